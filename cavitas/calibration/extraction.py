@@ -1,0 +1,167 @@
+"""Circuit extraction: the coupling matrix and port phases that explain a response."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.geometry.layout import Layout
+from cavitas.guide import wavenumber
+from cavitas.synthesis.circuit import Circuit
+
+GOOD_RESIDUAL = 0.03
+"""An rms error in S under which no other start is tried."""
+
+WORST_RESIDUAL = 0.2
+"""An rms error in S over which a fit says nothing about the part."""
+
+_STRAY_WEIGHT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitModel:
+    """A circuit behind port lines, as a function of a parameter vector.
+
+    The parameters are the matrix `entries`, then each port's phase φ, then its slope τ, and
+    last a warp c that stands for the dispersion of guide and irises and keeps the band edges:
+
+        S_ij(Ω) = exp(−j(φ_i + φ_j + (τ_i + τ_j)·Ω))·S_ij of the circuit at Ω + c·(Ω² − 1).
+    """
+
+    start: Circuit
+    entries: tuple[tuple[int, int], ...]
+    omega: Reals
+
+    @classmethod
+    def like(cls, circuit: Circuit, omega: Reals, strays: bool = False) -> CircuitModel:
+        """Free the resonances and couplings, and with `strays` those of next neighbours too."""
+        entries = [(node, node) for node in circuit.resonators] + circuit.couplings
+        if strays:
+            linked = np.abs(circuit.matrix) > 1e-9
+            reach = np.linalg.matrix_power(linked + np.eye(len(linked)), 3)
+            pairs = combinations(range(len(linked)), 2)
+            entries += [pair for pair in pairs if reach[pair] and not linked[pair]]
+        return cls(circuit, tuple(entries), omega)
+
+    @property
+    def nominal(self) -> Reals:
+        """The start circuit's values of the entries."""
+        return self.start.matrix[*np.transpose(self.entries)]
+
+    def circuit(self, parameters: Reals) -> Circuit:
+        """The circuit alone."""
+        rows, columns = np.transpose(self.entries)
+        matrix = self.start.matrix.copy()
+        matrix[rows, columns] = matrix[columns, rows] = parameters[: len(rows)]
+        return replace(self.start, matrix=matrix)
+
+    def response(self, parameters: Reals) -> Complexes:
+        """S as [frequency, out, in]."""
+        return self._lines(parameters) * self.circuit(parameters).scattering(self._warped(parameters))
+
+    def linearised(self, parameters: Reals) -> tuple[Complexes, Complexes]:
+        """S, and its derivative as [parameter, frequency, out, in]."""
+        ports, lines = self.start.ports, self._lines(parameters)
+        voltages = self.circuit(parameters).node_voltages(self._warped(parameters))
+        s = lines * (np.eye(ports) + 2j * voltages[:, :ports])
+        rows, columns = np.transpose(self.entries)
+        products = np.einsum("fei,fej->efij", voltages[:, rows], voltages[:, columns])
+        weights = np.where(rows == columns, -1j, -2j)[:, None, None, None]
+        touches = np.eye(ports)[:, None, :, None] + np.eye(ports)[:, None, None, :]
+        by_phase = -1j * touches * s
+        by_entry = weights * lines * (products + products.mT)
+        omega = self.omega[:, None, None]
+        by_warp = by_entry[: len(self.start.resonators)].sum(axis=0) * (omega**2 - 1)
+        return s, np.concatenate([by_entry, by_phase, by_phase * omega, by_warp[None]])
+
+    def _warped(self, parameters: Reals) -> Reals:
+        return self.omega + parameters[-1] * (self.omega**2 - 1)
+
+    def _lines(self, parameters: Reals) -> Complexes:
+        phase, slope = parameters[len(self.entries) : -1].reshape(2, -1)
+        turn = np.exp(-1j * (phase + slope * self.omega[:, None]))
+        return turn[:, :, None] * turn[:, None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The parameters that fit a response best, and the rms error in S that they leave."""
+
+    model: CircuitModel
+    parameters: Reals
+    residual: float
+
+    @property
+    def circuit(self) -> Circuit:
+        """The extracted circuit."""
+        return self.model.circuit(self.parameters)
+
+
+def feed_transfer(layout: Layout, frequency_ghz: Reals) -> Complexes:
+    """The factor that the feeds put on each entry of S; dividing by it moves ports to irises."""
+    turns = []
+    for feed in layout.feeds:
+        cutoff = np.pi / layout.length(feed.box[1 - feed.axis])
+        beta = np.sqrt((wavenumber(1.0) * frequency_ghz) ** 2 - cutoff**2)
+        turns.append(np.exp(-1j * beta * layout.length(feed.box[feed.axis])))
+    return np.einsum("if,jf->fij", turns, turns)
+
+
+def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -> Fit:
+    """Fit S, with its feed lines removed, by Levenberg–Marquardt.
+
+    It starts from `start`, if given. Failing that, it starts from the model's circuit, moved to
+    where the response is, and then from ever more distant detunings.
+    """
+    best = None if start is None else _refine(model, s, start)
+    if best is None or best.residual > GOOD_RESIDUAL:
+        reach = np.abs(model.omega).max()
+        starts = [_phased_start(model, s, shift) for shift in np.linspace(-reach, reach, 41)]
+        starts.sort(key=lambda guess: np.linalg.norm(model.response(guess) - s))
+        for guess in starts[:4]:
+            fit = _refine(model, s, guess)
+            best = fit if best is None or fit.residual < best.residual else best
+            if best.residual < GOOD_RESIDUAL:
+                break
+    assert best is not None
+    return best
+
+
+def as_real_rows(values: Complexes) -> Reals:
+    """[..., frequency, out, in] as real vectors, with each reciprocal pair counted once."""
+    lower = values[..., *np.tril_indices(values.shape[-1])].reshape(*values.shape[:-3], -1)
+    return np.concatenate([lower.real, lower.imag], axis=-1)
+
+
+def _phased_start(model: CircuitModel, s: Complexes, shift: float) -> Reals:
+    """The model's circuit detuned by `shift`, with the port phases that suit it best."""
+    ports = model.start.ports
+    diagonal = np.array([row == column for row, column in model.entries])
+    entries = model.nominal - shift * diagonal
+    overlap = (s * model.circuit(entries).scattering(model.omega).conj()).sum(axis=0)
+    phases = -np.angle(np.diag(overlap)) / 2
+    # Reflections leave each phase open by π; the transmissions settle that.
+    agreement = (overlap * np.exp(1j * (phases[:, None] + phases))).real
+    np.fill_diagonal(agreement, 0)
+    flipped = np.linalg.eigh(agreement + agreement.T)[1][:, -1] < 0
+    return np.concatenate([entries, phases + np.pi * (flipped ^ flipped[0]), np.zeros(ports + 1)])
+
+
+def _refine(model: CircuitModel, s: Complexes, start: Reals) -> Fit:
+    # Strays are drawn weakly to zero, which picks one of the matrices that give the same S.
+    strays = [n for n, (a, b) in enumerate(model.entries) if a != b and model.nominal[n] == 0]
+    pull = _STRAY_WEIGHT * np.eye(len(start))[strays]
+    result = least_squares(
+        lambda p: np.concatenate([as_real_rows(model.response(p) - s), pull @ p]),
+        start,
+        lambda p: np.vstack([as_real_rows(model.linearised(p)[1]).T, pull]),
+        method="lm",
+        ftol=1e-7,
+        max_nfev=60,
+    )
+    residual = np.sqrt(np.mean(np.abs(model.response(result.x) - s) ** 2))
+    return Fit(model, result.x, float(residual))

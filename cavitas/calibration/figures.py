@@ -1,0 +1,150 @@
+"""The figures of merit of a response, and the verdict on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import skrf
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.networks import decibels, frequencies_ghz
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.paths import Paths
+
+MAX_WIDENING_PERCENT = 6.0
+HALF_POWER_DB = 3.0103
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a part must reach over the equiripple band. None is reported but not judged."""
+
+    return_loss_db: float
+    isolation_db: float | None = None
+    imbalance_db: float | None = None
+    phase_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One worst-case figure beside its limit, which is a floor or else a ceiling."""
+
+    key: str
+    label: str
+    unit: str
+    value: float
+    limit: float | None = None
+    floor: bool = False
+
+    @property
+    def met(self) -> bool:
+        """Whether the value is on the right side of the limit, if there is one."""
+        if self.limit is None:
+            return True
+        return self.value >= self.limit if self.floor else self.value <= self.limit
+
+    @property
+    def limit_text(self) -> str:
+        """The limit with its sense and unit, or nothing."""
+        return "" if self.limit is None else f"{'≥' if self.floor else '≤'} {self.limit:g} {self.unit}"
+
+    def __str__(self) -> str:
+        return f"{self.label} {self.value:.2f} {self.unit}"
+
+
+@dataclass(frozen=True)
+class Target:
+    """The circuit that a part should behave like, and the limits on how nearly."""
+
+    circuit: Circuit
+    limits: Limits
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The circuit's through paths, isolations and balances."""
+        return Paths.of(self.circuit)
+
+    @cached_property
+    def half_power_widths_ghz(self) -> Reals:
+        """The 3 dB width of each path of the circuit, with its loss or without: the narrower."""
+        skirt = np.cosh(np.linspace(0, 5, 1000)[1:])
+        omega = np.concatenate([-skirt[::-1], np.linspace(-1, 1, 401), skirt])
+        frequency = self.circuit.band.frequency_ghz(omega)
+        circuits = (self.circuit, self.circuit.with_q({}))
+        edges = [self.edges_ghz(frequency, circuit.scattering(omega)) for circuit in circuits]
+        return np.diff(edges).min(axis=0)[:, 0]
+
+    @property
+    def half_power_omega(self) -> float:
+        """About where the widest path of the circuit is 3 dB down."""
+        return 1e3 * float(self.half_power_widths_ghz.max()) / self.circuit.band.bandwidth_mhz
+
+    def edges_ghz(self, frequency_ghz: Reals, s: Complexes) -> Reals:
+        """The 3 dB points of a response, as [path, lower/upper]."""
+        inside = self.in_band(frequency_ghz)
+        return np.array(
+            [
+                half_power_edges(frequency_ghz, decibels(s[:, out, into]), inside)[0]
+                for out, into in self.paths.through
+            ]
+        )
+
+    def in_band(self, frequency_ghz: Reals) -> np.ndarray:
+        """Which of the frequencies lie in the equiripple band."""
+        return np.abs(self.circuit.band.omega(frequency_ghz)) <= 1 + 1e-9
+
+    def judge(self, network: skrf.Network) -> tuple[Figure, ...]:
+        """The figures of a response whose sweep covers the band and both 3 dB points."""
+        frequency, limits, paths = frequencies_ghz(network), self.limits, self.paths
+        s = network.s[self.in_band(frequency)]
+        match = -decibels(np.einsum("fii->fi", s)).max()
+        figures = [Figure("return_loss_db", "return loss", "dB", match, limits.return_loss_db, True)]
+        if paths.isolated:
+            leak = -max(decibels(s[:, out, into]).max() for out, into in paths.isolated)
+            figures.append(Figure("isolation_db", "isolation", "dB", leak, limits.isolation_db, True))
+        if paths.balances:
+            errors = np.array([s[:, *b.first] / s[:, *b.second] / b.ratio for b in paths.balances])
+            level, phase = np.abs(decibels(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
+            figures.append(Figure("imbalance_db", "imbalance", "dB", level, limits.imbalance_db))
+            figures.append(Figure("phase_deg", "phase error", "deg", phase, limits.phase_deg))
+        edges = self.edges_ghz(frequency, network.s)
+        widths = np.diff(edges)[:, 0]
+        widening = 100 * ((widths / self.half_power_widths_ghz).max() - 1)
+        ideal = self.circuit.with_q({}).scattering(np.linspace(-1, 1, 201))
+        loss = max(
+            decibels(ideal[:, *entry]).max() - decibels(s[:, *entry]).min()
+            for entry in paths.through
+        )
+        return (
+            *figures,
+            Figure("widening_percent", "3 dB band over the circuit's", "%", widening, MAX_WIDENING_PERCENT),
+            Figure("bandwidth_3db_mhz", "3 dB bandwidth", "MHz", 1e3 * widths.max()),
+            Figure("center_3db_mhz", "3 dB centre", "MHz", 1e3 * edges.mean()),
+            Figure("excess_loss_db", "excess loss", "dB", loss),
+        )
+
+
+def half_power_edges(
+    frequency_ghz: Reals, level_db: Reals, inside: np.ndarray
+) -> tuple[Reals, Reals]:
+    """Where a path first falls 3 dB under its in-band peak, on each side.
+
+    Also returns the derivative of the two edges by each sample of `level_db`. An edge that the
+    sweep does not reach is put at the sweep's end.
+    """
+    peak = int(np.argmax(np.where(inside, level_db, -np.inf)))
+    threshold = level_db[peak] - HALF_POWER_DB
+    edges, slopes = frequency_ghz[[0, -1]], np.zeros((2, len(level_db)))
+    for side, step in enumerate((-1, 1)):
+        below = np.flatnonzero(level_db[peak::step] < threshold)
+        if len(below):
+            far = peak + step * below[0]
+            near = far - step
+            fall = level_db[near] - level_db[far]
+            share = (level_db[near] - threshold) / fall
+            span = frequency_ghz[far] - frequency_ghz[near]
+            edges[side] = frequency_ghz[near] + share * span
+            np.add.at(slopes[side], [near, far, peak], np.array([1 - share, share, -1]) * span / fall)
+    return edges, slopes

@@ -1,0 +1,108 @@
+"""The spec as smooth inequalities on S, for the tuner."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.calibration.figures import MAX_WIDENING_PERCENT, Target, half_power_edges
+from cavitas.guide import Guide
+from cavitas.networks import decibels
+
+GUARD = 0.01
+"""The masks are held this much past both band edges, where the match falls away steeply."""
+
+MOST_WIDENING = (MAX_WIDENING_PERCENT - 0.5) / 100
+
+_NEPER_DB = 20 / math.log(10)
+
+
+def tuning_frequencies(target: Target, guide: Guide) -> Reals:
+    """Ten points to a ripple across the guarded band, and skirts past the 3 dB points."""
+    circuit = target.circuit
+    order = math.ceil(2 * len(circuit.resonators) / circuit.ports)
+    inside = np.cos(np.linspace(np.pi, 0, 10 * order + 1))
+    reach = max(2.0, 1.4 * target.half_power_omega)
+    skirt = np.cosh(np.linspace(0, math.acosh(reach), 21)[1:])
+    omega = (1 + GUARD) * np.concatenate([-skirt[::-1], inside, skirt])
+    return np.unique(np.clip(circuit.band.frequency_ghz(omega), *guide.usable_ghz))
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """Every figure at every frequency as an *excess*: 0 at its aim and 1 at its limit.
+
+    The aim for the match is the circuit's own, or 1 dB better than the limit if that is more.
+    The other aims leave a like margin. Figures without a limit are given loose ones, so that
+    they are tuned but give way to those that are judged.
+    """
+
+    target: Target
+    frequency_ghz: Reals
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Which frequencies lie in the guarded band."""
+        return np.abs(self.target.circuit.band.omega(self.frequency_ghz)) <= 1 + GUARD + 1e-9
+
+    @cached_property
+    def _magnitudes(self) -> tuple[list[int], list[int], Reals, Reals]:
+        """Rows and columns of the entries that must be small, with their aims and limits."""
+        target, limits = self.target, self.target.limits
+        ideal = np.abs(target.circuit.with_q({}).scattering(np.linspace(-1, 1, 101))).max(axis=0)
+        match = 10 ** (-limits.return_loss_db / 20)
+        rows = [(p, p, min(ideal[p, p], 0.891 * match), match) for p in range(len(ideal))]
+        if limits.isolation_db is None:
+            aim, leak = 0.014, 0.1
+        else:
+            leak = 10 ** (-limits.isolation_db / 20)
+            aim = 0.8 * leak
+        rows += [(out, into, aim, leak) for out, into in target.paths.isolated]
+        outs, intos, aims, ceilings = zip(*rows, strict=True)
+        return list(outs), list(intos), np.array(aims), np.array(ceilings)
+
+    def excesses(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
+        """All excesses, and their derivatives as [excess, knob] for the given slopes of S."""
+        slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
+        s, slopes = s[self.inside], slopes[:, self.inside]
+        outs, intos, aims, ceilings = self._magnitudes
+        small = s[:, outs, intos]
+        size = np.abs(small) + 1e-12
+        values = [(size - aims) / (ceilings - aims)]
+        rates = [(slopes[:, :, outs, intos] * small.conj()).real / size / (ceilings - aims)]
+        limits = self.target.limits
+        for balance in self.target.paths.balances:
+            first, second = s[:, *balance.first], s[:, *balance.second]
+            error = np.log(first / second / balance.ratio)
+            rate = slopes[..., *balance.first] / first - slopes[..., *balance.second] / second
+            for unit, limit, loose in (
+                (_NEPER_DB, limits.imbalance_db, (0.15, 1.0)),
+                (-1j * math.degrees(1), limits.phase_deg, (2.0, 10.0)),
+            ):
+                aim, ceiling = loose if limit is None else (0.75 * limit, limit)
+                for signed in (unit, -unit):
+                    values.append(((signed * error).real - aim)[:, None] / (ceiling - aim))
+                    rates.append((signed * rate).real[..., None] / (ceiling - aim))
+        flat = np.concatenate(values, axis=1).ravel()
+        return flat, np.concatenate(rates, axis=2).reshape(len(slopes), len(flat)).T
+
+    def widenings(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
+        """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, knob]."""
+        slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
+        values, rates = [], []
+        widths = self.target.half_power_widths_ghz
+        for entry, width in zip(self.target.paths.through, widths, strict=True):
+            path = s[:, *entry]
+            edges, by_level = half_power_edges(self.frequency_ghz, decibels(path), self.inside)
+            values.append((edges[1] - edges[0]) / width - 1)
+            by_knob = _NEPER_DB * (slopes[..., *entry] / path).real
+            rates.append(by_knob @ (by_level[1] - by_level[0]) / width)
+        return np.array(values), np.array(rates)
+
+    def merit(self, s: Complexes) -> float:
+        """What the tuner lowers: the worst excess first, then the widening. Under 1 is met."""
+        widening = max(float(self.widenings(s)[0].max()), 0.0)
+        too_wide = (widening - MOST_WIDENING) / (MAX_WIDENING_PERCENT / 100 - MOST_WIDENING)
+        return max(float(self.excesses(s)[0].max()), 0.0) + max(too_wide, 0.0) + widening

@@ -1,0 +1,79 @@
+"""Rounding a tuning step to the 1 µm grid without losing the response.
+
+At 90 GHz, half a micron on one cavity can cost 10 dB of return loss. Errors in several
+dimensions can be made to cancel, and finding them is a closest-vector problem on a lattice.
+"""
+
+import numpy as np
+
+from cavitas.arrays import Reals
+from cavitas.calibration.extraction import as_real_rows
+from cavitas.calibration.masks import Masks
+from cavitas.calibration.steps import Freedom
+from cavitas.calibration.surrogate import Surrogate
+
+GRID_MM = 0.001
+
+_AFFORDABLE = 0.1
+_SPREAD_PRICES = (3e-2, 3e-3)
+
+
+def round_steps(
+    surrogate: Surrogate, masks: Masks, freedom: Freedom, steps: Reals, free: int
+) -> Reals:
+    """The simplest rounding that costs little merit.
+
+    That is plain rounding, or else a lattice search over the first `free` knobs, or else
+    searches that also move the trims and reach further.
+    """
+
+    def merit(microns: Reals) -> float:
+        candidate = microns * GRID_MM
+        return masks.merit(surrogate.response(candidate)) if freedom.allows(candidate) else np.inf
+
+    enough = masks.merit(surrogate.response(steps)) + _AFFORDABLE
+    best = np.round(steps / GRID_MM)
+    sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside])
+    for count, price in ((free, _SPREAD_PRICES[0]), *((len(steps), p) for p in _SPREAD_PRICES)):
+        if merit(best) <= enough:
+            break
+        gram = sensitivity[:count] @ sensitivity[:count].T
+        metric = np.linalg.cholesky(gram + price**2 * gram.diagonal().max() * np.eye(count)).T
+        moves = np.zeros((count, len(steps)))
+        moves[:, :count] = _reduced_basis(metric).T
+        point = _nearest_plane(metric, moves[:, :count].T, steps[:count] / GRID_MM) @ moves
+        lowest, improved = merit(point), True
+        while improved:
+            improved = False
+            for move in (*moves, *-moves):
+                if (value := merit(point + move)) < lowest - 1e-3:
+                    point, lowest, improved = point + move, value, True
+        best = min(best, point, key=merit)
+    return best * GRID_MM
+
+
+def _reduced_basis(metric: Reals) -> Reals:
+    """Lenstra–Lenstra–Lovász: whole-number columns T for which metric·T is short."""
+    size = len(metric)
+    basis, column = np.eye(size), 1
+    while column < size:
+        r = np.linalg.qr(metric @ basis[:, : column + 1], mode="r")
+        for earlier in reversed(range(column)):
+            if multiple := round(r[earlier, column] / r[earlier, earlier]):
+                basis[:, column] -= multiple * basis[:, earlier]
+                r[:, column] -= multiple * r[:, earlier]
+        if r[column, column] ** 2 + r[column - 1, column] ** 2 < 0.9 * r[column - 1, column - 1] ** 2:
+            basis[:, [column - 1, column]] = basis[:, [column, column - 1]]
+            column = max(column - 1, 1)
+        else:
+            column += 1
+    return basis
+
+
+def _nearest_plane(metric: Reals, basis: Reals, point: Reals) -> Reals:
+    """Babai's rounding: the multiples of the basis columns whose sum lies near the point."""
+    q, r = np.linalg.qr(metric @ basis)
+    wanted, multiples = q.T @ metric @ point, np.zeros(len(point))
+    for row in reversed(range(len(point))):
+        multiples[row] = np.round((wanted[row] - r[row] @ multiples) / r[row, row])
+    return multiples

@@ -1,0 +1,122 @@
+"""The two kinds of tuning step, each inside a trust region and the layout's clearances."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.calibration.extraction import Fit, as_real_rows
+from cavitas.calibration.masks import MOST_WIDENING, Masks
+from cavitas.calibration.surrogate import Surrogate
+from cavitas.geometry.clearance import clearances
+from cavitas.geometry.layout import Knob, Layout
+
+_ROUNDING_MM = 0.003
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """The steps that keep a layout millable: slack + rates @ steps ≥ 0, with room to round."""
+
+    slack: Reals
+    rates: Reals
+
+    @classmethod
+    def of(cls, layout: Layout, knobs: Sequence[Knob]) -> "Freedom":
+        """The clearances that these knobs can change."""
+        rules = [rule.slack for rule in clearances(layout)]
+        rates = np.array([rule.gradient(knobs) for rule in rules])
+        slack = np.array([rule.at(layout.dimensions) for rule in rules])
+        moving = rates.any(axis=1)
+        return cls(slack[moving], rates[moving])
+
+    def margins(self, steps: Reals) -> Reals:
+        """Each clearance after the steps, less the room to round if it has that to give."""
+        return np.maximum(self.slack - _ROUNDING_MM, 0.0) + self.rates @ steps
+
+    def allows(self, steps: Reals) -> bool:
+        """Whether the moved layout can be milled."""
+        return bool((self.slack + self.rates @ steps >= -1e-9).all())
+
+    def shortened(self, steps: Reals) -> Reals:
+        """As much of the step as stays clear."""
+        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + 1e-6
+        return steps / max(1.0, float((loss / room).max(initial=0.0)))
+
+
+def circuit_error(fit: Fit) -> Reals:
+    """Extracted minus wanted, for the resonances and couplings that the circuit has."""
+    model = fit.model
+    count = len(model.start.resonators) + len(model.start.couplings)
+    return (fit.parameters[: len(model.entries)] - model.nominal)[:count]
+
+
+def space_mapping_step(fit: Fit, mapping: Reals, freedom: Freedom, radius: float) -> Reals:
+    """The shortest step that takes the extracted circuit to the target, cut to the radius."""
+    error = circuit_error(fit)
+    steps = -np.linalg.lstsq(mapping[: len(error)], error, rcond=1e-4)[0]
+    return freedom.shortened(steps / max(1.0, float(np.linalg.norm(steps)) / radius))
+
+
+def minimax_step(
+    surrogate: Surrogate, masks: Masks, freedom: Freedom, free: int, radius: float, start: Reals
+) -> Reals:
+    """The step of the first `free` knobs that gives the surrogate its lowest merit.
+
+    SLSQP minimises t + w, with every excess under t and every path's widening under w. It works
+    in coordinates in which a unit step is about as large for S as for the trust region.
+    """
+    sensitivity = as_real_rows(surrogate.slopes(start)[:free, masks.inside])
+    metric = 400 * sensitivity @ sensitivity.T / masks.inside.sum() + np.eye(free) / radius**2
+    scale = np.zeros((len(start), free))
+    scale[:free] = np.linalg.inv(np.linalg.cholesky(metric)).T
+
+    @lru_cache(maxsize=1)
+    def response(key: bytes) -> Complexes:
+        return surrogate.response(start + scale @ np.frombuffer(key)[:free])
+
+    def constraints(z: Reals) -> Reals:
+        s, steps = response(z.tobytes()), start + scale @ z[:free]
+        worst, widening, overshoot = z[free:]
+        return np.concatenate(
+            [
+                worst - masks.excesses(s)[0],
+                widening + overshoot - 100 * masks.widenings(s)[0],
+                freedom.margins(steps) / radius,
+                [1 - steps @ steps / radius**2],
+            ]
+        )
+
+    def jacobian(z: Reals) -> Reals:
+        s, steps = response(z.tobytes()), start + scale @ z[:free]
+        slopes = surrogate.slopes(steps)
+        blocks = [
+            (-masks.excesses(s, slopes)[1], (1, 0, 0)),
+            (-100 * masks.widenings(s, slopes)[1], (0, 1, 1)),
+            (freedom.rates / radius, (0, 0, 0)),
+            (-2 * steps[None] / radius**2, (0, 0, 0)),
+        ]
+        return np.vstack(
+            [np.hstack([rates @ scale, np.tile(own, (len(rates), 1))]) for rates, own in blocks]
+        )
+
+    # The widening is in percent, and what passes its cap is a third variable at a high price.
+    s, cap = surrogate.response(start), 100 * MOST_WIDENING
+    widening = max(100 * masks.widenings(s)[0].max(), 0.0)
+    slacks = [max(masks.excesses(s)[0].max(), 0.0), min(widening, cap), max(widening - cap, 0.0)]
+    prices = np.concatenate([np.zeros(free), [1.0, 0.01, 2.0]])
+    result = minimize(
+        lambda z: prices @ z,
+        np.concatenate([np.zeros(free), slacks]),
+        jac=lambda _: prices,
+        method="SLSQP",
+        bounds=[(None, None)] * free + [(0, None), (0, cap), (0, None)],
+        constraints={"type": "ineq", "fun": constraints, "jac": jacobian},
+        options={"maxiter": 40, "ftol": 1e-3},
+    )
+    steps = start + scale @ np.nan_to_num(result.x[:free])
+    steps = freedom.shortened(steps / max(1.0, float(np.linalg.norm(steps)) / radius))
+    return min(steps, start, key=lambda candidate: masks.merit(surrogate.response(candidate)))

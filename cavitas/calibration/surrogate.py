@@ -1,0 +1,47 @@
+"""A model of S near one solved layout, for the tuner to optimise in place of the solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.calibration.extraction import Fit, as_real_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """The extracted circuit, linear in the knobs, plus a linear model of what it leaves out.
+
+    S itself bends sharply with the dimensions, but circuit entries do not. The sum has the
+    solver's value and derivative at the solved layout, and the circuit's curvature.
+    `mapping` is d(circuit parameter)/d(knob).
+    """
+
+    fit: Fit
+    mapping: Reals
+    feeds: Complexes
+    rest: Complexes
+    rest_slopes: Complexes
+
+    def response(self, steps: Reals) -> Complexes:
+        """S at the port planes with the knobs moved by `steps`."""
+        s = self.fit.model.response(self.fit.parameters + self.mapping @ steps)
+        return self.feeds * (s + self.rest + np.tensordot(steps, self.rest_slopes, 1))
+
+    def slopes(self, steps: Reals) -> Complexes:
+        """dS/d(knob) there, as [knob, frequency, out, in]."""
+        by_parameter = self.fit.model.linearised(self.fit.parameters + self.mapping @ steps)[1]
+        return self.feeds * (np.tensordot(self.mapping, by_parameter, (0, 0)) + self.rest_slopes)
+
+
+def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes) -> Surrogate:
+    """From S and its derivatives at the port planes, and the fit to S without its `feeds`."""
+    fitted, by_parameter = fit.model.linearised(fit.parameters)
+    slopes = slopes / feeds
+    basis = as_real_rows(by_parameter)
+    # Combinations of entries that S barely sees must not absorb the solver's derivatives.
+    gram = basis @ basis.T
+    gram += 1e-6 * np.trace(gram) / len(gram) * np.eye(len(gram))
+    mapping = np.linalg.solve(gram, basis @ as_real_rows(slopes).T)
+    rest_slopes = slopes - np.tensordot(mapping, by_parameter, (0, 0))
+    return Surrogate(fit, mapping, feeds, s / feeds - fitted, rest_slopes)

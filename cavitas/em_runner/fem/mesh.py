@@ -1,0 +1,66 @@
+"""The planar mesh: curved triangles, with geometric layers at re-entrant corners."""
+
+import math
+from dataclasses import dataclass
+
+import ngsolve
+import numpy as np
+from netgen.geom2d import SplineGeometry
+
+from cavitas.arrays import Integers, Reals
+from cavitas.geometry.outline import Outline
+
+_LAYER_RATIO = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class PlanarMesh:
+    """The mesh to solve on, and the straight triangles that it was refined from.
+
+    `wall_edge` is, for each of `points`, the index of an outline edge that it lies on, or −1.
+    """
+
+    mesh: ngsolve.Mesh
+    points: Reals
+    triangles: Integers
+    wall_edge: Integers
+
+    def subdivided(self) -> tuple[Reals, Integers]:
+        """Points and triangles for drawing: each straight triangle cut into sixteen."""
+        corners = self.points[self.triangles]
+        for _ in range(2):
+            middles = (corners + np.roll(corners, 1, axis=1)) / 2
+            tips = np.stack([corners, middles, np.roll(middles, -1, axis=1)], axis=2)
+            corners = np.concatenate([middles, tips.reshape(-1, 3, 2)])
+        points, triangles = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
+        return points, triangles.reshape(-1, 3)
+
+
+def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> PlanarMesh:
+    """Mesh the field region. Boundaries are named `wall`, `port0`, `port1` and so on."""
+    geometry = SplineGeometry()
+    for loop in outline.loops:
+        starts = [geometry.AppendPoint(*e.start.point, hpref=float(e.reentrant)) for e in loop]
+        for edge, start, end in zip(loop, starts, [*starts[1:], starts[0]], strict=True):
+            name = "wall" if edge.port is None else f"port{edge.port}"
+            if edge.center is None:
+                curve = ["line", start, end]
+            else:
+                # A rational quadratic through the crossing of the end tangents is an exact arc.
+                bisector = (edge.start.point + edge.end.point) / 2 - edge.center
+                apex = edge.center + bisector / math.cos(edge.angle / 2) ** 2
+                curve = ["spline3", start, geometry.AppendPoint(*apex), end]
+            # A fillet that ends on an iris edge slides along itself as the iris moves.
+            clipped = edge.center is not None and edge.angle < math.pi / 2 - 1e-6
+            step = np.linalg.norm(edge.end.point - edge.start.point) / 5 if clipped else size_mm
+            geometry.Append(curve, bc=name, leftdomain=1, rightdomain=0, maxh=step)
+    coarse = geometry.GenerateMesh(maxh=size_mm, grading=0.7, curvaturesafety=0.7)
+    points = np.array(coarse.Coordinates())[:, :2]
+    triangles = np.array(coarse.Elements2D().NumPy()["nodes"][:, :3]) - 1
+    segments = coarse.Elements1D().NumPy()
+    wall_edge = np.full(len(points), -1)
+    wall_edge[segments["nodes"][:, :2] - 1] = segments["index"][:, None] - 1
+    mesh = ngsolve.Mesh(coarse)
+    mesh.RefineHP(layers, _LAYER_RATIO)
+    mesh.Curve(order)
+    return PlanarMesh(mesh, points, triangles, wall_edge)

@@ -1,0 +1,79 @@
+"""The planar FEM solver. An H-plane part is exactly one scalar problem, for Ez."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import ngsolve
+import numpy as np
+from netgen.meshing import NgException
+
+from cavitas.arrays import Reals
+from cavitas.em_runner.fem.derivatives import shape_derivatives
+from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
+from cavitas.em_runner.fem.operators import assemble
+from cavitas.em_runner.fem.reduction import Sweep, reduced_sweep
+from cavitas.em_runner.solver import FieldMap, Solution
+from cavitas.errors import SolverError
+from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.outline import Outline, draw
+from cavitas.guide import wavenumber
+from cavitas.networks import make_network
+
+MAX_UNKNOWNS = 2_000_000
+
+
+@dataclass(frozen=True)
+class PlanarFem:
+    """Polynomial `order`, geometric `layers` at sharp edges, and elements per guide width."""
+
+    order: int = 5
+    layers: int = 3
+    elements_per_width: float = 3.0
+
+    def finer(self) -> PlanarFem:
+        """Settings whose error is far smaller, on another mesh: the basis of error estimates."""
+        return PlanarFem(self.order + 1, self.layers + 1, self.elements_per_width * 1.2)
+
+    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+        """S at the port planes, and its derivative by each knob."""
+        outline = draw(layout, knobs)
+        planar, space, sweep = self._sweep(layout, outline, np.asarray(frequency_ghz, dtype=float))
+        derivatives = shape_derivatives(planar, outline, space, sweep) if knobs else None
+        field = partial(_field, planar, sweep, self.order, frequency_ghz)
+        return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
+
+    def _sweep(
+        self, layout: Layout, outline: Outline, frequency_ghz: Reals
+    ) -> tuple[PlanarMesh, ngsolve.FESpace, Sweep]:
+        guide = layout.guide
+        middle = float(frequency_ghz.min() + frequency_ghz.max()) / 2
+        offset = max(guide.skin_depth_mm(middle) / 2, 1e-8 * guide.width_mm)
+        size = guide.width_mm / self.elements_per_width
+        try:
+            planar = build_mesh(outline, size, self.layers, self.order)
+            space = ngsolve.H1(planar.mesh, order=self.order)
+            if space.ndof > MAX_UNKNOWNS:
+                raise SolverError(f"the FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}")
+            operators = assemble(space, outline, wavenumber(middle), offset)
+        except NgException as error:
+            raise SolverError(f"NGSolve failed: {error}") from error
+        return planar, space, reduced_sweep(operators, guide, frequency_ghz)
+
+
+def _field(
+    planar: PlanarMesh, sweep: Sweep, order: int, solved_ghz: Reals, frequency_ghz: float
+) -> FieldMap:
+    nearest = int(np.argmin(np.abs(solved_ghz - frequency_ghz)))
+    fields = sweep.basis @ sweep.coefficients[nearest]
+    points, triangles = planar.subdivided()
+    function = ngsolve.GridFunction(ngsolve.H1(planar.mesh, order=order, complex=True))
+    where = planar.mesh(points[:, 0], points[:, 1])
+    inside = where["nr"] >= 0
+    values = np.zeros((len(points), fields.shape[1]), dtype=complex)
+    for port in range(fields.shape[1]):
+        function.vec.FV().NumPy()[:] = fields[:, port]
+        values[inside, port] = function(where[inside])[:, 0]
+    return FieldMap(float(solved_ghz[nearest]), points, triangles, values)

@@ -1,0 +1,103 @@
+"""The frequency sweep, on a block Krylov basis from one factorisation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.em_runner.fem.operators import PORT_MODES, Operators
+from cavitas.errors import SolverError
+from cavitas.guide import Guide, wavenumber
+
+_TOLERANCE = 1e-5
+_MAX_BLOCKS = 120
+_CHUNK = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The solution for a unit wave into each port.
+
+    S = Bᵀ·u − I, where the fields u are `basis @ coefficients[frequency, :, port]`.
+    `k_squared` includes the loss in the floor and lid.
+    """
+
+    s: Complexes
+    basis: Reals
+    coefficients: Complexes
+    k_squared: Complexes
+
+
+class _Projection:
+    """The operators on one basis, where a frequency costs a small dense solve."""
+
+    def __init__(self, operators: Operators, guide: Guide, basis: Reals) -> None:
+        self.operators, self.guide, self.basis = operators, guide, basis
+        wall = basis.T @ (operators.wall @ basis) / operators.wall_offset
+        self.stiffness = basis.T @ (operators.stiffness @ basis) + wall
+        self.mass = basis.T @ (operators.mass @ basis)
+        # ∮(∂u/∂n)²: how the energy changes when all walls move out.
+        self.wall_force = wall / operators.wall_offset
+        self.modes = np.tensordot(basis, operators.modes, (0, 0))
+
+    def sweep(self, frequency_ghz: Reals) -> Sweep:
+        """Solve at each frequency.
+
+        A good conductor is a perfect one moved back by (1 − j)·δ/2. For the side walls that is
+        a first-order change from the real offset that the basis was built with. For the floor
+        and lid it turns k² into k²·(1 + (1 − j)·δ/b).
+        """
+        offset = np.array([(0.5 - 0.5j) * self.guide.skin_depth_mm(f) for f in frequency_ghz])
+        k_squared = (wavenumber(1.0) * frequency_ghz) ** 2 * (1 + 2 * offset / self.guide.height_mm)
+        widths = self.operators.port_widths + 2 * offset[:, None, None]
+        cutoffs = np.arange(1, PORT_MODES + 1)[:, None] * np.pi / widths
+        decay = np.sqrt(cutoffs**2 - k_squared[:, None, None] + 1e-30j)
+        beta = -1j * decay[:, 0]
+        flat = self.modes.reshape(len(self.modes), -1)
+        outlets = np.einsum("am,bm->mab", flat, flat)
+        terms = np.array([self.stiffness, self.mass, self.wall_force, *outlets])
+        factors = np.column_stack(
+            [
+                np.ones(len(offset)),
+                -k_squared,
+                self.operators.wall_offset - offset,
+                decay.reshape(len(offset), -1),
+            ]
+        )
+        sources = self.modes[:, 0] * np.sqrt(beta)[:, None, :]
+        coefficients = np.empty(sources.shape, dtype=complex)
+        for start in range(0, len(offset), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            system = np.tensordot(factors[part], terms, 1)
+            coefficients[part] = np.linalg.solve(system, 2j * sources[part])
+        s = sources.transpose(0, 2, 1) @ coefficients - np.eye(beta.shape[1])
+        return Sweep(s, self.basis, coefficients, k_squared)
+
+
+def reduced_sweep(operators: Operators, guide: Guide, frequency_ghz: Reals) -> Sweep:
+    """Grow the basis until two more blocks no longer change S, then sweep."""
+    probes = np.linspace(frequency_ghz.min(), frequency_ghz.max(), 15)
+    dofs = len(operators.modes)
+    block = _orthonormal(operators.solve(operators.modes[:, 0]), np.empty((dofs, 0)))
+    # The evanescent port modes vary slowly with frequency: one block of them is enough.
+    evanescent = operators.solve(operators.modes[:, 1:].reshape(dofs, -1))
+    basis, previous = block, None
+    for count in range(1, _MAX_BLOCKS):
+        block = _orthonormal(operators.solve(operators.mass @ block), basis)
+        basis = np.hstack([basis, block])
+        if count >= 5 and count % 2:
+            whole = np.hstack([basis, _orthonormal(evanescent, basis)])
+            projection = _Projection(operators, guide, whole)
+            s = projection.sweep(probes).s
+            if previous is not None and np.abs(s - previous).max() < _TOLERANCE:
+                return projection.sweep(frequency_ghz)
+            previous = s
+    raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
+
+
+def _orthonormal(block: Reals, basis: Reals) -> Reals:
+    """What the block adds to the basis. The second pass removes the rounding of the first."""
+    for _ in range(2):
+        block = linalg.qr(block - basis @ (basis.T @ block), mode="economic", check_finite=False)[0]
+    return block

@@ -1,0 +1,40 @@
+"""What every field solver offers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import skrf
+
+from cavitas.arrays import Complexes, Integers, Reals
+from cavitas.geometry.layout import Knob, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMap:
+    """Ez as [point, driven port] on a triangulation of the field region, in arbitrary units."""
+
+    frequency_ghz: float
+    points: Reals
+    triangles: Integers
+    values: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """S at the port planes, and dS/d(knob) per mm as [knob, frequency, out, in].
+
+    `field` gives the field at the solved frequency nearest to the one asked for, in GHz.
+    """
+
+    network: skrf.Network
+    derivatives: Complexes | None = None
+    field: Callable[[float], FieldMap] | None = None
+
+
+class Solver(Protocol):
+    """Layout in, S-parameters out. A solver keeps no state between solves."""
+
+    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+        """Solve the whole part. A solver that has no derivatives ignores `knobs`."""
+        ...

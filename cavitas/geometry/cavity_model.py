@@ -1,0 +1,160 @@
+"""A quick estimate of the circuit that a layout makes, from one iris at a time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavitas.geometry.iris import Side, iris_inverter
+from cavitas.geometry.layout import Cavity, Layout, Opening
+from cavitas.guide import LIGHT_MM_GHZ, wavenumber
+from cavitas.synthesis.circuit import Band, Circuit
+
+Loading = dict[tuple[str, int], float]
+"""How far each opening (by driver) pushes out the wall of each of its two nodes, in mm."""
+
+
+@dataclass(frozen=True)
+class CavityModel:
+    """Cavities as closed boxes whose walls are pushed out by the loading of their irises."""
+
+    layout: Layout
+    band: Band
+    loading: Loading
+
+    def loaded_extent(self, cavity: Cavity, axis: int) -> tuple[float, float]:
+        """Where the walls seem to stand along one axis."""
+        low, high = self.layout.extent(cavity.box[axis])
+        for opening in self.layout.openings:
+            if opening.axis == axis:
+                extension = self.loading.get((opening.driver, cavity.node), 0.0)
+                low -= extension * (opening.high == cavity.node)
+                high += extension * (opening.low == cavity.node)
+        return low, high
+
+    def loaded_size(self, cavity: Cavity) -> tuple[float, float]:
+        """The sides of the closed box that rings like this cavity."""
+        (x0, x1), (y0, y1) = (self.loaded_extent(cavity, axis) for axis in (0, 1))
+        return x1 - x0, y1 - y0
+
+    def resonance_ghz(self, cavity: Cavity, mode: tuple[int, int] | None = None) -> float:
+        """The resonance of the working mode or another, with fillets and wall reactance."""
+        size = self.loaded_size(cavity)
+        kx, ky = (n * math.pi / side for n, side in zip(mode or cavity.mode, size, strict=True))
+        k = math.hypot(kx, ky)
+        # E ∝ xy in a corner; the factor is ∫(x² + y²) over the metal that a unit fillet leaves.
+        moment = 2 - 5 * math.pi / 8
+        fillets = 8 * moment * (kx * ky / k) ** 2 * self.layout.guide.cutter_radius_mm**4
+        q = unloaded_q(self.layout, cavity, self.band.center_ghz)
+        shift = fillets / (size[0] * size[1]) - (0.5 / q if q else 0.0)
+        return k * LIGHT_MM_GHZ / (2 * math.pi) * (1 + shift)
+
+    def coupling(self, opening: Opening) -> tuple[float, Loading]:
+        """The size of the opening's entry in the coupling matrix, and its loading.
+
+        M = K/√(c₁c₂), where c = d(βL)/dΩ is a cavity's reactance slope, and 1 for a port.
+        """
+        k = wavenumber(self.band.center_ghz)
+        layout, axis = self.layout, opening.axis
+        sides, slopes = [], 1.0
+        for node in (opening.low, opening.high):
+            room = layout.rooms[node]
+            if isinstance(room, Cavity):
+                depth = self.loaded_size(room)[axis]
+                side = Side(*self.loaded_extent(room, 1 - axis), room.mode[1 - axis], depth)
+                slopes *= depth * k**2 / side.phase_constant(k) * self.band.fraction / 2
+            else:
+                side = Side(*layout.extent(room.box[1 - axis]))
+            sides.append(side)
+        thickness = layout.length(layout.passage(opening)[axis])
+        inverter = iris_inverter(k, layout.extent(opening.span), thickness, (sides[0], sides[1]))
+        keys = ((opening.driver, opening.low), (opening.driver, opening.high))
+        return inverter.k / math.sqrt(slopes), dict(zip(keys, inverter.extensions_mm, strict=True))
+
+
+def load_cavities(layout: Layout, band: Band) -> CavityModel:
+    """The model of a layout whose dimensions are given."""
+    model = CavityModel(layout, band, {})
+    for _ in range(3):
+        loading: Loading = {}
+        for opening in layout.openings:
+            loading |= model.coupling(opening)[1]
+        model = CavityModel(layout, band, loading)
+    return model
+
+
+def unloaded_q(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float | None:
+    """The Q of a closed TE_m0n cavity with lossy walls, or None if they have no loss.
+
+    1/Q = δ·(1/b + 2·(kx²/Lx + ky²/Ly)/k²), with δ the skin depth and b the height.
+    """
+    depth = layout.guide.skin_depth_mm(frequency_ghz)
+    if depth == 0:
+        return None
+    sides = np.array([layout.length(span) for span in cavity.box])
+    squares = (np.array(cavity.mode) / sides) ** 2
+    walls = 2 * (squares / sides).sum() / squares.sum()
+    return float(1 / (depth * (1 / layout.guide.height_mm + walls)))
+
+
+def with_wall_loss(circuit: Circuit, layout: Layout) -> Circuit:
+    """The circuit with the unloaded Q of each of the layout's cavities."""
+    center = circuit.band.center_ghz
+    return circuit.with_q({c.node: unloaded_q(layout, c, center) for c in layout.cavities})
+
+
+def estimate_circuit(layout: Layout) -> Circuit:
+    """The circuit of a layout for which no target is known, on a band found from its couplings."""
+    bare = CavityModel(layout, Band(1.5 * layout.guide.cutoff_ghz, 1.0), {})
+    low, high = layout.guide.usable_ghz
+    model = bare
+    for _ in range(8):
+        center = float(np.mean([model.resonance_ghz(cavity) for cavity in layout.cavities]))
+        model = load_cavities(layout, Band(min(max(center, low), high), 1.0))
+    sizes = [model.coupling(opening)[0] for opening in layout.openings]
+    ports = len(layout.feeds)
+    # With BW = 1 MHz, an inner entry is the coupling in MHz and a port entry is its root.
+    widths = [
+        size**2 if min(opening.low, opening.high) < ports else size
+        for opening, size in zip(layout.openings, sizes, strict=True)
+    ]
+    band = Band(model.band.center_ghz, float(np.median(widths)))
+    model = CavityModel(layout, band, model.loading)
+    matrix = np.zeros((len(layout.rooms),) * 2)
+    for opening in layout.openings:
+        size = model.coupling(opening)[0] * _sign(layout, opening)
+        matrix[opening.low, opening.high] = matrix[opening.high, opening.low] = size
+    for cavity in layout.cavities:
+        matrix[cavity.node, cavity.node] = -band.omega(model.resonance_ghz(cavity))
+    return with_wall_loss(Circuit.of_resonators(ports, matrix, band), layout)
+
+
+def _sign(layout: Layout, opening: Opening) -> int:
+    """The product of the signs of the two lobes that face each other through an opening."""
+    middle = sum(layout.extent(opening.span)) / 2
+    lobes = 0
+    for node in (opening.low, opening.high):
+        room = layout.rooms[node]
+        if isinstance(room, Cavity):
+            low, high = layout.extent(room.box[1 - opening.axis])
+            lobes += int(room.mode[1 - opening.axis] * (middle - low) / (high - low))
+            lobes += (room.mode[opening.axis] - 1) * (node == opening.low)
+    return (-1) ** lobes
+
+
+def spurious_modes(layout: Layout, band: Band) -> list[str]:
+    """A warning for each unwanted cavity mode within 10 % or three bandwidths of the centre."""
+    model = load_cavities(layout, band)
+    reach = max(0.1, 3 * band.fraction) * band.center_ghz
+    found: dict[str, list[tuple[int, float]]] = {}
+    for number, cavity in enumerate(layout.cavities, start=1):
+        for mode in ((m, n) for m in range(1, 5) for n in range(1, 5) if (m, n) != cavity.mode):
+            frequency = model.resonance_ghz(cavity, mode)
+            if abs(frequency - band.center_ghz) < reach:
+                found.setdefault(f"{mode[0]}×{mode[1]}", []).append((number, frequency))
+    return [
+        f"spurious mode near the band: {name} half waves (x×y) in cavity "
+        f"{', '.join(str(number) for number, _ in where)}, at about "
+        f"{min((f for _, f in where), key=lambda f: abs(f - band.center_ghz)):.4g} GHz"
+        for name, where in found.items()
+    ]

@@ -1,0 +1,154 @@
+"""A part's floor plan: named dimensions, and the cavities, feeds and openings they place."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+
+from cavitas.geometry.linear import Linear
+from cavitas.guide import Guide
+
+Span = tuple[Linear, Linear]
+"""The low and the high end of a stretch along one axis."""
+
+Box = tuple[Span, Span]
+"""A rectangle, as its spans along x and y."""
+
+Knob = tuple[str, ...]
+"""Dimensions that the tuner moves as one, such as the mirrored irises of a filter."""
+
+
+@dataclass(frozen=True)
+class Cavity:
+    """A resonator. `mode` counts half waves along x and y; `driver` sets its resonance."""
+
+    node: int
+    box: Box
+    mode: tuple[int, int]
+    driver: str
+
+
+@dataclass(frozen=True)
+class Feed:
+    """The guide from port `node` to its iris. It runs along `axis`; `outward` is +1 or −1."""
+
+    node: int
+    box: Box
+    axis: int
+    outward: int
+
+    @property
+    def plane(self) -> Linear:
+        """Where the port lies along the axis."""
+        return self.box[self.axis][self.outward > 0]
+
+
+Room = Cavity | Feed
+
+
+@dataclass(frozen=True)
+class Opening:
+    """An iris from node `low` to node `high`, which lies further along `axis`.
+
+    `span` is the gap, across the axis. `driver` is its width, which sets the coupling.
+    """
+
+    low: int
+    high: int
+    axis: int
+    span: Span
+    driver: str
+
+
+@dataclass(frozen=True)
+class Port:
+    """A port plane in space, in mm, with the floor of the part at z = 0."""
+
+    center_mm: tuple[float, float, float]
+    normal: tuple[float, float, float]
+    e_direction: tuple[float, float, float]
+    width_mm: float
+    height_mm: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An H-plane part. Rooms carry the number of their node in the circuit.
+
+    `knobs` are what the tuner may move. `trims` stay as they are, unless the 1 µm grid is too
+    coarse for the knobs alone.
+    """
+
+    guide: Guide
+    dimensions: Mapping[str, float]
+    feeds: tuple[Feed, ...]
+    cavities: tuple[Cavity, ...]
+    openings: tuple[Opening, ...]
+    knobs: tuple[Knob, ...]
+    trims: tuple[Knob, ...] = ()
+
+    def __post_init__(self) -> None:
+        values = {name: float(value) for name, value in self.dimensions.items()}
+        object.__setattr__(self, "dimensions", MappingProxyType(values))
+
+    @cached_property
+    def rooms(self) -> Mapping[int, Room]:
+        """Feeds and cavities by node."""
+        rooms: tuple[Room, ...] = (*self.feeds, *self.cavities)
+        return {room.node: room for room in rooms}
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        """The port planes, in port order."""
+        ports = []
+        for feed in self.feeds:
+            low, high = self.extent(feed.box[1 - feed.axis])
+            along, across = feed.plane.at(self.dimensions), (low + high) / 2
+            x, y = (across, along) if feed.axis else (along, across)
+            sign = float(feed.outward)
+            normal = (0.0, sign, 0.0) if feed.axis else (sign, 0.0, 0.0)
+            height = self.guide.height_mm
+            center = (round(x, 9), round(y, 9), height / 2)
+            ports.append(Port(center, normal, (0.0, 0.0, 1.0), round(high - low, 9), height))
+        return tuple(ports)
+
+    def extent(self, span: Span) -> tuple[float, float]:
+        """The two ends of a span, in mm."""
+        return span[0].at(self.dimensions), span[1].at(self.dimensions)
+
+    def length(self, span: Span) -> float:
+        """The length of a span, in mm."""
+        low, high = self.extent(span)
+        return high - low
+
+    def passage(self, opening: Opening) -> Box:
+        """The rectangle that an opening cuts through its wall."""
+        axis = opening.axis
+        through = (self.rooms[opening.low].box[axis][1], self.rooms[opening.high].box[axis][0])
+        return (opening.span, through) if axis else (through, opening.span)
+
+    def with_dimensions(self, changes: Mapping[str, float]) -> Layout:
+        """A copy with some dimensions set."""
+        if unknown := set(changes) - set(self.dimensions):
+            raise KeyError(f"the layout has no dimension {min(unknown)!r}")
+        return replace(self, dimensions={**self.dimensions, **changes})
+
+    def moved(self, knobs: Sequence[Knob], steps_mm: Sequence[float]) -> Layout:
+        """A copy with each knob moved by its step."""
+        return self.with_dimensions(
+            {
+                name: self.dimensions[name] + step
+                for knob, step in zip(knobs, steps_mm, strict=True)
+                for name in knob
+            }
+        )
+
+    def rounded(self) -> Layout:
+        """A copy with every dimension on the 1 µm grid."""
+        return self.with_dimensions({n: round(v, 3) for n, v in self.dimensions.items()})
+
+    def lossless(self) -> Layout:
+        """A copy with perfectly conducting walls."""
+        return replace(self, guide=replace(self.guide, conductivity_s_per_m=None))

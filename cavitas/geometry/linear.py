@@ -1,0 +1,55 @@
+"""Lengths that are linear in the named dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cavitas.arrays import Reals
+
+
+@dataclass(frozen=True)
+class Linear:
+    """constant + Σ weight·dimension, in mm.
+
+    Floor plans are written in these, so one plan gives the shape for any dimensions, the speed
+    of every wall when a dimension changes, and the tuner's clearance constraints.
+    """
+
+    constant: float = 0.0
+    weights: Mapping[str, float] = field(default_factory=dict)
+
+    def at(self, dimensions: Mapping[str, float]) -> float:
+        """The value for these dimensions."""
+        return self.constant + sum(w * dimensions[name] for name, w in self.weights.items())
+
+    def gradient(self, knobs: Sequence[Sequence[str]]) -> Reals:
+        """The derivative by each group of dimensions that move as one."""
+        return np.array([sum(self.weights.get(name, 0.0) for name in knob) for knob in knobs])
+
+    def __add__(self, other: Linear | float) -> Linear:
+        if not isinstance(other, Linear):
+            return Linear(self.constant + other, self.weights)
+        weights = dict(self.weights)
+        for name, weight in other.weights.items():
+            weights[name] = weights.get(name, 0.0) + weight
+        return Linear(self.constant + other.constant, {n: w for n, w in weights.items() if w})
+
+    def __mul__(self, factor: float) -> Linear:
+        return Linear(self.constant * factor, {n: w * factor for n, w in self.weights.items()})
+
+    def __neg__(self) -> Linear:
+        return self * -1.0
+
+    def __sub__(self, other: Linear | float) -> Linear:
+        return self + -other
+
+    def __truediv__(self, divisor: float) -> Linear:
+        return self * (1 / divisor)
+
+
+def dimension(name: str) -> Linear:
+    """The length that equals one named dimension."""
+    return Linear(0.0, {name: 1.0})

@@ -1,0 +1,35 @@
+"""All-pole Chebyshev filters."""
+
+import math
+
+import numpy as np
+
+from cavitas.arrays import Reals
+from cavitas.synthesis.circuit import Band, Circuit
+
+
+def ripple_factor(return_loss_db: float) -> float:
+    """ε, for which |S21|² = 1/(1 + ε²) at the ripple peaks."""
+    return 1 / math.sqrt(10 ** (return_loss_db / 10) - 1)
+
+
+def chebyshev_couplings(order: int, return_loss_db: float) -> Reals:
+    """The order + 1 couplings from source to load.
+
+    With η = sinh(asinh(1/ε)/N) and a_r = sin((2r − 1)π/2N), the ports couple by √(η/2a₁) and
+    resonators r and r + 1 by √((η² + sin²(rπ/N))/(4·a_r·a_{r+1})).
+    """
+    eta = math.sinh(math.asinh(1 / ripple_factor(return_loss_db)) / order)
+    r = np.arange(1, order + 1)
+    a = np.sin((2 * r - 1) * np.pi / (2 * order))
+    inner = np.sqrt((eta**2 + np.sin(r[:-1] * np.pi / order) ** 2) / (4 * a[:-1] * a[1:]))
+    port = math.sqrt(eta / (2 * a[0]))
+    return np.array([port, *inner, port])
+
+
+def chebyshev_filter(order: int, return_loss_db: float, band: Band) -> Circuit:
+    """The in-line filter: port 1, resonators 1…N, port 2."""
+    chain = [0, *range(2, order + 2), 1]
+    matrix = np.zeros((order + 2, order + 2))
+    matrix[chain[:-1], chain[1:]] = chebyshev_couplings(order, return_loss_db)
+    return Circuit.of_resonators(2, matrix + matrix.T, band)

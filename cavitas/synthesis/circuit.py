@@ -1,0 +1,133 @@
+"""The N-port coupled-resonator circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import skrf
+from numpy.typing import ArrayLike
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.networks import make_network
+
+
+@dataclass(frozen=True)
+class Band:
+    """The equiripple band, and the map Ω = (f0/BW)(f/f0 − f0/f) that sends it to −1…1."""
+
+    center_ghz: float
+    bandwidth_mhz: float
+
+    @property
+    def fraction(self) -> float:
+        """BW/f0."""
+        return self.bandwidth_mhz / (1e3 * self.center_ghz)
+
+    def omega(self, frequency_ghz: ArrayLike) -> Reals:
+        """Ω at the given frequencies."""
+        ratio = np.asarray(frequency_ghz, dtype=float) / self.center_ghz
+        return (ratio - 1 / ratio) / self.fraction
+
+    def frequency_ghz(self, omega: ArrayLike) -> Reals:
+        """The frequencies at the given Ω."""
+        half = np.asarray(omega, dtype=float) * self.fraction / 2
+        return self.center_ghz * (half + np.sqrt(1 + half**2))
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """A coupling matrix M over ports, resonators and non-resonant nodes; ports come first.
+
+    With U the 0/1 diagonal of resonant nodes and R that of ports,
+
+        A = M + ΩU − jR − j·diag(f0/(BW·Q)),    S = I + 2j·A⁻¹ over the ports.
+
+    A resonator on its own rings at Ω = −M_ii. `unloaded_q` is None where a node has no loss.
+    """
+
+    ports: int
+    matrix: Reals
+    resonant: tuple[bool, ...]
+    unloaded_q: tuple[float | None, ...]
+    band: Band
+
+    def __post_init__(self) -> None:
+        matrix = np.array(self.matrix, dtype=float)
+        nodes = len(self.resonant)
+        if matrix.shape != (nodes, nodes) or len(self.unloaded_q) != nodes:
+            raise ValueError(f"{nodes} nodes need a {nodes}×{nodes} matrix and {nodes} Q values")
+        if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, atol=1e-9):
+            raise ValueError("a coupling matrix must be finite and symmetric")
+        if not 0 < self.ports <= nodes or any(self.resonant[: self.ports]):
+            raise ValueError("ports must be the first nodes, and not resonant")
+        if any(q is not None and not q > 0 for q in self.unloaded_q):
+            raise ValueError("an unloaded Q must be positive")
+        matrix.flags.writeable = False
+        object.__setattr__(self, "matrix", matrix)
+
+    @classmethod
+    def of_resonators(cls, ports: int, matrix: Reals, band: Band) -> Circuit:
+        """A lossless circuit in which every node after the ports is a resonator."""
+        nodes = len(matrix)
+        return cls(ports, matrix, tuple(n >= ports for n in range(nodes)), (None,) * nodes, band)
+
+    @property
+    def resonators(self) -> list[int]:
+        """The indices of the resonant nodes."""
+        return [node for node, resonant in enumerate(self.resonant) if resonant]
+
+    @property
+    def couplings(self) -> list[tuple[int, int]]:
+        """The pairs of nodes (i < j) that are coupled."""
+        rows, columns = np.nonzero(np.abs(np.triu(self.matrix, 1)) > 1e-9)
+        return list(zip(rows.tolist(), columns.tolist(), strict=True))
+
+    def node_name(self, node: int) -> str:
+        """P1, P2… for ports, 1, 2… for resonators, N1, N2… for non-resonant nodes."""
+        if node < self.ports:
+            return f"P{node + 1}"
+        number = self.resonant[self.ports : node + 1].count(self.resonant[node])
+        return str(number) if self.resonant[node] else f"N{number}"
+
+    def with_q(self, unloaded_q: Mapping[int, float | None]) -> Circuit:
+        """A copy in which the given nodes have these unloaded Qs and the rest have no loss."""
+        return replace(self, unloaded_q=tuple(map(unloaded_q.get, range(len(self.resonant)))))
+
+    def node_voltages(self, omega: ArrayLike) -> Complexes:
+        """The port columns of A⁻¹, as [frequency, node, port]."""
+        nodes = len(self.resonant)
+        damping = np.array([1 / (self.band.fraction * q) if q else 0.0 for q in self.unloaded_q])
+        damping[: self.ports] += 1
+        detuning = np.atleast_1d(omega)[:, None, None] * np.diag(self.resonant)
+        system = self.matrix - 1j * np.diag(damping) + detuning
+        return np.linalg.solve(system, np.eye(nodes, self.ports, dtype=complex)[None])
+
+    def scattering(self, omega: ArrayLike) -> Complexes:
+        """S at the given Ω, as [frequency, out, in]."""
+        return np.eye(self.ports) + 2j * self.node_voltages(omega)[:, : self.ports]
+
+    def network(self, frequency_ghz: ArrayLike) -> skrf.Network:
+        """The response at the given frequencies."""
+        return make_network(frequency_ghz, self.scattering(self.band.omega(frequency_ghz)))
+
+    def to_json(self) -> dict[str, Any]:
+        """The `circuit` object of report.json."""
+        return {
+            "ports": self.ports,
+            "matrix": self.matrix.tolist(),
+            "resonant": list(self.resonant),
+            "unloaded_q": list(self.unloaded_q),
+            "center_ghz": self.band.center_ghz,
+            "bandwidth_mhz": self.band.bandwidth_mhz,
+        }
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Circuit:
+        """The inverse of `to_json`."""
+        band = Band(data["center_ghz"], data["bandwidth_mhz"])
+        return cls(
+            data["ports"], data["matrix"], tuple(data["resonant"]), tuple(data["unloaded_q"]), band
+        )
