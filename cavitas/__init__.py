@@ -1,0 +1,66 @@
+"""Waveguide filters and filtering power combiners, from a short spec to CNC files.
+
+    import cavitas
+
+    result = cavitas.design(cavitas.load_spec("filter.toml"))
+    cavitas.save_design(result, "out")
+
+Names are loaded when they are first used, so importing the package is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cavitas.doctor import diagnose as diagnose
+    from cavitas.errors import CavitasError as CavitasError
+    from cavitas.errors import InputError as InputError
+    from cavitas.errors import SolverError as SolverError
+    from cavitas.examples import example_specs as example_specs
+    from cavitas.examples import write_example as write_example
+    from cavitas.geometry.layout import Layout as Layout
+    from cavitas.networks import save_network as save_network
+    from cavitas.part import Part as Part
+    from cavitas.part import load_part as load_part
+    from cavitas.pipeline import Design as Design
+    from cavitas.pipeline import design as design
+    from cavitas.report.design_folder import save_design as save_design
+    from cavitas.report.synth_folder import save_circuit as save_circuit
+    from cavitas.simulation import simulate as simulate
+    from cavitas.spec import Spec as Spec
+    from cavitas.spec import load_spec as load_spec
+    from cavitas.spec import parse_spec as parse_spec
+    from cavitas.synthesis.circuit import Band as Band
+    from cavitas.synthesis.circuit import Circuit as Circuit
+    from cavitas.topologies import synthesize as synthesize
+
+_MODULES = {
+    "doctor": ("diagnose",),
+    "errors": ("CavitasError", "InputError", "SolverError"),
+    "examples": ("example_specs", "write_example"),
+    "geometry.layout": ("Layout",),
+    "networks": ("save_network",),
+    "part": ("Part", "load_part"),
+    "pipeline": ("Design", "design"),
+    "report.design_folder": ("save_design",),
+    "report.synth_folder": ("save_circuit",),
+    "simulation": ("simulate",),
+    "spec": ("Spec", "load_spec", "parse_spec"),
+    "synthesis.circuit": ("Band", "Circuit"),
+    "topologies": ("synthesize",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("cavitas")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cavitas' has no attribute {name!r}")
+    return getattr(import_module(f"cavitas.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -1,10 +1,17 @@
 """`skrf.Network` as cavitas uses it: modal S-parameters over frequencies in GHz."""
 
+from os import PathLike
+from pathlib import Path
+
 import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
 from cavitas.arrays import Complexes, Reals
+from cavitas.errors import InputError
+from cavitas.output import check_file, write_file
+
+_SIGNATURE = "! Written by cavitas."
 
 _CONVENTION = (
     "Written by cavitas. Waveguide S-parameters are modal: each port is normalised to its own",
@@ -35,3 +42,16 @@ def touchstone_text(network: skrf.Network) -> str:
     labelled = network.copy()
     labelled.comments = "\n".join(f" {line}" for line in _CONVENTION)
     return labelled.write_touchstone(return_string=True, skrf_comment=False, form="ri")
+
+
+def check_touchstone_path(path: Path, ports: int) -> None:
+    """Raise `InputError` if a network with this many ports may not be written there."""
+    if path.suffix.lower() != f".s{ports}p":
+        raise InputError(f"{path}: a {ports}-port needs the ending .s{ports}p")
+    check_file(path, _SIGNATURE)
+
+
+def save_network(network: skrf.Network, path: str | PathLike[str]) -> None:
+    """Write a Touchstone file atomically, over nothing but an earlier one from cavitas."""
+    check_touchstone_path(Path(path), network.nports)
+    write_file(Path(path), touchstone_text(network), _SIGNATURE)

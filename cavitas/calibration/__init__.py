@@ -1,0 +1,1 @@
+"""S-parameters back to circuit and dimensions: extraction, tuning and figures of merit."""

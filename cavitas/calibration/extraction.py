@@ -61,7 +61,9 @@ class CircuitModel:
 
     def response(self, parameters: Reals) -> Complexes:
         """S as [frequency, out, in]."""
-        return self._lines(parameters) * self.circuit(parameters).scattering(self._warped(parameters))
+        return self._lines(parameters) * self.circuit(parameters).scattering(
+            self._warped(parameters)
+        )
 
     def linearised(self, parameters: Reals) -> tuple[Complexes, Complexes]:
         """S, and its derivative as [parameter, frequency, out, in]."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,8 @@ from cavitas.synthesis.paths import Paths
 
 MAX_WIDENING_PERCENT = 6.0
 HALF_POWER_DB = 3.0103
+
+_JUDGED = ("return_loss_db", "isolation_db", "imbalance_db", "phase_deg", "widening_percent")
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,9 @@ class Figure:
     limit: float | None = None
     floor: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", float(self.value))
+
     @property
     def met(self) -> bool:
         """Whether the value is on the right side of the limit, if there is one."""
@@ -48,10 +54,17 @@ class Figure:
     @property
     def limit_text(self) -> str:
         """The limit with its sense and unit, or nothing."""
-        return "" if self.limit is None else f"{'≥' if self.floor else '≤'} {self.limit:g} {self.unit}"
+        return (
+            "" if self.limit is None else f"{'≥' if self.floor else '≤'} {self.limit:g} {self.unit}"
+        )
 
     def __str__(self) -> str:
         return f"{self.label} {self.value:.2f} {self.unit}"
+
+
+def summary(figures: Sequence[Figure]) -> str:
+    """The figures that can have a limit, on one line."""
+    return ", ".join(str(figure) for figure in figures if figure.key in _JUDGED)
 
 
 @dataclass(frozen=True)
@@ -93,17 +106,21 @@ class Target:
 
     def in_band(self, frequency_ghz: Reals) -> np.ndarray:
         """Which of the frequencies lie in the equiripple band."""
-        return np.abs(self.circuit.band.omega(frequency_ghz)) <= 1 + 1e-9
+        return np.abs(self.circuit.band.omega(frequency_ghz)) <= 1 + 1e-6
 
     def judge(self, network: skrf.Network) -> tuple[Figure, ...]:
         """The figures of a response whose sweep covers the band and both 3 dB points."""
         frequency, limits, paths = frequencies_ghz(network), self.limits, self.paths
         s = network.s[self.in_band(frequency)]
         match = -decibels(np.einsum("fii->fi", s)).max()
-        figures = [Figure("return_loss_db", "return loss", "dB", match, limits.return_loss_db, True)]
+        figures = [
+            Figure("return_loss_db", "return loss", "dB", match, limits.return_loss_db, True)
+        ]
         if paths.isolated:
             leak = -max(decibels(s[:, out, into]).max() for out, into in paths.isolated)
-            figures.append(Figure("isolation_db", "isolation", "dB", leak, limits.isolation_db, True))
+            figures.append(
+                Figure("isolation_db", "isolation", "dB", leak, limits.isolation_db, True)
+            )
         if paths.balances:
             errors = np.array([s[:, *b.first] / s[:, *b.second] / b.ratio for b in paths.balances])
             level, phase = np.abs(decibels(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
@@ -119,7 +136,7 @@ class Target:
         )
         return (
             *figures,
-            Figure("widening_percent", "3 dB band over the circuit's", "%", widening, MAX_WIDENING_PERCENT),
+            Figure("widening_percent", "widening", "%", widening, MAX_WIDENING_PERCENT),
             Figure("bandwidth_3db_mhz", "3 dB bandwidth", "MHz", 1e3 * widths.max()),
             Figure("center_3db_mhz", "3 dB centre", "MHz", 1e3 * edges.mean()),
             Figure("excess_loss_db", "excess loss", "dB", loss),
@@ -146,5 +163,7 @@ def half_power_edges(
             share = (level_db[near] - threshold) / fall
             span = frequency_ghz[far] - frequency_ghz[near]
             edges[side] = frequency_ghz[near] + share * span
-            np.add.at(slopes[side], [near, far, peak], np.array([1 - share, share, -1]) * span / fall)
+            np.add.at(
+                slopes[side], [near, far, peak], np.array([1 - share, share, -1]) * span / fall
+            )
     return edges, slopes

@@ -14,6 +14,9 @@ from cavitas.networks import decibels
 GUARD = 0.01
 """The masks are held this much past both band edges, where the match falls away steeply."""
 
+GOOD_MERIT = 0.3
+"""A merit that leaves enough margin to stop at."""
+
 MOST_WIDENING = (MAX_WIDENING_PERCENT - 0.5) / 100
 
 _NEPER_DB = 20 / math.log(10)

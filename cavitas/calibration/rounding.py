@@ -8,7 +8,7 @@ import numpy as np
 
 from cavitas.arrays import Reals
 from cavitas.calibration.extraction import as_real_rows
-from cavitas.calibration.masks import Masks
+from cavitas.calibration.masks import GOOD_MERIT, Masks
 from cavitas.calibration.steps import Freedom
 from cavitas.calibration.surrogate import Surrogate
 
@@ -31,7 +31,7 @@ def round_steps(
         candidate = microns * GRID_MM
         return masks.merit(surrogate.response(candidate)) if freedom.allows(candidate) else np.inf
 
-    enough = masks.merit(surrogate.response(steps)) + _AFFORDABLE
+    enough = max(masks.merit(surrogate.response(steps)) + _AFFORDABLE, 0.9 * GOOD_MERIT)
     best = np.round(steps / GRID_MM)
     sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside])
     for count, price in ((free, _SPREAD_PRICES[0]), *((len(steps), p) for p in _SPREAD_PRICES)):
@@ -57,12 +57,15 @@ def _reduced_basis(metric: Reals) -> Reals:
     size = len(metric)
     basis, column = np.eye(size), 1
     while column < size:
-        r = np.linalg.qr(metric @ basis[:, : column + 1], mode="r")
+        r = np.linalg.qr(metric @ basis[:, : column + 1]).R
         for earlier in reversed(range(column)):
             if multiple := round(r[earlier, column] / r[earlier, earlier]):
                 basis[:, column] -= multiple * basis[:, earlier]
                 r[:, column] -= multiple * r[:, earlier]
-        if r[column, column] ** 2 + r[column - 1, column] ** 2 < 0.9 * r[column - 1, column - 1] ** 2:
+        if (
+            r[column, column] ** 2 + r[column - 1, column] ** 2
+            < 0.9 * r[column - 1, column - 1] ** 2
+        ):
             basis[:, [column - 1, column]] = basis[:, [column, column - 1]]
             column = max(column - 1, 1)
         else:

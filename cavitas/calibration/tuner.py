@@ -10,8 +10,8 @@ import skrf
 
 from cavitas.arrays import Reals
 from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, feed_transfer, fit_circuit
-from cavitas.calibration.figures import Figure, Target
-from cavitas.calibration.masks import Masks, tuning_frequencies
+from cavitas.calibration.figures import Figure, Target, summary
+from cavitas.calibration.masks import GOOD_MERIT, Masks, tuning_frequencies
 from cavitas.calibration.rounding import GRID_MM, round_steps
 from cavitas.calibration.steps import Freedom, circuit_error, minimax_step, space_mapping_step
 from cavitas.calibration.surrogate import Surrogate, build_surrogate
@@ -21,7 +21,6 @@ from cavitas.guide import LIGHT_MM_GHZ
 
 MAX_SOLVES = 80
 
-_GOOD_MERIT = 0.3
 _MAPPED = 0.15
 _NEAR = 0.5
 _MAX_MAPPING_STEPS = 6
@@ -37,6 +36,9 @@ class Iteration:
     merit: float
     circuit_error: float
     fit_residual: float
+
+    def __str__(self) -> str:
+        return f"{self.number:3d} {self.stage:14}{summary(self.figures)}"
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class _Run:
     @property
     def done(self) -> bool:
         assert self.best is not None
-        return self.best.merit < _GOOD_MERIT or len(self.history) >= self.max_solves
+        return self.best.merit < GOOD_MERIT or len(self.history) >= self.max_solves
 
     def solve(self, layout: Layout, stage: str, guess: Reals | None = None) -> _Point:
         layout, frequency = layout.rounded(), self.masks.frequency_ghz
@@ -132,8 +134,7 @@ class _Run:
 
     def mapping_step(self, point: _Point, radius: float) -> Reals:
         """A space-mapping step of the knobs that drive circuit entries."""
-        layout = point.layout
-        drivers = {c.driver for c in layout.cavities} | {o.driver for o in layout.openings}
+        drivers = point.layout.drivers
         mapping = point.surrogate.mapping * [knob[0] in drivers for knob in self.knobs]
         return space_mapping_step(point.surrogate.fit, mapping, point.freedom, radius)
 
@@ -180,7 +181,6 @@ class _Run:
                 return
             length = float(np.linalg.norm(steps))
             correction, corrected = self.optimum(trial, max(length / 8, 2 * GRID_MM), self.still)
-            print(f"   radius {radius:.3f} len {length:.3f} standing {standing:.3f} promised {promised:.3f} corrected {corrected:.3f}") if DEBUG else 0
             achieved = (standing - corrected) / max(gain, 1e-9)
             if achieved > 0 or trial.merit < point.merit:
                 point, standing, start = trial, corrected, correction
@@ -189,4 +189,3 @@ class _Run:
             elif achieved > 0.6:
                 radius = min(max(radius, 1.7 * length), self.widest_radius)
             start = start / max(1.0, float(np.linalg.norm(start)) / radius)
-DEBUG=False

@@ -1,0 +1,1 @@
+"""Layout to S-parameters: the field solvers, behind one protocol."""

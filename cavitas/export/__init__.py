@@ -1,0 +1,1 @@
+"""Layout to files for the shop and for other solvers."""

@@ -8,7 +8,7 @@ from cavitas.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 
-SHORTEST_STUB = 0.01
+SHORTEST_STUB = 0.025
 """How far an iris must stand out from the side wall, in guide widths."""
 
 

@@ -9,10 +9,13 @@ from cavitas.guide import LIGHT_MM_GHZ, Guide, wavenumber
 
 
 def feed_length_mm(guide: Guide, frequency_ghz: float) -> float:
-    """A feed in which the TE20 field of an iris dies to 1 %, kept within 1.4 to 3 widths."""
+    """A feed in which the TE20 field of an iris dies to 1 %, kept within 1.4 to 3 widths.
+
+    It is 7 mm at least, which leaves room for screws around millimetre-wave parts.
+    """
     decay_squared = (2 * math.pi / guide.width_mm) ** 2 - wavenumber(frequency_ghz) ** 2
     needed = math.log(100) / math.sqrt(max(decay_squared, 1e-12))
-    return min(max(needed, 1.4 * guide.width_mm), 3 * guide.width_mm)
+    return max(min(needed, 3 * guide.width_mm), 1.4 * guide.width_mm, 7.0)
 
 
 def inline_filter(

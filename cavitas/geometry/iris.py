@@ -25,7 +25,9 @@ class Side:
 
     def phase_constant(self, k: float) -> float:
         """β of the wanted wave, in rad/mm, kept off zero for a side near cutoff."""
-        return math.sqrt(max(k**2 - (self.mode * math.pi / (self.high - self.low)) ** 2, k**2 / 400))
+        return math.sqrt(
+            max(k**2 - (self.mode * math.pi / (self.high - self.low)) ** 2, k**2 / 400)
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import MappingProxyType
 
 from cavitas.geometry.linear import Linear
 from cavitas.guide import Guide
@@ -91,7 +90,7 @@ class Layout:
 
     def __post_init__(self) -> None:
         values = {name: float(value) for name, value in self.dimensions.items()}
-        object.__setattr__(self, "dimensions", MappingProxyType(values))
+        object.__setattr__(self, "dimensions", values)
 
     @cached_property
     def rooms(self) -> Mapping[int, Room]:
@@ -113,6 +112,11 @@ class Layout:
             center = (round(x, 9), round(y, 9), height / 2)
             ports.append(Port(center, normal, (0.0, 0.0, 1.0), round(high - low, 9), height))
         return tuple(ports)
+
+    @property
+    def drivers(self) -> set[str]:
+        """The dimensions that each set one entry of the circuit."""
+        return {c.driver for c in self.cavities} | {o.driver for o in self.openings}
 
     def extent(self, span: Span) -> tuple[float, float]:
         """The two ends of a span, in mm."""

@@ -21,6 +21,8 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     Raises `SpecError` where no iris gives a coupling, or the cutter does not fit.
     """
     model = CavityModel(rough, circuit.band, {})
+    # Where irises can also be moved and cavities reshaped, tuning may make up a weak coupling.
+    shortfall = 0.01 if all(knob[0] in rough.drivers for knob in rough.knobs) else 0.25
     short: list[str] = []
     for _ in range(_PASSES):
         before = model.layout
@@ -31,7 +33,7 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
             widths[opening.driver] = _opening_width(model, opening, wanted)
             reached, loads = _resized(model, opening, widths[opening.driver]).coupling(opening)
             loading |= loads
-            if abs(reached / wanted - 1) > 0.01:
+            if abs(reached / wanted - 1) > shortfall:
                 short.append(_out_of_reach(opening, wanted, reached))
         model = CavityModel(before.with_dimensions(widths), circuit.band, loading)
         sizes = {cavity.driver: _cavity_size(model, cavity, circuit) for cavity in before.cavities}
@@ -42,7 +44,9 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     if short:
         raise SpecError(short[0])
     values = model.layout.dimensions
-    layout = model.layout.with_dimensions({n: values[knob[0]] for knob in rough.knobs for n in knob})
+    layout = model.layout.with_dimensions(
+        {n: values[knob[0]] for knob in rough.knobs for n in knob}
+    )
     check_clearances(layout)
     return layout
 
@@ -58,8 +62,10 @@ def _opening_width(model: CavityModel, opening: Opening, wanted: float) -> float
     stub = SHORTEST_STUB * layout.guide.width_mm
     middle = sum(layout.extent(opening.span)) / 2
     walls = [layout.rooms[node].box[1 - opening.axis] for node in (opening.low, opening.high)]
-    widest = 2 * min(abs(end - middle) - 1.5 * stub for wall in walls for end in layout.extent(wall))
-    narrowest = 3 * stub
+    widest = 2 * min(
+        abs(end - middle) - 1.2 * stub for wall in walls for end in layout.extent(wall)
+    )
+    narrowest = 1.2 * stub
 
     def excess(width: float) -> float:
         return math.log(_resized(model, opening, width).coupling(opening)[0] / wanted + 1e-300)

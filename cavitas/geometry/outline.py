@@ -102,7 +102,11 @@ def _sharp_loops(layout: Layout, knobs: Sequence[Knob]) -> list[list[Edge]]:
             backward = high == bool(axis)
             low_end, high_end = room.box[1 - axis]
             here = sorted(
-                (o for o in layout.openings if (o.axis, (o.high, o.low)[high]) == (axis, room.node)),
+                (
+                    o
+                    for o in layout.openings
+                    if (o.axis, (o.high, o.low)[high]) == (axis, room.node)
+                ),
                 key=lambda opening: layout.extent(opening.span),
                 reverse=backward,
             )

@@ -1,0 +1,1 @@
+"""Output folders, with their plots and pages."""

@@ -1,0 +1,1 @@
+"""Spec to circuit: coupling matrices. Knows no millimetres."""

@@ -36,6 +36,11 @@ class Band:
         half = np.asarray(omega, dtype=float) * self.fraction / 2
         return self.center_ghz * (half + np.sqrt(1 + half**2))
 
+    def sweep_ghz(self, lowest: float = 0.0, highest: float = np.inf) -> Reals:
+        """The frequencies of reports: Ω from −5 to 5 in 1001 points, where in range."""
+        frequency = self.frequency_ghz(np.linspace(-5, 5, 1001))
+        return frequency[(frequency >= lowest) & (frequency <= highest)]
+
 
 @dataclass(frozen=True, eq=False)
 class Circuit:

@@ -1,0 +1,1 @@
+"""FDTD on openEMS, in worker processes."""

@@ -1,11 +1,13 @@
 """The planar mesh: curved triangles, with geometric layers at re-entrant corners."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import ngsolve
 import numpy as np
 from netgen.geom2d import SplineGeometry
+from netgen.meshing import Mesh, NgException
 
 from cavitas.arrays import Integers, Reals
 from cavitas.geometry.outline import Outline
@@ -54,7 +56,7 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
             clipped = edge.center is not None and edge.angle < math.pi / 2 - 1e-6
             step = np.linalg.norm(edge.end.point - edge.start.point) / 5 if clipped else size_mm
             geometry.Append(curve, bc=name, leftdomain=1, rightdomain=0, maxh=step)
-    coarse = geometry.GenerateMesh(maxh=size_mm, grading=0.7, curvaturesafety=0.7)
+    coarse = _triangulate(geometry, size_mm)
     points = np.array(coarse.Coordinates())[:, :2]
     triangles = np.array(coarse.Elements2D().NumPy()["nodes"][:, :3]) - 1
     segments = coarse.Elements1D().NumPy()
@@ -64,3 +66,11 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
     mesh.RefineHP(layers, _LAYER_RATIO)
     mesh.Curve(order)
     return PlanarMesh(mesh, points, triangles, wall_edge)
+
+
+def _triangulate(geometry: SplineGeometry, size_mm: float) -> Mesh:
+    """Steep grading gives the fewest elements, but can fail beside a very short edge."""
+    for grading in (0.7, 0.4):
+        with suppress(NgException):
+            return geometry.GenerateMesh(maxh=size_mm, grading=grading, curvaturesafety=0.7)
+    return geometry.GenerateMesh(maxh=size_mm, grading=0.2)

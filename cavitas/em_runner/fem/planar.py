@@ -56,7 +56,9 @@ class PlanarFem:
             planar = build_mesh(outline, size, self.layers, self.order)
             space = ngsolve.H1(planar.mesh, order=self.order)
             if space.ndof > MAX_UNKNOWNS:
-                raise SolverError(f"the FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}")
+                raise SolverError(
+                    f"the FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}"
+                )
             operators = assemble(space, outline, wavenumber(middle), offset)
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error

@@ -1,0 +1,5 @@
+"""`python -m cavitas`."""
+
+from cavitas.cli import main
+
+main()

@@ -1,0 +1,124 @@
+"""FDTD without its mesh error: circuits extracted on three grids, extrapolated to no cell size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import skrf
+
+from cavitas.arrays import Reals
+from cavitas.calibration.extraction import (
+    WORST_RESIDUAL,
+    CircuitModel,
+    Fit,
+    feed_transfer,
+    fit_circuit,
+)
+from cavitas.em_runner.fdtd.openems import GridRun, OpenEms, fdtd_range_ghz
+from cavitas.em_runner.solver import Solution
+from cavitas.errors import SolverError
+from cavitas.geometry.cavity_model import estimate_circuit
+from cavitas.geometry.layout import Knob, Layout
+from cavitas.networks import make_network
+from cavitas.synthesis.circuit import Circuit
+
+
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    """The extrapolated response, and each grid's own run and mean resonance, coarsest first."""
+
+    network: skrf.Network
+    runs: tuple[GridRun, ...]
+    resonances_mhz: tuple[float, ...]
+    resonance_mhz: float
+
+
+def extrapolation_weights(refinements: Sequence[int]) -> Reals:
+    """Weights that give x∞ from three values of x∞ + A·h^(4/3) + B·h².
+
+    The first power comes from the field's singularity at a right-angled metal edge.
+    """
+    sizes = 1 / np.array(refinements, dtype=float)
+    return np.linalg.solve(sizes ** np.array([[0], [4 / 3], [2]]), [1.0, 0.0, 0.0])
+
+
+@dataclass(frozen=True)
+class ExtrapolatedFdtd:
+    """openEMS on three grids. Nothing of the FEM enters its result.
+
+    Coarse grids detune a filter by a good part of its band, so S cannot be extrapolated, but
+    circuit entries can. What the circuit leaves unexplained is small, and is extrapolated as it
+    is. The grids are lossless; wall loss enters as the closed-form Q of each cavity, and the
+    drop of f/2Q in its resonance.
+    """
+
+    grid: OpenEms = field(default_factory=OpenEms)
+    refinements: tuple[int, int, int] = (1, 2, 3)
+    on_grid: Callable[[GridRun], None] = lambda _: None
+
+    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+        """The extrapolated S."""
+        return Solution(self.extrapolate(layout, frequency_ghz).network)
+
+    def check(self, layout: Layout, frequency_ghz: Reals) -> None:
+        """Raise `InputError` at once if the finest grid would be out of range."""
+        replace(self.grid, refinement=self.refinements[-1]).plan(layout, frequency_ghz)
+
+    def extrapolate(self, layout: Layout, frequency_ghz: Reals) -> Extrapolation:
+        """Run the three grids and combine them."""
+        self.check(layout, frequency_ghz)
+        lossy = estimate_circuit(layout)
+        band = lossy.band
+        # The window leaves room for the coarsest grid's detuning.
+        reach = 2.5 + 0.01 / band.fraction
+        low, high = np.clip(band.frequency_ghz([-reach, reach]), *fdtd_range_ghz(layout.guide))
+        window = np.linspace(low, high, 161)
+        solved, places = np.unique(np.concatenate([window, frequency_ghz]), return_inverse=True)
+        fitted, asked = np.split(places, [len(window)])
+        feeds = feed_transfer(layout, solved)
+        model = CircuitModel.like(lossy.with_q({}), band.omega(window), strays=lossy.ports > 2)
+
+        runs: list[GridRun] = []
+        for refinement in self.refinements:
+            duration = runs[-1].duration_ns if runs else 0.0
+            runs.append(replace(self.grid, refinement=refinement).run(layout, solved, duration))
+            self.on_grid(runs[-1])
+        responses = [run.network.s / feeds for run in runs]
+        fits: list[Fit] = []
+        for s in reversed(responses):
+            fits.insert(0, fit_circuit(model, s[fitted], fits[0].parameters if fits else None))
+            if fits[0].residual > WORST_RESIDUAL:
+                raise SolverError(
+                    "the openEMS grids cannot be extrapolated: no circuit of this part fits "
+                    f"them (rms error {fits[0].residual:.2f})"
+                )
+
+        weights = extrapolation_weights(self.refinements)
+        model = replace(model, omega=band.omega(frequency_ghz))
+        parameters = np.array([_aligned(fit, fits[-1]) for fit in fits])
+        rests = [s[asked] - model.response(p) for s, p in zip(responses, parameters, strict=True)]
+        limit = weights @ parameters
+        for index, node in enumerate(lossy.resonators):
+            q = lossy.unloaded_q[node]
+            limit[index] += 1 / (band.fraction * q) if q else 0.0
+        model = replace(model, start=lossy)
+        s = model.response(limit) + np.tensordot(weights, rests, 1)
+        return Extrapolation(
+            make_network(frequency_ghz, s * feeds[asked]),
+            tuple(runs),
+            tuple(_mean_resonance_mhz(fit.circuit) for fit in fits),
+            _mean_resonance_mhz(model.circuit(weights @ parameters)),
+        )
+
+
+def _aligned(fit: Fit, reference: Fit) -> Reals:
+    """The fit's parameters, with its port phases on the same turn as those of the reference."""
+    phases = slice(len(fit.model.entries), len(fit.model.entries) + fit.model.start.ports)
+    parameters = fit.parameters.copy()
+    parameters[phases] -= np.pi * np.round((parameters - reference.parameters)[phases] / np.pi)
+    return parameters
+
+
+def _mean_resonance_mhz(circuit: Circuit) -> float:
+    detunings = -np.diag(circuit.matrix)[circuit.resonators]
+    return 1e3 * float(circuit.band.frequency_ghz(detunings.mean()))

@@ -1,0 +1,82 @@
+"""Runs one openEMS job: `python worker.py FOLDER`, with FOLDER/job.json in and probe files out.
+
+It runs under whichever interpreter has the openEMS bindings, so it imports nothing of cavitas.
+It uses plain excitations and probes, not the bindings' port classes, which differ between
+releases. With no argument it prints the version of the bindings.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import threading
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+
+def _end_with_parent() -> None:
+    """The parent holds our standard input open; it closes if the parent dies in any way."""
+    os.read(0, 1)
+    os._exit(1)
+
+
+def _run(folder: Path) -> None:
+    import numpy as np
+    from CSXCAD import ContinuousStructure
+    from openEMS import openEMS
+
+    job = json.loads((folder / "job.json").read_text(encoding="utf-8"))
+    # openEMS vectorises along its z axis, so a flat part runs fastest with its height along x.
+    turn = int(job["height_first"])
+
+    def turned(values: list[Any]) -> list[Any]:
+        return values[3 - turn :] + values[: 3 - turn]
+
+    structure = ContinuousStructure()
+    grid = structure.GetGrid()
+    grid.SetDeltaUnit(1e-3)
+    for axis, lines in zip("xyz", turned(job["lines"]), strict=True):
+        grid.SetLines(axis, np.array(lines))
+    metal = structure.AddMetal("metal")
+    for prism in job["metal"]:
+        low, high = prism["z"]
+        metal.AddLinPoly(np.array(prism["points"]).T, "zx"[turn], low, high - low, priority=1)
+    for number, block in enumerate(job["materials"]):
+        material = structure.AddMaterial(
+            f"material_{number}", epsilon=block["permittivity"], kappa=block["conductivity"]
+        )
+        material.AddBox(*map(turned, block["box"]))
+    source = job["source"]
+    excitation = structure.AddExcitation("source", exc_type=0, exc_val=turned(source["direction"]))
+    weight = source["weight"].format(**dict(zip(turned(["x", "y", "z"]), "xyz", strict=True)))
+    excitation.SetWeightFunction([weight] * 3)
+    excitation.AddBox(*map(turned, source["box"]))
+    for number, line in enumerate(job["probes"]):
+        structure.AddProbe(f"probe_{number}", p_type=0).AddBox(*map(turned, line))
+
+    solver = openEMS(NrTS=job["steps"], EndCriteria=1e-30)
+    solver.SetCSX(structure)
+    solver.SetTimeStep(job["step_ns"] * 1e-9)
+    solver.SetOverSampling(2)
+    solver.SetGaussExcite(job["center_ghz"] * 1e9, job["half_width_ghz"] * 1e9)
+    solver.SetBoundaryCond([side for pair in turned(job["boundaries"]) for side in pair])
+    structure.Write2XML(str(folder / "model.xml"))
+    solver.Run(str(folder), numThreads=1)
+
+
+def main() -> None:
+    """Run the job in the folder named on the command line."""
+    if len(sys.argv) < 2:
+        import CSXCAD  # noqa: F401
+        import openEMS
+
+        print(getattr(openEMS, "__version__", None) or metadata.version("openEMS"))
+        return
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _run(Path(sys.argv[1]).resolve())
+
+
+if __name__ == "__main__":
+    main()

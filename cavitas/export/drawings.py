@@ -1,0 +1,63 @@
+"""The flat files for the shop: the DXF outline and the table of dimensions."""
+
+import csv
+import math
+from pathlib import Path
+
+from ezdxf import units
+from ezdxf.filemanagement import new
+
+from cavitas.export.hardware import Housing
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.outline import draw
+
+
+def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
+    """The plan in mm: closed polylines with true arcs on CAVITY, then STOCK, SCREWS and NOTES."""
+    document = new("R2010", units=units.MM)
+    for name, color in (("CAVITY", 7), ("STOCK", 8), ("SCREWS", 1), ("NOTES", 3)):
+        document.layers.add(name, color=color)
+    space = document.modelspace()
+    for loop in draw(layout).loops:
+        corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
+        space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "CAVITY"})
+    x0, y0, x1, y1 = housing.bounds_mm
+    stock = [(x0, y0), (x1, y0), (x1, y1), (x0, y1)]
+    space.add_lwpolyline(stock, close=True, dxfattribs={"layer": "STOCK"})
+    for place in housing.screws_mm:
+        space.add_circle(place, housing.screw.tap_mm / 2, dxfattribs={"layer": "SCREWS"})
+    guide = layout.guide
+    size = guide.width_mm / 10
+    labels = [
+        (
+            f"mm. Pocket {guide.height_mm:g} deep, corner radius {guide.cutter_radius_mm:g}. "
+            f"Tap {housing.screw.name}.",
+            (x0, y0 - 4 * size),
+        )
+    ]
+    for number, port in enumerate(layout.ports, start=1):
+        x, y = (port.center_mm[n] - 2 * size * port.normal[n] - size / 2 for n in (0, 1))
+        labels.append((f"P{number}", (x, y)))
+    for text, place in labels:
+        space.add_text(text, height=size, dxfattribs={"layer": "NOTES", "insert": place})
+    document.saveas(path)
+
+
+def named_dimensions(layout: Layout) -> dict[str, float]:
+    """The guide's sizes, then every dimension of the layout."""
+    guide = layout.guide
+    return {
+        "guide_width": guide.width_mm,
+        "guide_height": guide.height_mm,
+        "wall": guide.wall_mm,
+        "cutter_radius": guide.cutter_radius_mm,
+        **layout.dimensions,
+    }
+
+
+def write_dimensions(layout: Layout, path: Path) -> None:
+    """Two columns, `name` and `value_mm`."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["name", "value_mm"])
+        table.writerows((name, f"{value:z.3f}") for name, value in named_dimensions(layout).items())

@@ -1,0 +1,127 @@
+"""The main job: a spec becomes a tuned part, solved finely and judged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
+
+from cavitas.arrays import Reals
+from cavitas.calibration.figures import Figure, Target, summary
+from cavitas.calibration.tuner import Iteration, Tuned, tune
+from cavitas.em_runner.fdtd.process import require_bindings
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.solver import FieldMap
+from cavitas.errors import InputError
+from cavitas.export.hardware import Housing, build_housing, check_cutter
+from cavitas.geometry.cavity_model import spurious_modes, with_wall_loss
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.mapping import map_dimensions
+from cavitas.networks import frequencies_ghz, make_network
+from cavitas.part import Part
+from cavitas.spec import Spec
+from cavitas.topologies import floor_plan, limits, naming, synthesize
+from cavitas.verification import Difference, Verification, check_verifiable, difference, verify_part
+
+Progress = Callable[[str], None]
+"""Takes one line about how the work is going."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """A finished design. `response` and `figures` are of the rounded part, from a finer solve.
+
+    `fem_error` is how much that solve differs from the tuner's: an estimate of the tuner's mesh
+    error, and so a bound on that of the response.
+    """
+
+    part: Part
+    target: Target
+    housing: Housing
+    response: skrf.Network
+    figures: tuple[Figure, ...]
+    history: tuple[Iteration, ...]
+    fem_error: Difference
+    field: FieldMap
+    warnings: tuple[str, ...]
+    verification: Verification | None = None
+
+    @property
+    def met(self) -> bool:
+        """Whether every figure is within its limit."""
+        return all(figure.met for figure in self.figures)
+
+    @property
+    def solver_runs(self) -> int:
+        """Whole-part solves: the tuner's and the final one. An openEMS check is not counted."""
+        return len(self.history) + 1
+
+    def figure(self, key: str) -> Figure:
+        """The figure with this key, such as `return_loss_db`."""
+        return {figure.key: figure for figure in self.figures}[key]
+
+
+def design(
+    spec: Spec, solver: str = "fem", verify: bool = False, progress: Progress = lambda _: None
+) -> Design:
+    """Synthesise, map, tune and judge. With `verify`, also solve the result with openEMS.
+
+    Raises `InputError` before the first whole-part solve if the spec cannot be built. A spec
+    that is merely missed gives the best part found, with `met` false.
+    """
+    if solver != "fem":
+        raise InputError(f"--solver: design tunes with fem, not {solver!r}; --verify runs openEMS")
+    # The matrices here are small, and more threads only slow them down.
+    with threadpool_limits(1), naming(spec):
+        layout, target = mapped_start(spec)
+        if verify:
+            check_verifiable(layout, target)
+        tuned = tune(layout, target, PlanarFem(), lambda step: progress(str(step)))
+        result = _finish(spec, target, tuned)
+        progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
+    return verified(result, progress) if verify else result
+
+
+def mapped_start(spec: Spec) -> tuple[Layout, Target]:
+    """The layout from closed forms and single irises, and what it is to be tuned to."""
+    circuit = synthesize(spec)
+    with naming(spec):
+        layout = map_dimensions(floor_plan(spec, circuit), circuit)
+        return layout, Target(with_wall_loss(circuit, layout), limits(spec))
+
+
+def verified(result: Design, progress: Progress = lambda _: None) -> Design:
+    """The design with an independent openEMS run of its part."""
+    require_bindings()
+    with threadpool_limits(1):
+        check = verify_part(result.part.layout, result.target, result.response, progress)
+    return replace(result, verification=check, warnings=result.warnings + check.warnings)
+
+
+def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
+    layout, band = tuned.layout, target.circuit.band
+    check_cutter(layout)
+    shown = band.sweep_ghz(*layout.guide.usable_ghz)
+    coarse = frequencies_ghz(tuned.network)
+    ripple = band.frequency_ghz(np.cos(np.linspace(0, np.pi, 401)))
+    solved = np.unique(np.round(np.concatenate([shown, coarse, ripple]), 11))
+    solution = PlanarFem().finer().solve(layout, solved)
+    assert solution.field is not None
+
+    def at(frequency_ghz: Reals) -> skrf.Network:
+        places = np.searchsorted(solved, np.round(frequency_ghz, 11))
+        return make_network(frequency_ghz, solution.network.s[places])
+
+    housing = build_housing(layout)
+    return Design(
+        Part(spec, target.circuit, layout),
+        target,
+        housing,
+        at(shown),
+        target.judge(solution.network),
+        tuned.history,
+        difference(tuned.network, at(coarse), target),
+        solution.field(band.center_ghz),
+        (*spurious_modes(layout, band), *housing.notes),
+    )

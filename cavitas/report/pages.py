@@ -1,0 +1,50 @@
+"""What all reports share: the HTML templates, and the head of report.json."""
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cavitas.calibration.figures import Figure
+from cavitas.output import GENERATOR, REPORT, staged_names
+from cavitas.synthesis.circuit import Circuit
+
+REPORT_FORMAT = 1
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """The versions of cavitas, its numerical base and these packages."""
+    return {name: version(name) for name in ("cavitas", "numpy", "scipy", "scikit-rf", *packages)}
+
+
+def figures_json(figures: Sequence[Figure]) -> dict[str, Any]:
+    """Each figure beside its limit."""
+    return {f.key: {"value": f.value, "limit": f.limit, "met": f.met} for f in figures}
+
+
+def circuit_caption(circuit: Circuit) -> str:
+    """Such as `4 ports, 4 resonators, 11 GHz, 150 MHz`."""
+    band = circuit.band
+    return (
+        f"{circuit.ports} ports, {len(circuit.resonators)} resonators, "
+        f"{band.center_ghz:g} GHz, {band.bandwidth_mhz:g} MHz"
+    )
+
+
+def write_report(
+    stage: Path, command: str, data: Mapping[str, Any], page: Mapping[str, Any]
+) -> None:
+    """Write report.html from the command's template, then report.json, which lists all files."""
+    templates = Environment(
+        loader=PackageLoader("cavitas.report"), autoescape=True, undefined=StrictUndefined
+    )
+    html = templates.get_template(f"{command}.html").render(versions=data["versions"], **page)
+    (stage / "report.html").write_text(html, encoding="utf-8", errors="replace")
+    head = {"format": REPORT_FORMAT, "generator": GENERATOR, "command": command}
+    report = {**head, **data, "files": [*staged_names(stage), REPORT]}
+    (stage / REPORT).write_text(
+        json.dumps(report, indent=1, allow_nan=False) + "\n", encoding="utf-8"
+    )

@@ -1,0 +1,89 @@
+"""Drawings of the part: its dimensioned plan, and its field."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon, Rectangle
+
+from cavitas.em_runner.solver import FieldMap
+from cavitas.export.hardware import Housing
+from cavitas.geometry.layout import Layout, Span
+from cavitas.geometry.outline import draw
+from cavitas.report.images import COLORS, METAL, new_figure
+
+
+def layout_plot(layout: Layout, housing: Housing) -> Figure:
+    """The body from above, with cavity sizes and iris openings in mm."""
+    x0, y0, x1, y1 = housing.bounds_mm
+    scale = min(10.3 / (x1 - x0), 8 / (y1 - y0))
+    figure = new_figure(scale * (x1 - x0) + 0.7, scale * (y1 - y0) + 0.7)
+    axis = figure.subplots()
+    axis.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, facecolor=METAL, edgecolor="0.4"))
+    _walls(axis, layout, "white")
+    for place in housing.screws_mm:
+        axis.add_patch(Circle(place, housing.screw.tap_mm / 2, facecolor="white", edgecolor="0.4"))
+    font = float(np.clip(8 * scale * layout.guide.width_mm, 5, 9))
+    for number, cavity in enumerate(layout.cavities, start=1):
+        x, y = (sum(layout.extent(span)) / 2 for span in cavity.box)
+        sizes = "\n× ".join(f"{layout.length(span):.3f}" for span in cavity.box)
+        axis.text(x, y, f"{number}\n{sizes}", ha="center", va="center", fontsize=font)
+    for opening in layout.openings:
+        level = sum(layout.extent(layout.passage(opening)[opening.axis])) / 2
+        _dimension(axis, layout, opening.span, level, opening.axis, font)
+    _port_names(axis, layout, "0.1")
+    axis.set(xlim=(x0, x1), ylim=(y0, y1), aspect="equal", xlabel="x, mm", ylabel="y, mm")
+    return figure
+
+
+def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figure:
+    """|Ez| with each of the given ports driven in turn."""
+    width, height = np.ptp(field.points, axis=0)
+    scale = min(10 / len(ports) / width, 5 / height)
+    figure = new_figure(scale * width * len(ports) + 1, scale * height + 0.7)
+    for axis, port in zip(figure.subplots(1, len(ports), squeeze=False)[0], ports, strict=True):
+        size = np.abs(field.values[:, port])
+        shading = axis.tripcolor(
+            *field.points.T, field.triangles, size / size.max(), shading="gouraud", cmap="magma"
+        )
+        _walls(axis, layout, "none")
+        _port_names(axis, layout, "white")
+        title = f"|Ez| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven"
+        axis.set_title(title, fontsize=10)
+        axis.set(aspect="equal")
+        axis.set_axis_off()
+    figure.colorbar(shading, ax=figure.axes, shrink=0.8, aspect=10 * (1 + scale * height / 3))
+    return figure
+
+
+def _walls(axis: Axes, layout: Layout, air: str) -> None:
+    region = draw(layout).polygon(arc_steps=6)
+    for ring, face in ((region.exterior, air), *((hole, METAL) for hole in region.interiors)):
+        axis.add_patch(
+            Polygon(np.array(ring.coords), facecolor=face, edgecolor="0.15", linewidth=0.8)
+        )
+
+
+def _port_names(axis: Axes, layout: Layout, color: str) -> None:
+    for number, port in enumerate(layout.ports, start=1):
+        x, y = (port.center_mm[n] - 0.3 * port.width_mm * port.normal[n] for n in (0, 1))
+        axis.text(x, y, f"P{number}", ha="center", va="center", color=color, weight="bold")
+
+
+def _dimension(
+    axis: Axes, layout: Layout, span: Span, level: float, normal: int, font: float
+) -> None:
+    first, last = ((end, level) if normal else (level, end) for end in layout.extent(span))
+    arrow = {"arrowstyle": "<->", "color": COLORS[0], "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
+    axis.annotate("", first, last, arrowprops=arrow)
+    axis.annotate(
+        f"{layout.length(span):.3f}",
+        ((first[0] + last[0]) / 2, (first[1] + last[1]) / 2),
+        (0, 2) if normal else (-2, 0),
+        textcoords="offset points",
+        rotation=0 if normal else 90,
+        rotation_mode="anchor",
+        ha="center",
+        va="bottom",
+        color=COLORS[0],
+        fontsize=font - 1,
+    )

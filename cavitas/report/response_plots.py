@@ -1,0 +1,130 @@
+"""Plots of S-parameters against their masks, and of how tuning converged."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Final
+
+import numpy as np
+import skrf
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from cavitas.calibration.figures import Target
+from cavitas.calibration.tuner import Iteration
+from cavitas.networks import decibels, frequencies_ghz
+from cavitas.report.images import COLORS, new_figure
+from cavitas.synthesis.paths import Entry, entry_name
+
+_STYLES: Final = ("-", ":", "--")
+_MOST_NAMED = 8
+
+
+def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figure:
+    """Match and transmission, then isolation and balance where there are any.
+
+    Colours tell entries apart and line styles tell the networks apart, the first being solid.
+    """
+    paths, limits = target.paths, target.limits
+    multiport = bool(paths.isolated or paths.balances)
+    figure = new_figure(11, 7.4 if multiport else 4.2)
+    axes = figure.subplots(2 if multiport else 1, 2, squeeze=False).ravel()
+    edges = target.circuit.band.frequency_ghz([-1, 1])
+    reflections = [(port, port) for port in range(target.circuit.ports)]
+
+    _levels(axes[0], networks, [*reflections, *paths.through], "Match and transmission")
+    axes[0].set_ylim(-limits.return_loss_db - (25 if multiport else 45), 2)
+    _mask(axes[0], edges, -limits.return_loss_db, 0)
+    _levels(axes[1], networks, paths.through, "Passband")
+    first = next(iter(networks.values()))
+    inside = target.in_band(frequencies_ghz(first))
+    levels = np.array([decibels(first.s[inside, out, into]) for out, into in paths.through])
+    spread = max(float(np.ptp(levels)), 0.1)
+    axes[1].set_ylim(levels.min() - 2 * spread, levels.max() + spread)
+    axes[1].set_xlim(*target.circuit.band.frequency_ghz([-1.5, 1.5]))
+    axes[1].axvspan(*edges, color="0.94", zorder=0)
+    if multiport:
+        _levels(axes[2], networks, paths.isolated, "Isolation")
+        axes[2].set_ylim(-80, 0)
+        if limits.isolation_db:
+            _mask(axes[2], edges, -limits.isolation_db, 0)
+        _balance(axes[3], first, target)
+    styles = zip(networks, _STYLES, strict=False)
+    handles = [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
+    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def convergence_plot(history: Sequence[Iteration]) -> Figure:
+    """Return loss and isolation, and the error in the extracted circuit, at each solve."""
+    figure = new_figure(11, 3)
+    left, right = figure.subplots(1, 2)
+    numbers = [step.number for step in history]
+    for index, (first, color) in enumerate(zip(history[0].figures, COLORS, strict=False)):
+        if first.floor:
+            values = [step.figures[index].value for step in history]
+            left.plot(numbers, values, "o-", color=color, markersize=4, label=first.label)
+            if first.limit is not None:
+                left.axhline(first.limit, color=color, linestyle="--", linewidth=0.8)
+    left.set(ylabel="dB")
+    left.legend(frameon=False)
+    right.semilogy(
+        numbers, [step.circuit_error for step in history], "o-", color=COLORS[0], markersize=4
+    )
+    right.set(ylabel="largest error in M")
+    for axis in (left, right):
+        axis.set_xlabel("whole-part solve")
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axis.grid(alpha=0.3)
+    return figure
+
+
+def _levels(
+    axis: Axes, networks: Mapping[str, skrf.Network], entries: Sequence[Entry], title: str
+) -> None:
+    for entry, color in zip(entries, cycle(COLORS)):
+        for network, style in zip(networks.values(), _STYLES, strict=False):
+            label = entry_name(entry) if style == "-" else None
+            level = decibels(network.s[:, *entry])
+            axis.plot(
+                frequencies_ghz(network), level, style, color=color, linewidth=1.2, label=label
+            )
+    _finish(axis, title, "dB", len(entries))
+
+
+def _balance(axis: Axes, network: skrf.Network, target: Target) -> None:
+    frequency = frequencies_ghz(network)
+    near = target.in_band(frequency)
+    phase_axis = axis.twinx()
+    for balance, color in zip(target.paths.balances, cycle(COLORS)):
+        error = network.s[near, *balance.first] / network.s[near, *balance.second] / balance.ratio
+        sign = "−" * (balance.ratio.real < 0)
+        label = f"{sign}{entry_name(balance.first)}/{entry_name(balance.second)}"
+        axis.plot(frequency[near], decibels(error), color=color, linewidth=1.2, label=label)
+        phase_axis.plot(
+            frequency[near], np.angle(error, deg=True), "-.", color=color, linewidth=0.8
+        )
+    for side, limit in ((axis, target.limits.imbalance_db), (phase_axis, target.limits.phase_deg)):
+        reach = max(*np.abs(side.get_ylim()), limit or 0.0, 1e-3)
+        side.set_ylim(-1.5 * reach, 1.5 * reach)
+    if target.limits.imbalance_db:
+        for sign_of_limit in (-1, 1):
+            limit = sign_of_limit * target.limits.imbalance_db
+            _mask(axis, frequency[near][[0, -1]], limit, sign_of_limit * axis.get_ylim()[1])
+    phase_axis.set_ylabel("degrees (dash-dot)")
+    _finish(axis, "Balance in the band", "dB (solid)", len(target.paths.balances))
+
+
+def _mask(axis: Axes, edges: np.ndarray, limit: float, beyond: float) -> None:
+    axis.fill_between(edges, limit, beyond, color="#d1495b", alpha=0.08, linewidth=0)
+    axis.plot(edges, [limit, limit], color="0.1", linewidth=1.5)
+
+
+def _finish(axis: Axes, title: str, unit: str, curves: int) -> None:
+    axis.set(title=title, xlabel="GHz", ylabel=unit)
+    axis.margins(x=0)
+    axis.grid(alpha=0.3)
+    axis.ticklabel_format(useOffset=False)
+    if 0 < curves <= _MOST_NAMED:
+        axis.legend(loc="lower left", ncols=(curves + 3) // 4, fontsize=8)

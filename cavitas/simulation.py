@@ -1,0 +1,85 @@
+"""Given dimensions to S-parameters."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
+
+from cavitas.arrays import Reals
+from cavitas.calibration.extrapolation import ExtrapolatedFdtd
+from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
+from cavitas.em_runner.fdtd.process import require_bindings
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.solver import Solver
+from cavitas.errors import InputError
+from cavitas.geometry.cavity_model import estimate_circuit
+from cavitas.geometry.layout import Layout
+from cavitas.part import Part
+from cavitas.spec import Spec
+from cavitas.spec.base import unit_hint
+from cavitas.synthesis.circuit import Band
+from cavitas.topologies import given_layout
+
+MAX_POINTS = 100_001
+
+
+def layout_of(source: Spec | Part) -> Layout:
+    """The layout of a designed part, or of a spec with [dimensions]."""
+    return source.layout if isinstance(source, Part) else given_layout(source)
+
+
+def simulate(
+    source: Spec | Part,
+    solver: str = "fem",
+    start_ghz: float | None = None,
+    stop_ghz: float | None = None,
+    points: int = 1001,
+    lossless: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+) -> skrf.Network:
+    """Solve a part with `fem`, or with `openems` extrapolated over three grids.
+
+    By default the sweep is five bandwidths wide. A spec with no [response] has its band
+    estimated from its dimensions.
+    """
+    layout = layout_of(source).lossless() if lossless else layout_of(source)
+    engine: Solver
+    if solver == "fem":
+        engine, guide = PlanarFem(), layout.guide
+        allowed = (1.001 * guide.cutoff_ghz, 0.999 * guide.second_cutoff_ghz)
+    elif solver == "openems":
+        engine = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
+        allowed = fdtd_range_ghz(layout.guide)
+    else:
+        raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
+    response = (source.spec if isinstance(source, Part) else source).response
+    with threadpool_limits(1):
+        if response:
+            band = Band(response.center_ghz, response.bandwidth_mhz)
+        else:
+            band = estimate_circuit(layout).band
+        frequency = _sweep(band, allowed, start_ghz, stop_ghz, points)
+        if solver == "openems":
+            require_bindings()
+        return engine.solve(layout, frequency).network
+
+
+def _sweep(
+    band: Band, allowed: tuple[float, float], start: float | None, stop: float | None, points: int
+) -> Reals:
+    low, high = allowed
+    for flag, value in (("--start-ghz", start), ("--stop-ghz", stop)):
+        if value is not None and not low <= value <= high:
+            raise InputError(
+                f"{flag}: {value:g} is outside {low:.5g} to {high:.5g} GHz, the single-mode "
+                f"range that this solver covers in this guide{unit_hint(value, low, high)}"
+            )
+    first, last = np.clip(band.frequency_ghz([-5, 5]), 1.02 * low, 0.98 * high)
+    first, last = first if start is None else start, last if stop is None else stop
+    if not 1 <= points <= MAX_POINTS:
+        raise InputError(f"--points: {points} is outside 1 to {MAX_POINTS}")
+    if first > last or (math.isclose(first, last) and points > 1):
+        raise InputError(f"--start-ghz: {first:g} must be below the stop, {last:g} GHz")
+    return np.linspace(first, last, points)

@@ -1,0 +1,64 @@
+"""What all tables of the spec share: strict keys, forgiving names, and helpful ranges."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+class Table(BaseModel):
+    """A frozen TOML table with no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class KeyFault(ValueError):
+    """A fault that a table finds in one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The known word that is most like this one."""
+    return max(
+        known, key=lambda name: difflib.SequenceMatcher(None, word.lower(), name.lower()).ratio()
+    )
+
+
+def unit_hint(value: float, low: float, high: float) -> str:
+    """A question to add to a range error, if a slip in the unit would explain the value."""
+    for factor in (1e-3, 1e3, 1e-6, 1e6, 1e-9):
+        if low <= value * factor <= high:
+            return f"; is the unit wrong, and {value * factor:.6g} meant?"
+    return ""
+
+
+def require_between(key: str, value: float, low: float, high: float, what: str = "") -> None:
+    """Raise `KeyFault` unless the value lies in the range, which `what` may explain."""
+    if not low <= value <= high:
+        limits = f"{low:.4g} to {high:.4g}{f' ({what})' if what else ''}"
+        raise KeyFault(key, f"{value:g} is outside {limits}{unit_hint(value, low, high)}")
+
+
+def one_of(names: Iterable[str]) -> BeforeValidator:
+    """Accept these names in any letter case and with any spaces, hyphens or underscores."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[\s_\-\u2010-\u2015]", "", name).lower()
+
+    known = {bare(name): name for name in names}
+
+    def choose(value: Any) -> str:
+        if isinstance(value, str) and bare(value) in known:
+            return known[bare(value)]
+        if len(known) > 8:
+            advice = f"the nearest is {known[nearest(bare(str(value)), known)]!r}"
+        else:
+            advice = f"choose from {', '.join(known.values())}"
+        raise ValueError(f"{str(value)[:40]!r} is not known; {advice}")
+
+    return BeforeValidator(choose)

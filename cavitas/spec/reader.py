@@ -1,0 +1,90 @@
+"""From a TOML file or a dictionary to a `Spec`, with errors that name the file and key."""
+
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from cavitas.errors import InputError
+from cavitas.spec.base import KeyFault, Table, nearest
+from cavitas.spec.tables import Spec
+from cavitas.text_files import read_text
+
+MAX_SPEC_BYTES = 1_000_000
+
+_EXPECTED = {
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "finite_number": "a finite number",
+    "tuple_type": "a list such as [1.0, 2.0]",
+    "model_type": "a table",
+}
+
+
+def load_spec(path: str | PathLike[str]) -> Spec:
+    """Read a spec file. Raises `InputError` if it is not a valid spec."""
+    text = read_text(Path(path), MAX_SPEC_BYTES)
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
+        raise InputError(f"{path}: is not valid TOML: {str(error)[:200]}{hint}") from error
+    if not tables:
+        raise InputError(f"{path}: is empty; `cavitas init filter` writes an example")
+    return parse_spec(tables, str(path))
+
+
+def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:
+    """Make a spec from nested dictionaries laid out like the TOML file."""
+    try:
+        spec = Spec.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key also leaves a required one missing; the misspelling is the cause.
+        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_describe(first)}") from None
+    spec._source = source
+    return spec
+
+
+def _describe(fault: ErrorDetails) -> str:
+    keys = [part for part in fault["loc"] if isinstance(part, str)]
+    kind, cause = fault["type"], fault.get("ctx", {}).get("error")
+    shown = repr(fault["input"])[:40]
+    if kind == "extra_forbidden":
+        message = f"unknown key; {_suggestion(keys)}"
+    elif kind == "missing":
+        message = "is missing"
+    elif cause is not None:
+        keys += [cause.key] if isinstance(cause, KeyFault) else []
+        message = str(cause)
+    elif kind in _EXPECTED:
+        message = f"must be {_EXPECTED[kind]}, not {shown}"
+    else:
+        message = f"{fault['msg'].replace('Input should', 'must')}, not {shown}"
+    return (
+        f"{'.'.join(key[:60] if key.isprintable() else repr(key[:60]) for key in keys)}: {message}"
+    )
+
+
+def _suggestion(keys: Sequence[str]) -> str:
+    *tables, key = keys
+    known = list(_keys(Spec, ()))
+    for path in known:
+        if path[-1] == key and len(path) > 1:
+            return f"it belongs in [{'.'.join(path[:-1])}]"
+    siblings = [path[-1] for path in known if list(path[:-1]) == tables]
+    return f"the nearest known one is {nearest(key[:60], siblings)}"
+
+
+def _keys(annotation: Any, prefix: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """The path of every key under a table, or under the tables in a union or list."""
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        for name, field in annotation.model_fields.items():
+            yield (*prefix, name)
+            yield from _keys(field.annotation, (*prefix, name))
+    for argument in get_args(annotation):
+        yield from _keys(argument, prefix)

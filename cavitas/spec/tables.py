@@ -1,0 +1,201 @@
+"""The tables of a spec. The unit of each value is in its key."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, PrivateAttr, StrictFloat, StrictInt, model_validator
+
+from cavitas.guide import METALS_S_PER_M, SIZES_MM, Guide
+from cavitas.spec.base import KeyFault, Table, one_of, require_between, unit_hint
+
+MAX_ORDER = 20
+
+Positive = Annotated[StrictFloat, Field(gt=0)]
+
+
+class Response(Table):
+    """The filter response of every path."""
+
+    center_ghz: StrictFloat
+    bandwidth_mhz: StrictFloat
+    return_loss_db: Annotated[StrictFloat, Field(ge=3, le=60)]
+    zeros_ghz: tuple[Positive, ...] = ()
+
+    @model_validator(mode="after")
+    def _ranges(self) -> Self:
+        require_between("center_ghz", self.center_ghz, 0.001, 1100)
+        return self
+
+    @property
+    def edges_ghz(self) -> tuple[float, float]:
+        """The ends of the equiripple band."""
+        half = self.bandwidth_mhz / 2000
+        middle = (self.center_ghz**2 + half**2) ** 0.5
+        return middle - half, middle + half
+
+
+class Topology(Table):
+    """Which circuit, and how it is laid out."""
+
+    kind: Annotated[str, one_of(["filter", "four_port"])] = "filter"
+    order: Annotated[StrictInt, Field(ge=1, le=MAX_ORDER)] | None = None
+    feed: Annotated[str, one_of(["side_wall"])] = "side_wall"
+
+
+class Waveguide(Table):
+    """The metal guide, and how it is milled."""
+
+    size: Annotated[str, one_of(SIZES_MM)] | None = None
+    width_mm: StrictFloat | None = None
+    height_mm: StrictFloat | None = None
+    wall_mm: StrictFloat | None = None
+    cutter_radius_mm: Annotated[StrictFloat, Field(ge=0)] | None = None
+    conductivity_s_per_m: StrictFloat | None = None
+    metal: Annotated[str, one_of(METALS_S_PER_M)] | None = None
+
+    @model_validator(mode="after")
+    def _ranges(self) -> Self:
+        for key in ("width_mm", "height_mm"):
+            if (getattr(self, key) is None) == (self.size is None):
+                raise KeyFault(key, "give either size, or both width_mm and height_mm")
+        if self.metal and self.conductivity_s_per_m is not None:
+            raise KeyFault("metal", "give either metal or conductivity_s_per_m, not both")
+        width, height = self.cross_section_mm
+        require_between("width_mm", width, 0.2, 1000)
+        require_between("height_mm", height, 0.01 * width, 0.9 * width, "1 to 90 % of the width")
+        if self.wall_mm is not None:
+            what = "0.2 to 50 % of the guide's width"
+            require_between("wall_mm", self.wall_mm, 0.002 * width, 0.5 * width, what)
+        if self.cutter_radius_mm:
+            what = "0.03 to 45 % of the guide's width; 0 gives sharp corners"
+            require_between(
+                "cutter_radius_mm", self.cutter_radius_mm, 3e-4 * width, 0.45 * width, what
+            )
+        if self.conductivity_s_per_m is not None:
+            require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
+        return self
+
+    @property
+    def cross_section_mm(self) -> tuple[float, float]:
+        """Inside width and height."""
+        return SIZES_MM[self.size] if self.size else (self.width_mm or 0.0, self.height_mm or 0.0)
+
+    def guide(self, existing: bool = False) -> Guide:
+        """The guide with its defaults filled in, on the 1 µm grid.
+
+        By default walls are a tenth of the width, the metal is aluminium, and the cutter radius
+        is a twentieth of the width. An `existing` part has sharp corners unless it says otherwise.
+        """
+        width, height = self.cross_section_mm
+        wall = self.wall_mm or float(f"{width / 10:.1g}")
+        radius = self.cutter_radius_mm
+        if radius is None:
+            radius = 0.0 if existing else float(f"{width / 20:.1g}")
+        conductivity = self.conductivity_s_per_m or METALS_S_PER_M[self.metal or "aluminium"]
+        width, height, wall, radius = (round(size, 3) for size in (width, height, wall, radius))
+        return Guide(width, height, wall, radius, conductivity)
+
+
+class Accept(Table):
+    """The limits that the part is judged by."""
+
+    return_loss_db: Annotated[StrictFloat, Field(gt=0, le=60)] | None = None
+    isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = None
+    imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = None
+    phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = None
+
+
+class Dimensions(Table):
+    """An in-line filter that already exists. Lengths are face to face."""
+
+    iris_openings_mm: tuple[StrictFloat, ...]
+    cavity_lengths_mm: Annotated[tuple[StrictFloat, ...], Field(min_length=1, max_length=MAX_ORDER)]
+    feed_length_mm: StrictFloat | None = None
+
+    @model_validator(mode="after")
+    def _counts(self) -> Self:
+        cavities, irises = len(self.cavity_lengths_mm), len(self.iris_openings_mm)
+        if irises != cavities + 1:
+            raise KeyFault(
+                "iris_openings_mm", f"{cavities} cavities need {cavities + 1} irises, not {irises}"
+            )
+        return self
+
+
+class Spec(Table):
+    """A whole spec. Each command says which tables it needs."""
+
+    response: Response | None = None
+    topology: Topology = Topology()
+    waveguide: Waveguide | None = None
+    accept: Accept = Accept()
+    dimensions: Dimensions | None = None
+
+    _source: str = PrivateAttr("spec")
+
+    @property
+    def source(self) -> str:
+        """The file that the spec came from, for messages."""
+        return self._source
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and self.__dict__ == other.__dict__
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.response and self.waveguide:
+            _check_center(self.response, self.waveguide)
+        if self.response:
+            center = 1e3 * self.response.center_ghz
+            key, what = "response.bandwidth_mhz", "0.01 to 50 % of the centre"
+            require_between(key, self.response.bandwidth_mhz, 1e-4 * center, 0.5 * center, what)
+        if self.response and self.waveguide:
+            _check_edges(self.response, self.waveguide)
+        if self.dimensions and self.waveguide:
+            _check_dimensions(self.dimensions, self.waveguide)
+        return self
+
+
+def _check_center(response: Response, waveguide: Waveguide) -> None:
+    center, guide = response.center_ghz, waveguide.guide()
+    low, high = guide.usable_ghz
+    if low <= center <= high:
+        return
+    side = "below or too near the cutoff" if center < low else "above the single-mode range"
+    message = (
+        f"{center:g} GHz is {side} of this guide, which works from {low:.4g} to {high:.4g} GHz"
+    )
+    name, (width, height) = min(
+        SIZES_MM.items(),
+        key=lambda size: abs(Guide(size[1][0], size[1][1], 0).cutoff_ghz * 1.55 / center - 1),
+    )
+    fitting = Guide(width, height, 0)
+    if hint := unit_hint(center, low, high):
+        message += hint if waveguide.size else f"{hint} Or is width_mm not in mm?"
+    elif fitting.cutoff_ghz < center < fitting.second_cutoff_ghz:
+        message += f'; change it, or use size = "{name}"'
+    raise KeyFault("response.center_ghz", message)
+
+
+def _check_edges(response: Response, waveguide: Waveguide) -> None:
+    low, high = waveguide.guide().usable_ghz
+    first, last = response.edges_ghz
+    if first < low or last > high:
+        raise KeyFault(
+            "response.bandwidth_mhz",
+            f"the band, {first:.4g} to {last:.4g} GHz, leaves the guide's single-mode range, "
+            f"{low:.4g} to {high:.4g} GHz; narrow it, move it or change the guide",
+        )
+
+
+def _check_dimensions(dimensions: Dimensions, waveguide: Waveguide) -> None:
+    width = waveguide.cross_section_mm[0]
+    for opening in dimensions.iris_openings_mm:
+        key, what = "dimensions.iris_openings_mm", "3 to 95 % of the guide's width"
+        require_between(key, opening, 0.03 * width, 0.95 * width, what)
+    for length in dimensions.cavity_lengths_mm:
+        require_between("dimensions.cavity_lengths_mm", length, 0.1 * width, 10 * width)
+    if dimensions.feed_length_mm is not None:
+        require_between("dimensions.feed_length_mm", dimensions.feed_length_mm, width, 20 * width)

@@ -1,0 +1,72 @@
+"""A second solver for exported files, which shares no code with cavitas.
+
+It reads cavity.step with another CAD binding, meshes its floor, and solves each frequency
+directly, with a complex surface impedance and a first-order absorbing condition at the ports.
+"""
+
+import json
+
+import ngsolve as ng
+import numpy as np
+from netgen import occ
+
+C = 299.792458
+
+
+def solve_folder(folder, frequency_ghz, conductivity):
+    ports = json.loads((folder / "report.json").read_text())["ports"]
+    floor = occ.OCCGeometry(str(folder / "cavity.step")).shape.faces.Min(occ.Z)
+    floor.edges.name = "wall"
+    for number, port in enumerate(ports):
+        floor.edges.Nearest((*port["center_mm"][:2], 0)).name = f"port{number}"
+    for vertex in floor.vertices:
+        vertex.hpref = 1
+    width, height = ports[0]["width_mm"], ports[0]["height_mm"]
+    geometry = occ.OCCGeometry(floor, dim=2)
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=width / 4, curvaturesafety=0.7, grading=0.6))
+    mesh.RefineHP(3, 0.15)
+    mesh.Curve(4)
+    return np.array([solve_mesh(mesh, ports, f, conductivity, height) for f in frequency_ghz])
+
+
+def solve_mesh(mesh, ports, frequency, conductivity, height, permittivity=1.0, order=4):
+    space = ng.H1(mesh, order=order, complex=True)
+    u, v = space.TnT()
+    skin = 1e3 / np.sqrt(np.pi * frequency * 1e9 * 4e-7 * np.pi * conductivity)
+    k2 = (2 * np.pi * frequency / C) ** 2 * permittivity * (1 + (1 - 1j) * skin / height)
+    form = ng.BilinearForm(space, symmetric=True)
+    form += (ng.grad(u) * ng.grad(v) - k2 * u * v) * ng.dx
+    form += (1 + 1j) / skin * u * v * ng.ds("wall")
+    modes = []
+    for number, port in enumerate(ports):
+        (x, y, _), (nx, ny, _), width = port["center_mm"], port["normal"], port["width_mm"]
+        beta = np.sqrt(k2 - (np.pi / width) ** 2)
+        form += 1j * beta * u * v * ng.ds(f"port{number}")
+        shape = ng.cos(np.pi * ((ng.x - x) * ny - (ng.y - y) * nx) / width)
+        weight = complex(np.sqrt(2 * beta / width))
+        modes.append(ng.LinearForm(weight * shape * v * ng.ds(f"port{number}")).Assemble())
+    inverse = form.Assemble().mat.Inverse(inverse="sparsecholesky")
+    fields = [np.array((inverse * mode.vec).Evaluate().FV().NumPy()) for mode in modes]
+    sources = np.array([mode.vec.FV().NumPy() for mode in modes])
+    return 2j * sources @ np.transpose(fields) - np.eye(len(ports))
+
+
+def db(values):
+    return 20 * np.log10(np.abs(values) + 1e-20)
+
+
+def band_ghz(center_ghz, bandwidth_mhz, omega):
+    half = np.asarray(omega) * bandwidth_mhz / 2000
+    return half + np.hypot(half, center_ghz)
+
+
+def crossings(x, y, level):
+    """Where a sampled curve passes a level."""
+    i = np.flatnonzero(np.diff(np.sign(y - level)))
+    return x[i] + (level - y[i]) * (x[i + 1] - x[i]) / (y[i + 1] - y[i])
+
+
+def half_power_mhz(network):
+    """The centre and width of a lossless filter's 3 dB band."""
+    low, high = crossings(network.f / 1e6, db(network.s[:, 1, 0]), -3.0103)[[0, -1]]
+    return (low + high) / 2, high - low
