@@ -88,7 +88,9 @@ def mapped_start(spec: Spec) -> tuple[Layout, Target]:
     circuit = synthesize(spec)
     with naming(spec):
         layout = map_dimensions(floor_plan(spec, circuit), circuit)
-        return layout, Target(with_wall_loss(circuit, layout), limits(spec))
+        return layout, Target(
+            with_wall_loss(circuit, layout), limits(spec), layout.guide.usable_ghz
+        )
 
 
 def verified(result: Design, progress: Progress = lambda _: None) -> Design:
@@ -114,6 +116,10 @@ def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
         return make_network(frequency_ghz, solution.network.s[places])
 
     housing = build_housing(layout)
+    open_ended = np.isin(target.edges_ghz(solved, solution.network.s), solved[[0, -1]]).any()
+    cut_short = ["a skirt does not fall 3 dB inside the guide's single-mode range"] * bool(
+        open_ended
+    )
     return Design(
         Part(spec, target.circuit, layout),
         target,
@@ -123,5 +129,5 @@ def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
         tuned.history,
         difference(tuned.network, at(coarse), target),
         solution.field(band.center_ghz),
-        (*spurious_modes(layout, band), *housing.notes),
+        (*spurious_modes(layout, band), *cut_short, *housing.notes),
     )

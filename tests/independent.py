@@ -68,5 +68,5 @@ def crossings(x, y, level):
 
 def half_power_mhz(network):
     """The centre and width of a lossless filter's 3 dB band."""
-    low, high = crossings(network.f / 1e6, db(network.s[:, 1, 0]), -3.0103)[[0, -1]]
+    low, high = crossings(network.f / 1e6, db(network.s[:, 1, 0]), -3.0)[[0, -1]]
     return (low + high) / 2, high - low

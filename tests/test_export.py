@@ -51,7 +51,7 @@ def test_dxf_is_in_mm_with_true_arcs_and_encloses_the_solid(folder):
 
 def test_body_and_lid_close_around_the_cavity(folder):
     cavity, body, lid = (solid(folder / f"{name}.step") for name in ("cavity", "body", "lid"))
-    assert (body * cavity).solids == [] or (body * cavity).solids[0].mass < 1e-6
+    assert sum(piece.mass for piece in (body * cavity).solids) < 1e-6
     (_, body_top), (lid_bottom, _), (floor, top) = (s.bounding_box for s in (body, lid, cavity))
     assert (floor.z, top.z, body_top.z, lid_bottom.z) == pytest.approx(
         (0, 9.525, 9.525, 9.525), abs=1e-4

@@ -90,9 +90,9 @@ def test_derivatives_match_finite_differences(layout):
     direction = np.random.default_rng(1).standard_normal(len(layout.knobs))
     ahead, behind = (
         solver.solve(layout.moved(layout.knobs, step * direction), frequency).network.s
-        for step in (0.001, -0.001)
+        for step in (0.003, -0.003)
     )
-    change = (ahead - behind) / 0.002
+    change = (ahead - behind) / 0.006
     assert (
         np.abs(np.tensordot(direction, derivatives, 1) - change).max() < 0.02 * np.abs(change).max()
     )

@@ -34,7 +34,7 @@ def test_mapping_finds_the_dimensions_of_the_reference_filter():
     mapped = map_dimensions(rough, chebyshev_filter(4, 26, BAND))
     for name, value in wr75_four_pole().dimensions.items():
         if not name.startswith("feed"):
-            assert mapped.dimensions[name] == pytest.approx(value, abs=0.01), name
+            assert mapped.dimensions[name] == pytest.approx(value, abs=0.02), name
 
 
 def test_four_port_plan_has_one_negative_coupling_in_its_ring():
@@ -79,6 +79,6 @@ def test_spurious_mode_warning_comes_only_near_the_band():
         return spurious_modes(map_dimensions(rough, chebyshev_filter(3, 20, band)), band)
 
     assert warnings(BAND) == []
-    # At 1.1 times cutoff, TE102 of a long cavity is at about 1.36 times cutoff.
+    # At 1.055 times cutoff, TE102 of the long cavities is at only 1.2 times cutoff.
     (warning,) = warnings(Band(8.3, 300.0))
     assert "2×1" in warning

@@ -69,10 +69,14 @@ def summary(figures: Sequence[Figure]) -> str:
 
 @dataclass(frozen=True)
 class Target:
-    """The circuit that a part should behave like, and the limits on how nearly."""
+    """The circuit that a part should behave like, and the limits on how nearly.
+
+    3 dB widths are counted only inside `usable_ghz`, where the part's guide has one mode.
+    """
 
     circuit: Circuit
     limits: Limits
+    usable_ghz: tuple[float, float] = (0.0, np.inf)
 
     @cached_property
     def paths(self) -> Paths:
@@ -87,7 +91,7 @@ class Target:
         frequency = self.circuit.band.frequency_ghz(omega)
         circuits = (self.circuit, self.circuit.with_q({}))
         edges = [self.edges_ghz(frequency, circuit.scattering(omega)) for circuit in circuits]
-        return np.diff(edges).min(axis=0)[:, 0]
+        return np.diff(np.clip(edges, *self.usable_ghz)).min(axis=0)[:, 0]
 
     @property
     def half_power_omega(self) -> float:

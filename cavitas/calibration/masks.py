@@ -8,7 +8,6 @@ import numpy as np
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.figures import MAX_WIDENING_PERCENT, Target, half_power_edges
-from cavitas.guide import Guide
 from cavitas.networks import decibels
 
 GUARD = 0.01
@@ -22,15 +21,15 @@ MOST_WIDENING = (MAX_WIDENING_PERCENT - 0.5) / 100
 _NEPER_DB = 20 / math.log(10)
 
 
-def tuning_frequencies(target: Target, guide: Guide) -> Reals:
+def tuning_frequencies(target: Target) -> Reals:
     """Ten points to a ripple across the guarded band, and skirts past the 3 dB points."""
     circuit = target.circuit
     order = math.ceil(2 * len(circuit.resonators) / circuit.ports)
     inside = np.cos(np.linspace(np.pi, 0, 10 * order + 1))
-    reach = max(2.0, 1.4 * target.half_power_omega)
+    reach = max(2.0, 1.5 * target.half_power_omega)
     skirt = np.cosh(np.linspace(0, math.acosh(reach), 21)[1:])
     omega = (1 + GUARD) * np.concatenate([-skirt[::-1], inside, skirt])
-    return np.unique(np.clip(circuit.band.frequency_ghz(omega), *guide.usable_ghz))
+    return np.unique(np.clip(circuit.band.frequency_ghz(omega), *target.usable_ghz))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,10 @@ from cavitas.calibration.masks import MOST_WIDENING, Masks
 from cavitas.calibration.surrogate import Surrogate
 from cavitas.geometry.clearance import clearances
 from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.linear import Linear, dimension
 
 _ROUNDING_MM = 0.003
+_WIDEST_TRIM = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Freedom:
     def of(cls, layout: Layout, knobs: Sequence[Knob]) -> "Freedom":
         """The clearances that these knobs can change."""
         rules = [rule.slack for rule in clearances(layout)]
+        widest = Linear(_WIDEST_TRIM * layout.guide.width_mm)
+        rules += [widest - dimension(trim[0]) for trim in layout.trims]
         rates = np.array([rule.gradient(knobs) for rule in rules])
         slack = np.array([rule.at(layout.dimensions) for rule in rules])
         moving = rates.any(axis=1)

@@ -17,12 +17,15 @@ from cavitas.calibration.steps import Freedom, circuit_error, minimax_step, spac
 from cavitas.calibration.surrogate import Surrogate, build_surrogate
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.mapping import straighten
 from cavitas.guide import LIGHT_MM_GHZ
 
 MAX_SOLVES = 80
 
 _MAPPED = 0.15
-_NEAR = 0.5
+_LONG_STEP = 0.1
+_NEAR = 1.0
+_THIN_MARGIN = 0.8
 _MAX_MAPPING_STEPS = 6
 
 
@@ -97,17 +100,18 @@ class _Run:
         self.on_solve, self.max_solves = on_solve, max_solves
         self.knobs, self.free = layout.knobs + layout.trims, len(layout.knobs)
         self.still = np.zeros(len(self.knobs))
-        self.masks = Masks(target, tuning_frequencies(target, layout.guide))
+        self.masks = Masks(target, tuning_frequencies(target))
         omega = target.circuit.band.omega(self.masks.frequency_ghz)
         self.model = CircuitModel.like(target.circuit, omega, strays=target.circuit.ports > 2)
-        self.widest_radius = 0.05 * LIGHT_MM_GHZ / target.circuit.band.center_ghz
+        self.widest_radius = 0.07 * LIGHT_MM_GHZ / target.circuit.band.center_ghz
+        self.enough = GOOD_MERIT
         self.history: list[Iteration] = []
         self.best: _Point | None = None
 
     @property
     def done(self) -> bool:
         assert self.best is not None
-        return self.best.merit < GOOD_MERIT or len(self.history) >= self.max_solves
+        return self.best.merit < self.enough or len(self.history) >= self.max_solves
 
     def solve(self, layout: Layout, stage: str, guess: Reals | None = None) -> _Point:
         layout, frequency = layout.rounded(), self.masks.frequency_ghz
@@ -130,7 +134,10 @@ class _Run:
 
     def step(self, point: _Point, steps: Reals, stage: str) -> _Point:
         guess = point.surrogate.fit.parameters + point.surrogate.mapping @ steps
-        return self.solve(point.layout.moved(self.knobs, steps.tolist()), stage, guess)
+        layout = point.layout.moved(self.knobs, steps.tolist())
+        if np.linalg.norm(steps) > _LONG_STEP * self.widest_radius:
+            layout = straighten(point.layout, layout, self.target.circuit.band)
+        return self.solve(layout, stage, guess)
 
     def mapping_step(self, point: _Point, radius: float) -> Reals:
         """A space-mapping step of the knobs that drive circuit entries."""
@@ -146,13 +153,12 @@ class _Run:
                 break
             steps = self.mapping_step(point, radius)
             trial = self.step(point, steps, "space mapping")
-            length = float(np.linalg.norm(steps))
-            if trial.circuit_error < point.circuit_error:
-                point = trial
-            elif point.circuit_error < _NEAR:
+            progress = trial.circuit_error / point.circuit_error
+            point = trial if progress < 1 else point
+            if progress > 0.7 and point.circuit_error < _NEAR:
                 break
-            else:
-                radius = length / 3
+            if progress > 1:
+                radius = float(np.linalg.norm(steps)) / 3
         return point
 
     def optimum(self, point: _Point, radius: float, start: Reals) -> tuple[Reals, float]:
@@ -170,6 +176,12 @@ class _Run:
         start = min(start, self.still, key=lambda x: self.masks.merit(point.surrogate.response(x)))
         while not self.done and radius > 2 * GRID_MM:
             steps, promised = self.optimum(point, radius, start)
+            stuck = promised > _THIN_MARGIN and np.linalg.norm(steps) < 0.9 * radius
+            if stuck and self.free < len(self.knobs):
+                # Trims act weakly, so they need long steps, and are used no more than need be.
+                self.free, self.enough = len(self.knobs), _THIN_MARGIN
+                radius = self.widest_radius = 2 * self.widest_radius
+                continue
             gain = standing - promised
             if gain < 0.02 and point.merit - promised < 0.05:
                 return

@@ -187,7 +187,7 @@ def _screw_places(
 ) -> tuple[tuple[float, float], ...]:
     """Evenly spaced along the pocket and as near to it as they may be, to press the joint shut."""
     size = screw.diameter_mm
-    room = stock.buffer(-size) - taken.buffer(size)
+    room = stock.buffer(-size) - taken.buffer(1.2 * size)
     track = shapely.line_merge(pocket.buffer(1.3 * size).boundary & room)
     places: list[tuple[float, float]] = []
     for line in shapely.get_parts(track):

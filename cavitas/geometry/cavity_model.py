@@ -71,15 +71,29 @@ class CavityModel:
         keys = ((opening.driver, opening.low), (opening.driver, opening.high))
         return inverter.k / math.sqrt(slopes), dict(zip(keys, inverter.extensions_mm, strict=True))
 
+    def circuit(self) -> Circuit:
+        """The lossless circuit of the whole layout."""
+        layout = self.layout
+        matrix = np.zeros((len(layout.rooms),) * 2)
+        for opening in layout.openings:
+            size = self.coupling(opening)[0] * _sign(layout, opening)
+            matrix[opening.low, opening.high] = matrix[opening.high, opening.low] = size
+        for cavity in layout.cavities:
+            matrix[cavity.node, cavity.node] = -self.band.omega(self.resonance_ghz(cavity))
+        return Circuit.of_resonators(len(layout.feeds), matrix, self.band)
+
 
 def load_cavities(layout: Layout, band: Band) -> CavityModel:
     """The model of a layout whose dimensions are given."""
     model = CavityModel(layout, band, {})
-    for _ in range(3):
+    for _ in range(12):
         loading: Loading = {}
         for opening in layout.openings:
             loading |= model.coupling(opening)[1]
+        change = max(abs(value - model.loading.get(key, 0.0)) for key, value in loading.items())
         model = CavityModel(layout, band, loading)
+        if change < 1e-6 * layout.guide.width_mm:
+            break
     return model
 
 
@@ -119,14 +133,7 @@ def estimate_circuit(layout: Layout) -> Circuit:
         for opening, size in zip(layout.openings, sizes, strict=True)
     ]
     band = Band(model.band.center_ghz, float(np.median(widths)))
-    model = CavityModel(layout, band, model.loading)
-    matrix = np.zeros((len(layout.rooms),) * 2)
-    for opening in layout.openings:
-        size = model.coupling(opening)[0] * _sign(layout, opening)
-        matrix[opening.low, opening.high] = matrix[opening.high, opening.low] = size
-    for cavity in layout.cavities:
-        matrix[cavity.node, cavity.node] = -band.omega(model.resonance_ghz(cavity))
-    return with_wall_loss(Circuit.of_resonators(ports, matrix, band), layout)
+    return with_wall_loss(CavityModel(layout, band, model.loading).circuit(), layout)
 
 
 def _sign(layout: Layout, opening: Opening) -> int:
@@ -143,9 +150,9 @@ def _sign(layout: Layout, opening: Opening) -> int:
 
 
 def spurious_modes(layout: Layout, band: Band) -> list[str]:
-    """A warning for each unwanted cavity mode within 10 % or three bandwidths of the centre."""
+    """A warning for each unwanted cavity mode within 15 % or three bandwidths of the centre."""
     model = load_cavities(layout, band)
-    reach = max(0.1, 3 * band.fraction) * band.center_ghz
+    reach = max(0.15, 3 * band.fraction) * band.center_ghz
     found: dict[str, list[tuple[int, float]]] = {}
     for number, cavity in enumerate(layout.cavities, start=1):
         for mode in ((m, n) for m in range(1, 5) for n in range(1, 5) if (m, n) != cavity.mode):

@@ -76,8 +76,8 @@ class Port:
 class Layout:
     """An H-plane part. Rooms carry the number of their node in the circuit.
 
-    `knobs` are what the tuner may move. `trims` stay as they are, unless the 1 µm grid is too
-    coarse for the knobs alone.
+    `knobs` are what the tuner may move. `trims` stay as they are, unless the knobs alone
+    cannot meet the spec on the 1 µm grid.
     """
 
     guide: Guide

@@ -1,15 +1,16 @@
 """Dimension mapping: from couplings to iris openings and cavity sizes."""
 
 import math
+from dataclasses import replace
 
 from scipy.optimize import brentq
 
 from cavitas.errors import SpecError
-from cavitas.geometry.cavity_model import CavityModel, Loading
+from cavitas.geometry.cavity_model import CavityModel, Loading, load_cavities
 from cavitas.geometry.clearance import SHORTEST_STUB, check_clearances
 from cavitas.geometry.layout import Cavity, Layout, Opening
 from cavitas.guide import wavenumber
-from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.circuit import Band, Circuit
 
 _PASSES = 30
 _SETTLED = 2e-5
@@ -51,6 +52,25 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     return layout
 
 
+def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
+    """`moved`, with its drivers reset so that the circuit changes as the first derivative says.
+
+    A long step detunes the cavities to second order, and the cavity model foresees most of that.
+    """
+    share = 0.02
+    sizes = layout.dimensions
+    nudged = layout.with_dimensions(
+        {n: v + share * (moved.dimensions[n] - v) for n, v in sizes.items()}
+    )
+    here, near = (load_cavities(each, band).circuit() for each in (layout, nudged))
+    try:
+        return map_dimensions(
+            moved, replace(here, matrix=here.matrix + (near.matrix - here.matrix) / share)
+        )
+    except SpecError:
+        return moved
+
+
 def _resized(model: CavityModel, opening: Opening, width: float) -> CavityModel:
     layout = model.layout.with_dimensions({opening.driver: width})
     return CavityModel(layout, model.band, model.loading)
@@ -63,7 +83,7 @@ def _opening_width(model: CavityModel, opening: Opening, wanted: float) -> float
     middle = sum(layout.extent(opening.span)) / 2
     walls = [layout.rooms[node].box[1 - opening.axis] for node in (opening.low, opening.high)]
     widest = 2 * min(
-        abs(end - middle) - 1.2 * stub for wall in walls for end in layout.extent(wall)
+        abs(end - middle) - stub - 0.004 for wall in walls for end in layout.extent(wall)
     )
     narrowest = 1.2 * stub
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Final
+from typing import Literal
 
 import numpy as np
 import skrf
@@ -17,7 +17,7 @@ from cavitas.networks import decibels, frequencies_ghz
 from cavitas.report.images import COLORS, new_figure
 from cavitas.synthesis.paths import Entry, entry_name
 
-_STYLES: Final = ("-", ":", "--")
+_STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
 _MOST_NAMED = 8
 
 

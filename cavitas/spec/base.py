@@ -24,9 +24,12 @@ class KeyFault(ValueError):
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """The known word that is most like this one."""
-    return max(
-        known, key=lambda name: difflib.SequenceMatcher(None, word.lower(), name.lower()).ratio()
-    )
+
+    def likeness(name: str) -> float:
+        shared = difflib.SequenceMatcher(None, word.lower(), name.lower()).ratio()
+        return shared + 0.15 * (len(name) == len(word))
+
+    return max(known, key=likeness)
 
 
 def unit_hint(value: float, low: float, high: float) -> str:
