@@ -30,9 +30,15 @@ if TYPE_CHECKING:
     from cavitas.spec import Spec as Spec
     from cavitas.spec import load_spec as load_spec
     from cavitas.spec import parse_spec as parse_spec
+    from cavitas.synthesis.blocks import four_port as four_port
     from cavitas.synthesis.circuit import Band as Band
     from cavitas.synthesis.circuit import Circuit as Circuit
-    from cavitas.topologies import synthesize as synthesize
+    from cavitas.synthesis.from_spec import synthesize as synthesize
+    from cavitas.synthesis.prototype import Prototype as Prototype
+    from cavitas.synthesis.prototype import smallest_order as smallest_order
+    from cavitas.synthesis.sections import filter_circuit as filter_circuit
+    from cavitas.synthesis.trees import divider as divider
+    from cavitas.synthesis.trees import eight_port as eight_port
 
 _MODULES = {
     "doctor": ("diagnose",),
@@ -46,8 +52,12 @@ _MODULES = {
     "report.synth_folder": ("save_circuit",),
     "simulation": ("simulate",),
     "spec": ("Spec", "load_spec", "parse_spec"),
+    "synthesis.blocks": ("four_port",),
     "synthesis.circuit": ("Band", "Circuit"),
-    "topologies": ("synthesize",),
+    "synthesis.from_spec": ("synthesize",),
+    "synthesis.prototype": ("Prototype", "smallest_order"),
+    "synthesis.sections": ("filter_circuit",),
+    "synthesis.trees": ("divider", "eight_port"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -13,15 +13,16 @@ from cavitas.calibration.tuner import Iteration, Tuned, tune
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.solver import FieldMap
-from cavitas.errors import InputError
+from cavitas.errors import InputError, SpecError
 from cavitas.export.hardware import Housing, build_housing, check_cutter
 from cavitas.geometry.cavity_model import spurious_modes, with_wall_loss
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.mapping import map_dimensions
 from cavitas.networks import frequencies_ghz, make_network
 from cavitas.part import Part
-from cavitas.spec import Spec
-from cavitas.topologies import floor_plan, limits, naming, synthesize
+from cavitas.spec import Spec, naming
+from cavitas.synthesis.from_spec import synthesize
+from cavitas.topologies import floor_plan, limits
 from cavitas.verification import Difference, Verification, check_verifiable, difference, verify_part
 
 Progress = Callable[[str], None]
@@ -88,6 +89,12 @@ def mapped_start(spec: Spec) -> tuple[Layout, Target]:
     circuit = synthesize(spec)
     with naming(spec):
         layout = map_dimensions(floor_plan(spec, circuit), circuit)
+        low, high = layout.guide.usable_ghz
+        if not all(low <= point.frequency_ghz <= high for point in spec.needed_response.rejection):
+            raise SpecError(
+                f"response.rejection: a part is solved only from {low:.4g} to {high:.4g} GHz, "
+                "where its guide has one mode"
+            )
         return layout, Target(
             with_wall_loss(circuit, layout), limits(spec), layout.guide.usable_ghz
         )
@@ -107,7 +114,7 @@ def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
     shown = band.sweep_ghz(*layout.guide.usable_ghz)
     coarse = frequencies_ghz(tuned.network)
     ripple = band.frequency_ghz(np.cos(np.linspace(0, np.pi, 401)))
-    solved = np.unique(np.round(np.concatenate([shown, coarse, ripple]), 11))
+    solved = np.unique(np.round(np.concatenate([shown, coarse, ripple, target.rejection_ghz]), 11))
     solution = PlanarFem().finer().solve(layout, solved)
     assert solution.field is not None
 

@@ -1,10 +1,7 @@
-"""From a spec to its circuit and its floor plan. A new topology is added here."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""From a spec to its floor plan and its limits."""
 
 from cavitas.calibration.figures import Limits
-from cavitas.errors import InputError, SpecError
+from cavitas.errors import SpecError
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.floor_plans import (
     feed_length_mm,
@@ -13,44 +10,27 @@ from cavitas.geometry.floor_plans import (
     rough_four_port,
 )
 from cavitas.geometry.layout import Layout
-from cavitas.spec import Spec
-from cavitas.spec.tables import Response, Waveguide
-from cavitas.synthesis.blocks import four_port_block
-from cavitas.synthesis.chebyshev import chebyshev_filter
-from cavitas.synthesis.circuit import Band, Circuit
-
-
-@contextmanager
-def naming(spec: Spec) -> Iterator[None]:
-    """Put the spec's file before any `SpecError` from the block."""
-    try:
-        yield
-    except SpecError as error:
-        raise InputError(f"{spec.source}: {error}") from None
-
-
-def synthesize(spec: Spec) -> Circuit:
-    """The lossless circuit that a spec asks for."""
-    with naming(spec):
-        response, topology = _response(spec), spec.topology
-        band = Band(response.center_ghz, response.bandwidth_mhz)
-        if response.zeros_ghz:
-            raise SpecError("response.zeros_ghz: this topology has no transmission zeros")
-        if topology.kind == "four_port":
-            if topology.order not in (None, 2):
-                raise SpecError("topology.order: the four-port block has order 2")
-            return four_port_block(response.return_loss_db, band)
-        if topology.order is None:
-            raise SpecError("topology.order: is missing")
-        return chebyshev_filter(topology.order, response.return_loss_db, band)
+from cavitas.spec import Spec, naming
+from cavitas.spec.tables import Waveguide
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.from_spec import prototype_return_loss_db
 
 
 def floor_plan(spec: Spec, circuit: Circuit) -> Layout:
     """The rough layout of the spec's circuit."""
     guide, center = _waveguide(spec).guide(), circuit.band.center_ghz
-    if spec.topology.kind == "four_port":
+    topology, count = spec.topology, len(circuit.resonators)
+    if (
+        topology.kind == "filter"
+        and len(circuit.couplings) == count + 1 == len(circuit.resonant) - 1
+    ):
+        return rough_filter(guide, count, center)
+    plain = topology.feed == "side_wall" and topology.negative in (None, "2-3")
+    if topology.kind == "four_port" and plain and len(circuit.resonant) == 8:
         return rough_four_port(guide, center)
-    return rough_filter(guide, len(circuit.resonators), center)
+    raise SpecError(
+        "[topology]: there is no floor plan for this circuit; `synth` gives the circuit"
+    )
 
 
 def given_layout(spec: Spec) -> Layout:
@@ -74,14 +54,9 @@ def given_layout(spec: Spec) -> Layout:
 def limits(spec: Spec) -> Limits:
     """The spec's [accept] table; return loss defaults to 1 dB under the prototype's."""
     accept = spec.accept
-    match = accept.return_loss_db or _response(spec).return_loss_db - 1
-    return Limits(match, accept.isolation_db, accept.imbalance_db, accept.phase_deg)
-
-
-def _response(spec: Spec) -> Response:
-    if spec.response is None:
-        raise SpecError("[response]: is missing")
-    return spec.response
+    rejection = tuple((p.frequency_ghz, p.level_db) for p in spec.needed_response.rejection)
+    match = accept.return_loss_db or prototype_return_loss_db(spec) - 1
+    return Limits(match, accept.isolation_db, accept.imbalance_db, accept.phase_deg, rejection)
 
 
 def _waveguide(spec: Spec) -> Waveguide:

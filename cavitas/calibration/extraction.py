@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -54,10 +54,7 @@ class CircuitModel:
 
     def circuit(self, parameters: Reals) -> Circuit:
         """The circuit alone."""
-        rows, columns = np.transpose(self.entries)
-        matrix = self.start.matrix.copy()
-        matrix[rows, columns] = matrix[columns, rows] = parameters[: len(rows)]
-        return replace(self.start, matrix=matrix)
+        return self.start.with_entries(self.entries, parameters[: len(self.entries)])
 
     def response(self, parameters: Reals) -> Complexes:
         """S as [frequency, out, in]."""
@@ -68,14 +65,10 @@ class CircuitModel:
     def linearised(self, parameters: Reals) -> tuple[Complexes, Complexes]:
         """S, and its derivative as [parameter, frequency, out, in]."""
         ports, lines = self.start.ports, self._lines(parameters)
-        voltages = self.circuit(parameters).node_voltages(self._warped(parameters))
-        s = lines * (np.eye(ports) + 2j * voltages[:, :ports])
-        rows, columns = np.transpose(self.entries)
-        products = np.einsum("fei,fej->efij", voltages[:, rows], voltages[:, columns])
-        weights = np.where(rows == columns, -1j, -2j)[:, None, None, None]
+        bare = self.circuit(parameters).linearised(self._warped(parameters), self.entries)
+        s, by_entry = lines * bare[0], lines * bare[1]
         touches = np.eye(ports)[:, None, :, None] + np.eye(ports)[:, None, None, :]
         by_phase = -1j * touches * s
-        by_entry = weights * lines * (products + products.mT)
         omega = self.omega[:, None, None]
         by_warp = by_entry[: len(self.start.resonators)].sum(axis=0) * (omega**2 - 1)
         return s, np.concatenate([by_entry, by_phase, by_phase * omega, by_warp[None]])

@@ -17,17 +17,28 @@ from cavitas.synthesis.paths import Paths
 MAX_WIDENING_PERCENT = 6.0
 HALF_POWER_DB = 3.0103
 
-_JUDGED = ("return_loss_db", "isolation_db", "imbalance_db", "phase_deg", "widening_percent")
+_JUDGED = (
+    "return_loss_db",
+    "isolation_db",
+    "imbalance_db",
+    "phase_deg",
+    "rejection_margin_db",
+    "widening_percent",
+)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a part must reach over the equiripple band. None is reported but not judged."""
+    """What a part must reach over the equiripple band. None is reported but not judged.
+
+    `rejection` holds pairs of GHz and dB under the passband, for every path.
+    """
 
     return_loss_db: float
     isolation_db: float | None = None
     imbalance_db: float | None = None
     phase_deg: float | None = None
+    rejection: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,7 +60,7 @@ class Figure:
         """Whether the value is on the right side of the limit, if there is one."""
         if self.limit is None:
             return True
-        return self.value >= self.limit if self.floor else self.value <= self.limit
+        return (self.value - self.limit) * (1 if self.floor else -1) >= -1e-6
 
     @property
     def limit_text(self) -> str:
@@ -86,8 +97,8 @@ class Target:
     @cached_property
     def half_power_widths_ghz(self) -> Reals:
         """The 3 dB width of each path of the circuit, with its loss or without: the narrower."""
-        skirt = np.cosh(np.linspace(0, 5, 1000)[1:])
-        omega = np.concatenate([-skirt[::-1], np.linspace(-1, 1, 401), skirt])
+        skirt = np.cosh(np.geomspace(0.02, 7.5, 400))
+        omega = np.concatenate([-skirt[::-1], np.linspace(-1, 1, 201), skirt])
         frequency = self.circuit.band.frequency_ghz(omega)
         circuits = (self.circuit, self.circuit.with_q({}))
         edges = [self.edges_ghz(frequency, circuit.scattering(omega)) for circuit in circuits]
@@ -107,6 +118,11 @@ class Target:
                 for out, into in self.paths.through
             ]
         )
+
+    @property
+    def rejection_ghz(self) -> Reals:
+        """The frequencies at which rejection is judged."""
+        return np.array([frequency for frequency, _ in self.limits.rejection])
 
     def in_band(self, frequency_ghz: Reals) -> np.ndarray:
         """Which of the frequencies lie in the equiripple band."""
@@ -130,6 +146,20 @@ class Target:
             level, phase = np.abs(decibels(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
             figures.append(Figure("imbalance_db", "imbalance", "dB", level, limits.imbalance_db))
             figures.append(Figure("phase_deg", "phase error", "deg", phase, limits.phase_deg))
+        if not paths.through:
+            return tuple(figures)
+        margins = [
+            decibels(s[:, *entry]).max()
+            - np.interp(at, frequency, decibels(network.s[:, *entry]))
+            - wanted
+            for entry in paths.through
+            for at, wanted in limits.rejection
+            if frequency[0] - 1e-9 <= at <= frequency[-1] + 1e-9
+        ]
+        if margins:
+            figures.append(
+                Figure("rejection_margin_db", "rejection margin", "dB", min(margins), 0, True)
+            )
         edges = self.edges_ghz(frequency, network.s)
         widths = np.diff(edges)[:, 0]
         widening = 100 * ((widths / self.half_power_widths_ghz).max() - 1)

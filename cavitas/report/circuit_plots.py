@@ -1,5 +1,6 @@
 """The coupling diagram."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,19 @@ from cavitas.report.images import COLORS, new_figure
 from cavitas.synthesis.circuit import Circuit
 
 
-def coupling_diagram(circuit: Circuit) -> Figure:
+def coupling_diagram(circuit: Circuit, names: Sequence[str] = ()) -> Figure:
     """Nodes and couplings with their values; negative couplings are dashed."""
     places = _places(circuit)
     width, height = np.ptp(places, axis=0) + 1
     scale = min(1.25, 11 / width, 8 / height)
     figure = new_figure(scale * width, scale * height)
     axis = figure.subplots()
-    text: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": min(9, 11 * scale)}
+    text: dict[str, Any] = {
+        "parse_math": False,
+        "ha": "center",
+        "va": "center",
+        "fontsize": min(9, 11 * scale),
+    }
     for first, second in circuit.couplings:
         value, ends = circuit.matrix[first, second], places[[first, second]]
         style, color = ("--", COLORS[1]) if value < 0 else ("-", "0.3")
@@ -35,7 +41,13 @@ def coupling_diagram(circuit: Circuit) -> Figure:
         axis.plot(
             x, y, marker, markersize=min(22, 26 * scale), color=COLORS[0], markerfacecolor=face
         )
-        axis.text(x, y, circuit.node_name(node), color="white" if filled else "0.1", **text)
+        axis.text(
+            x,
+            y,
+            names[node] if names else circuit.node_name(node),
+            color="white" if filled else "0.1",
+            **text,
+        )
         if abs(own := circuit.matrix[node, node]) > 5e-5:
             axis.text(x, y - 0.26, f"{own:+.4f}", color=COLORS[0], **text)
     low, high = places.min(axis=0) - 0.5, places.max(axis=0) + 0.5
@@ -51,7 +63,6 @@ def _places(circuit: Circuit) -> Reals:
     centring = np.eye(len(hops)) - 1 / len(hops)
     values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
     start = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
-    start += 0.02 * np.random.default_rng(0).standard_normal(start.shape)
     wanted = squareform(hops, checks=False)
 
     def stress(flat: Reals) -> tuple[float, Reals]:
@@ -61,9 +72,18 @@ def _places(circuit: Circuit) -> Reals:
         slope = pulls.sum(axis=1)[:, None] * places - pulls @ places
         return float((((apart - wanted) / wanted) ** 2).sum()), slope.ravel()
 
-    places = minimize(stress, start.ravel(), jac=True, method="L-BFGS-B", tol=1e-12).x.reshape(
-        -1, 2
-    )
+    # Rings fold over in some local minima, so several starts are tried.
+    random = np.random.default_rng(0)
+    found = [
+        minimize(
+            stress,
+            (start + random.normal(0, spread, start.shape)).ravel(),
+            jac=True,
+            method="L-BFGS-B",
+        )
+        for spread in (0.02, *[1.5] * (600 // len(hops) // 2))[:13]
+    ]
+    places = min(found, key=lambda result: result.fun).x.reshape(-1, 2)
     places -= places.mean(axis=0)
     places = places @ np.linalg.svd(places, full_matrices=False)[2].T
     return places * np.where(places[0] > 0, [-1, 1], [1, -1])

@@ -15,10 +15,13 @@ from cavitas.calibration.figures import Target
 from cavitas.calibration.tuner import Iteration
 from cavitas.networks import decibels, frequencies_ghz
 from cavitas.report.images import COLORS, new_figure
-from cavitas.synthesis.paths import Entry, entry_name
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.denormalise import group_delay_ns
+from cavitas.synthesis.paths import Entry, Paths, entry_name
 
 _STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
 _MOST_NAMED = 8
+_MOST_BALANCES = 48
 
 
 def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figure:
@@ -34,7 +37,7 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
     reflections = [(port, port) for port in range(target.circuit.ports)]
 
     _levels(axes[0], networks, [*reflections, *paths.through], "Match and transmission")
-    axes[0].set_ylim(-limits.return_loss_db - (25 if multiport else 45), 2)
+    axes[0].set_ylim(-limits.return_loss_db - (35 if multiport else 55), 2)
     _mask(axes[0], edges, -limits.return_loss_db, 0)
     _levels(axes[1], networks, paths.through, "Passband")
     first = next(iter(networks.values()))
@@ -53,6 +56,25 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
     styles = zip(networks, _STYLES, strict=False)
     handles = [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
     figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
+    """The phase and the group delay of each path of a circuit."""
+    figure = new_figure(11, 3.8)
+    left, right = figure.subplots(1, 2)
+    frequency = circuit.band.frequency_ghz(np.linspace(-1.6, 1.6, 320))
+    s, delays = circuit.network(frequency).s, group_delay_ns(circuit, frequency, paths.through)
+    for entry, delay, color in zip(paths.through, delays.T, cycle(COLORS)):
+        phase = np.angle(s[:, *entry], deg=True)
+        phase[np.abs(np.diff(phase, prepend=phase[0])) > 180] = np.nan
+        left.plot(frequency, phase, color=color, linewidth=1.2, label=entry_name(entry))
+        right.plot(frequency, delay, color=color, linewidth=1.2, label=entry_name(entry))
+    left.set(ylim=(-180, 180), yticks=range(-180, 181, 90))
+    right.set_ylim(0, 1.15 * np.percentile(delays, 99))
+    for axis, title, unit in ((left, "Phase", "degrees"), (right, "Group delay", "ns")):
+        axis.axvspan(*circuit.band.frequency_ghz([-1, 1]), color="0.94", zorder=0)
+        _finish(axis, title, unit, len(paths.through))
     return figure
 
 
@@ -83,6 +105,13 @@ def convergence_plot(history: Sequence[Iteration]) -> Figure:
 def _levels(
     axis: Axes, networks: Mapping[str, skrf.Network], entries: Sequence[Entry], title: str
 ) -> None:
+    first = next(iter(networks.values()))
+    if len(entries) > _MOST_NAMED:
+        # A large part has many entries of one magnitude, and one curve shows them all.
+        shapes = {
+            np.round(np.abs(first.s[::10, *entry]), 4).tobytes(): entry for entry in entries[::-1]
+        }
+        entries = sorted(shapes.values())
     for entry, color in zip(entries, cycle(COLORS)):
         for network, style in zip(networks.values(), _STYLES, strict=False):
             label = entry_name(entry) if style == "-" else None
@@ -97,7 +126,7 @@ def _balance(axis: Axes, network: skrf.Network, target: Target) -> None:
     frequency = frequencies_ghz(network)
     near = target.in_band(frequency)
     phase_axis = axis.twinx()
-    for balance, color in zip(target.paths.balances, cycle(COLORS)):
+    for balance, color in zip(target.paths.balances[:_MOST_BALANCES], cycle(COLORS)):
         error = network.s[near, *balance.first] / network.s[near, *balance.second] / balance.ratio
         sign = "−" * (balance.ratio.real < 0)
         label = f"{sign}{entry_name(balance.first)}/{entry_name(balance.second)}"

@@ -1,44 +1,84 @@
 """The output folder of `synth`."""
 
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 
-from cavitas.calibration.figures import Target
-from cavitas.networks import touchstone_text
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cavitas.calibration.figures import Figure, Target
+from cavitas.geometry.cavity_model import unloaded_q
+from cavitas.geometry.floor_plans import rough_filter
+from cavitas.networks import decibels, touchstone_text
 from cavitas.output import staged_folder
 from cavitas.report.circuit_plots import coupling_diagram
 from cavitas.report.images import data_uri
 from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
-from cavitas.report.response_plots import response_plot
+from cavitas.report.response_plots import phase_plot, response_plot
 from cavitas.spec import Spec
 from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.denormalise import elements, path_summaries
 from cavitas.topologies import limits
+
+
+def circuit_figures(target: Target) -> tuple[Figure, ...]:
+    """The figures of the circuit itself, out to its 3 dB points and rejection points."""
+    circuit = target.circuit
+    skirt = np.cosh(np.geomspace(0.02, 7.5, 200))
+    omega = np.concatenate([-skirt, np.cos(np.linspace(0, np.pi, 601)), skirt])
+    frequency = np.unique([*circuit.band.frequency_ghz(omega), *target.rejection_ghz])
+    return tuple(f for f in target.judge(circuit.network(frequency)) if f.key != "widening_percent")
+
+
+def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
+    """The loss that `unloaded_q` would add, or else the Q of a half-wave cavity in the guide."""
+    ideal, q = target.circuit.with_q({}), spec.needed_response.unloaded_q
+    if q is None and spec.waveguide:
+        layout = rough_filter(spec.waveguide.guide(), 1, ideal.band.center_ghz)
+        q = unloaded_q(layout, layout.cavities[0], ideal.band.center_ghz)
+    if q is None or not target.paths.through:
+        return None
+    omega, paths = np.linspace(-1, 1, 101), np.transpose(target.paths.through)
+    lossy = ideal.with_q(dict.fromkeys(ideal.resonators, q))
+    loss = -decibels(lossy.scattering(omega)[:, *paths] / ideal.scattering(omega)[:, *paths])
+    return {"unloaded_q": q, "center_db": float(loss[50].max()), "worst_db": float(loss.max())}
 
 
 def save_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> bool:
     """Write circuit.sNp and both reports. Returns whether the circuit meets the spec."""
-    target = Target(circuit, limits(spec))
-    network = circuit.network(circuit.band.sweep_ghz())
-    figures = target.judge(network)
-    met = all(figure.met for figure in figures)
-    with staged_folder(Path(folder), "synth") as stage:
+    with threadpool_limits(1), staged_folder(Path(folder), "synth") as stage:
+        target = Target(circuit, limits(spec))
+        network, figures = circuit.network(circuit.band.sweep_ghz()), circuit_figures(target)
         (stage / f"circuit.s{circuit.ports}p").write_text(
             touchstone_text(network), encoding="utf-8"
         )
-        page = {
-            "title": Path(spec.source).stem,
-            "subtitle": circuit_caption(circuit),
-            "images": {
-                "circuit": data_uri(coupling_diagram(circuit)),
-                "response": data_uri(response_plot({"circuit": network}, target)),
-            },
-        }
+        nodes = [circuit.node_name(node) for node in range(len(circuit.resonant))]
+        names = dict(zip(nodes, spec.custom.names if spec.custom else nodes, strict=True))
         data = {
-            "met": met,
+            "met": all(figure.met for figure in figures),
             "figures": figures_json(figures),
             "solver_runs": 0,
             "circuit": circuit.to_json(),
+            "nodes": list(names.values()),
+            "elements": [
+                {**asdict(element), "nodes": [names[node] for node in element.nodes]}
+                for element in elements(circuit)
+            ],
+            "paths": [asdict(path) for path in path_summaries(circuit, target.paths)],
+            "predicted_loss": predicted_loss(spec, target),
             "versions": versions(),
         }
+        images = {"circuit": data_uri(coupling_diagram(circuit, list(names.values())))}
+        if target.paths.through:
+            images["response"] = data_uri(response_plot({"circuit": network}, target))
+            images["phase"] = data_uri(phase_plot(circuit, target.paths))
+        page = {
+            "title": Path(spec.source).stem,
+            "subtitle": circuit_caption(circuit),
+            "figures": figures,
+            "images": images,
+            "data": data,
+        }
         write_report(stage, "synth", data, page)
-    return met
+    return bool(data["met"])

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -9,7 +10,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from cavitas.errors import InputError
+from cavitas.errors import InputError, SpecError
 from cavitas.spec.base import KeyFault, Table, nearest
 from cavitas.spec.tables import Spec
 from cavitas.text_files import read_text
@@ -21,6 +22,7 @@ _EXPECTED = {
     "int_type": "a whole number",
     "finite_number": "a finite number",
     "tuple_type": "a list such as [1.0, 2.0]",
+    "string_type": "a name in quotes",
     "model_type": "a table",
 }
 
@@ -48,6 +50,15 @@ def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:
         raise InputError(f"{source}: {_describe(first)}") from None
     spec._source = source
     return spec
+
+
+@contextmanager
+def naming(spec: Spec) -> Iterator[None]:
+    """Put the spec's file before any `SpecError` from the block."""
+    try:
+        yield
+    except SpecError as error:
+        raise InputError(f"{spec.source}: {error}") from None
 
 
 def _describe(fault: ErrorDetails) -> str:

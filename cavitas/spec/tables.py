@@ -2,43 +2,13 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, PrivateAttr, StrictFloat, StrictInt, model_validator
+from pydantic import Field, PrivateAttr, StrictFloat, model_validator
 
+from cavitas.errors import SpecError
 from cavitas.guide import METALS_S_PER_M, SIZES_MM, Guide
 from cavitas.spec.base import KeyFault, Table, one_of, require_between, unit_hint
-
-MAX_ORDER = 20
-
-Positive = Annotated[StrictFloat, Field(gt=0)]
-
-
-class Response(Table):
-    """The filter response of every path."""
-
-    center_ghz: StrictFloat
-    bandwidth_mhz: StrictFloat
-    return_loss_db: Annotated[StrictFloat, Field(ge=3, le=60)]
-    zeros_ghz: tuple[Positive, ...] = ()
-
-    @model_validator(mode="after")
-    def _ranges(self) -> Self:
-        require_between("center_ghz", self.center_ghz, 0.001, 1100)
-        return self
-
-    @property
-    def edges_ghz(self) -> tuple[float, float]:
-        """The ends of the equiripple band."""
-        half = self.bandwidth_mhz / 2000
-        middle = (self.center_ghz**2 + half**2) ** 0.5
-        return middle - half, middle + half
-
-
-class Topology(Table):
-    """Which circuit, and how it is laid out."""
-
-    kind: Annotated[str, one_of(["filter", "four_port"])] = "filter"
-    order: Annotated[StrictInt, Field(ge=1, le=MAX_ORDER)] | None = None
-    feed: Annotated[str, one_of(["side_wall"])] = "side_wall"
+from cavitas.spec.response import Accept, Response
+from cavitas.spec.topology import MAX_ORDER, Custom, Topology
 
 
 class Waveguide(Table):
@@ -95,15 +65,6 @@ class Waveguide(Table):
         return Guide(width, height, wall, radius, conductivity)
 
 
-class Accept(Table):
-    """The limits that the part is judged by."""
-
-    return_loss_db: Annotated[StrictFloat, Field(gt=0, le=60)] | None = None
-    isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = None
-    imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = None
-    phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = None
-
-
 class Dimensions(Table):
     """An in-line filter that already exists. Lengths are face to face."""
 
@@ -126,6 +87,7 @@ class Spec(Table):
 
     response: Response | None = None
     topology: Topology = Topology()
+    custom: Custom | None = None
     waveguide: Waveguide | None = None
     accept: Accept = Accept()
     dimensions: Dimensions | None = None
@@ -136,6 +98,13 @@ class Spec(Table):
     def source(self) -> str:
         """The file that the spec came from, for messages."""
         return self._source
+
+    @property
+    def needed_response(self) -> Response:
+        """The [response] table, for work that cannot do without it."""
+        if self.response is None:
+            raise SpecError("[response]: is missing")
+        return self.response
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and self.__dict__ == other.__dict__
@@ -151,6 +120,13 @@ class Spec(Table):
             center = 1e3 * self.response.center_ghz
             key, what = "response.bandwidth_mhz", "0.01 to 50 % of the centre"
             require_between(key, self.response.bandwidth_mhz, 1e-4 * center, 0.5 * center, what)
+            stopband = self.response.require_in_stopband
+            stopband("response.zeros_ghz", self.response.zeros_ghz)
+            stopband("response.rejection", (p.frequency_ghz for p in self.response.rejection))
+            for path in self.custom.paths if self.custom else ():
+                stopband("custom.paths.zeros_ghz", path.zeros_ghz or ())
+        if (self.topology.kind == "custom") != (self.custom is not None):
+            raise KeyFault("topology.kind", 'kind = "custom" and a [custom] table go together')
         if self.response and self.waveguide:
             _check_edges(self.response, self.waveguide)
         if self.dimensions and self.waveguide:

@@ -1,21 +1,84 @@
-"""The four-port block of Rosenberg, Salehi, Amari and Bornemann (IEEE Trans. MTT, 2014)."""
+"""Four-ports after Rosenberg, Salehi, Amari and Bornemann (IEEE Trans. MTT, 2014).
+
+Take any two-port filter and a coupling m whose removal splits it. Make two of each half, and
+join them by m·[[cos θ, sin θ], [−sin θ, cos θ]]. Every path then has the filter's response, and
+the two copies of each port are isolated exactly.
+"""
 
 import math
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from cavitas.synthesis.chebyshev import chebyshev_couplings
+from cavitas.errors import SpecError
+from cavitas.synthesis.builder import Builder
+from cavitas.synthesis.chebyshev import chebyshev_filter
 from cavitas.synthesis.circuit import Band, Circuit
+
+RING = ("1-2", "1-4", "2-3", "3-4")
+"""The couplings of the ring, by the ports that they join."""
+
+EQUAL_SPLIT_DB = 10 * math.log10(2)
 
 
 def four_port_block(return_loss_db: float, band: Band) -> Circuit:
-    """A ring of four resonators, one at each port, with J12 = J14 = J34 = −J23.
+    """The bare block: a ring of four resonators, one at each port, with J12 = J14 = J34 = −J23."""
+    return four_port(chebyshev_filter(2, return_loss_db, band))
 
-    Each path has exactly the second-order Chebyshev response at half power. Ports 1 and 3 are
-    isolated, as are 2 and 4.
+
+def four_port(
+    two_port: Circuit, split_db: float = EQUAL_SPLIT_DB, negative: str = "2-3"
+) -> Circuit:
+    """The four-port whose paths have the response of `two_port`.
+
+    Ports 1 and 3 are copies of its port 1. S21 and S43 are `split_db` down, and S41 and S23 take
+    the rest. Resonators 1 to 4 are the ring; those further out follow, port by port.
     """
-    port, inner, _ = chebyshev_couplings(2, return_loss_db)
-    matrix = np.zeros((8, 8))
-    matrix[range(4), range(4, 8)] = port
-    matrix[[4, 4, 6, 5], [5, 7, 7, 6]] = inner / math.sqrt(2) * np.array([1, 1, 1, -1])
-    return Circuit.of_resonators(4, matrix + matrix.T, band)
+    (near, far), source_side = _cut(two_port)
+    builder = Builder(4)
+    copies = [{port % 2: port} for port in range(4)]
+
+    def copy(port: int, node: int) -> None:
+        if node not in copies[port]:
+            copies[port][node] = builder.node(two_port.resonant[node])
+
+    for port in range(4):
+        copy(port, far if port % 2 else near)
+    for port, nodes in enumerate(copies):
+        for node in np.flatnonzero(source_side != port % 2).tolist():
+            copy(port, node)
+        for first in nodes:
+            for second in (node for node in nodes if node >= first):
+                builder.couple(nodes[first], nodes[second], two_port.matrix[first, second])
+    straight = 10 ** (-split_db / 20)
+    crossed = math.sqrt(1 - straight**2)
+    for name, (inner, outer), share in zip(
+        RING, ((0, 1), (0, 3), (2, 1), (2, 3)), (straight, crossed, crossed, straight), strict=True
+    ):
+        value = two_port.matrix[near, far] * share * (-1 if name == negative else 1)
+        builder.couple(copies[inner][near], copies[outer][far], value)
+    return builder.circuit(two_port.band)
+
+
+def _cut(circuit: Circuit) -> tuple[tuple[int, int], np.ndarray]:
+    """The best coupling that parts the ports, and which nodes stay with port 1.
+
+    Best is between two resonators, and near the middle, with any odd resonator at port 1.
+    """
+    cuts = []
+    for pair in circuit.couplings:
+        linked = np.abs(circuit.matrix) > 1e-9
+        linked[pair] = linked[pair[::-1]] = False
+        labels = connected_components(linked, directed=False)[1]
+        if labels[0] != labels[1]:
+            side = labels == labels[0]
+            near, far = pair if side[pair[0]] else pair[::-1]
+            balance = abs(side[circuit.resonators].sum() - len(circuit.resonators) / 2 - 0.25)
+            rank = (-sum(circuit.resonant[node] for node in pair), balance)
+            cuts.append((rank, (near, far), side))
+    if not cuts:
+        raise SpecError(
+            "topology.section: a four-port needs a filter that one coupling cuts in two, and this "
+            "one has none; raise the order, or use extracted_pole or doublet"
+        )
+    return min(cuts, key=lambda cut: cut[0])[1:]

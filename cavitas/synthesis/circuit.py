@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import skrf
 from numpy.typing import ArrayLike
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.networks import make_network
+
+_DENSE_NODES = 80
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Circuit:
         nodes = len(self.resonant)
         if matrix.shape != (nodes, nodes) or len(self.unloaded_q) != nodes:
             raise ValueError(f"{nodes} nodes need a {nodes}×{nodes} matrix and {nodes} Q values")
-        if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, atol=1e-9):
+        if not np.isfinite(matrix).all() or np.abs(matrix - matrix.T).max() > 1e-9:
             raise ValueError("a coupling matrix must be finite and symmetric")
         if not 0 < self.ports <= nodes or any(self.resonant[: self.ports]):
             raise ValueError("ports must be the first nodes, and not resonant")
@@ -97,6 +101,13 @@ class Circuit:
         number = self.resonant[self.ports : node + 1].count(self.resonant[node])
         return str(number) if self.resonant[node] else f"N{number}"
 
+    def with_entries(self, entries: Sequence[tuple[int, int]], values: Reals) -> Circuit:
+        """A copy with these entries of M, and their mirror images, set."""
+        rows, columns = np.transpose(entries)
+        matrix = self.matrix.copy()
+        matrix[rows, columns] = matrix[columns, rows] = values
+        return replace(self, matrix=matrix)
+
     def with_q(self, unloaded_q: Mapping[int, float | None]) -> Circuit:
         """A copy in which the given nodes have these unloaded Qs and the rest have no loss."""
         return replace(self, unloaded_q=tuple(map(unloaded_q.get, range(len(self.resonant)))))
@@ -106,13 +117,31 @@ class Circuit:
         nodes = len(self.resonant)
         damping = np.array([1 / (self.band.fraction * q) if q else 0.0 for q in self.unloaded_q])
         damping[: self.ports] += 1
-        detuning = np.atleast_1d(omega)[:, None, None] * np.diag(self.resonant)
-        system = self.matrix - 1j * np.diag(damping) + detuning
-        return np.linalg.solve(system, np.eye(nodes, self.ports, dtype=complex)[None])
+        constant, ports = (
+            self.matrix - 1j * np.diag(damping),
+            np.eye(nodes, self.ports, dtype=complex),
+        )
+        unit, omega = np.diag(np.array(self.resonant, dtype=float)), np.atleast_1d(omega)
+        if nodes > _DENSE_NODES:
+            base, slope = csc_array(constant), csc_array(unit)
+            return np.array([splu(base + each * slope).solve(ports) for each in omega])
+        return np.linalg.solve(constant + omega[:, None, None] * unit, ports[None])
 
     def scattering(self, omega: ArrayLike) -> Complexes:
         """S at the given Ω, as [frequency, out, in]."""
         return np.eye(self.ports) + 2j * self.node_voltages(omega)[:, : self.ports]
+
+    def linearised(
+        self, omega: ArrayLike, entries: Sequence[tuple[int, int]]
+    ) -> tuple[Complexes, Complexes]:
+        """S, and its derivative by each entry of M as [entry, frequency, out, in]."""
+        voltages = self.node_voltages(omega)
+        rows, columns = np.transpose(entries)
+        products = np.einsum("fei,fej->efij", voltages[:, rows], voltages[:, columns])
+        weights = np.where(rows == columns, -1j, -2j)[:, None, None, None]
+        return np.eye(self.ports) + 2j * voltages[:, : self.ports], weights * (
+            products + products.mT
+        )
 
     def network(self, frequency_ghz: ArrayLike) -> skrf.Network:
         """The response at the given frequencies."""

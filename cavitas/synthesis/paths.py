@@ -44,7 +44,7 @@ class Paths:
         through = [
             (out, into)
             for out, into in entries
-            if np.abs(s[:, out, into]).min() > max(0.4 * np.abs(s[:, out, into]).max(), 1e-3)
+            if np.abs(s[:, out, into]).min() > max(0.6 * np.abs(s[:, out, into]).max(), 1e-3)
         ]
         balances = []
         for first, second in combinations(through, 2):

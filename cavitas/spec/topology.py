@@ -1,0 +1,137 @@
+"""The [topology] and [custom] tables: which circuit."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, model_validator
+
+from cavitas.spec.base import KeyFault, Table, nearest, one_of
+from cavitas.spec.response import ReturnLoss, Zeros
+
+MAX_ORDER = 20
+MAX_CUSTOM_PORTS = 16
+MAX_CUSTOM_NODES = 64
+
+Order = Annotated[StrictInt, Field(ge=1, le=MAX_ORDER)]
+Name = Annotated[
+    str,
+    Field(min_length=1, max_length=24),
+    BeforeValidator(lambda name: str(name) if type(name) is int else name),
+]
+
+_KINDS = ("filter", "four_port", "eight_port", "divider", "custom")
+_SECTIONS = (
+    "folded",
+    "transversal",
+    "lattice",
+    "triplets",
+    "quadruplets",
+    "doublet",
+    "extracted_pole",
+)
+_ONLY_FOR = {
+    "section": ("filter", "four_port"),
+    "section_starts": ("filter", "four_port"),
+    "split_db": ("four_port",),
+    "negative": ("four_port",),
+    "outputs": ("divider",),
+    "side_order": ("eight_port", "divider"),
+    "side_return_loss_db": ("eight_port", "divider"),
+}
+
+
+class Topology(Table):
+    """Which circuit, and how it is laid out."""
+
+    kind: Annotated[str, one_of(_KINDS)] = "filter"
+    order: Order | None = None
+    feed: Annotated[str, one_of(["side_wall", "top_wall"])] = "side_wall"
+    section: Annotated[str, one_of(_SECTIONS)] | None = None
+    section_starts: tuple[StrictInt, ...] | None = None
+    split_db: Annotated[StrictFloat, Field(ge=0.01, le=30)] | None = None
+    negative: Annotated[str, one_of(["1-2", "1-4", "2-3", "3-4"])] | None = None
+    outputs: Literal[4, 8, 16] | None = None
+    side_order: Order | None = None
+    side_return_loss_db: ReturnLoss | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_kind(self) -> Self:
+        for key, kinds in _ONLY_FOR.items():
+            if getattr(self, key) is not None and self.kind not in kinds:
+                raise KeyFault(key, f"applies to {' and '.join(kinds)}, not to {self.kind}")
+        return self
+
+
+class Coupling(Table):
+    """Written [first, second] if it is free, and [first, second, value] if it is fixed."""
+
+    first: Name
+    second: Name
+    value: Annotated[StrictFloat, Field(ge=-1000, le=1000)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, written: Any) -> Any:
+        if isinstance(written, dict | Coupling):
+            return written
+        if not isinstance(written, list | tuple) or len(written) not in (2, 3):
+            raise ValueError(
+                f"write each as [node, node] or [node, node, value], not {written!r:.40}"
+            )
+        return dict(zip(("first", "second", "value"), written, strict=False))
+
+
+class Path(Table):
+    """A goal for the path between two ports. What it leaves out comes from [response]."""
+
+    ports: tuple[Name, Name]
+    level_db: Annotated[StrictFloat, Field(ge=0, le=30)] = 0.0
+    phase_deg: Literal[0, 180] | None = None
+    order: Order | None = None
+    return_loss_db: ReturnLoss | None = None
+    zeros_ghz: Zeros | None = None
+
+
+class Custom(Table):
+    """A circuit that the user draws."""
+
+    ports: Annotated[tuple[Name, ...], Field(min_length=2, max_length=MAX_CUSTOM_PORTS)]
+    resonators: Annotated[tuple[Name, ...], Field(min_length=1)]
+    non_resonant: tuple[Name, ...] = ()
+    couplings: Annotated[tuple[Coupling, ...], Field(max_length=4 * MAX_CUSTOM_NODES)]
+    paths: Annotated[tuple[Path, ...], Field(max_length=MAX_CUSTOM_NODES)] = ()
+    isolated: Annotated[tuple[tuple[Name, Name], ...], Field(max_length=MAX_CUSTOM_PORTS**2)] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All nodes, in the order of the matrix."""
+        return (*self.ports, *self.resonators, *self.non_resonant)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = self.names
+        if len(names) > MAX_CUSTOM_NODES:
+            raise KeyFault(
+                "resonators", f"{len(names)} nodes are over the limit of {MAX_CUSTOM_NODES}"
+            )
+        pairs = [(coupling.first, coupling.second) for coupling in self.couplings]
+        for key, used, known in (
+            ("couplings", pairs, names),
+            ("paths", [path.ports for path in self.paths], self.ports),
+            ("isolated", self.isolated, self.ports),
+        ):
+            for number, pair in enumerate(used):
+                for name in pair:
+                    if name not in known:
+                        raise KeyFault(
+                            key, f"{name!r} is not known; the nearest is {nearest(name, known)!r}"
+                        )
+                if set(pair) in map(set, used[:number]):
+                    raise KeyFault(key, f"{list(pair)} is listed twice")
+                if key != "couplings" and pair[0] == pair[1]:
+                    raise KeyFault(key, f"{list(pair)} needs two different ports")
+        for name in names:
+            if names.count(name) > 1:
+                raise KeyFault("resonators", f"the name {name!r} is used twice")
+            if not any(name in pair and pair[0] != pair[1] for pair in pairs):
+                raise KeyFault("couplings", f"{name!r} is coupled to nothing")
+        return self

@@ -1,0 +1,100 @@
+"""A circuit in the quantities that are measured on a bench."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavitas.arrays import Reals
+from cavitas.networks import decibels
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.paths import Entry, Paths
+
+
+@dataclass(frozen=True)
+class Element:
+    """One entry of M, and what it is in real units, where it has such a meaning.
+
+    Between resonators k = M·BW/f0, and from a port Qe = f0/(BW·M²).
+    """
+
+    nodes: tuple[str, str]
+    m: float
+    k: float | None = None
+    external_q: float | None = None
+    resonance_ghz: float | None = None
+
+
+@dataclass(frozen=True)
+class PathSummary:
+    """A path at the centre. `relative_phase_deg` is against the first path of the same input."""
+
+    out: int
+    into: int
+    level_db: float
+    phase_deg: float
+    relative_phase_deg: float
+    group_delay_ns: float
+
+
+def elements(circuit: Circuit) -> list[Element]:
+    """Every resonance, susceptance and coupling."""
+    band, found = circuit.band, []
+    for node in range(circuit.ports, len(circuit.resonant)):
+        own = float(circuit.matrix[node, node])
+        resonance = float(band.frequency_ghz(-own)) if circuit.resonant[node] else None
+        found.append(Element((circuit.node_name(node),) * 2, own, resonance_ghz=resonance))
+    for first, second in circuit.couplings:
+        value = float(circuit.matrix[first, second])
+        to_resonator = circuit.resonant[second]
+        found.append(
+            Element(
+                (circuit.node_name(first), circuit.node_name(second)),
+                value,
+                value * band.fraction if to_resonator and circuit.resonant[first] else None,
+                1 / (band.fraction * value**2) if to_resonator and first < circuit.ports else None,
+            )
+        )
+    return found
+
+
+def group_delay_ns(circuit: Circuit, frequency_ghz: Reals, entries: tuple[Entry, ...]) -> Reals:
+    """−dφ/dω as [frequency, entry], from the exact derivative dS/dΩ = −2j·A⁻¹UA⁻¹."""
+    band = circuit.band
+    voltages = circuit.node_voltages(band.omega(frequency_ghz))
+    outs, intos = np.transpose(entries)
+    inner = voltages[:, circuit.resonators]
+    rate = -(inner[:, :, outs] * inner[:, :, intos]).sum(axis=1) / (
+        voltages[:, outs, intos] + 1e-300
+    )
+    per_ghz = (1 + (band.center_ghz / frequency_ghz) ** 2) / (band.fraction * band.center_ghz)
+    return -rate.imag * per_ghz[:, None] / (2 * np.pi)
+
+
+def path_summaries(circuit: Circuit, paths: Paths) -> list[PathSummary]:
+    """The table of path phases, input by input."""
+    if not paths.through:
+        return []
+    center = np.array([circuit.band.center_ghz])
+    s, delays = circuit.scattering(0.0)[0], group_delay_ns(circuit, center, paths.through)[0]
+    inputs = _inputs(paths)
+    rows = []
+    first: dict[int, complex] = {}
+    for entry, delay in zip(paths.through, delays, strict=True):
+        out, into = entry[::-1] if entry[0] in inputs and entry[1] not in inputs else entry
+        turn = np.angle(s[entry] / first.setdefault(into, s[entry]), deg=True)
+        phase, relative = (_half_open(angle) for angle in (np.angle(s[entry], deg=True), turn))
+        rows.append(
+            PathSummary(out + 1, into + 1, float(decibels(s[entry])), phase, relative, float(delay))
+        )
+    return sorted(rows, key=lambda row: (row.into, row.out))
+
+
+def _inputs(paths: Paths) -> set[int]:
+    """The ports on port 1's side: those that it has no path to."""
+    outputs = {out for out, into in paths.through if into == 0}
+    return {port for entry in paths.through for port in entry} - outputs
+
+
+def _half_open(degrees: float) -> float:
+    """The angle in (−180, 180], rounded so that an exact half turn is always +180."""
+    return float(180 - (180 - round(degrees, 6)) % 360)

@@ -1,0 +1,104 @@
+"""Trees of four-port blocks: dividers, and the paper's eight-port."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from scipy.optimize import brentq
+
+from cavitas.errors import SpecError
+from cavitas.synthesis.builder import Builder
+from cavitas.synthesis.chebyshev import chebyshev_couplings
+from cavitas.synthesis.circuit import Band, Circuit
+
+
+def eight_port(
+    return_loss_db: float,
+    band: Band,
+    order: int = 5,
+    side_order: int = 3,
+    side_return_loss_db: float | None = None,
+) -> Circuit:
+    """Ports 1 and 2 each feed ports 3 to 6; port 7 feeds 3 and 4, and port 8 feeds 5 and 6.
+
+    The 6 dB paths have `order`, and the 3 dB paths `side_order`. If the two are equal, every
+    port has the prototype's match, and every isolation is exact.
+    """
+    side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
+    return _tree(band, (order, return_loss_db), side, outputs=[3, 2, 5, 4], sides=[1, 6, 7])
+
+
+def divider(
+    outputs: int,
+    return_loss_db: float,
+    band: Band,
+    order: int | None = None,
+    side_order: int | None = None,
+    side_return_loss_db: float | None = None,
+) -> Circuit:
+    """Port 1 feeds the next `outputs` ports in phase. The rest take loads, block by block.
+
+    Each level of blocks adds two to the order. The load branches repeat the filter before their
+    block, which makes the isolation exact; `side_order` shortens those of the last level.
+    """
+    order = order or 2 * int(math.log2(outputs))
+    side_order = side_order or order
+    side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
+    ports = range(1, outputs + 1), range(outputs + 1, 2 * outputs)
+    return _tree(band, (order, return_loss_db), side, *ports)
+
+
+def side_loss_db(return_loss_db: float, order: int, side_order: int, given: float | None) -> float:
+    """The return loss of the short paths.
+
+    By default it is the whole number of dB whose prototype has nearly the main one's port
+    coupling, since both paths end in the same iris.
+    """
+    if given is not None or side_order == order:
+        return given or return_loss_db
+    wanted = chebyshev_couplings(order, return_loss_db)[0]
+    return round(brentq(lambda loss: chebyshev_couplings(side_order, loss)[0] - wanted, 0.01, 400))
+
+
+def _tree(
+    band: Band,
+    main: tuple[int, float],
+    side: tuple[int, float],
+    outputs: Sequence[int],
+    sides: Sequence[int],
+) -> Circuit:
+    """Blocks breadth first, each with resonators 1 to 4, then the resonators before the ports.
+
+    In a block, 1 is fed from upstream, 2 and 4 lead on, 3 leads to the side port, and 2–3 is the
+    negative coupling. `outputs` are the ports on resonators 2 and 4 of the last level.
+    """
+    levels = int(math.log2(len(outputs)))
+    extra = main[0] - 2 * levels
+    if extra < 0:
+        raise SpecError(f"topology.order: {len(outputs)} outputs need order {2 * levels} or more")
+    if not 2 <= side[0] <= main[0]:
+        raise SpecError(f"topology.side_order: must be from 2 to the order, {main[0]}")
+    line = chebyshev_couplings(*main).tolist()
+    builder = Builder(2 * len(outputs))
+    blocks = [[builder.node() for _ in range(4)] for _ in sides]
+
+    def branch(port: int, end: int, couplings: Sequence[float]) -> None:
+        nodes = [port, *(builder.node() for _ in couplings[1:]), end]
+        for (first, second), value in zip(pairwise(nodes), couplings, strict=True):
+            builder.couple(first, second, value)
+
+    branch(0, blocks[0][0], line[: extra + 1])
+    onward = [first for first, *_ in blocks[1:]] + list(outputs)
+    for number, (one, two, three, four) in enumerate(blocks):
+        level = int(math.log2(number + 1))
+        at = extra + 2 * level + 1
+        *lead, joint = chebyshev_couplings(*side)[:-1] if level == levels - 1 else line[: at + 1]
+        branch(sides[number], three, lead)
+        for node, sign, following in (
+            (two, -1, onward[2 * number]),
+            (four, 1, onward[2 * number + 1]),
+        ):
+            builder.couple(one, node, line[at] / math.sqrt(2))
+            builder.couple(three, node, sign * joint / math.sqrt(2))
+            builder.couple(node, following, line[at + 1])
+    return builder.circuit(band)
