@@ -58,7 +58,7 @@ def design(
     from cavitas.report.design_folder import check_design_folder, verdict
     from cavitas.verification import check_verifiable
 
-    check_design_folder(output, cavitas.synthesize(spec).ports)
+    check_design_folder(output, cavitas.synthesize(spec).ports, siw=spec.siw is not None)
     import_gmsh()
     if verify:
         check_verifiable(*mapped_start(spec))
@@ -91,7 +91,9 @@ def synth(spec_file: SpecFile, output: Folder) -> None:
 def simulate(
     source: Annotated[
         Path,
-        typer.Argument(metavar="SPEC|DIR", help="A spec with [dimensions], or a design folder."),
+        typer.Argument(
+            metavar="SPEC|DIR", help="A spec with [dimensions] or [geometry], or a design folder."
+        ),
     ],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE.sNp", help="The file to write.")
@@ -101,16 +103,16 @@ def simulate(
     stop_ghz: Annotated[float | None, typer.Option(help="Last frequency.")] = None,
     points: Annotated[int, typer.Option(help="Number of frequencies.")] = 1001,
     lossless: Annotated[
-        bool, typer.Option("--lossless", help="Perfectly conducting walls.")
+        bool, typer.Option("--lossless", help="No wall or dielectric loss.")
     ] = False,
 ) -> None:
     """Solve given dimensions, and write their S-parameters."""
     stored = source.is_dir() or source.suffix == ".json"
     part = cavitas.load_part(source) if stored else cavitas.load_spec(source)
     from cavitas.networks import check_touchstone_path
-    from cavitas.simulation import layout_of
+    from cavitas.simulation import shape_of
 
-    check_touchstone_path(output, len(layout_of(part).feeds))
+    check_touchstone_path(output, len(shape_of(part).ports))
     network = cavitas.simulate(part, solver, start_ghz, stop_ghz, points, lossless, _say)
     cavitas.save_network(network, output)
     _say(f"Wrote {output}")

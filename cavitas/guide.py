@@ -1,10 +1,12 @@
-"""Rectangular metal waveguide: standard sizes, metals, and how it is milled."""
+"""Rectangular guides, milled or on a board: standard sizes, metals, and how they are made."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 LIGHT_MM_GHZ = 299.792458
 """The speed of light, in mm·GHz."""
+
+FREE_SPACE_OHMS = 376.7303
 
 _MU0 = 1.25663706e-6
 
@@ -59,25 +61,64 @@ METALS_S_PER_M = {
 """Bulk conductivity at room temperature, for a smooth surface."""
 
 
-def wavenumber(frequency_ghz: float) -> float:
-    """Free-space wavenumber, in rad/mm."""
-    return 2 * math.pi * frequency_ghz / LIGHT_MM_GHZ
+@dataclass(frozen=True)
+class Board:
+    """How the walls of an SIW are drilled. `port_width_mm` is the feeds' equivalent width."""
+
+    via_diameter_mm: float
+    via_pitch_mm: float
+    min_web_mm: float
+    port_width_mm: float
+    copper_um: float = 35.0
+    substrate: str | None = None
+
+    @property
+    def closest_mm(self) -> float:
+        """The least distance between two via centres."""
+        return self.via_diameter_mm + self.min_web_mm
 
 
 @dataclass(frozen=True)
 class Guide:
-    """An air-filled guide and the way its parts are made. No conductivity means no loss."""
+    """A guide and the way its parts are made. No conductivity means perfect walls.
+
+    With a `board` it is the solid-walled equivalent of an SIW, and a row of vias stands on the
+    centre line of each wall. `spacing_mm` is kept between walls that are not shared.
+    """
 
     width_mm: float
     height_mm: float
     wall_mm: float
     cutter_radius_mm: float = 0.0
     conductivity_s_per_m: float | None = None
+    permittivity: float = 1.0
+    loss_tangent: float = 0.0
+    board: Board | None = None
+    spacing_mm: float = 0.0
+
+    @property
+    def speed(self) -> float:
+        """The speed of light in the filling, in mm·GHz."""
+        return LIGHT_MM_GHZ / math.sqrt(self.permittivity)
+
+    def wavenumber(self, frequency_ghz: float) -> float:
+        """k in the filling, in rad/mm."""
+        return 2 * math.pi * frequency_ghz / self.speed
+
+    @property
+    def port_width_mm(self) -> float:
+        """The width of the solid-walled guide that a port sees."""
+        return self.board.port_width_mm if self.board else self.width_mm
+
+    @property
+    def apart_mm(self) -> float:
+        """The least distance between two rooms that do not share a wall."""
+        return self.wall_mm + (self.board.closest_mm if self.board else self.spacing_mm)
 
     @property
     def size(self) -> str | None:
         """The standard size that has this width and height, if any."""
-        for name, (width, height) in SIZES_MM.items():
+        for name, (width, height) in () if self.board else SIZES_MM.items():
             if max(abs(self.width_mm - width), abs(self.height_mm - height)) < 1e-3 * width:
                 return name
         return None
@@ -85,17 +126,25 @@ class Guide:
     @property
     def cutoff_ghz(self) -> float:
         """Cutoff of TE10."""
-        return LIGHT_MM_GHZ / (2 * self.width_mm)
+        return self.speed / (2 * self.width_mm)
 
     @property
     def second_cutoff_ghz(self) -> float:
         """Cutoff of the next mode, TE20 or TE01."""
-        return LIGHT_MM_GHZ / max(self.width_mm, 2 * self.height_mm)
+        return self.speed / max(self.width_mm, 2 * self.height_mm)
 
     @property
     def usable_ghz(self) -> tuple[float, float]:
         """The single-mode range, less 2 % at each end."""
         return 1.02 * self.cutoff_ghz, 0.98 * self.second_cutoff_ghz
+
+    def solid(self) -> "Guide":
+        """An SIW's equivalent with real solid walls, which still leaves room for the vias."""
+        return replace(self, board=None, spacing_mm=self.apart_mm - self.wall_mm)
+
+    def lossless(self) -> "Guide":
+        """A copy with perfectly conducting walls and a lossless filling."""
+        return replace(self, conductivity_s_per_m=None, loss_tangent=0.0)
 
     def skin_depth_mm(self, frequency_ghz: float) -> float:
         """δ = 1/√(π·f·µ0·σ); zero for a lossless guide."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import skrf
@@ -9,15 +10,18 @@ from threadpoolctl import threadpool_limits
 
 from cavitas.arrays import Reals
 from cavitas.calibration.figures import Figure, Target, summary
-from cavitas.calibration.tuner import Iteration, Tuned, tune
+from cavitas.calibration.launch import Launch, design_launch
+from cavitas.calibration.tuner import Iteration, Tuned, tune, tune_blocks
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.solver import FieldMap
 from cavitas.errors import InputError, SpecError
+from cavitas.export.artwork import Artwork, board_warnings, draw_artwork
 from cavitas.export.hardware import Housing, build_housing, check_cutter
 from cavitas.geometry.cavity_model import spurious_modes, with_wall_loss
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.mapping import map_dimensions
+from cavitas.geometry.vias import realise
 from cavitas.networks import frequencies_ghz, make_network
 from cavitas.part import Part
 from cavitas.spec import Spec, naming
@@ -39,7 +43,7 @@ class Design:
 
     part: Part
     target: Target
-    housing: Housing
+    housing: Housing | Artwork
     response: skrf.Network
     figures: tuple[Figure, ...]
     history: tuple[Iteration, ...]
@@ -47,6 +51,19 @@ class Design:
     field: FieldMap
     warnings: tuple[str, ...]
     verification: Verification | None = None
+    launch: Launch | None = None
+    final_solves: int = 1
+
+    @cached_property
+    def at_connectors(self) -> skrf.Network | None:
+        """Of an SIW part, the response with its microstrip tapers and lines."""
+        return self.launch.around(self.response) if self.launch else None
+
+    @property
+    def connector_figures(self) -> tuple[Figure, ...]:
+        """The figures of `at_connectors`. They are reported, and not judged."""
+        figures = self.target.judge(self.at_connectors) if self.at_connectors else ()
+        return tuple(replace(figure, limit=None) for figure in figures)
 
     @property
     def met(self) -> bool:
@@ -56,7 +73,7 @@ class Design:
     @property
     def solver_runs(self) -> int:
         """Whole-part solves: the tuner's and the final one. An openEMS check is not counted."""
-        return len(self.history) + 1
+        return len(self.history) + self.final_solves
 
     def figure(self, key: str) -> Figure:
         """The figure with this key, such as `return_loss_db`."""
@@ -78,8 +95,8 @@ def design(
         layout, target = mapped_start(spec)
         if verify:
             check_verifiable(layout, target)
-        tuned = tune(layout, target, PlanarFem(), lambda step: progress(str(step)))
-        result = _finish(spec, target, tuned)
+        tuned = _tune(layout, target, progress)
+        result = _finish(spec, target, tuned, progress)
         progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
     return verified(result, progress) if verify else result
 
@@ -88,7 +105,7 @@ def mapped_start(spec: Spec) -> tuple[Layout, Target]:
     """The layout from closed forms and single irises, and what it is to be tuned to."""
     circuit = synthesize(spec)
     with naming(spec):
-        layout = map_dimensions(floor_plan(spec, circuit), circuit)
+        layout = realise(map_dimensions(floor_plan(spec, circuit), circuit))
         low, high = layout.guide.usable_ghz
         if not all(low <= point.frequency_ghz <= high for point in spec.needed_response.rejection):
             raise SpecError(
@@ -108,7 +125,30 @@ def verified(result: Design, progress: Progress = lambda _: None) -> Design:
     return replace(result, verification=check, warnings=result.warnings + check.warnings)
 
 
-def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
+def _tune(layout: Layout, target: Target, progress: Progress) -> Tuned:
+    """Blocks first, then the whole.
+
+    Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
+    be found is first tuned with solid walls, and then transferred.
+    """
+    solver, earlier = PlanarFem(), None
+
+    def show(step: Iteration) -> None:
+        progress(str(step))
+
+    if layout.vias and layout.has_shape_knobs:
+        progress("with solid walls:")
+        earlier = _tune(replace(layout, guide=layout.guide.solid(), vias=None), target, progress)
+        layout = replace(layout, dimensions=earlier.layout.dimensions, vias=None)
+        progress("with vias:")
+    else:
+        layout = tune_blocks(layout, target, solver, progress)
+    return tune(layout, target, solver, show, earlier=earlier)
+
+
+def _finish(
+    spec: Spec, target: Target, tuned: Tuned, progress: Progress, may_touch_up: bool = True
+) -> Design:
     layout, band = tuned.layout, target.circuit.band
     check_cutter(layout)
     shown = band.sweep_ghz(*layout.guide.usable_ghz)
@@ -116,13 +156,27 @@ def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
     ripple = band.frequency_ghz(np.cos(np.linspace(0, np.pi, 401)))
     solved = np.unique(np.round(np.concatenate([shown, coarse, ripple, target.rejection_ghz]), 11))
     solution = PlanarFem().finer().solve(layout, solved)
+    figures = target.judge(solution.network)
+    if may_touch_up and tuned.merit < 1 and not all(figure.met for figure in figures):
+        progress("the finer mesh misses the spec; tuning on it:")
+        touched = tune(
+            layout, target, PlanarFem().finer(), lambda step: progress(str(step)), 4, tuned
+        )
+        return _finish(spec, target, touched, progress, False)
     assert solution.field is not None
 
     def at(frequency_ghz: Reals) -> skrf.Network:
         places = np.searchsorted(solved, np.round(frequency_ghz, 11))
         return make_network(frequency_ghz, solution.network.s[places])
 
-    housing = build_housing(layout)
+    housing: Housing | Artwork
+    if layout.guide.board:
+        launch = design_launch(layout.guide, band, progress)
+        housing = draw_artwork(layout, launch.taper)
+        notes = (*board_warnings(layout.guide, band.center_ghz), *launch.warnings)
+    else:
+        launch, housing = None, build_housing(layout)
+        notes = housing.notes
     open_ended = np.isin(target.edges_ghz(solved, solution.network.s), solved[[0, -1]]).any()
     cut_short = ["a skirt does not fall 3 dB inside the guide's single-mode range"] * bool(
         open_ended
@@ -132,9 +186,11 @@ def _finish(spec: Spec, target: Target, tuned: Tuned) -> Design:
         target,
         housing,
         at(shown),
-        target.judge(solution.network),
+        figures,
         tuned.history,
         difference(tuned.network, at(coarse), target),
         solution.field(band.center_ghz),
-        (*spurious_modes(layout, band), *cut_short, *housing.notes),
+        (*spurious_modes(layout, band), *cut_short, *notes),
+        launch=launch,
+        final_solves=1 if may_touch_up else 2,
     )

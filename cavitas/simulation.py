@@ -12,10 +12,11 @@ from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.em_runner.solver import Solver
 from cavitas.errors import InputError
 from cavitas.geometry.cavity_model import estimate_circuit
+from cavitas.geometry.drawing import Shape
 from cavitas.geometry.layout import Layout
+from cavitas.own_shapes.reader import read_drawing
 from cavitas.part import Part
 from cavitas.spec import Spec
 from cavitas.spec.base import unit_hint
@@ -25,9 +26,11 @@ from cavitas.topologies import given_layout
 MAX_POINTS = 100_001
 
 
-def layout_of(source: Spec | Part) -> Layout:
-    """The layout of a designed part, or of a spec with [dimensions]."""
-    return source.layout if isinstance(source, Part) else given_layout(source)
+def shape_of(source: Spec | Part) -> Shape:
+    """The shape of a designed part, or of a spec with [dimensions] or [geometry]."""
+    if isinstance(source, Part):
+        return source.layout
+    return read_drawing(source) if source.geometry else given_layout(source)
 
 
 def simulate(
@@ -42,32 +45,42 @@ def simulate(
     """Solve a part with `fem`, or with `openems` extrapolated over three grids.
 
     By default the sweep is five bandwidths wide. A spec with no [response] has its band
-    estimated from its dimensions.
+    estimated from its [dimensions]; a [geometry] is swept over the single-mode range.
     """
-    layout = layout_of(source).lossless() if lossless else layout_of(source)
-    engine: Solver
-    if solver == "fem":
-        engine, guide = PlanarFem(), layout.guide
-        allowed = (1.001 * guide.cutoff_ghz, 0.999 * guide.second_cutoff_ghz)
-    elif solver == "openems":
-        engine = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
-        allowed = fdtd_range_ghz(layout.guide)
-    else:
+    shape = shape_of(source).lossless() if lossless else shape_of(source)
+    if solver not in ("fem", "openems"):
         raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
-    response = (source.spec if isinstance(source, Part) else source).response
+    guide, response = shape.guide, (source.spec if isinstance(source, Part) else source).response
+    cutoff = guide.speed / 2 / min(port.width_mm for port in shape.ports)
+    allowed = (
+        (1.001 * cutoff, 0.999 * guide.second_cutoff_ghz)
+        if solver == "fem"
+        else fdtd_range_ghz(guide)
+    )
     with threadpool_limits(1):
         if response:
-            band = Band(response.center_ghz, response.bandwidth_mhz)
+            usual = Band(response.center_ghz, response.bandwidth_mhz).frequency_ghz([-5, 5])
+        elif isinstance(shape, Layout):
+            usual = estimate_circuit(shape).band.frequency_ghz([-5, 5])
         else:
-            band = estimate_circuit(layout).band
-        frequency = _sweep(band, allowed, start_ghz, stop_ghz, points)
-        if solver == "openems":
-            require_bindings()
-        return engine.solve(layout, frequency).network
+            usual = np.array(allowed)
+        frequency = _sweep(usual, allowed, start_ghz, stop_ghz, points)
+        if solver == "fem":
+            # Vias converge more slowly than walls do, so they get the settings of the verdict.
+            fem = PlanarFem().finer() if guide.permittivity > 1 else PlanarFem()
+            return fem.solve(shape, frequency).network
+        if not isinstance(shape, Layout):
+            raise InputError(
+                "--solver: openems needs named cavities to extrapolate; use fem for [geometry]"
+            )
+        require_bindings()
+        return (
+            ExtrapolatedFdtd(on_grid=lambda run: progress(str(run))).solve(shape, frequency).network
+        )
 
 
 def _sweep(
-    band: Band, allowed: tuple[float, float], start: float | None, stop: float | None, points: int
+    usual: Reals, allowed: tuple[float, float], start: float | None, stop: float | None, points: int
 ) -> Reals:
     low, high = allowed
     for flag, value in (("--start-ghz", start), ("--stop-ghz", stop)):
@@ -76,7 +89,7 @@ def _sweep(
                 f"{flag}: {value:g} is outside {low:.5g} to {high:.5g} GHz, the single-mode "
                 f"range that this solver covers in this guide{unit_hint(value, low, high)}"
             )
-    first, last = np.clip(band.frequency_ghz([-5, 5]), 1.02 * low, 0.98 * high)
+    first, last = np.clip(usual, 1.02 * low, 0.98 * high)
     first, last = first if start is None else start, last if stop is None else stop
     if not 1 <= points <= MAX_POINTS:
         raise InputError(f"--points: {points} is outside 1 to {MAX_POINTS}")

@@ -4,12 +4,12 @@ from cavitas.calibration.figures import Limits
 from cavitas.errors import SpecError
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.floor_plans import (
-    feed_length_mm,
     inline_filter,
     rough_filter,
-    rough_four_port,
 )
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.planner import feed_length_mm
+from cavitas.geometry.tree_plan import rough_layout
 from cavitas.spec import Spec, naming
 from cavitas.spec.tables import Waveguide
 from cavitas.synthesis.circuit import Circuit
@@ -18,19 +18,13 @@ from cavitas.synthesis.from_spec import prototype_return_loss_db
 
 def floor_plan(spec: Spec, circuit: Circuit) -> Layout:
     """The rough layout of the spec's circuit."""
-    guide, center = _waveguide(spec).guide(), circuit.band.center_ghz
-    topology, count = spec.topology, len(circuit.resonators)
-    if (
-        topology.kind == "filter"
-        and len(circuit.couplings) == count + 1 == len(circuit.resonant) - 1
-    ):
-        return rough_filter(guide, count, center)
-    plain = topology.feed == "side_wall" and topology.negative in (None, "2-3")
-    if topology.kind == "four_port" and plain and len(circuit.resonant) == 8:
-        return rough_four_port(guide, center)
-    raise SpecError(
-        "[topology]: there is no floor plan for this circuit; `synth` gives the circuit"
-    )
+    guide, count = spec.guide(), len(circuit.resonators)
+    if spec.topology.feed != "side_wall":
+        raise SpecError("topology.feed: top_wall has no floor plan; `synth` gives the circuit")
+    in_line = len(circuit.couplings) == count + 1 == len(circuit.resonant) - 1
+    if spec.topology.kind == "filter" and in_line:
+        return rough_filter(guide, count, circuit.band.center_ghz)
+    return rough_layout(guide, circuit)
 
 
 def given_layout(spec: Spec) -> Layout:
@@ -38,7 +32,7 @@ def given_layout(spec: Spec) -> Layout:
     with naming(spec):
         if spec.dimensions is None:
             raise SpecError(
-                "[dimensions]: is missing; add it, or give the folder that `design` wrote"
+                "[dimensions]: is missing; add it or [geometry], or give the folder that `design` wrote"
             )
         if spec.topology.kind != "filter":
             raise SpecError("topology.kind: [dimensions] describe an in-line filter")

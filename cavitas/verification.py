@@ -13,6 +13,7 @@ from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.errors import InputError
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.vias import realise
 from cavitas.networks import frequencies_ghz, make_network
 
 _NOTABLE = 0.1
@@ -45,7 +46,8 @@ class Verification:
     @property
     def warnings(self) -> tuple[str, ...]:
         """A warning if the two solvers disagree by more than FDTD's usual error."""
-        notable = self.difference.magnitude > _NOTABLE
+        change = self.difference
+        notable = change.magnitude > _NOTABLE and abs(change.center_mhz) > self.fdtd.uncertainty_mhz
         return (f"openEMS and the FEM disagree: {self.difference}",) * notable
 
 
@@ -62,7 +64,7 @@ def difference(first: skrf.Network, second: skrf.Network, target: Target) -> Dif
 def check_verifiable(layout: Layout, target: Target) -> None:
     """Raise at once if openEMS is missing, or could not solve a part like this."""
     require_bindings()
-    shown = target.circuit.band.frequency_ghz([-1, 1])
+    layout, shown = realise(layout), target.circuit.band.frequency_ghz([-1, 1])
     try:
         ExtrapolatedFdtd().check(layout, shown)
     except InputError as error:
@@ -80,6 +82,8 @@ def verify_part(
     fdtd = solver.extrapolate(layout, frequency[kept])
     change = difference(fdtd.network, make_network(frequency[kept], response.s[kept]), target)
     progress(f"openEMS minus FEM: {change}")
+    if layout.vias:
+        progress(f"with staircased vias, trust its centre to ±{fdtd.uncertainty_mhz:.0f} MHz")
     return Verification(fdtd, target.judge(fdtd.network), change, require_bindings().version)
 
 

@@ -13,8 +13,8 @@ from netgen import occ
 import cavitas
 from cavitas.export.cad import gmsh_session
 from cavitas.export.hardware import FLANGES, build_housing
+from cavitas.geometry.drawing import draw
 from cavitas.geometry.floor_plans import rough_filter, rough_four_port
-from cavitas.geometry.outline import draw
 from cavitas.guide import SIZES_MM, Guide
 
 

@@ -8,10 +8,10 @@ from conftest import wr75_four_pole
 from cavitas.errors import SpecError
 from cavitas.export.hardware import check_cutter
 from cavitas.geometry.cavity_model import estimate_circuit, spurious_modes, unloaded_q
+from cavitas.geometry.drawing import draw
 from cavitas.geometry.floor_plans import inline_filter, rough_filter, rough_four_port
 from cavitas.geometry.iris import Side, iris_inverter
 from cavitas.geometry.mapping import map_dimensions
-from cavitas.geometry.outline import draw
 from cavitas.guide import Guide, wavenumber
 from cavitas.synthesis.blocks import four_port_block
 from cavitas.synthesis.chebyshev import chebyshev_filter

@@ -10,7 +10,6 @@ from scipy.optimize import least_squares
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.geometry.layout import Layout
-from cavitas.guide import wavenumber
 from cavitas.synthesis.circuit import Circuit
 
 GOOD_RESIDUAL = 0.03
@@ -51,6 +50,14 @@ class CircuitModel:
     def nominal(self) -> Reals:
         """The start circuit's values of the entries."""
         return self.start.matrix[*np.transpose(self.entries)]
+
+    @property
+    def stray_pull(self) -> Reals:
+        """Rows that draw strays weakly to zero, which picks one of the matrices with the same S."""
+        strays = [
+            n for n, (a, b) in enumerate(self.entries) if a != b and self.start.matrix[a, b] == 0
+        ]
+        return _STRAY_WEIGHT * np.eye(len(self.entries) + 2 * self.start.ports + 1)[strays]
 
     def circuit(self, parameters: Reals) -> Circuit:
         """The circuit alone."""
@@ -100,8 +107,8 @@ def feed_transfer(layout: Layout, frequency_ghz: Reals) -> Complexes:
     """The factor that the feeds put on each entry of S; dividing by it moves ports to irises."""
     turns = []
     for feed in layout.feeds:
-        cutoff = np.pi / layout.length(feed.box[1 - feed.axis])
-        beta = np.sqrt((wavenumber(1.0) * frequency_ghz) ** 2 - cutoff**2)
+        cutoff = np.pi / layout.guide.port_width_mm
+        beta = np.sqrt((layout.guide.wavenumber(1.0) * frequency_ghz) ** 2 - cutoff**2)
         turns.append(np.exp(-1j * beta * layout.length(feed.box[feed.axis])))
     return np.einsum("if,jf->fij", turns, turns)
 
@@ -147,9 +154,7 @@ def _phased_start(model: CircuitModel, s: Complexes, shift: float) -> Reals:
 
 
 def _refine(model: CircuitModel, s: Complexes, start: Reals) -> Fit:
-    # Strays are drawn weakly to zero, which picks one of the matrices that give the same S.
-    strays = [n for n, (a, b) in enumerate(model.entries) if a != b and model.nominal[n] == 0]
-    pull = _STRAY_WEIGHT * np.eye(len(start))[strays]
+    pull = model.stray_pull
     result = least_squares(
         lambda p: np.concatenate([as_real_rows(model.response(p) - s), pull @ p]),
         start,

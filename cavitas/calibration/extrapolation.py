@@ -17,7 +17,7 @@ from cavitas.calibration.extraction import (
 from cavitas.em_runner.fdtd.openems import GridRun, OpenEms, fdtd_range_ghz
 from cavitas.em_runner.solver import Solution
 from cavitas.errors import SolverError
-from cavitas.geometry.cavity_model import estimate_circuit
+from cavitas.geometry.cavity_model import estimate_circuit, wall_loss
 from cavitas.geometry.layout import Knob, Layout
 from cavitas.networks import make_network
 from cavitas.synthesis.circuit import Circuit
@@ -25,12 +25,17 @@ from cavitas.synthesis.circuit import Circuit
 
 @dataclass(frozen=True, eq=False)
 class Extrapolation:
-    """The extrapolated response, and each grid's own run and mean resonance, coarsest first."""
+    """The extrapolated response, and each grid's own run and mean resonance, coarsest first.
+
+    `uncertainty_mhz` is how far the mean resonance moves if only the two finest grids and the
+    leading error term are used. With vias, whose grids are averaged, it is their largest scatter.
+    """
 
     network: skrf.Network
     runs: tuple[GridRun, ...]
     resonances_mhz: tuple[float, ...]
     resonance_mhz: float
+    uncertainty_mhz: float
 
 
 def extrapolation_weights(refinements: Sequence[int]) -> Reals:
@@ -49,7 +54,7 @@ class ExtrapolatedFdtd:
     Coarse grids detune a filter by a good part of its band, so S cannot be extrapolated, but
     circuit entries can. What the circuit leaves unexplained is small, and is extrapolated as it
     is. The grids are lossless; wall loss enters as the closed-form Q of each cavity, and the
-    drop of f/2Q in its resonance.
+    drop of f/2Q that it gives the resonance.
     """
 
     grid: OpenEms = field(default_factory=OpenEms)
@@ -93,21 +98,30 @@ class ExtrapolatedFdtd:
                     f"them (rms error {fits[0].residual:.2f})"
                 )
 
-        weights = extrapolation_weights(self.refinements)
+        cells = np.array([run.cell_mm for run in runs])
+        means = np.array([_mean_resonance_mhz(fit.circuit) for fit in fits])
+        if layout.vias:
+            # Staircased vias scatter about the truth, and the finer the grid the less.
+            weights = cells**-2 / (cells**-2).sum()
+            others = means
+        else:
+            weights = extrapolation_weights(self.refinements)
+            powers = cells[-2:] ** (4 / 3)
+            others = means[-1] - np.diff(means[-2:]) / np.diff(powers) * powers[-1]
         model = replace(model, omega=band.omega(frequency_ghz))
         parameters = np.array([_aligned(fit, fits[-1]) for fit in fits])
         rests = [s[asked] - model.response(p) for s, p in zip(responses, parameters, strict=True)]
         limit = weights @ parameters
-        for index, node in enumerate(lossy.resonators):
-            q = lossy.unloaded_q[node]
-            limit[index] += 1 / (band.fraction * q) if q else 0.0
+        for index, cavity in enumerate(layout.cavities):
+            limit[index] += wall_loss(layout, cavity, band.center_ghz) / band.fraction
         model = replace(model, start=lossy)
         s = model.response(limit) + np.tensordot(weights, rests, 1)
         return Extrapolation(
             make_network(frequency_ghz, s * feeds[asked]),
             tuple(runs),
-            tuple(_mean_resonance_mhz(fit.circuit) for fit in fits),
-            _mean_resonance_mhz(model.circuit(weights @ parameters)),
+            tuple(means.tolist()),
+            float(weights @ means),
+            float(np.abs(others - weights @ means).max()),
         )
 
 

@@ -75,6 +75,9 @@ class Masks:
         values = [(size - aims) / (ceilings - aims)]
         rates = [(slopes[:, :, outs, intos] * small.conj()).real / size / (ceilings - aims)]
         limits = self.target.limits
+        # Balance is smooth across the band, so fewer frequencies hold it.
+        some = np.linspace(0, len(s) - 1, min(len(s), 11)).round().astype(int)
+        s, slopes = s[some], slopes[:, some]
         for balance in self.target.paths.balances:
             first, second = s[:, *balance.first], s[:, *balance.second]
             error = np.log(first / second / balance.ratio)
@@ -87,8 +90,10 @@ class Masks:
                 for signed in (unit, -unit):
                     values.append(((signed * error).real - aim)[:, None] / (ceiling - aim))
                     rates.append((signed * rate).real[..., None] / (ceiling - aim))
-        flat = np.concatenate(values, axis=1).ravel()
-        return flat, np.concatenate(rates, axis=2).reshape(len(slopes), len(flat)).T
+        by_knob = [
+            rate.reshape(len(slopes), value.size) for rate, value in zip(rates, values, strict=True)
+        ]
+        return np.concatenate(values, axis=None), np.concatenate(by_knob, axis=1).T
 
     def widenings(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
         """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, knob]."""

@@ -9,7 +9,7 @@ import numpy as np
 from cavitas.arrays import Reals
 from cavitas.calibration.extraction import as_real_rows
 from cavitas.calibration.masks import GOOD_MERIT, Masks
-from cavitas.calibration.steps import Freedom
+from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
 
 GRID_MM = 0.001

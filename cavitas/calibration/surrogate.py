@@ -41,7 +41,8 @@ def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes)
     basis = as_real_rows(by_parameter)
     # Combinations of entries that S barely sees must not absorb the solver's derivatives.
     gram = basis @ basis.T
-    gram += 1e-6 * np.trace(gram) / len(gram) * np.eye(len(gram))
+    gram += 1e-8 * np.trace(gram) / len(gram) * np.eye(len(gram))
+    gram += 100 * fit.model.stray_pull.T @ fit.model.stray_pull
     mapping = np.linalg.solve(gram, basis @ as_real_rows(slopes).T)
     rest_slopes = slopes - np.tensordot(mapping, by_parameter, (0, 0))
     return Surrogate(fit, mapping, feeds, s / feeds - fitted, rest_slopes)

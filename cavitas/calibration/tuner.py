@@ -1,37 +1,35 @@
 """The tuning loop: space mapping against the circuit, then minimax on the response itself."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
 
 from cavitas.arrays import Reals
-from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, feed_transfer, fit_circuit
+from cavitas.calibration.extraction import Fit
 from cavitas.calibration.figures import Figure, Target, summary
 from cavitas.calibration.masks import GOOD_MERIT, Masks, tuning_frequencies
+from cavitas.calibration.minimax import minimax_step
+from cavitas.calibration.probe import Point, Probe
 from cavitas.calibration.rounding import GRID_MM, round_steps
-from cavitas.calibration.steps import Freedom, circuit_error, minimax_step, space_mapping_step
-from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.calibration.space_mapping import SpaceMapping
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.mapping import straighten
-from cavitas.guide import LIGHT_MM_GHZ
+from cavitas.geometry.partition import block_nodes, cut_block
 
-MAX_SOLVES = 80
+MAX_SOLVES = 60
 
-_MAPPED = 0.15
-_LONG_STEP = 0.1
-_NEAR = 1.0
 _THIN_MARGIN = 0.8
-_MAX_MAPPING_STEPS = 6
+_RADIUS_WAVELENGTHS = 0.07
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """One whole-part solve. `circuit_error` is the worst entry of extracted minus wanted M."""
+    """One whole-part solve.
+
+    `circuit_error` is the rms change in S that the errors in the extracted circuit account for.
+    """
 
     number: int
     stage: str
@@ -50,22 +48,30 @@ class Tuned:
 
     layout: Layout
     network: skrf.Network
+    merit: float
+    fit: Fit
     history: tuple[Iteration, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class _Point:
-    """A solved layout, and what is known around it."""
-
-    layout: Layout
-    network: skrf.Network
-    surrogate: Surrogate
-    freedom: Freedom
-    merit: float
-
-    @property
-    def circuit_error(self) -> float:
-        return float(np.abs(circuit_error(self.surrogate.fit)).max())
+def tune_blocks(
+    layout: Layout, target: Target, solver: Solver, progress: Callable[[str], None] = lambda _: None
+) -> Layout:
+    """Space-map each block of a part that has several, solving that block alone."""
+    groups = block_nodes(target.circuit)
+    frequency = tuning_frequencies(target)[::2]
+    for number, nodes in enumerate(groups if len(groups) > 1 else (), start=1):
+        block = cut_block(layout, target.circuit, nodes)
+        probe = replace(Probe.of(solver, block.layout, block.circuit, frequency), whole=layout)
+        mapping, first = SpaceMapping.toward(probe.model, block.cuts), probe.solve(block.layout)
+        last = mapping.run(first, probe.step, len(probe.knobs), _widest_radius(layout, target))
+        layout = layout.with_dimensions(
+            {n: last.layout.dimensions[n] for k in probe.knobs for n in k}
+        )
+        progress(
+            f"    block {number} of {len(groups)}: circuit error "
+            f"{mapping.mismatch(first):.3f} to {mapping.mismatch(last):.3f}"
+        )
+    return layout
 
 
 def tune(
@@ -74,15 +80,30 @@ def tune(
     solver: Solver,
     on_solve: Callable[[Iteration], None] = lambda _: None,
     max_solves: int = MAX_SOLVES,
+    earlier: Tuned | None = None,
 ) -> Tuned:
     """Tune a mapped layout until it meets the target with margin, or stops improving.
 
     Every layout solved is on the 1 µm grid, so the best of them is the part as it is exported.
+    An `earlier` result is a like part, tuned with another model. Its shape is kept, and its
+    extracted circuit, strays and all, is what space mapping aims at.
     """
-    run = _Run(layout, target, solver, on_solve, max_solves)
-    run.minimax(run.space_mapping(run.solve(layout, "mapped start")))
-    assert run.best is not None
-    return Tuned(run.best.layout, run.best.network, tuple(run.history))
+    run = _Run(layout, target, solver, on_solve, max_solves, earlier)
+    first = run.probe.solve(layout, earlier.fit.parameters if earlier else None)
+    point = run.record(first, "transfer" if earlier else "mapped start")
+    if earlier:
+        run.widest_radius /= 2
+    run.minimax(run.mapping.run(point, run.mapping_move, run.free, run.widest_radius))
+    best = min(run.merits, key=run.merits.__getitem__)
+    return Tuned(
+        best.layout, best.network, run.merits[best], best.surrogate.fit, tuple(run.history)
+    )
+
+
+def _widest_radius(layout: Layout, target: Target) -> float:
+    """A longer step is allowed to more knobs, as each then moves less."""
+    wavelength = layout.guide.speed / target.circuit.band.center_ghz
+    return _RADIUS_WAVELENGTHS * wavelength * max(len(layout.knobs) / 30, 1) ** 0.25
 
 
 class _Run:
@@ -95,109 +116,73 @@ class _Run:
         solver: Solver,
         on_solve: Callable[[Iteration], None],
         max_solves: int,
+        earlier: Tuned | None,
     ) -> None:
-        self.target, self.solver = target, solver
-        self.on_solve, self.max_solves = on_solve, max_solves
-        self.knobs, self.free = layout.knobs + layout.trims, len(layout.knobs)
-        self.still = np.zeros(len(self.knobs))
+        self.target, self.on_solve, self.max_solves = target, on_solve, max_solves
         self.masks = Masks(target, tuning_frequencies(target))
-        omega = target.circuit.band.omega(self.masks.frequency_ghz)
-        self.model = CircuitModel.like(target.circuit, omega, strays=target.circuit.ports > 2)
-        self.widest_radius = 0.07 * LIGHT_MM_GHZ / target.circuit.band.center_ghz
-        self.enough = GOOD_MERIT
-        self.history: list[Iteration] = []
-        self.best: _Point | None = None
+        self.probe = Probe.of(solver, layout, target.circuit, self.masks.frequency_ghz)
+        self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
+        self.free, self.still = len(layout.knobs), np.zeros(len(self.probe.knobs))
+        self.widest_radius, self.enough = _widest_radius(layout, target), GOOD_MERIT
+        self.history = list(earlier.history if earlier else ())
+        self.merits: dict[Point, float] = {}
 
     @property
     def done(self) -> bool:
-        assert self.best is not None
-        return self.best.merit < self.enough or len(self.history) >= self.max_solves
+        """The margin asked for shrinks once the spec is met and solves stop paying."""
+        merits = list(self.merits.values())
+        stalled = len(merits) > 3 and min(merits[-3:]) > min(merits[:-3]) - 0.1
+        enough = max(self.enough, _THIN_MARGIN * stalled)
+        return min(merits) < enough or len(merits) >= self.max_solves
 
-    def solve(self, layout: Layout, stage: str, guess: Reals | None = None) -> _Point:
-        layout, frequency = layout.rounded(), self.masks.frequency_ghz
-        solution = self.solver.solve(layout, frequency, self.knobs)
-        assert solution.derivatives is not None
-        s, feeds = solution.network.s, feed_transfer(layout, frequency)
-        fit = fit_circuit(self.model, s / feeds, guess)
-        surrogate = build_surrogate(fit, s, solution.derivatives, feeds)
-        freedom = Freedom.of(layout, self.knobs)
-        point = _Point(layout, solution.network, surrogate, freedom, self.masks.merit(s))
+    def record(self, point: Point, stage: str) -> Point:
+        merit = self.merits[point] = self.masks.merit(point.network.s)
+        errors = self.mapping.mismatch(point), point.surrogate.fit.residual
         figures = self.target.judge(point.network)
-        number = len(self.history) + 1
-        self.history.append(
-            Iteration(number, stage, figures, point.merit, point.circuit_error, fit.residual)
-        )
+        self.history.append(Iteration(len(self.history) + 1, stage, figures, merit, *errors))
         self.on_solve(self.history[-1])
-        if self.best is None or point.merit < self.best.merit:
-            self.best = point
         return point
 
-    def step(self, point: _Point, steps: Reals, stage: str) -> _Point:
-        guess = point.surrogate.fit.parameters + point.surrogate.mapping @ steps
-        layout = point.layout.moved(self.knobs, steps.tolist())
-        if np.linalg.norm(steps) > _LONG_STEP * self.widest_radius:
-            layout = straighten(point.layout, layout, self.target.circuit.band)
-        return self.solve(layout, stage, guess)
+    def mapping_move(self, point: Point, steps: Reals) -> Point | None:
+        return None if self.done else self.record(self.probe.step(point, steps), "space mapping")
 
-    def mapping_step(self, point: _Point, radius: float) -> Reals:
-        """A space-mapping step of the knobs that drive circuit entries."""
-        drivers = point.layout.drivers
-        mapping = point.surrogate.mapping * [knob[0] in drivers for knob in self.knobs]
-        return space_mapping_step(point.surrogate.fit, mapping, point.freedom, radius)
-
-    def space_mapping(self, point: _Point) -> _Point:
-        radius = self.widest_radius
-        for _ in range(_MAX_MAPPING_STEPS):
-            unreliable = point.surrogate.fit.residual > WORST_RESIDUAL
-            if self.done or unreliable or point.circuit_error < _MAPPED:
-                break
-            steps = self.mapping_step(point, radius)
-            trial = self.step(point, steps, "space mapping")
-            progress = trial.circuit_error / point.circuit_error
-            point = trial if progress < 1 else point
-            if progress > 0.7 and point.circuit_error < _NEAR:
-                break
-            if progress > 1:
-                radius = float(np.linalg.norm(steps)) / 3
-        return point
-
-    def optimum(self, point: _Point, radius: float, start: Reals) -> tuple[Reals, float]:
+    def optimum(self, point: Point, radius: float, start: Reals) -> tuple[Reals, float]:
         steps = minimax_step(point.surrogate, self.masks, point.freedom, self.free, radius, start)
         return steps, self.masks.merit(point.surrogate.response(steps))
 
-    def minimax(self, point: _Point) -> None:
+    def minimax(self, point: Point) -> None:
         """Trust-region steps on the surrogate.
 
         A long step along a valley detunes the cavities a little, to second order. It is judged
         by the merit that a short corrective step would reach from it, not by its own.
         """
-        radius, standing = self.widest_radius / 2, point.merit
-        start = self.mapping_step(point, radius)
+        radius, standing = self.widest_radius / (4 if point.layout.vias else 2), self.merits[point]
+        start = self.mapping.step(point, self.free, radius)
         start = min(start, self.still, key=lambda x: self.masks.merit(point.surrogate.response(x)))
         while not self.done and radius > 2 * GRID_MM:
             steps, promised = self.optimum(point, radius, start)
             stuck = promised > _THIN_MARGIN and np.linalg.norm(steps) < 0.9 * radius
-            if stuck and self.free < len(self.knobs):
+            if stuck and self.free < len(self.still):
                 # Trims act weakly, so they need long steps, and are used no more than need be.
-                self.free, self.enough = len(self.knobs), _THIN_MARGIN
+                self.free, self.enough = len(self.still), _THIN_MARGIN
                 radius = self.widest_radius = 2 * self.widest_radius
                 continue
             gain = standing - promised
-            if gain < 0.02 and point.merit - promised < 0.05:
+            if gain < 0.02 and self.merits[point] - promised < 0.05:
                 return
             steps = round_steps(point.surrogate, self.masks, point.freedom, steps, self.free)
             if not steps.any():
                 return
-            trial = self.step(point, steps, "minimax")
+            trial = self.record(self.probe.step(point, steps), "minimax")
             if self.done:
                 return
             length = float(np.linalg.norm(steps))
-            correction, corrected = self.optimum(trial, max(length / 8, 2 * GRID_MM), self.still)
+            correction, corrected = self.optimum(trial, max(length / 6, 2 * GRID_MM), self.still)
             achieved = (standing - corrected) / max(gain, 1e-9)
-            if achieved > 0 or trial.merit < point.merit:
+            if achieved > 0 or self.merits[trial] < self.merits[point]:
                 point, standing, start = trial, corrected, correction
             if achieved < 0.25 or gain < 0.02:
-                radius = min(radius, length) / 3
+                radius = min(radius, length) / 2.5
             elif achieved > 0.6:
                 radius = min(max(radius, 1.7 * length), self.widest_radius)
             start = start / max(1.0, float(np.linalg.norm(start)) / radius)

@@ -2,14 +2,16 @@
 
 import csv
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 from ezdxf import units
 from ezdxf.filemanagement import new
 
+from cavitas.export.artwork import Artwork
 from cavitas.export.hardware import Housing
+from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.outline import draw
 
 
 def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
@@ -21,8 +23,7 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     for loop in draw(layout).loops:
         corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
         space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "CAVITY"})
-    x0, y0, x1, y1 = housing.bounds_mm
-    stock = [(x0, y0), (x1, y0), (x1, y1), (x0, y1)]
+    (x0, y0, _, _), stock = housing.stock.bounds, housing.stock.exterior.coords[:-1]
     space.add_lwpolyline(stock, close=True, dxfattribs={"layer": "STOCK"})
     for place in housing.screws_mm:
         space.add_circle(place, housing.screw.tap_mm / 2, dxfattribs={"layer": "SCREWS"})
@@ -43,21 +44,34 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     document.saveas(path)
 
 
+def write_board_dxf(artwork: Artwork, path: Path) -> None:
+    """The board in mm, on the layers OUTLINE, COPPER_TOP and VIAS."""
+    document = new("R2010", units=units.MM)
+    for name, color in (("OUTLINE", 8), ("COPPER_TOP", 30), ("VIAS", 5)):
+        document.layers.add(name, color=color)
+    space = document.modelspace()
+    for layer, shape in (("OUTLINE", artwork.outline), ("COPPER_TOP", artwork.top)):
+        space.add_lwpolyline(shape.exterior.coords[:-1], close=True, dxfattribs={"layer": layer})
+    for center in artwork.vias_mm.tolist():
+        space.add_circle(center, artwork.via_diameter_mm / 2, dxfattribs={"layer": "VIAS"})
+    document.saveas(path)
+
+
 def named_dimensions(layout: Layout) -> dict[str, float]:
     """The guide's sizes, then every dimension of the layout."""
     guide = layout.guide
-    return {
-        "guide_width": guide.width_mm,
-        "guide_height": guide.height_mm,
-        "wall": guide.wall_mm,
-        "cutter_radius": guide.cutter_radius_mm,
-        **layout.dimensions,
-    }
+    sizes = {"guide_width": guide.width_mm, "guide_height": guide.height_mm, "wall": guide.wall_mm}
+    if board := guide.board:
+        sizes["feed_row_spacing"] = guide.width_mm + guide.wall_mm
+        sizes |= {"via_diameter": board.via_diameter_mm, "via_pitch": board.via_pitch_mm}
+    else:
+        sizes["cutter_radius"] = guide.cutter_radius_mm
+    return {**sizes, **layout.dimensions}
 
 
-def write_dimensions(layout: Layout, path: Path) -> None:
+def write_dimensions(sizes: Mapping[str, float], path: Path) -> None:
     """Two columns, `name` and `value_mm`."""
     with path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["name", "value_mm"])
-        table.writerows((name, f"{value:z.3f}") for name, value in named_dimensions(layout).items())
+        table.writerows((name, f"{value:z.3f}") for name, value in sizes.items())

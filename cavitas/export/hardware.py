@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 
 from cavitas.errors import SpecError
+from cavitas.export.stock import stock_outline
+from cavitas.geometry.drawing import draw, port_strip
 from cavitas.geometry.layout import Layout, Port
-from cavitas.geometry.outline import draw
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,9 @@ class Hole:
 
 @dataclass(frozen=True)
 class Housing:
-    """The block around a part. `bounds_mm` are x0, y0, x1, y1; the ports lie in its faces."""
+    """The block around a part. The ports lie in its faces."""
 
-    bounds_mm: tuple[float, float, float, float]
+    stock: shapely.Polygon
     plate_mm: float
     screw: Screw
     screws_mm: tuple[tuple[float, float], ...]
@@ -81,7 +82,7 @@ def check_cutter(layout: Layout) -> None:
     if radius == 0:
         return
     pocket = draw(layout).polygon()
-    approaches = [_beyond(port, -radius, 3 * radius, port.width_mm) for port in layout.ports]
+    approaches = [port_strip(port, -radius, 3 * radius, port.width_mm) for port in layout.ports]
     centers = shapely.union_all([pocket, *approaches]).buffer(-0.99 * radius)
     missed = pocket - centers.buffer(1.01 * radius)
     if missed.area > 1e-4 * radius**2:
@@ -105,11 +106,7 @@ def build_housing(layout: Layout) -> Housing:
             max(rim, (flange.side_mm - width) / 2),
             max(plate, (flange.side_mm - height) / 2),
         )
-    bounds = np.reshape(pocket.bounds, (2, 2)) + np.array([[-rim], [rim]])
-    for feed in layout.feeds:
-        bounds[int(feed.outward > 0), feed.axis] = feed.plane.at(layout.dimensions)
-    x0, y0, x1, y1 = bounds.ravel().tolist()
-    stock = shapely.box(x0, y0, x1, y1)
+    stock = stock_outline(pocket, layout.ports, rim, width + 2 * rim, guide.wall_mm)
 
     notes: list[str] = []
     holes: list[Hole] = []
@@ -138,7 +135,7 @@ def build_housing(layout: Layout) -> Housing:
         notes.append(f"only {len(places)} lid screws fit; clamp or braze the lid")
     depth = min(3 * screw.diameter_mm, height + plate / 2)
     return Housing(
-        (x0, y0, x1, y1),
+        stock,
         plate,
         screw,
         places,
@@ -155,13 +152,6 @@ def build_housing(layout: Layout) -> Housing:
     )
 
 
-def _beyond(port: Port, start: float, end: float, width: float) -> shapely.Polygon:
-    """A strip along a port's normal, in plan."""
-    center, normal = np.array(port.center_mm[:2]), np.array(port.normal[:2])
-    axis = shapely.LineString([center + start * normal, center + end * normal])
-    return axis.buffer(width / 2, cap_style="flat")
-
-
 def _flange_holes(port: Port, flange: Flange) -> tuple[shapely.Polygon, list[Hole]]:
     """The plan area that a flange's tapped holes claim, and the holes."""
     depth = 2 * flange.screw.diameter_mm
@@ -175,7 +165,7 @@ def _flange_holes(port: Port, flange: Flange) -> tuple[shapely.Polygon, list[Hol
         for side in (-flange.across_mm / 2, flange.across_mm / 2)
         for up in (-flange.up_mm / 2, flange.up_mm / 2)
     ]
-    return _beyond(port, -depth, 0, flange.across_mm + 1.5 * flange.screw.diameter_mm), holes
+    return port_strip(port, -depth, 0, flange.across_mm + 1.5 * flange.screw.diameter_mm), holes
 
 
 def _screw_places(

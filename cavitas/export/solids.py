@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from cavitas.export.cad import gmsh_model, gmsh_session
 from cavitas.export.hardware import Hole, Housing
+from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.outline import draw
 
 
 def write_solids(layout: Layout, housing: Housing, folder: Path) -> None:
     """Write cavity.step, cavity.msh, body.step and lid.step, in mm with the floor at z = 0."""
     height, plate = layout.guide.height_mm, housing.plate_mm
-    x0, y0, x1, y1 = housing.bounds_mm
     with gmsh_session() as gmsh:
         with gmsh_model(gmsh, "cavity") as occ:
             volume = field_region(occ, layout)
@@ -23,18 +23,27 @@ def write_solids(layout: Layout, housing: Housing, folder: Path) -> None:
             gmsh.write(str(folder / "cavity.step"))
             _write_mesh(gmsh, layout, volume, folder / "cavity.msh")
         with gmsh_model(gmsh, "body") as occ:
-            stock = occ.addBox(x0, y0, -plate, x1 - x0, y1 - y0, plate + height)
+            stock = _prism(occ, housing.stock, -plate, height)
             _cut(occ, stock, [field_region(occ, layout)], housing.body_holes)
             gmsh.write(str(folder / "body.step"))
         with gmsh_model(gmsh, "lid") as occ:
-            _cut(occ, occ.addBox(x0, y0, height, x1 - x0, y1 - y0, plate), [], housing.lid_holes)
+            _cut(occ, _prism(occ, housing.stock, height, height + plate), [], housing.lid_holes)
             gmsh.write(str(folder / "lid.step"))
 
 
+def write_field_region(layout: Layout, path: Path) -> None:
+    """Write the field region alone as a STEP file."""
+    with gmsh_session() as gmsh, gmsh_model(gmsh, "cavity") as occ:
+        field_region(occ, layout)
+        occ.synchronize()
+        gmsh.write(str(path))
+
+
 def field_region(occ: Any, layout: Layout) -> int:
-    """Add the air as one solid, with true cylinders for fillets, and return its tag."""
+    """Add the field region as one solid, with true cylinders, and return its tag."""
     wires: list[int] = []
-    for loop in draw(layout).loops:
+    outline = draw(layout)
+    for loop in outline.loops:
         starts = [occ.addPoint(*edge.start.point, 0) for edge in loop]
         curves = []
         for edge, start, end in zip(loop, starts, [*starts[1:], starts[0]], strict=True):
@@ -46,8 +55,18 @@ def field_region(occ: Any, layout: Layout) -> int:
                 occ.remove([(0, center)])
         # gmsh turns holes round itself, so it wants them in the sense of the outer loop.
         wires.append(occ.addCurveLoop([-curve for curve in curves[::-1]] if wires else curves))
+    if outline.posts:
+        for (x, y), diameter in zip(outline.posts.centers, outline.posts.diameters, strict=True):
+            wires.append(occ.addCurveLoop([occ.addCircle(x, y, 0, diameter / 2)]))
     made = occ.extrude([(2, occ.addPlaneSurface(wires))], 0, 0, layout.guide.height_mm)
     return next(tag for dimension, tag in made if dimension == 3)
+
+
+def _prism(occ: Any, plan: shapely.Polygon, bottom: float, top: float) -> int:
+    points = [occ.addPoint(x, y, bottom) for x, y in plan.exterior.coords[:-1]]
+    lines = [occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]], strict=True)]
+    face = occ.addPlaneSurface([occ.addCurveLoop(lines)])
+    return next(tag for kind, tag in occ.extrude([(2, face)], 0, 0, top - bottom) if kind == 3)
 
 
 def _cut(occ: Any, stock: int, pockets: Sequence[int], holes: Sequence[Hole]) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from cavitas.geometry.iris import Side, iris_inverter
 from cavitas.geometry.layout import Cavity, Layout, Opening
-from cavitas.guide import LIGHT_MM_GHZ, wavenumber
 from cavitas.synthesis.circuit import Band, Circuit
 
 Loading = dict[tuple[str, int], float]
@@ -45,16 +44,17 @@ class CavityModel:
         # E ∝ xy in a corner; the factor is ∫(x² + y²) over the metal that a unit fillet leaves.
         moment = 2 - 5 * math.pi / 8
         fillets = 8 * moment * (kx * ky / k) ** 2 * self.layout.guide.cutter_radius_mm**4
-        q = unloaded_q(self.layout, cavity, self.band.center_ghz)
-        shift = fillets / (size[0] * size[1]) - (0.5 / q if q else 0.0)
-        return k * LIGHT_MM_GHZ / (2 * math.pi) * (1 + shift)
+        shift = (
+            fillets / (size[0] * size[1]) - wall_loss(self.layout, cavity, self.band.center_ghz) / 2
+        )
+        return k / self.layout.guide.wavenumber(1.0) * (1 + shift)
 
     def coupling(self, opening: Opening) -> tuple[float, Loading]:
         """The size of the opening's entry in the coupling matrix, and its loading.
 
         M = K/√(c₁c₂), where c = d(βL)/dΩ is a cavity's reactance slope, and 1 for a port.
         """
-        k = wavenumber(self.band.center_ghz)
+        k = self.layout.guide.wavenumber(self.band.center_ghz)
         layout, axis = self.layout, opening.axis
         sides, slopes = [], 1.0
         for node in (opening.low, opening.high):
@@ -97,18 +97,21 @@ def load_cavities(layout: Layout, band: Band) -> CavityModel:
     return model
 
 
-def unloaded_q(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float | None:
-    """The Q of a closed TE_m0n cavity with lossy walls, or None if they have no loss.
+def wall_loss(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float:
+    """1/Q of a closed TE_m0n cavity from its walls. They also lower its resonance by f/2Q.
 
     1/Q = δ·(1/b + 2·(kx²/Lx + ky²/Ly)/k²), with δ the skin depth and b the height.
     """
-    depth = layout.guide.skin_depth_mm(frequency_ghz)
-    if depth == 0:
-        return None
     sides = np.array([layout.length(span) for span in cavity.box])
     squares = (np.array(cavity.mode) / sides) ** 2
     walls = 2 * (squares / sides).sum() / squares.sum()
-    return float(1 / (depth * (1 / layout.guide.height_mm + walls)))
+    return float(layout.guide.skin_depth_mm(frequency_ghz) * (1 / layout.guide.height_mm + walls))
+
+
+def unloaded_q(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float | None:
+    """The Q from walls and filling together, or None if they have no loss."""
+    loss = wall_loss(layout, cavity, frequency_ghz) + layout.guide.loss_tangent
+    return 1 / loss if loss else None
 
 
 def with_wall_loss(circuit: Circuit, layout: Layout) -> Circuit:

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
+from scipy.optimize import LinearConstraint, minimize
+
 from cavitas.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
@@ -30,6 +33,30 @@ def check_clearances(layout: Layout) -> None:
     for rule in clearances(layout):
         if rule.slack.at(layout.dimensions) < -1e-9:
             raise SpecError(rule.fault)
+
+
+def make_room(layout: Layout) -> Layout:
+    """The least move of the knobs that drive nothing which keeps every rule, with some to spare.
+
+    Returns the layout itself if it is clear already, or if no such move exists.
+    """
+    rules = [rule.slack for rule in clearances(layout)]
+    slack = np.array([rule.at(layout.dimensions) for rule in rules])
+    drivers = layout.drivers
+    knobs = [knob for knob in layout.knobs if knob[0] not in drivers]
+    if slack.min() > -1e-9 or not knobs:
+        return layout
+    rates = np.array([rule.gradient(knobs) for rule in rules])
+    moving = rates.any(axis=1)
+    spare = np.where(slack < 0, 0.02 * layout.guide.width_mm, 0.0)
+    found = minimize(
+        lambda steps: (steps @ steps, 2 * steps),
+        np.zeros(len(knobs)),
+        jac=True,
+        method="SLSQP",
+        constraints=LinearConstraint(rates[moving], (spare - slack)[moving]),
+    )
+    return layout.moved(knobs, found.x.tolist()) if found.success and found.x.any() else layout
 
 
 def _cutter_rules(layout: Layout) -> Iterator[Clearance]:
@@ -61,22 +88,28 @@ def _iris_rules(layout: Layout) -> Iterator[Clearance]:
 
 
 def _wall_rules(layout: Layout) -> Iterator[Clearance]:
-    wall = layout.guide.wall_mm
-    fault = "waveguide.wall_mm: cavities or feeds would collide; use thinner walls"
-    for first, second in combinations(layout.rooms.values(), 2):
-        gaps = [
-            upper.box[axis][0] - lower.box[axis][1]
-            for axis in (0, 1)
-            for lower, upper in ((first, second), (second, first))
-        ]
-        yield Clearance(max(gaps, key=lambda gap: gap.at(layout.dimensions)) - wall, fault)
+    guide = layout.guide
+    boxes = {node: room.box for node, room in layout.rooms.items()}
     for feed in layout.feeds:
         low, high = feed.box[feed.axis]
         yield Clearance(
-            high - low - layout.guide.width_mm,
+            high - low - guide.width_mm,
             f"feed {feed.node + 1} must be at least as long as the guide is wide",
         )
-        for room in layout.rooms.values():
-            if room is not feed:
-                reach = room.box[feed.axis][feed.outward > 0]
-                yield Clearance((feed.plane - reach) * feed.outward - wall, fault)
+        # Nothing may stand in the way of a port.
+        far = Linear(feed.outward * 1e4 * guide.width_mm)
+        along, across = (low, far) if feed.outward > 0 else (far, high), feed.box[1 - feed.axis]
+        boxes[feed.node] = (across, along) if feed.axis else (along, across)
+    extents = {node: np.array([layout.extent(span) for span in box]) for node, box in boxes.items()}
+    for pair in combinations(boxes, 2):
+        first, second = (extents[node] for node in pair)
+        gaps = np.array([second[:, 0] - first[:, 1], first[:, 0] - second[:, 1]])
+        if gaps.max() > 2 * guide.width_mm:
+            continue
+        upper, axis = np.unravel_index(gaps.argmax(), gaps.shape)
+        gap = boxes[pair[1 - upper]][axis][0] - boxes[pair[upper]][axis][1]
+        names = " and ".join(layout.room_name(node) for node in pair)
+        yield Clearance(
+            gap - (guide.apart_mm if gap.weights else guide.wall_mm),
+            f"[topology]: this part cannot be laid out in the plane: {names} would collide",
+        )

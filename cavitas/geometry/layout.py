@@ -73,6 +73,28 @@ class Port:
 
 
 @dataclass(frozen=True)
+class Via:
+    """Where a via belongs, and how readily it gives way to the fab's rules."""
+
+    x: Linear
+    y: Linear
+    give: float
+
+
+@dataclass(frozen=True)
+class ViaPattern:
+    """The vias of a layout, which of them are neighbours in a wall, and where they are drilled.
+
+    `gaps` is the number of pitches in each stretch of wall.
+    """
+
+    vias: tuple[Via, ...]
+    links: tuple[tuple[int, int], ...]
+    gaps: Mapping[str, int]
+    drilled_mm: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
 class Layout:
     """An H-plane part. Rooms carry the number of their node in the circuit.
 
@@ -87,6 +109,7 @@ class Layout:
     openings: tuple[Opening, ...]
     knobs: tuple[Knob, ...]
     trims: tuple[Knob, ...] = ()
+    vias: ViaPattern | None = None
 
     def __post_init__(self) -> None:
         values = {name: float(value) for name, value in self.dimensions.items()}
@@ -110,13 +133,23 @@ class Layout:
             normal = (0.0, sign, 0.0) if feed.axis else (sign, 0.0, 0.0)
             height = self.guide.height_mm
             center = (round(x, 9), round(y, 9), height / 2)
-            ports.append(Port(center, normal, (0.0, 0.0, 1.0), round(high - low, 9), height))
+            ports.append(Port(center, normal, (0.0, 0.0, 1.0), self.guide.port_width_mm, height))
         return tuple(ports)
 
     @property
     def drivers(self) -> set[str]:
         """The dimensions that each set one entry of the circuit."""
         return {c.driver for c in self.cavities} | {o.driver for o in self.openings}
+
+    @property
+    def has_shape_knobs(self) -> bool:
+        """Whether any knob moves irises or reshapes cavities, and drives no circuit entry."""
+        return not {knob[0] for knob in self.knobs} <= self.drivers
+
+    def room_name(self, node: int) -> str:
+        """Such as `feed 2` or `cavity 5`, for messages."""
+        ports = len(self.feeds)
+        return f"feed {node + 1}" if node < ports else f"cavity {node - ports + 1}"
 
     def extent(self, span: Span) -> tuple[float, float]:
         """The two ends of a span, in mm."""
@@ -154,5 +187,5 @@ class Layout:
         return self.with_dimensions({n: round(v, 3) for n, v in self.dimensions.items()})
 
     def lossless(self) -> Layout:
-        """A copy with perfectly conducting walls."""
-        return replace(self, guide=replace(self.guide, conductivity_s_per_m=None))
+        """A copy with perfectly conducting walls and a lossless filling."""
+        return replace(self, guide=self.guide.lossless())

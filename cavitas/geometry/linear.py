@@ -35,7 +35,9 @@ class Linear:
         weights = dict(self.weights)
         for name, weight in other.weights.items():
             weights[name] = weights.get(name, 0.0) + weight
-        return Linear(self.constant + other.constant, {n: w for n, w in weights.items() if w})
+        return Linear(
+            self.constant + other.constant, {n: w for n, w in weights.items() if abs(w) > 1e-12}
+        )
 
     def __mul__(self, factor: float) -> Linear:
         return Linear(self.constant * factor, {n: w * factor for n, w in self.weights.items()})

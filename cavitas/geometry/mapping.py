@@ -3,27 +3,37 @@
 import math
 from dataclasses import replace
 
-from scipy.optimize import brentq
+import numpy as np
 
 from cavitas.errors import SpecError
 from cavitas.geometry.cavity_model import CavityModel, Loading, load_cavities
-from cavitas.geometry.clearance import SHORTEST_STUB, check_clearances
+from cavitas.geometry.clearance import SHORTEST_STUB, check_clearances, clearances, make_room
 from cavitas.geometry.layout import Cavity, Layout, Opening
-from cavitas.guide import wavenumber
 from cavitas.synthesis.circuit import Band, Circuit
 
-_PASSES = 30
+_PASSES = 40
 _SETTLED = 2e-5
 
 
 def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     """Set each opening for its coupling and each cavity for its resonance, until both settle.
 
-    Raises `SpecError` where no iris gives a coupling, or the cutter does not fit.
+    Rooms that then collide are moved apart, where the plan allows. Raises `SpecError` where no
+    iris gives a coupling, the cutter does not fit, or rooms still collide.
     """
+    layout = _settle(rough, circuit)
+    for _ in range(6):
+        if (roomier := make_room(layout)) is layout:
+            break
+        layout = _settle(roomier, circuit)
+    check_clearances(layout)
+    return layout
+
+
+def _settle(rough: Layout, circuit: Circuit) -> Layout:
     model = CavityModel(rough, circuit.band, {})
     # Where irises can also be moved and cavities reshaped, tuning may make up a weak coupling.
-    shortfall = 0.01 if all(knob[0] in rough.drivers for knob in rough.knobs) else 0.25
+    shortfall = 0.25 if rough.has_shape_knobs else 0.01
     short: list[str] = []
     for _ in range(_PASSES):
         before = model.layout
@@ -31,8 +41,8 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
         loading: Loading = {}
         for opening in before.openings:
             wanted = abs(circuit.matrix[opening.low, opening.high])
-            widths[opening.driver] = _opening_width(model, opening, wanted)
-            reached, loads = _resized(model, opening, widths[opening.driver]).coupling(opening)
+            reached, loads = model.coupling(opening)
+            widths[opening.driver] = _opening_width(model, opening, reached, wanted)
             loading |= loads
             if abs(reached / wanted - 1) > shortfall:
                 short.append(_out_of_reach(opening, wanted, reached))
@@ -45,11 +55,7 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     if short:
         raise SpecError(short[0])
     values = model.layout.dimensions
-    layout = model.layout.with_dimensions(
-        {n: values[knob[0]] for knob in rough.knobs for n in knob}
-    )
-    check_clearances(layout)
-    return layout
+    return model.layout.with_dimensions({n: values[knob[0]] for knob in rough.knobs for n in knob})
 
 
 def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
@@ -58,26 +64,36 @@ def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
     A long step detunes the cavities to second order, and the cavity model foresees most of that.
     """
     share = 0.02
-    sizes = layout.dimensions
-    nudged = layout.with_dimensions(
-        {n: v + share * (moved.dimensions[n] - v) for n, v in sizes.items()}
-    )
+    nudged = _blend(layout, moved, share)
     here, near = (load_cavities(each, band).circuit() for each in (layout, nudged))
+    foreseen = replace(here, matrix=here.matrix + (near.matrix - here.matrix) / share)
     try:
-        return map_dimensions(
-            moved, replace(here, matrix=here.matrix + (near.matrix - here.matrix) / share)
-        )
+        straight = _settle(moved, foreseen)
     except SpecError:
         return moved
+    tuned = {n: straight.dimensions[n] for knob in moved.knobs for n in knob}
+    freed = moved.with_dimensions(tuned)
+    clear = all(rule.slack.at(freed.dimensions) > -1e-9 for rule in clearances(freed))
+    return freed if clear else _part_way(moved, freed)
 
 
-def _resized(model: CavityModel, opening: Opening, width: float) -> CavityModel:
-    layout = model.layout.with_dimensions({opening.driver: width})
-    return CavityModel(layout, model.band, model.loading)
+def _part_way(start: Layout, end: Layout) -> Layout:
+    """As far from one layout toward another as stays clear."""
+    slacks = np.array(
+        [[r.slack.at(each.dimensions) for each in (start, end)] for r in clearances(start)]
+    )
+    broken = slacks[slacks[:, 1] < np.minimum(slacks[:, 0], 0)]
+    share = max(float((broken[:, 0] / (broken[:, 0] - broken[:, 1])).min(initial=1.0)) - 0.1, 0.0)
+    return _blend(start, end, share)
 
 
-def _opening_width(model: CavityModel, opening: Opening, wanted: float) -> float:
-    """The width that gives a coupling, or the nearest one that the wall allows."""
+def _blend(start: Layout, end: Layout, share: float) -> Layout:
+    sizes = start.dimensions.items()
+    return start.with_dimensions({n: v + share * (end.dimensions[n] - v) for n, v in sizes})
+
+
+def _opening_width(model: CavityModel, opening: Opening, reached: float, wanted: float) -> float:
+    """A Newton step toward the width that gives a coupling, as far as the wall allows."""
     layout = model.layout
     stub = SHORTEST_STUB * layout.guide.width_mm
     middle = sum(layout.extent(opening.span)) / 2
@@ -85,22 +101,11 @@ def _opening_width(model: CavityModel, opening: Opening, wanted: float) -> float
     widest = 2 * min(
         abs(end - middle) - stub - 0.004 for wall in walls for end in layout.extent(wall)
     )
-    narrowest = 1.2 * stub
-
-    def excess(width: float) -> float:
-        return math.log(_resized(model, opening, width).coupling(opening)[0] / wanted + 1e-300)
-
-    low = high = min(max(layout.dimensions[opening.driver], narrowest), widest)
-    factor = 1.02
-    while excess(low) > 0:
-        if low == narrowest:
-            return narrowest
-        low, high, factor = max(low / factor, narrowest), low, factor**2
-    while excess(high) < 0:
-        if high == widest:
-            return widest
-        low, high, factor = high, min(high * factor, widest), min(factor**2, 1.1)
-    return float(brentq(excess, low, high, xtol=1e-6 * widest)) if low < high else low
+    width = layout.dimensions[opening.driver]
+    wider = replace(model, layout=layout.with_dimensions({opening.driver: 1.001 * width}))
+    power = math.log(wider.coupling(opening)[0] / reached) / math.log(1.001)
+    step = math.log(wanted / reached) / max(power, 0.3)
+    return max(min(width * math.exp(min(max(step, -0.4), 0.2)), widest), 1.2 * stub)
 
 
 def _cavity_size(model: CavityModel, cavity: Cavity, circuit: Circuit) -> float:
@@ -112,7 +117,10 @@ def _cavity_size(model: CavityModel, cavity: Cavity, circuit: Circuit) -> float:
     target = float(circuit.band.frequency_ghz(-circuit.matrix[cavity.node, cavity.node]))
     k = math.hypot(along, across) * target / model.resonance_ghz(cavity)
     needed = cavity.mode[axis] * math.pi / math.sqrt(max(k**2 - across**2, k**2 / 400))
-    return max(layout.dimensions[cavity.driver] + needed - size[axis], 0.1 / wavenumber(target))
+    return max(
+        layout.dimensions[cavity.driver] + needed - size[axis],
+        0.1 / layout.guide.wavenumber(target),
+    )
 
 
 def _out_of_reach(opening: Opening, wanted: float, reached: float) -> str:

@@ -5,8 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cavitas.export.drawings import named_dimensions, write_dimensions, write_dxf
-from cavitas.export.solids import write_solids
+from cavitas.export.drawings import named_dimensions, write_board_dxf, write_dimensions, write_dxf
+from cavitas.export.gerber import FAB_FILES, fab_note, write_fab_files
+from cavitas.export.hardware import Housing
+from cavitas.export.solids import write_field_region, write_solids
+from cavitas.guide import Guide
 from cavitas.networks import touchstone_text
 from cavitas.output import REPORT, check_folder, staged_folder
 from cavitas.part import DESIGN_FILE
@@ -18,16 +21,15 @@ from cavitas.report.part_plots import field_plot, layout_plot
 from cavitas.report.response_plots import convergence_plot, response_plot
 from cavitas.verification import Verification
 
-_FILES = (
-    REPORT, "report.html", DESIGN_FILE, "dimensions.csv",
-    "cavity.step", "cavity.msh", "body.step", "lid.step", "outline.dxf",
-)  # fmt: skip
+_COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
+_MILLED = ("cavity.msh", "body.step", "lid.step")
 
 
-def check_design_folder(folder: Path, ports: int) -> None:
+def check_design_folder(folder: Path, ports: int, siw: bool = False) -> None:
     """Raise `InputError` now if `save_design` would have to refuse this folder later."""
-    networks = [f"{name}.s{ports}p" for name in ("circuit", "response", "openems")]
-    check_folder(folder, "design", [*_FILES, *networks])
+    networks = ["circuit", "response", "openems", *["connectors"] * siw]
+    own = [f"gerber/{name}" for name in FAB_FILES] if siw else _MILLED
+    check_folder(folder, "design", [*_COMMON, *own, *(f"{name}.s{ports}p" for name in networks)])
 
 
 def verdict(design: Design) -> str:
@@ -53,29 +55,36 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
         used["openEMS"] = check.version
     # A second, isolated input shows the other half of a multiport's behaviour.
     driven = (0, *[out for out, into in design.target.paths.isolated if into == 0][:1])
+    images = {
+        "response": data_uri(response_plot(curves, design.target)),
+        "circuit": data_uri(coupling_diagram(circuit)),
+        "layout": data_uri(layout_plot(layout, design.housing)),
+        "field": data_uri(field_plot(layout, design.field, driven), raster=True),
+        "convergence": data_uri(convergence_plot(design.history)),
+    }
+    sizes = named_dimensions(layout)
+    if design.launch and design.at_connectors:
+        files["connectors"] = design.at_connectors
+        both = {"at the connectors": design.at_connectors, "at the SIW ports": design.response}
+        images["connectors"] = data_uri(response_plot(both, design.target))
+        sizes |= {
+            f"taper_{k.removesuffix('_mm')}": v for k, v in asdict(design.launch.taper).items()
+        }
     with staged_folder(Path(folder), "design") as stage:
         for name, network in files.items():
             (stage / f"{name}.s{circuit.ports}p").write_text(
                 touchstone_text(network), encoding="utf-8"
             )
         (stage / DESIGN_FILE).write_text(part.to_text(), encoding="utf-8")
-        write_dimensions(layout, stage / "dimensions.csv")
-        write_dxf(layout, design.housing, stage / "outline.dxf")
-        write_solids(layout, design.housing, stage)
-        guide = layout.guide.size or f"{layout.guide.width_mm:g} × {layout.guide.height_mm:g} mm"
+        write_dimensions(sizes, stage / "dimensions.csv")
         page = {
             "title": Path(part.spec.source).stem,
-            "subtitle": f"{circuit_caption(circuit)}, {guide}",
+            "subtitle": f"{circuit_caption(circuit)}, {_technology(layout.guide)}",
             "verdict": verdict(design),
             "design": design,
-            "dimensions": named_dimensions(layout),
-            "images": {
-                "response": data_uri(response_plot(curves, design.target)),
-                "circuit": data_uri(coupling_diagram(circuit)),
-                "layout": data_uri(layout_plot(layout, design.housing)),
-                "field": data_uri(field_plot(layout, design.field, driven), raster=True),
-                "convergence": data_uri(convergence_plot(design.history)),
-            },
+            "dimensions": sizes,
+            "images": images,
+            **_write_for_the_shop(design, stage),
         }
         data = {
             "met": design.met,
@@ -85,6 +94,7 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
             "circuit": circuit.to_json(),
             "fem_error": asdict(design.fem_error),
             "openems": _verification_json(check) if check else None,
+            "connectors": _launch_json(design),
             "history": [
                 {**asdict(step), "figures": {f.key: f.value for f in step.figures}}
                 for step in design.history
@@ -93,6 +103,38 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
             "versions": used,
         }
         write_report(stage, "design", data, page)
+
+
+def _technology(guide: Guide) -> str:
+    if guide.board:
+        return (
+            f"SIW on {guide.height_mm:g} mm {guide.board.substrate or f'εr {guide.permittivity:g}'}"
+        )
+    return guide.size or f"{guide.width_mm:g} × {guide.height_mm:g} mm"
+
+
+def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
+    """Write the files that the part is made from, and return what the page says of them."""
+    layout, making = design.part.layout, design.housing
+    if isinstance(making, Housing):
+        write_dxf(layout, making, stage / "outline.dxf")
+        write_solids(layout, making, stage)
+        return {"housing": making}
+    write_board_dxf(making, stage / "outline.dxf")
+    write_field_region(layout, stage / "cavity.step")
+    write_fab_files(making, layout.guide, stage / "gerber")
+    return {"housing": None, "fab_note": fab_note(making, layout.guide)}
+
+
+def _launch_json(design: Design) -> dict[str, Any] | None:
+    if design.launch is None:
+        return None
+    return {
+        "taper": asdict(design.launch.taper),
+        "taper_return_loss_db": design.launch.return_loss_db,
+        "openems_runs": design.launch.runs,
+        "figures": figures_json(design.connector_figures),
+    }
 
 
 def _verification_json(check: Verification) -> dict[str, Any]:
@@ -107,4 +149,5 @@ def _verification_json(check: Verification) -> dict[str, Any]:
             for run, mean in zip(check.fdtd.runs, check.fdtd.resonances_mhz, strict=True)
         ],
         "resonance_mhz": check.fdtd.resonance_mhz,
+        "uncertainty_mhz": check.fdtd.uncertainty_mhz,
     }

@@ -1,27 +1,37 @@
 """Drawings of the part: its dimensioned plan, and its field."""
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon, Rectangle
+from matplotlib.patches import Circle, Polygon
 
 from cavitas.em_runner.solver import FieldMap
+from cavitas.export.artwork import Artwork
 from cavitas.export.hardware import Housing
+from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout, Span
-from cavitas.geometry.outline import draw
 from cavitas.report.images import COLORS, METAL, new_figure
 
 
-def layout_plot(layout: Layout, housing: Housing) -> Figure:
-    """The body from above, with cavity sizes and iris openings in mm."""
-    x0, y0, x1, y1 = housing.bounds_mm
+def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
+    """The part from above, with cavity sizes and iris openings in mm."""
+    stock = making.stock if isinstance(making, Housing) else making.outline
+    x0, y0, x1, y1 = stock.bounds
     scale = min(10.3 / (x1 - x0), 8 / (y1 - y0))
     figure = new_figure(scale * (x1 - x0) + 0.7, scale * (y1 - y0) + 0.7)
     axis = figure.subplots()
-    axis.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, facecolor=METAL, edgecolor="0.4"))
-    _walls(axis, layout, "white")
-    for place in housing.screws_mm:
-        axis.add_patch(Circle(place, housing.screw.tap_mm / 2, facecolor="white", edgecolor="0.4"))
+    if isinstance(making, Housing):
+        _fill(axis, stock, METAL)
+        _walls(axis, layout, "white")
+        holes, diameter = np.reshape(making.screws_mm, (-1, 2)), making.screw.tap_mm
+    else:
+        _fill(axis, stock, "#e4ecd9")
+        _fill(axis, making.top, "#f3d2ae")
+        holes, diameter = making.vias_mm, making.via_diameter_mm
+    circles = [Circle(place, diameter / 2) for place in holes.tolist()]
+    axis.add_collection(PatchCollection(circles, facecolor="white", edgecolor="0.3", linewidth=0.6))
     font = float(np.clip(8 * scale * layout.guide.width_mm, 5, 9))
     for number, cavity in enumerate(layout.cavities, start=1):
         x, y = (sum(layout.extent(span)) / 2 for span in cavity.box)
@@ -55,12 +65,16 @@ def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figur
     return figure
 
 
+def _fill(axis: Axes, shape: shapely.Polygon, color: str) -> None:
+    corners = np.array(shape.exterior.coords)
+    axis.add_patch(Polygon(corners, facecolor=color, edgecolor="0.15", linewidth=0.8))
+
+
 def _walls(axis: Axes, layout: Layout, air: str) -> None:
     region = draw(layout).polygon(arc_steps=6)
-    for ring, face in ((region.exterior, air), *((hole, METAL) for hole in region.interiors)):
-        axis.add_patch(
-            Polygon(np.array(ring.coords), facecolor=face, edgecolor="0.15", linewidth=0.8)
-        )
+    _fill(axis, region, air)
+    islands = [np.array(hole.coords) for hole in region.interiors]
+    axis.add_collection(PolyCollection(islands, facecolor=METAL, edgecolor="0.15", linewidth=0.5))
 
 
 def _port_names(axis: Axes, layout: Layout, color: str) -> None:

@@ -94,7 +94,7 @@ def convergence_plot(history: Sequence[Iteration]) -> Figure:
     right.semilogy(
         numbers, [step.circuit_error for step in history], "o-", color=COLORS[0], markersize=4
     )
-    right.set(ylabel="largest error in M")
+    right.set(ylabel="circuit error, rms in S")
     for axis in (left, right):
         axis.set_xlabel("whole-part solve")
         axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -34,8 +34,8 @@ def circuit_figures(target: Target) -> tuple[Figure, ...]:
 def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
     """The loss that `unloaded_q` would add, or else the Q of a half-wave cavity in the guide."""
     ideal, q = target.circuit.with_q({}), spec.needed_response.unloaded_q
-    if q is None and spec.waveguide:
-        layout = rough_filter(spec.waveguide.guide(), 1, ideal.band.center_ghz)
+    if q is None and (spec.waveguide or spec.siw):
+        layout = rough_filter(spec.guide(), 1, ideal.band.center_ghz)
         q = unloaded_q(layout, layout.cavities[0], ideal.band.center_ghz)
     if q is None or not target.paths.through:
         return None

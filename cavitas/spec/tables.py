@@ -1,6 +1,6 @@
 """The tables of a spec. The unit of each value is in its key."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, StrictFloat, model_validator
 
@@ -8,6 +8,7 @@ from cavitas.errors import SpecError
 from cavitas.guide import METALS_S_PER_M, SIZES_MM, Guide
 from cavitas.spec.base import KeyFault, Table, one_of, require_between, unit_hint
 from cavitas.spec.response import Accept, Response
+from cavitas.spec.siw import Siw
 from cavitas.spec.topology import MAX_ORDER, Custom, Topology
 
 
@@ -82,6 +83,46 @@ class Dimensions(Table):
         return self
 
 
+class PortPlane(Table):
+    """A plane across a feed, in plan. `normal` points out of the part."""
+
+    center_mm: tuple[StrictFloat, StrictFloat]
+    normal: tuple[StrictFloat, StrictFloat]
+    width_mm: Annotated[StrictFloat, Field(ge=0.2, le=1000)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_plan(cls, written: Any) -> Any:
+        """Take a port as report.json has it, too."""
+        if not isinstance(written, dict):
+            return written
+        kept = {k: v for k, v in written.items() if k not in ("e_direction", "height_mm")}
+        return {k: v[:2] if isinstance(v, list) and len(v) == 3 else v for k, v in kept.items()}
+
+
+class Geometry(Table):
+    """A user's own shape: a board's `vias` (CSV or Excellon), or a waveguide's `outline` (DXF)."""
+
+    vias: str | None = None
+    outline: str | None = None
+    layer: str | None = None
+    units: Annotated[str, one_of(["mm", "inch", "mil"])] | None = None
+    ports: Annotated[tuple[PortPlane, ...], Field(min_length=1, max_length=32)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.vias is None) == (self.outline is None):
+            raise KeyFault("vias", "give either vias or outline")
+        for number, port in enumerate(self.ports, start=1):
+            if not any(port.normal):
+                raise KeyFault("ports", f"the normal of port {number} is zero")
+            if self.vias and port.width_mm is None:
+                raise KeyFault(
+                    "ports", f"port {number} needs width_mm, its feed's equivalent width"
+                )
+        return self
+
+
 class Spec(Table):
     """A whole spec. Each command says which tables it needs."""
 
@@ -89,8 +130,10 @@ class Spec(Table):
     topology: Topology = Topology()
     custom: Custom | None = None
     waveguide: Waveguide | None = None
+    siw: Siw | None = None
     accept: Accept = Accept()
     dimensions: Dimensions | None = None
+    geometry: Geometry | None = None
 
     _source: str = PrivateAttr("spec")
 
@@ -106,6 +149,14 @@ class Spec(Table):
             raise SpecError("[response]: is missing")
         return self.response
 
+    def guide(self) -> Guide:
+        """The guide that a new part is built in."""
+        if self.siw:
+            return self.siw.guide(self.needed_response.center_ghz)
+        if self.waveguide is None:
+            raise SpecError("[waveguide]: is missing; add it, or [siw]")
+        return self.waveguide.guide()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and self.__dict__ == other.__dict__
 
@@ -114,6 +165,10 @@ class Spec(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.siw and self.waveguide:
+            raise KeyFault("siw", "give either [waveguide] or [siw], not both")
+        if self.dimensions and self.geometry:
+            raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
         if self.response and self.waveguide:
             _check_center(self.response, self.waveguide)
         if self.response:
@@ -127,8 +182,10 @@ class Spec(Table):
                 stopband("custom.paths.zeros_ghz", path.zeros_ghz or ())
         if (self.topology.kind == "custom") != (self.custom is not None):
             raise KeyFault("topology.kind", 'kind = "custom" and a [custom] table go together')
-        if self.response and self.waveguide:
-            _check_edges(self.response, self.waveguide)
+        if self.response and self.siw and not self.geometry:
+            self.siw.check_at(self.response.center_ghz)
+        if self.response and (self.waveguide or (self.siw and not self.geometry)):
+            _check_edges(self.response, self.guide())
         if self.dimensions and self.waveguide:
             _check_dimensions(self.dimensions, self.waveguide)
         return self
@@ -155,8 +212,8 @@ def _check_center(response: Response, waveguide: Waveguide) -> None:
     raise KeyFault("response.center_ghz", message)
 
 
-def _check_edges(response: Response, waveguide: Waveguide) -> None:
-    low, high = waveguide.guide().usable_ghz
+def _check_edges(response: Response, guide: Guide) -> None:
+    low, high = guide.usable_ghz
     first, last = response.edges_ghz
     if first < low or last > high:
         raise KeyFault(

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from cavitas.arrays import Reals
-from cavitas.guide import LIGHT_MM_GHZ
 
 _MERGED = 0.01
 _THIN = 0.25
@@ -19,6 +18,15 @@ def fixed_lines(walls: Iterable[float], cell_mm: float) -> Reals:
     ordered = np.sort(list(walls))
     groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > _MERGED * cell_mm) + 1)
     return np.array([(group[0] + group[-1]) / 2 for group in groups])
+
+
+def spaced_lines(wishes: Iterable[float], gap_mm: float) -> Reals:
+    """As many of the wished-for lines as keep this far apart; earlier wishes come first."""
+    kept: list[float] = []
+    for wish in wishes:
+        if all(abs(wish - line) >= gap_mm for line in kept):
+            kept.append(wish)
+    return np.sort(kept)
 
 
 def graded_lines(fixed: Reals, cell_mm: float, refinement: int, growth: float) -> Reals:
@@ -60,7 +68,7 @@ def standing_waves(lines: Reals, first: int, last: int) -> tuple[Reals, Reals]:
     return values, np.pad(vectors / root[:, None] * np.sign(vectors[0]), ((1, 1), (0, 0)))
 
 
-def stable_step_ns(lines: Iterable[Reals]) -> float:
+def stable_step_ns(lines: Iterable[Reals], speed: float) -> float:
     """Just under the Courant limit, from the fastest mode along each axis."""
     fastest = sum(standing_waves(axis, len(axis) - 3, len(axis) - 3)[0][0] for axis in lines)
-    return 0.98 * 2 / (LIGHT_MM_GHZ * math.sqrt(fastest))
+    return 0.98 * 2 / (speed * math.sqrt(fastest))

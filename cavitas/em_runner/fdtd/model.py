@@ -17,15 +17,17 @@ from cavitas.arrays import Complexes, Reals
 from cavitas.em_runner.fdtd.grid import (
     fixed_lines,
     graded_lines,
+    spaced_lines,
     stable_step_ns,
     standing_waves,
     widening_lines,
 )
+from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Feed, Layout
-from cavitas.geometry.outline import draw
-from cavitas.guide import LIGHT_MM_GHZ, wavenumber
+from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
+from cavitas.geometry.outline import Outline
+from cavitas.guide import FREE_SPACE_OHMS, Guide
 
-_FREE_SPACE_OHMS = 376.7303
 _PROBES = 5
 _SKIN_MM = 1e-5
 
@@ -52,6 +54,7 @@ class GridPort:
     plane. `weights` turn the voltages at `taps` into the TE10 amplitude.
     """
 
+    guide: Guide
     feed: Feed
     walls: tuple[float, float]
     planes: tuple[float, float, float]
@@ -72,14 +75,16 @@ class GridPort:
 
         They are separated with the grid's own β, so a lossless part is unitary on any grid.
         """
-        k = 2 * np.sin(np.pi * frequency_ghz * step_ns) / (LIGHT_MM_GHZ * step_ns)
+        k = 2 * np.sin(np.pi * frequency_ghz * step_ns) / (self.guide.speed * step_ns)
         phase = 2 * np.arcsin(np.sqrt(k**2 - self.cutoff_squared) * self.cell_mm / 2)
         turn = np.exp(1j * phase * abs(self.planes[1] - self.planes[0]) / self.cell_mm)
         inner, outer = amplitudes * np.sqrt(np.sin(phase) / self.cell_mm)
         inward = (outer - inner / turn) / (turn - 1 / turn)
         cutoff = np.pi / (self.walls[1] - self.walls[0])
         back = np.exp(
-            -1j * np.sqrt((wavenumber(1) * frequency_ghz) ** 2 - cutoff**2) * self.setback_mm
+            -1j
+            * np.sqrt((self.guide.wavenumber(1) * frequency_ghz) ** 2 - cutoff**2)
+            * self.setback_mm
         )
         return inward * back, (inner - inward) / back
 
@@ -102,7 +107,8 @@ class GridModel:
 
     def job(self, driven: int, duration_ns: float) -> dict[str, Any]:
         """The worker's job for one excitation. It has a fixed length, so it is repeatable."""
-        height, k = float(self.lines[2][-1]), wavenumber(self.pulse.center_ghz)
+        guide = self.ports[0].guide
+        height, k = guide.height_mm, guide.wavenumber(self.pulse.center_ghz)
 
         def slab(port: GridPort, thickness: float) -> list[list[float]]:
             return [
@@ -111,8 +117,8 @@ class GridModel:
             ]
 
         def matched(port: GridPort) -> float:
-            admittance = math.sqrt(1 - port.cutoff_squared / k**2) / _FREE_SPACE_OHMS
-            return admittance / (1e-3 * port.cell_mm)
+            squared = (1 - port.cutoff_squared / k**2) * guide.permittivity
+            return math.sqrt(squared) / FREE_SPACE_OHMS / (1e-3 * port.cell_mm)
 
         source = self.ports[driven]
         (low, high), across = source.walls, "yx"[source.feed.axis]
@@ -122,15 +128,14 @@ class GridModel:
             "boundaries": [["PEC", "PEC"]] * 3,
             "metal": [{"points": ring.tolist(), "z": [-height, 2 * height]} for ring in self.metal],
             "materials": [
-                {
-                    "box": slab(port, port.cell_mm),
-                    "permittivity": 1.0,
-                    "conductivity": matched(port),
-                }
-                for port in self.ports
+                {"box": box, "permittivity": guide.permittivity, "conductivity": conductivity}
+                for box, conductivity in (
+                    ([[float(axis[end]) for axis in self.lines] for end in (0, -1)], 0.0),
+                    *((slab(port, port.cell_mm), matched(port)) for port in self.ports),
+                )
             ],
             "source": {
-                "box": slab(source, 0.0),
+                "box": slab(source, source.cell_mm / 100),
                 "direction": [0, 0, 1],
                 "weight": f"sin({math.pi / (high - low)!r}*({{{across}}}-({low!r})))",
             },
@@ -156,19 +161,13 @@ def build_model(
     layout: Layout, pulse: Pulse, cell_mm: float, refinement: int, growth: float
 ) -> GridModel:
     """Grid the layout. An H-plane field does not vary with height, so two cells are enough."""
-    width, k = layout.guide.width_mm, wavenumber(pulse.center_ghz)
-    boxes = [cavity.box for cavity in layout.cavities]
-    boxes += [layout.passage(opening) for opening in layout.openings]
-    fixed = []
-    for axis in (0, 1):
-        spans = [box[axis] for box in boxes]
-        spans += [feed.box[axis] for feed in layout.feeds if feed.axis != axis]
-        fixed.append(fixed_lines((end for span in spans for end in layout.extent(span)), cell_mm))
+    width, k = layout.guide.width_mm, layout.guide.wavenumber(pulse.center_ghz)
+    fixed = [_walls(layout, axis, cell_mm) for axis in (0, 1)]
 
     # Past the last wall: room for the irises' near fields, the probes, and the quarter wave.
     approach = 2.2 / max(math.sqrt(max((2 * math.pi / width) ** 2 - k**2, 0)), 2 / width)
     quarter = min(math.pi / 2 / math.sqrt(k**2 - (math.pi / width) ** 2), width)
-    lead = widening_lines(approach, cell_mm, refinement)
+    lead = widening_lines(0.0 if layout.vias else approach, cell_mm, refinement)
     wide = 2 * cell_mm / refinement
     gap, backing = (max(round(size / 2 / cell_mm), 1) * refinement for size in (width / 5, quarter))
     planes = lead[-1] + wide * np.array([0, gap, gap + refinement])
@@ -189,17 +188,44 @@ def build_model(
     )
     grid = (lines[0], lines[1], np.linspace(0, layout.guide.height_mm, 3))
     metal = _metal(layout, ports, fixed, lines, cell_mm)
-    return GridModel(grid, metal, ports, pulse, cell_mm / refinement, stable_step_ns(grid))
+    return GridModel(
+        grid, metal, ports, pulse, cell_mm / refinement, stable_step_ns(grid, layout.guide.speed)
+    )
+
+
+def _walls(layout: Layout, axis: int, cell_mm: float) -> Reals:
+    """The lines that the grid must have along one axis."""
+    spans = [cavity.box[axis] for cavity in layout.cavities]
+    spans += [feed.box[axis] for feed in layout.feeds if feed.axis != axis]
+    if layout.vias is None:
+        spans += [layout.passage(opening)[axis] for opening in layout.openings]
+        return fixed_lines((end for span in spans for end in layout.extent(span)), cell_mm)
+    # Every row of vias then meets the grid in the same way, and has the same error.
+    half = np.array([-0.5, 0.5])
+    rows = [row for span in spans for row in layout.extent(span) + half * layout.guide.wall_mm]
+    planes = [feed.plane.at(layout.dimensions) for feed in layout.feeds if feed.axis == axis]
+    assert layout.guide.board is not None
+    radius = layout.guide.board.via_diameter_mm / 2
+    gaps = [layout.extent(opening.span) for opening in layout.openings if opening.axis != axis]
+    rows += [tip for gap in gaps for tip in gap + 2 * radius * half]
+    reach = math.ceil(radius / cell_mm) + 1
+    offsets = cell_mm * np.array(sorted(range(-reach, reach + 1), key=abs))
+    rows = [*planes, *np.add.outer(rows, offsets).ravel()]
+    ends = np.array(layout.vias.drilled_mm)[:, axis]
+    return spaced_lines([*rows, ends.min() - 2 * cell_mm, ends.max() + 2 * cell_mm], 0.7 * cell_mm)
 
 
 def _port(layout: Layout, feed: Feed, across: Reals, planes: Reals, cell_mm: float) -> GridPort:
-    first, last = (np.abs(across - end).argmin() for end in layout.extent(feed.box[1 - feed.axis]))
+    port = layout.ports[feed.node]
+    ends = port.center_mm[1 - feed.axis] + np.array([-0.5, 0.5]) * port.width_mm
+    first, last = np.abs(across - ends[:, None]).argmin(axis=1)
     between = across[first : last + 1]
     cutoffs, shapes = standing_waves(between, 0, _PROBES - 1)
     wanted = np.linspace(between[0], between[-1], _PROBES + 2)[1:-1]
     taps = np.abs(between - wanted[:, None]).argmin(axis=1)
     inner, outer, source = planes.tolist()
     return GridPort(
+        layout.guide,
         feed,
         (float(between[0]), float(between[-1])),
         (inner, outer, source),
@@ -229,14 +255,20 @@ def _metal(
             points[close, axis] = nearest[close]
         return points
 
-    pieces = [shapely.make_valid(shapely.transform(draw(layout).polygon(), snapped))]
+    outline, board = draw(layout), layout.guide.board
+    if outline.posts and board:
+        radius = staircase_radius_mm(board.via_diameter_mm, 0.94 * board.via_pitch_mm, cell_mm)
+        posts = shapely.buffer(shapely.points(outline.posts.centers), radius, quad_segs=6)
+        pieces = [Outline(outline.loops).polygon()]
+    else:
+        posts, pieces = [], [shapely.make_valid(shapely.transform(outline.polygon(), snapped))]
     for port in ports:
         plane, outward = port.feed.plane.at(layout.dimensions), port.feed.outward
-        ends = (plane - outward * cell_mm, plane + outward * 1000 * layout.guide.width_mm)
+        ends = (plane - outward * 1e-3 * cell_mm, plane + outward * 1000 * layout.guide.width_mm)
         corners = [port.point(end, wall, 0)[:2] for end, wall in zip(ends, port.walls, strict=True)]
         pieces.append(shapely.MultiPoint(corners).envelope)
     stock = shapely.box(lines[0][0], lines[1][0], lines[0][-1], lines[1][-1])
     # Metal is grown by a hair, so that a grid point on a wall is surely inside it.
     air = shapely.union_all(pieces).buffer(-_SKIN_MM, join_style="mitre")
     metal = stock.buffer(cell_mm, join_style="mitre") - air
-    return [np.array(piece.exterior.coords[:-1]) for piece in shapely.get_parts(metal)]
+    return [np.array(piece.exterior.coords[:-1]) for piece in (*shapely.get_parts(metal), *posts)]

@@ -18,7 +18,7 @@ from cavitas.em_runner.solver import Solution
 from cavitas.errors import InputError, SolverError
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.layout import Knob, Layout
-from cavitas.guide import LIGHT_MM_GHZ, Guide
+from cavitas.guide import Guide
 from cavitas.networks import make_network
 
 MAX_CELLS = 20_000_000
@@ -63,6 +63,7 @@ class OpenEms:
 
     Cells at the walls are 1/(`cells_per_wavelength`·`refinement`) of a wavelength, and up to
     `growth` times that between them. `workers` ports are run at once; by default, one per core.
+    An SIW has a uniform grid, with 2·`refinement` + 1 cells across a via.
     """
 
     refinement: int = 1
@@ -90,8 +91,12 @@ class OpenEms:
         clear = min(center - guide.cutoff_ghz, guide.second_cutoff_ghz - center)
         pulse = Pulse(center, max(clear / 2, (high - low) / 3))
         circuit = estimate_circuit(layout)
-        cell = LIGHT_MM_GHZ / circuit.band.center_ghz / self.cells_per_wavelength
-        model = build_model(layout, pulse, cell, self.refinement, self.growth)
+        if guide.board:
+            cell = guide.board.via_diameter_mm / (2 * self.refinement + 1)
+            model = build_model(layout, pulse, cell, 1, 1)
+        else:
+            cell = guide.speed / circuit.band.center_ghz / self.cells_per_wavelength
+            model = build_model(layout, pulse, cell, self.refinement, self.growth)
         order = 2 * len(layout.cavities) / len(layout.feeds)
         ringing = max(270 * order / circuit.band.bandwidth_mhz, 2 * pulse.length_ns)
         duration_ns = max(duration_ns, _quiet_ns(model) + ringing)
@@ -108,7 +113,7 @@ class OpenEms:
         for _ in range(_MAX_TRIES):
             model, duration_ns = self.plan(layout, frequency_ghz, duration_ns)
             quiet = _quiet_ns(model)
-            with _scratch() as scratch:
+            with scratch_folder() as scratch:
                 records = self._record(model, duration_ns, scratch)
             s, early = (
                 scattering(model, records, frequency_ghz, end)
@@ -178,11 +183,11 @@ def scattering(
 def _quiet_ns(model: GridModel) -> float:
     """When the pulse, and its echoes in the feeds, have passed the probes."""
     width = max(high - low for low, high in (port.walls for port in model.ports))
-    return model.pulse.length_ns + 8 * width / LIGHT_MM_GHZ
+    return model.pulse.length_ns + 8 * width / model.ports[0].guide.speed
 
 
 @contextmanager
-def _scratch() -> Iterator[Path]:
+def scratch_folder() -> Iterator[Path]:
     """A temporary folder that stays only if a solver error points into it."""
     folder = Path(tempfile.mkdtemp(prefix="cavitas-openems-"))
     keep = False

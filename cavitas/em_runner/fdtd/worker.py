@@ -42,12 +42,13 @@ def _run(folder: Path) -> None:
     metal = structure.AddMetal("metal")
     for prism in job["metal"]:
         low, high = prism["z"]
-        metal.AddLinPoly(np.array(prism["points"]).T, "zx"[turn], low, high - low, priority=1)
+        corners, top = np.array(prism["points"]).T, len(job["materials"])
+        metal.AddLinPoly(corners, "zx"[turn], low, high - low, priority=top)
     for number, block in enumerate(job["materials"]):
         material = structure.AddMaterial(
             f"material_{number}", epsilon=block["permittivity"], kappa=block["conductivity"]
         )
-        material.AddBox(*map(turned, block["box"]))
+        material.AddBox(*map(turned, block["box"]), priority=number)
     source = job["source"]
     excitation = structure.AddExcitation("source", exc_type=0, exc_val=turned(source["direction"]))
     weight = source["weight"].format(**dict(zip(turned(["x", "y", "z"]), "xyz", strict=True)))

@@ -34,10 +34,10 @@ def shape_derivatives(
     stretch, shear = strain[1, 1] - strain[0, 0], -strain[0, 1] - strain[1, 0]
     growth = strain[0, 0] + strain[1, 1]
 
-    basis, coefficients = _compressed(sweep)
-    size, knobs = basis.shape[1], velocity.shape[2]
+    sweep = sweep.compressed()
+    size, knobs = sweep.basis.shape[1], velocity.shape[2]
     stiffness, mass = np.zeros((2, knobs, size, size))
-    weights, fields, elements = _samples(space, basis)
+    weights, fields, elements = _samples(space, sweep.basis)
     parents = _parents(planar, slopes)
     counts = np.array([len(points) for points in elements])
     for count in np.unique(counts):
@@ -50,19 +50,8 @@ def shape_derivatives(
             stiffness += np.tensordot(shear[parent], mixed + mixed.mT, (0, 0))
             mass += np.tensordot(growth[parent], u.mT @ u, (0, 0))
 
-    def between_ports(matrices: Reals) -> Complexes:
-        applied = np.tensordot(matrices, coefficients, (2, 1)).transpose(0, 2, 1, 3)
-        return coefficients.mT @ applied
-
-    return 0.5j * (between_ports(stiffness) - sweep.k_squared[:, None, None] * between_ports(mass))
-
-
-def _compressed(sweep: Sweep) -> tuple[Reals, Complexes]:
-    """The few real fields that carry the solutions of this sweep, and their coefficients."""
-    columns = np.hstack(list(sweep.coefficients))
-    energies, vectors = np.linalg.eigh((columns @ columns.conj().T).real)
-    kept = vectors[:, energies > 1e-11 * energies[-1]]
-    return sweep.basis @ kept, kept.T @ sweep.coefficients
+    by_mass = sweep.k_squared[:, None, None] * sweep.between_ports(mass)
+    return 0.5j * (sweep.between_ports(stiffness) - by_mass)
 
 
 def _hat_slopes(planar: PlanarMesh) -> Reals:

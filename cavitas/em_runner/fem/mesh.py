@@ -8,9 +8,10 @@ import ngsolve
 import numpy as np
 from netgen.geom2d import SplineGeometry
 from netgen.meshing import Mesh, NgException
+from scipy.spatial import KDTree
 
 from cavitas.arrays import Integers, Reals
-from cavitas.geometry.outline import Outline
+from cavitas.geometry.outline import Outline, Posts
 
 _LAYER_RATIO = 0.15
 
@@ -53,9 +54,11 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
                 apex = edge.center + bisector / math.cos(edge.angle / 2) ** 2
                 curve = ["spline3", start, geometry.AppendPoint(*apex), end]
             # A fillet that ends on an iris edge slides along itself as the iris moves.
-            clipped = edge.center is not None and edge.angle < math.pi / 2 - 1e-6
+            clipped = edge.start.velocity.size > 0 and 0 < edge.angle < math.pi / 2 - 1e-6
             step = np.linalg.norm(edge.end.point - edge.start.point) / 5 if clipped else size_mm
             geometry.Append(curve, bc=name, leftdomain=1, rightdomain=0, maxh=step)
+    if outline.posts:
+        _add_posts(geometry, outline.posts)
     coarse = _triangulate(geometry, size_mm)
     points = np.array(coarse.Coordinates())[:, :2]
     triangles = np.array(coarse.Elements2D().NumPy()["nodes"][:, :3]) - 1
@@ -63,9 +66,24 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
     wall_edge = np.full(len(points), -1)
     wall_edge[segments["nodes"][:, :2] - 1] = segments["index"][:, None] - 1
     mesh = ngsolve.Mesh(coarse)
-    mesh.RefineHP(layers, _LAYER_RATIO)
+    if any(edge.reentrant for edge in outline.edges):
+        mesh.RefineHP(layers, _LAYER_RATIO)
     mesh.Curve(order)
     return PlanarMesh(mesh, points, triangles, wall_edge)
+
+
+def _add_posts(geometry: SplineGeometry, posts: Posts) -> None:
+    """Each via is a ring of arcs, short enough for the web between it and the next."""
+    nearest = KDTree(posts.centers).query(posts.centers, k=2)[0][:, 1]
+    for center, diameter, apart in zip(posts.centers, posts.diameters, nearest, strict=True):
+        arcs = 8 if apart > 1.15 * diameter else 12 if apart > 1.05 * diameter else 24
+        ring = np.exp(-1j * np.pi * np.arange(2 * arcs) / arcs)
+        ring[1::2] /= math.cos(math.pi / arcs)
+        corners = complex(*center) + diameter / 2 * ring
+        points = [geometry.AppendPoint(corner.real, corner.imag) for corner in corners]
+        for n in range(0, 2 * arcs, 2):
+            curve = ["spline3", points[n], points[n + 1], points[(n + 2) % (2 * arcs)]]
+            geometry.Append(curve, bc="wall", leftdomain=1, rightdomain=0)
 
 
 def _triangulate(geometry: SplineGeometry, size_mm: float) -> Mesh:

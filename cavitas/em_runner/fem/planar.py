@@ -10,16 +10,17 @@ import ngsolve
 import numpy as np
 from netgen.meshing import NgException
 
-from cavitas.arrays import Reals
+from cavitas.arrays import Complexes, Reals
 from cavitas.em_runner.fem.derivatives import shape_derivatives
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
-from cavitas.em_runner.fem.operators import assemble
+from cavitas.em_runner.fem.operators import Operators, assemble
+from cavitas.em_runner.fem.post_derivatives import post_derivatives
 from cavitas.em_runner.fem.reduction import Sweep, reduced_sweep
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.errors import SolverError
-from cavitas.geometry.layout import Knob, Layout
-from cavitas.geometry.outline import Outline, draw
-from cavitas.guide import wavenumber
+from cavitas.geometry.drawing import Shape, draw
+from cavitas.geometry.layout import Knob
+from cavitas.geometry.outline import Outline
 from cavitas.networks import make_network
 
 MAX_UNKNOWNS = 2_000_000
@@ -37,32 +38,44 @@ class PlanarFem:
         """Settings whose error is far smaller, on another mesh: the basis of error estimates."""
         return PlanarFem(self.order + 1, self.layers + 1, self.elements_per_width * 1.2)
 
-    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+    def solve(self, layout: Shape, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
         """S at the port planes, and its derivative by each knob."""
         outline = draw(layout, knobs)
-        planar, space, sweep = self._sweep(layout, outline, np.asarray(frequency_ghz, dtype=float))
-        derivatives = shape_derivatives(planar, outline, space, sweep) if knobs else None
-        field = partial(_field, planar, sweep, self.order, frequency_ghz)
+        planar, operators, sweep = self._sweep(
+            layout, outline, np.asarray(frequency_ghz, dtype=float)
+        )
+        derivatives = _derivatives(planar, outline, operators, sweep) if knobs else None
+        field = partial(_field, planar, sweep, operators.space.globalorder, frequency_ghz)
         return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
 
     def _sweep(
-        self, layout: Layout, outline: Outline, frequency_ghz: Reals
-    ) -> tuple[PlanarMesh, ngsolve.FESpace, Sweep]:
+        self, layout: Shape, outline: Outline, frequency_ghz: Reals
+    ) -> tuple[PlanarMesh, Operators, Sweep]:
         guide = layout.guide
         middle = float(frequency_ghz.min() + frequency_ghz.max()) / 2
         offset = max(guide.skin_depth_mm(middle) / 2, 1e-8 * guide.width_mm)
-        size = guide.width_mm / self.elements_per_width
+        # Vias have no sharp edges, and bring their own fine mesh, so a lower order does as well.
+        order = self.order - 2 * bool(outline.posts)
+        size = guide.width_mm / self.elements_per_width / (1.5 if outline.posts else 1)
         try:
-            planar = build_mesh(outline, size, self.layers, self.order)
-            space = ngsolve.H1(planar.mesh, order=self.order)
+            planar = build_mesh(outline, size, self.layers, order)
+            space = ngsolve.H1(planar.mesh, order=order)
             if space.ndof > MAX_UNKNOWNS:
                 raise SolverError(
                     f"the FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}"
                 )
-            operators = assemble(space, outline, wavenumber(middle), offset)
+            operators = assemble(space, outline, guide.wavenumber(middle), offset)
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error
-        return planar, space, reduced_sweep(operators, guide, frequency_ghz)
+        return planar, operators, reduced_sweep(operators, guide, frequency_ghz)
+
+
+def _derivatives(
+    planar: PlanarMesh, outline: Outline, operators: Operators, sweep: Sweep
+) -> Complexes:
+    if outline.posts:
+        return post_derivatives(outline.posts, operators, sweep)
+    return shape_derivatives(planar, outline, operators.space, sweep)
 
 
 def _field(

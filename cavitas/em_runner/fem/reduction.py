@@ -8,7 +8,7 @@ from scipy import linalg
 from cavitas.arrays import Complexes, Reals
 from cavitas.em_runner.fem.operators import PORT_MODES, Operators
 from cavitas.errors import SolverError
-from cavitas.guide import Guide, wavenumber
+from cavitas.guide import Guide
 
 _TOLERANCE = 1e-5
 _MAX_BLOCKS = 120
@@ -27,6 +27,18 @@ class Sweep:
     basis: Reals
     coefficients: Complexes
     k_squared: Complexes
+
+    def compressed(self) -> "Sweep":
+        """The same fields on the few real basis functions that they need."""
+        columns = np.hstack(list(self.coefficients))
+        energies, vectors = np.linalg.eigh((columns @ columns.conj().T).real)
+        kept = vectors[:, energies > 1e-11 * energies[-1]]
+        return Sweep(self.s, self.basis @ kept, kept.T @ self.coefficients, self.k_squared)
+
+    def between_ports(self, matrices: Reals) -> Complexes:
+        """u_i·A·u_j as [matrix, frequency, i, j], for matrices A on the basis."""
+        applied = np.tensordot(matrices, self.coefficients, (2, 1)).transpose(0, 2, 1, 3)
+        return self.coefficients.mT @ applied
 
 
 class _Projection:
@@ -49,7 +61,8 @@ class _Projection:
         and lid it turns k² into k²·(1 + (1 − j)·δ/b).
         """
         offset = np.array([(0.5 - 0.5j) * self.guide.skin_depth_mm(f) for f in frequency_ghz])
-        k_squared = (wavenumber(1.0) * frequency_ghz) ** 2 * (1 + 2 * offset / self.guide.height_mm)
+        filling = (1 - 1j * self.guide.loss_tangent) * (1 + 2 * offset / self.guide.height_mm)
+        k_squared = (self.guide.wavenumber(1.0) * frequency_ghz) ** 2 * filling
         widths = self.operators.port_widths + 2 * offset[:, None, None]
         cutoffs = np.arange(1, PORT_MODES + 1)[:, None] * np.pi / widths
         decay = np.sqrt(cutoffs**2 - k_squared[:, None, None] + 1e-30j)

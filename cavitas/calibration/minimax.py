@@ -1,68 +1,15 @@
-"""The two kinds of tuning step, each inside a trust region and the layout's clearances."""
+"""The minimax step on the response, inside a trust region and the layout's clearances."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize
 
 from cavitas.arrays import Complexes, Reals
-from cavitas.calibration.extraction import Fit, as_real_rows
+from cavitas.calibration.extraction import as_real_rows
 from cavitas.calibration.masks import MOST_WIDENING, Masks
+from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
-from cavitas.geometry.clearance import clearances
-from cavitas.geometry.layout import Knob, Layout
-from cavitas.geometry.linear import Linear, dimension
-
-_ROUNDING_MM = 0.003
-_WIDEST_TRIM = 1.6
-
-
-@dataclass(frozen=True, eq=False)
-class Freedom:
-    """The steps that keep a layout millable: slack + rates @ steps ≥ 0, with room to round."""
-
-    slack: Reals
-    rates: Reals
-
-    @classmethod
-    def of(cls, layout: Layout, knobs: Sequence[Knob]) -> "Freedom":
-        """The clearances that these knobs can change."""
-        rules = [rule.slack for rule in clearances(layout)]
-        widest = Linear(_WIDEST_TRIM * layout.guide.width_mm)
-        rules += [widest - dimension(trim[0]) for trim in layout.trims]
-        rates = np.array([rule.gradient(knobs) for rule in rules])
-        slack = np.array([rule.at(layout.dimensions) for rule in rules])
-        moving = rates.any(axis=1)
-        return cls(slack[moving], rates[moving])
-
-    def margins(self, steps: Reals) -> Reals:
-        """Each clearance after the steps, less the room to round if it has that to give."""
-        return np.maximum(self.slack - _ROUNDING_MM, 0.0) + self.rates @ steps
-
-    def allows(self, steps: Reals) -> bool:
-        """Whether the moved layout can be milled."""
-        return bool((self.slack + self.rates @ steps >= -1e-9).all())
-
-    def shortened(self, steps: Reals) -> Reals:
-        """As much of the step as stays clear."""
-        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + 1e-6
-        return steps / max(1.0, float((loss / room).max(initial=0.0)))
-
-
-def circuit_error(fit: Fit) -> Reals:
-    """Extracted minus wanted, for the resonances and couplings that the circuit has."""
-    model = fit.model
-    count = len(model.start.resonators) + len(model.start.couplings)
-    return (fit.parameters[: len(model.entries)] - model.nominal)[:count]
-
-
-def space_mapping_step(fit: Fit, mapping: Reals, freedom: Freedom, radius: float) -> Reals:
-    """The shortest step that takes the extracted circuit to the target, cut to the radius."""
-    error = circuit_error(fit)
-    steps = -np.linalg.lstsq(mapping[: len(error)], error, rcond=1e-4)[0]
-    return freedom.shortened(steps / max(1.0, float(np.linalg.norm(steps)) / radius))
 
 
 def minimax_step(

@@ -1,0 +1,106 @@
+"""Solving a layout and learning what there is to know around it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import skrf
+
+from cavitas.arrays import Reals
+from cavitas.calibration.extraction import CircuitModel, feed_transfer, fit_circuit
+from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.em_runner.solver import Solver
+from cavitas.geometry.clearance import clearances
+from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.linear import Linear, dimension
+from cavitas.geometry.mapping import straighten
+from cavitas.geometry.vias import realise
+from cavitas.synthesis.circuit import Circuit
+
+_ROUNDING_MM = 0.003
+_WIDEST_TRIM = 1.6
+_LONG_STEP = 0.007
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """The steps that keep layouts buildable: slack + rates @ steps ≥ 0, with room to round."""
+
+    slack: Reals
+    rates: Reals
+
+    @classmethod
+    def of(cls, layouts: Sequence[Layout], knobs: Sequence[Knob]) -> "Freedom":
+        """The clearances that these knobs can change."""
+        slack, rates = [], []
+        for layout in layouts:
+            widest = Linear(_WIDEST_TRIM * layout.guide.width_mm)
+            rules = [rule.slack for rule in clearances(layout)]
+            for rule in rules + [widest - dimension(trim[0]) for trim in layout.trims]:
+                if (rate := rule.gradient(knobs)).any():
+                    slack.append(rule.at(layout.dimensions))
+                    rates.append(rate)
+        return cls(np.array(slack), np.array(rates))
+
+    def margins(self, steps: Reals) -> Reals:
+        """Each clearance after the steps, less the room to round if it has that to give."""
+        return np.maximum(self.slack - _ROUNDING_MM, 0.0) + self.rates @ steps
+
+    def allows(self, steps: Reals) -> bool:
+        """Whether the moved layout can be built."""
+        return bool((self.slack + self.rates @ steps >= -1e-9).all())
+
+    def shortened(self, steps: Reals) -> Reals:
+        """As much of the step as stays clear."""
+        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + 1e-5
+        return steps / max(1.0, float((loss / room).max(initial=0.0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solved layout, a model of S around it, and how far its knobs may move."""
+
+    layout: Layout
+    network: skrf.Network
+    surrogate: Surrogate
+    freedom: Freedom
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Solves layouts of one circuit. If they are cut out of a `whole`, that must stay clear too."""
+
+    solver: Solver
+    model: CircuitModel
+    frequency_ghz: Reals
+    knobs: tuple[Knob, ...]
+    whole: Layout | None = None
+
+    @classmethod
+    def of(cls, solver: Solver, layout: Layout, circuit: Circuit, frequency_ghz: Reals) -> "Probe":
+        """A probe over all knobs and trims. Only a plain in-line filter has no stray couplings."""
+        model = CircuitModel.like(
+            circuit, circuit.band.omega(frequency_ghz), layout.has_shape_knobs
+        )
+        return cls(solver, model, frequency_ghz, layout.knobs + layout.trims)
+
+    def solve(self, layout: Layout, guess: Reals | None = None) -> Point:
+        """Solve the layout as it would be made. `guess` starts the circuit extraction."""
+        layout = realise(layout)
+        solution = self.solver.solve(layout, self.frequency_ghz, self.knobs)
+        assert solution.derivatives is not None
+        s, feeds = solution.network.s, feed_transfer(layout, self.frequency_ghz)
+        fit = fit_circuit(self.model, s / feeds, guess)
+        layouts = [layout]
+        if self.whole:
+            layouts.append(replace(self.whole, dimensions=layout.dimensions))
+        surrogate = build_surrogate(fit, s, solution.derivatives, feeds)
+        return Point(layout, solution.network, surrogate, Freedom.of(layouts, self.knobs))
+
+    def step(self, point: Point, steps: Reals) -> Point:
+        """Move the knobs and solve."""
+        band, guide = self.model.start.band, point.layout.guide
+        layout = point.layout.moved(self.knobs, steps.tolist())
+        if np.linalg.norm(steps) > _LONG_STEP * guide.speed / band.center_ghz:
+            layout = straighten(point.layout, layout, band)
+        return self.solve(layout, point.surrogate.fit.parameters + point.surrogate.mapping @ steps)

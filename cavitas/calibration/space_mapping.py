@@ -1,0 +1,106 @@
+"""Space mapping: trust-region steps that take the extracted circuit to the wanted one."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import LinearConstraint, minimize
+
+from cavitas.arrays import Reals
+from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, Fit, as_real_rows
+from cavitas.calibration.probe import Point
+
+MAX_STEPS = 6
+
+_CLOSE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class SpaceMapping:
+    """Measures errors in the circuit by what they do to S, to first order.
+
+    Stray couplings then count as far as they matter, and matrices with the same S count alike.
+    Port phases count for nothing.
+    """
+
+    model: CircuitModel
+    wanted: Reals
+    weights: Reals
+
+    @classmethod
+    def toward(
+        cls, model: CircuitModel, loose: Collection[tuple[int, int]] = (), like: Fit | None = None
+    ) -> "SpaceMapping":
+        """Aim at the model's circuit, or else one `like` a fit; `loose` entries are not aimed."""
+        count = len(model.entries)
+        wanted = like.parameters[:count] if like else model.nominal
+        target = np.concatenate([wanted, np.zeros(2 * model.start.ports + 1)])
+        effects = as_real_rows(model.linearised(target)[1]).T / np.sqrt(
+            len(model.omega) * model.start.ports
+        )
+        free = [n for n in range(len(target)) if n >= count or model.entries[n] in loose]
+        harmless = np.linalg.qr(effects[:, free]).Q
+        felt = (effects - harmless @ (harmless.T @ effects))[:, :count]
+        return cls(model, wanted, np.linalg.qr(felt).R)
+
+    def errors(self, point: Point) -> Reals:
+        """A vector whose length is the rms change in a column of S."""
+        entries = point.surrogate.fit.parameters[: len(self.model.entries)]
+        return self.weights @ (entries - self.wanted)
+
+    def mismatch(self, point: Point) -> float:
+        """The length of `errors`."""
+        return float(np.linalg.norm(self.errors(point)))
+
+    def step(self, point: Point, free: int, radius: float) -> Reals:
+        """The damped Gauss–Newton step of the first `free` knobs, within the clearances."""
+        errors, freedom = self.errors(point), point.freedom
+        rates = self.weights @ point.surrogate.mapping[: len(self.model.entries), :free]
+        steps = np.zeros(point.surrogate.mapping.shape[1])
+        # The least damping makes a step of the whole radius cost a twentieth of the error.
+        for damping in (0.05 * np.linalg.norm(errors) / radius) ** 2 * 2.0 ** np.arange(20):
+            root = np.linalg.cholesky(rates.T @ rates + (damping + 1e-12) * np.eye(free))
+            scale = np.linalg.inv(root).T
+            best = -scale.T @ rates.T @ errors
+            steps[:free] = scale @ best
+            if freedom.margins(steps).min() < 0:
+                bound = LinearConstraint(
+                    freedom.rates[:, :free] @ scale, -freedom.margins(0 * steps)
+                )
+                steps[:free] = scale @ _nearest(best, bound)
+            if np.linalg.norm(steps) <= radius:
+                break
+        return freedom.shortened(steps)
+
+    def run(
+        self, point: Point, move: Callable[[Point, Reals], Point | None], free: int, radius: float
+    ) -> Point:
+        """Step until the circuit is close or stops getting closer, or `move` returns None."""
+        for _ in range(MAX_STEPS):
+            before = self.mismatch(point)
+            if before < _CLOSE or point.surrogate.fit.residual > WORST_RESIDUAL:
+                break
+            steps = self.step(point, free, radius)
+            mapping = point.surrogate.mapping[: len(self.model.entries)]
+            if np.linalg.norm(self.errors(point) + self.weights @ mapping @ steps) > 0.85 * before:
+                break
+            if (trial := move(point, steps)) is None:
+                break
+            if self.mismatch(trial) < before:
+                point = trial
+            else:
+                radius = float(np.linalg.norm(steps)) / 3
+        return point
+
+
+def _nearest(goal: Reals, bound: LinearConstraint) -> Reals:
+    """The point nearest to the goal that keeps the bound, which the origin keeps."""
+    found = minimize(
+        lambda z: ((z - goal) @ (z - goal) / 2, z - goal),
+        np.zeros(len(goal)),
+        jac=True,
+        method="SLSQP",
+        constraints=bound,
+        options={"ftol": 1e-10},
+    )
+    return np.nan_to_num(found.x)

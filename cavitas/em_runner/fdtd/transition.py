@@ -1,0 +1,155 @@
+"""The taper from microstrip to SIW, in 3D openEMS.
+
+Half of it is modelled, against a magnetic wall, with x running outward from the port plane.
+Three probes on each line give its β and both waves, with no assumption about its impedance.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.em_runner.fdtd.grid import graded_lines, stable_step_ns
+from cavitas.em_runner.fdtd.model import Pulse
+from cavitas.em_runner.fdtd.openems import read_probes, scratch_folder
+from cavitas.em_runner.fdtd.process import available_cores, run_jobs
+from cavitas.geometry.taper import RING_MM, Taper, lead_vias
+from cavitas.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
+
+
+def solve_transition(
+    guide: Guide, taper: Taper, center_ghz: float, frequency_ghz: Reals, fineness: float = 1.0
+) -> Complexes:
+    """Lossless S from the SIW port plane (port 1) to the narrow end of the taper (port 2)."""
+    jobs, planes, duration = _jobs(guide, taper, center_ghz, fineness)
+    with scratch_folder() as scratch:
+        folders = {scratch / f"port_{n + 1}": job for n, job in enumerate(jobs)}
+        run_jobs(folders, available_cores(), timeout_s=1200 * fineness**4)
+        records = [read_probes(folder, planes.size, duration) for folder in folders]
+    volts = np.array(
+        [signals @ np.exp(-2j * np.pi * np.outer(time, frequency_ghz)) for time, signals in records]
+    ).reshape(2, 2, 3, -1)
+    waves = np.empty((2, len(frequency_ghz), 2, 2), dtype=complex)
+    for port, reference in enumerate((0.0, taper.lead_mm + taper.length_mm)):
+        near, mid, far = volts[:, port].transpose(1, 0, 2)
+        cosine = ((near + far) * mid.conj()).sum(axis=0).real / (2 * np.abs(mid) ** 2).sum(axis=0)
+        turn = np.arccos(np.clip(cosine, -0.999, 0.999))
+        difference = (far - near) / (2j * np.sin(turn))
+        gap, distance = abs(planes[port, 1] - planes[port, 0]), abs(planes[port, 1] - reference)
+        back = np.exp(-1j * turn * distance / gap)
+        waves[:, :, port] = ((mid + difference) * back).T, ((mid - difference) / back).T
+    s = np.linalg.solve(waves[0].mT, waves[1].mT).mT
+    # The two lines' voltages have different scales; reciprocity gives the power-wave S21.
+    s[:, 0, 1] = s[:, 1, 0] = s[:, 1, 0] * np.sqrt(s[:, 0, 1] / s[:, 1, 0])
+    return s
+
+
+def _jobs(
+    guide: Guide, taper: Taper, center_ghz: float, fineness: float
+) -> tuple[list[dict[str, Any]], Reals, float]:
+    assert guide.board is not None
+    wavelength, height = guide.speed / center_ghz, guide.height_mm
+    radius, half_width = guide.board.via_diameter_mm / 2, guide.port_width_mm / 2
+    via_x, via_y, mouth = lead_vias(guide)
+    coarse = wavelength / 36 / fineness
+    medium = min(max(radius / 2.5, wavelength / 150), coarse * fineness) / fineness
+    fine = min(max(taper.line_width_mm / 9, wavelength / 400) / fineness, medium)
+    beta = math.sqrt(guide.wavenumber(center_ghz) ** 2 - (math.pi / 2 / half_width) ** 2)
+    gap = coarse * round(4 * fineness)
+
+    narrow_end = mouth + taper.length_mm
+    settle = gap * math.ceil(max(6 * height, wavelength / 5) / gap)
+    planes = np.array([-gap * np.arange(1, 4), narrow_end + settle + gap * np.arange(3)])
+    sources = (planes[0, 2] - gap, planes[1, 2] + 2 * settle)
+    start = sources[0] - coarse * round(math.pi / 2 / beta / coarse)
+    end = sources[1] + gap
+    x = _lines(
+        [start, 0, mouth, narrow_end, end],
+        [coarse, medium, taper.length_mm / 24 / fineness, coarse],
+    )
+    edges = sorted((taper.line_width_mm / 2, taper.mouth_width_mm / 2))
+    copper = via_y + radius + RING_MM
+    side = copper + max(4 * height, wavelength / 8)
+    steps = [fine / 2, edges[0], max(edges[1], edges[0] + fine), half_width, via_y, side]
+    y = np.concatenate([[-fine / 2], _lines(steps, [fine, 1.5 * fine, medium, medium, 2 * medium])])
+    layers = round(4 * fineness)
+    air = np.cumsum(np.minimum(height / layers * 1.45 ** np.arange(1, 60), 2 * coarse))
+    z = np.concatenate(
+        [np.linspace(0, height, layers + 1), height + air[: np.searchsorted(air, 7 * height) + 1]]
+    )
+
+    outside = -2 * fine
+    strip = [(along, across + 1e-4) for along, across in taper.half_outline(end + 1)]
+    top = [
+        (start - 1, outside),
+        (start - 1, copper),
+        (mouth + 1e-4, copper),
+        (mouth + 1e-4, strip[0][1]),
+    ]
+    wall = [
+        (start - 1, half_width - 1e-4),
+        (0, half_width - 1e-4),
+        (0, copper),
+        (start - 1, copper),
+    ]
+    circles = [
+        shapely.Point(at, via_y).buffer(radius + medium / 3, 6).exterior.coords[:-1] for at in via_x
+    ]
+    metal = [
+        {"points": [*top, *strip[1:], (end + 1, outside)], "z": [height - 1e-4, height + 1e-4]}
+    ]
+    metal += [{"points": list(points), "z": [-1e-4, height + 1e-4]} for points in (wall, *circles)]
+
+    pulse = Pulse(center_ghz, (center_ghz - guide.cutoff_ghz) / 1.6)
+    sheet = [[sources[0] - coarse / 2, outside, 0], [sources[0] + coarse / 2, half_width, height]]
+    matched = beta / guide.wavenumber(center_ghz) * math.sqrt(guide.permittivity) / FREE_SPACE_OHMS
+    step, duration = (
+        stable_step_ns((x, y, z), LIGHT_MM_GHZ),
+        1.25 * pulse.length_ns + 4 * (end - start) / guide.speed,
+    )
+    shared = {
+        "height_first": False,
+        "lines": [x.tolist(), y.tolist(), z.tolist()],
+        "boundaries": [["PEC", "MUR"], ["PMC", "MUR"], ["PEC", "MUR"]],
+        "metal": metal,
+        "materials": [
+            {"box": box, "permittivity": guide.permittivity, "conductivity": conductivity}
+            for box, conductivity in (
+                ([[start, outside, 0], [end, side, height]], 0.0),
+                (sheet, matched / (1e-3 * coarse)),
+            )
+        ],
+        "probes": [[[at, fine / 2, 0], [at, fine / 2, height]] for at in planes.ravel().tolist()],
+        "center_ghz": pulse.center_ghz,
+        "half_width_ghz": pulse.half_width_ghz,
+        "step_ns": step,
+        "steps": math.ceil(duration / step),
+    }
+    feeds = zip(
+        sources,
+        (half_width, taper.line_width_mm / 2),
+        (f"cos({math.pi / 2 / half_width!r}*{{y}})", "1"),
+        strict=True,
+    )
+    jobs = [
+        {
+            **shared,
+            "source": {
+                "box": [[at - 1e-4, 0, 0], [at + 1e-4, reach, height]],
+                "direction": [0, 0, 1],
+                "weight": weight,
+            },
+        }
+        for at, reach, weight in feeds
+    ]
+    return jobs, planes, duration
+
+
+def _lines(fixed: list[float], cells: list[float]) -> Reals:
+    """Equal cells of about the given size in each stretch."""
+    stretches = [
+        graded_lines(np.array(fixed[n : n + 2]), cell, 1, 1)[1:] for n, cell in enumerate(cells)
+    ]
+    return np.concatenate([fixed[:1], *stretches])

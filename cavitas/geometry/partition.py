@@ -1,0 +1,94 @@
+"""Cutting a large layout into blocks that can be solved on their own."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from cavitas.geometry.layout import Feed, Layout, Opening
+from cavitas.geometry.linear import Linear
+from cavitas.geometry.planner import Frame, after, around, feed_length_mm, middle
+from cavitas.synthesis.circuit import Circuit
+
+
+@dataclass(frozen=True)
+class Block:
+    """A ring with its chains. Each iris that was cut leads to a port of its own.
+
+    The circuit does not say how strongly those ports couple; `cuts` are their entries.
+    """
+
+    layout: Layout
+    circuit: Circuit
+    cuts: tuple[tuple[int, int], ...]
+
+
+def block_nodes(circuit: Circuit) -> list[list[int]]:
+    """The nodes of each block: every ring, with the nodes that are nearest to it."""
+    linked = np.abs(circuit.matrix - np.diag(np.diag(circuit.matrix))) > 1e-9
+    looped = linked.copy()
+    for pair in circuit.couplings:
+        without = linked.copy()
+        without[pair] = without[pair[::-1]] = False
+        labels = connected_components(without, directed=False)[1]
+        looped[pair] = looped[pair[::-1]] = labels[pair[0]] == labels[pair[1]]
+    on_ring = np.flatnonzero(looped.any(axis=1))
+    if not len(on_ring):
+        return [list(range(len(linked)))]
+    rings = connected_components(looped, directed=False)[1]
+    homes = rings[on_ring[shortest_path(linked, unweighted=True)[:, on_ring].argmin(axis=1)]]
+    return [np.flatnonzero(homes == ring).tolist() for ring in np.unique(homes)]
+
+
+def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
+    """The block of these nodes. It has the dimensions of the whole, and its own as knobs."""
+    touching = [o for o in layout.openings if o.low in nodes or o.high in nodes]
+    outside = [node for o in touching for node in (o.low, o.high) if node not in nodes]
+    ports = [node for node in nodes if node < circuit.ports] + outside
+    order = ports + [node for node in nodes if node >= circuit.ports]
+    number = {node: index for index, node in enumerate(order)}
+    feeds = [replace(feed, node=number[feed.node]) for feed in layout.feeds if feed.node in nodes]
+    cut = [o for o in touching if o.low in outside or o.high in outside]
+    feeds += [_stand_in(layout, circuit, o, o.high in outside, number) for o in cut]
+    cavities = [replace(c, node=number[c.node]) for c in layout.cavities if c.node in nodes]
+    openings = tuple(replace(o, low=number[o.low], high=number[o.high]) for o in touching)
+
+    places: tuple[list[Linear], list[Linear]] = ([], [])
+    for axis in (0, 1):
+        places[axis].extend(end for cavity in cavities for end in cavity.box[axis])
+        places[axis].extend(end for o in touching if o.axis != axis for end in o.span)
+    reshapes = (
+        sum(np.ptp([p.gradient(layout.knobs) for p in each], axis=0) for each in places) > 1e-9
+    )
+    held = {opening.driver for opening in cut}
+    knobs = tuple(
+        k for k, own in zip(layout.knobs, reshapes, strict=True) if own and k[0] not in held
+    )
+
+    matrix = circuit.matrix[np.ix_(order, order)]
+    matrix[: len(ports), : len(ports)] = 0
+    resonant = tuple(
+        index >= len(ports) and circuit.resonant[node] for index, node in enumerate(order)
+    )
+    losses = tuple(
+        circuit.unloaded_q[node] if own else None for node, own in zip(order, resonant, strict=True)
+    )
+    part = Layout(layout.guide, layout.dimensions, tuple(feeds), tuple(cavities), openings, knobs)
+    cuts = tuple(
+        (min(number[o.low], number[o.high]), max(number[o.low], number[o.high])) for o in cut
+    )
+    # An iris couples to a port more weakly than to a cavity, by the root of the cavity's slope.
+    for pair in cuts:
+        matrix[pair] = matrix[pair[::-1]] = matrix[pair] * np.sqrt(np.pi * circuit.band.fraction)
+    return Block(part, Circuit(len(ports), matrix, resonant, losses, circuit.band), cuts)
+
+
+def _stand_in(
+    layout: Layout, circuit: Circuit, opening: Opening, high: bool, number: dict[int, int]
+) -> Feed:
+    """A feed in place of the room beyond a cut iris."""
+    guide, frame = layout.guide, Frame(opening.axis, 1 if high else -1, 1)
+    start = frame.spans(layout.passage(opening))[1][1]
+    length = Linear(round(feed_length_mm(guide, circuit.band.center_ghz), 3))
+    box = frame.box(around(middle(opening.span), Linear(guide.width_mm)), after(start, length))
+    return Feed(number[opening.high if high else opening.low], box, opening.axis, frame.sign)

@@ -1,0 +1,1 @@
+"""Users' own shapes, read from via lists and DXF outlines."""

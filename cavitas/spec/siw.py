@@ -1,0 +1,135 @@
+"""The [siw] table: a substrate-integrated waveguide, and the rules that its vias must keep."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+from pydantic import Field, StrictFloat, model_validator
+
+from cavitas.guide import LIGHT_MM_GHZ, METALS_S_PER_M, Board, Guide
+from cavitas.spec.base import KeyFault, Table, one_of, require_between
+
+USUAL_WEB_MM = 0.2
+LEAST_WEB_MM = 0.05
+
+
+@dataclass(frozen=True)
+class Substrate:
+    """A laminate at about 10 GHz."""
+
+    permittivity: float
+    loss_tangent: float
+    source: str
+
+
+SUBSTRATES = {
+    "RT/duroid 5880": Substrate(2.2, 0.0009, "Rogers RT/duroid 5870/5880 data sheet"),
+    "RT/duroid 5870": Substrate(2.33, 0.0012, "Rogers RT/duroid 5870/5880 data sheet"),
+    "RT/duroid 6002": Substrate(2.94, 0.0012, "Rosenberg et al., IEEE Trans. MTT, 2014"),
+    "RO3003": Substrate(3.0, 0.001, "Rogers RO3000 data sheet"),
+    "RO4003C": Substrate(3.55, 0.0027, "Rogers RO4000 data sheet, design Dk"),
+    "RO4350B": Substrate(3.66, 0.0037, "Rogers RO4000 data sheet, design Dk"),
+}
+
+
+class Siw(Table):
+    """The board. `width_mm` is the spacing of the feeds' via rows."""
+
+    substrate: Annotated[str, one_of(SUBSTRATES)] | None = None
+    permittivity: Annotated[StrictFloat, Field(ge=1, le=30)] | None = None
+    loss_tangent: Annotated[StrictFloat, Field(ge=0, le=0.05)] | None = None
+    height_mm: StrictFloat
+    copper_um: StrictFloat = 35.0
+    conductivity_s_per_m: StrictFloat = METALS_S_PER_M["copper"]
+    via_diameter_mm: StrictFloat | None = None
+    via_pitch_mm: StrictFloat | None = None
+    min_web_mm: StrictFloat | None = None
+    width_mm: StrictFloat | None = None
+
+    @model_validator(mode="after")
+    def _ranges(self) -> Self:
+        for key in ("permittivity", "loss_tangent"):
+            if self.substrate is None and getattr(self, key) is None:
+                raise KeyFault(key, "is missing; give it, or name a substrate")
+        require_between("height_mm", self.height_mm, 0.02, 13)
+        require_between("copper_um", self.copper_um, 1, 400)
+        require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
+        diameter, pitch = self.via_diameter_mm, self.via_pitch_mm
+        if diameter is not None:
+            require_between("via_diameter_mm", diameter, 0.05, 6.5)
+        if pitch is not None:
+            require_between("via_pitch_mm", pitch, 0.05, 20)
+        if diameter and pitch:
+            if pitch < diameter + 2 * LEAST_WEB_MM - 1e-9:
+                fault = "would overlap" if pitch <= diameter else "would leave no web"
+                raise KeyFault(
+                    "via_pitch_mm",
+                    f"vias of {diameter:g} mm at {pitch:g} mm {fault}; "
+                    f"the pitch must be {diameter + 2 * LEAST_WEB_MM:g} mm or more",
+                )
+            if pitch > 3 * diameter + 1e-9:
+                raise KeyFault(
+                    "via_pitch_mm",
+                    f"a pitch of {pitch:g} mm leaks; the limit is 3 via diameters, {3 * diameter:g} mm",
+                )
+            if self.min_web_mm is not None:
+                what = "walls need some play between the web and the pitch"
+                require_between(
+                    "min_web_mm", self.min_web_mm, LEAST_WEB_MM, 0.92 * pitch - diameter, what
+                )
+        return self
+
+    @property
+    def material(self) -> tuple[float, float]:
+        """Permittivity and loss tangent. A value that is given overrides the substrate's."""
+        listed = SUBSTRATES.get(self.substrate or "", Substrate(1.0, 0.0, ""))
+        tangent = listed.loss_tangent if self.loss_tangent is None else self.loss_tangent
+        return self.permittivity or listed.permittivity, tangent
+
+    def wavelength_mm(self, frequency_ghz: float) -> float:
+        """The wavelength in the substrate."""
+        return LIGHT_MM_GHZ / math.sqrt(self.material[0]) / frequency_ghz
+
+    def check_at(self, frequency_ghz: float) -> None:
+        """Raise `KeyFault` for what cannot work at this frequency."""
+        wavelength = self.wavelength_mm(frequency_ghz)
+        for key, low, high, what in (
+            ("via_diameter_mm", 1 / 250, 1 / 6, "1/250 to 1/6 of a wavelength in the substrate"),
+            ("via_pitch_mm", 1 / 200, 1 / 4, "past a quarter wavelength, a wall leaks"),
+            (
+                "height_mm",
+                1e-4,
+                1 / 4,
+                "past a quarter wavelength, the substrate carries other modes",
+            ),
+            ("width_mm", 0.6, 1.0, "the single-mode range"),
+        ):
+            if (value := getattr(self, key)) is not None:
+                what = f"at {frequency_ghz:g} GHz: {what}"
+                require_between(f"siw.{key}", value, low * wavelength, high * wavelength, what)
+            elif key != "width_mm":
+                raise KeyFault(f"siw.{key}", "is missing")
+
+    def guide(self, frequency_ghz: float) -> Guide:
+        """The equivalent guide. By default the frequency is 1.45 times its cutoff."""
+        from cavitas.geometry.siw import equivalent_width_mm, row_spacing_mm, wall_inset_mm
+
+        assert self.via_diameter_mm and self.via_pitch_mm
+        diameter, pitch = round(self.via_diameter_mm, 3), round(self.via_pitch_mm, 3)
+        wanted = 1.45 * self.wavelength_mm(frequency_ghz) / 2
+        spacing = round(self.width_mm or row_spacing_mm(wanted, diameter, pitch), 2)
+        wall = 2 * round((spacing - equivalent_width_mm(spacing, diameter, pitch)) / 2, 3)
+        web = self.min_web_mm or round(min(USUAL_WEB_MM, (pitch - diameter) / 2), 3)
+        port = round(spacing - 2 * wall_inset_mm(diameter, pitch), 3)
+        board = Board(diameter, pitch, web, port, self.copper_um, self.substrate)
+        width, (permittivity, tangent) = round(spacing - wall, 3), self.material
+        return Guide(
+            width,
+            self.height_mm,
+            wall,
+            0.0,
+            self.conductivity_s_per_m,
+            permittivity,
+            tangent,
+            board,
+        )
