@@ -1,7 +1,13 @@
 """Rectangular guides, milled or on a board: standard sizes, metals, and how they are made."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cavitas.arrays import Complexes, Reals
 
 LIGHT_MM_GHZ = 299.792458
 """The speed of light, in mm·GHz."""
@@ -138,11 +144,26 @@ class Guide:
         """The single-mode range, less 2 % at each end."""
         return 1.02 * self.cutoff_ghz, 0.98 * self.second_cutoff_ghz
 
-    def solid(self) -> "Guide":
+    def k_squared(self, frequency_ghz: Reals) -> tuple[Complexes, Complexes]:
+        """k² with the loss of filling, floor and lid; and how far back the side walls seem to be.
+
+        A good conductor is a perfect one moved back by (1 − j)·δ/2. For the floor and lid that
+        turns k² into k²·(1 + (1 − j)·δ/b).
+        """
+        offset = (0.5 - 0.5j) * self.skin_depth_mm(1.0) / frequency_ghz**0.5
+        filling = (1 - 1j * self.loss_tangent) * (1 + 2 * offset / self.height_mm)
+        return (self.wavenumber(1.0) * frequency_ghz) ** 2 * filling, offset
+
+    def phase_constant(self, frequency_ghz: Reals) -> Complexes:
+        """β − jα of TE10 in a feed, per mm."""
+        k_squared, offset = self.k_squared(frequency_ghz)
+        return (k_squared - (math.pi / (self.port_width_mm + 2 * offset)) ** 2) ** 0.5
+
+    def solid(self) -> Guide:
         """An SIW's equivalent with real solid walls, which still leaves room for the vias."""
         return replace(self, board=None, spacing_mm=self.apart_mm - self.wall_mm)
 
-    def lossless(self) -> "Guide":
+    def lossless(self) -> Guide:
         """A copy with perfectly conducting walls and a lossless filling."""
         return replace(self, conductivity_s_per_m=None, loss_tangent=0.0)
 

@@ -14,7 +14,7 @@ from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.errors import InputError
 from cavitas.geometry.cavity_model import estimate_circuit
-from cavitas.geometry.drawing import Shape
+from cavitas.geometry.drawing import Drawing, Shape
 from cavitas.geometry.layout import Layout
 from cavitas.own_shapes.reader import read_drawing
 from cavitas.part import Part
@@ -51,7 +51,10 @@ def simulate(
     if solver not in ("fem", "openems"):
         raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
     guide, response = shape.guide, (source.spec if isinstance(source, Part) else source).response
-    cutoff = guide.speed / 2 / min(port.width_mm for port in shape.ports)
+    edges = shape.outline.edges if isinstance(shape, Drawing) else []
+    strips = {edge.port for edge in edges if edge.open}
+    widths = [port.width_mm for number, port in enumerate(shape.ports) if number not in strips]
+    cutoff = guide.speed / 2 / min(widths, default=2 * guide.width_mm)
     allowed = (
         (1.001 * cutoff, 0.999 * guide.second_cutoff_ghz)
         if solver == "fem"

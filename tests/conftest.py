@@ -10,7 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from cavitas.em_runner.fdtd.process import find_bindings
 from cavitas.geometry.floor_plans import inline_filter
+from cavitas.geometry.tree_plan import rough_layout
 from cavitas.guide import Guide
+from cavitas.synthesis.blocks import four_port_block
+from cavitas.synthesis.circuit import Band
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -48,6 +51,10 @@ def read_network(path):
 def run_cli(*arguments, **options):
     command = [sys.executable, "-m", "cavitas", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def rough_four_port(guide, center_ghz):
+    return rough_layout(guide, four_port_block(26, Band(center_ghz, 14 * center_ghz)))
 
 
 def wr75_four_pole(radius=0.0, conductivity=None):

@@ -8,7 +8,9 @@ import json
 
 import ngsolve as ng
 import numpy as np
+import shapely
 from netgen import occ
+from netgen.geom2d import SplineGeometry
 
 C = 299.792458
 
@@ -27,6 +29,46 @@ def solve_folder(folder, frequency_ghz, conductivity):
     mesh.RefineHP(3, 0.15)
     mesh.Curve(4)
     return np.array([solve_mesh(mesh, ports, f, conductivity, height) for f in frequency_ghz])
+
+
+def solve_board(holes, ports, frequency_ghz, permittivity, conductivity):
+    """Solve drill holes as they are read from a file: a plate with the holes, cut at the ports."""
+    width, height = ports[0]["width_mm"], ports[0]["height_mm"]
+    spots = shapely.points(holes[:, :2])
+    plate = shapely.union_all(shapely.buffer(spots, width, cap_style="square"))
+    plate = plate.buffer(1.6 * holes[0, 2] - width, join_style="mitre")
+    mouths = []
+    for port in ports:
+        center, normal = np.array(port["center_mm"][:2]), np.array(port["normal"][:2])
+        ray = shapely.LineString([center, center + 2 * width * normal])
+        plate -= ray.buffer(0.8 * width, cap_style="flat")
+        mouths.append([center + side * width / 2 * normal[::-1] for side in (-1, 1)])
+    ring = shapely.orient_polygons(plate.simplify(1e-6)).exterior
+    marks = [
+        (ring.project(shapely.Point(p)), tuple(p)) for p in (*ring.coords[:-1], *np.vstack(mouths))
+    ]
+    corners = [point for _, point in sorted(marks)]
+    geometry = SplineGeometry()
+    numbers = [geometry.AppendPoint(*point) for point in corners]
+    for n, point in enumerate(corners):
+        middle = np.add(point, corners[(n + 1) % len(corners)]) / 2
+        names = [
+            f"port{k}"
+            for k, ends in enumerate(mouths)
+            if np.allclose(np.mean(ends, axis=0), middle)
+        ]
+        geometry.Append(
+            ["line", numbers[n], numbers[(n + 1) % len(numbers)]], bc=[*names, "wall"][0]
+        )
+    for x, y, diameter in holes[shapely.contains(plate, spots)]:
+        geometry.AddCircle(
+            (x, y), diameter / 2, leftdomain=0, rightdomain=1, bc="wall", maxh=0.4 * diameter
+        )
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=width / 5, grading=0.5, curvaturesafety=1))
+    mesh.Curve(4)
+    return np.array(
+        [solve_mesh(mesh, ports, f, conductivity, height, permittivity) for f in frequency_ghz]
+    )
 
 
 def solve_mesh(mesh, ports, frequency, conductivity, height, permittivity=1.0, order=4):

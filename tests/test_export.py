@@ -8,13 +8,14 @@ import ezdxf.path
 import numpy as np
 import pytest
 import shapely
+from conftest import rough_four_port
 from netgen import occ
 
 import cavitas
 from cavitas.export.cad import gmsh_session
 from cavitas.export.hardware import FLANGES, build_housing
 from cavitas.geometry.drawing import draw
-from cavitas.geometry.floor_plans import rough_filter, rough_four_port
+from cavitas.geometry.floor_plans import rough_filter
 from cavitas.guide import SIZES_MM, Guide
 
 
@@ -61,11 +62,10 @@ def test_body_and_lid_close_around_the_cavity(folder):
         cavity.mass / 9.525
     )
     housing = build_housing(cavitas.load_part(folder).layout)
-    x0, y0, x1, y1 = housing.bounds_mm
     drilled = sum(
         math.pi / 4 * h.diameter_mm**2 * math.hypot(*h.depth_mm) for h in housing.body_holes
     )
-    stock = (x1 - x0) * (y1 - y0) * (housing.plate_mm + 9.525)
+    stock = housing.stock.area * (housing.plate_mm + 9.525)
     assert body.mass == pytest.approx(stock - cavity.mass - drilled, rel=1e-6)
 
 
@@ -102,9 +102,7 @@ def test_holes_keep_clear_of_the_cavity_and_of_each_other(size, plan):
     assert len(housing.screws_mm) >= 4
     for place in housing.screws_mm:
         assert pocket.distance(shapely.Point(place)) > housing.screw.diameter_mm
-        assert shapely.box(*housing.bounds_mm).contains(
-            shapely.Point(place).buffer(housing.screw.clearance_mm / 2)
-        )
+        assert housing.stock.contains(shapely.Point(place).buffer(housing.screw.clearance_mm / 2))
     tracks = [
         shapely.MultiPoint([h.mouth_mm[:2], np.add(h.mouth_mm, h.depth_mm)[:2]]).convex_hull.buffer(
             h.diameter_mm / 2

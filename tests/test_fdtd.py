@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import CASES, wr75_four_pole
+from conftest import CASES, rough_four_port, wr75_four_pole
 from independent import crossings, db, half_power_mhz
 
 import cavitas
@@ -18,7 +18,6 @@ from cavitas.em_runner.fdtd.process import PYTHON_VARIABLE, run_jobs
 from cavitas.em_runner.fdtd.ringdown import spectra
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.errors import InputError, SolverError
-from cavitas.geometry.floor_plans import rough_four_port
 from cavitas.guide import Guide
 
 SWEEP = np.linspace(10.8, 11.2, 401)
@@ -68,7 +67,7 @@ def test_ports_off_the_origin_and_facing_every_way(openems):
     layout = rough_four_port(Guide(19.05, 9.525, 2.0), 11.0)
     wide = {name: 12.0 for name in layout.dimensions if name.endswith("opening")}
     centers = {
-        f"iris_{pair}_x": 7.5 * side
+        f"iris_{pair}_offset": 7.5 * side
         for pair, side in (("1_2", 1), ("2_3", 1), ("1_4", -1), ("3_4", -1))
     }
     layout = layout.with_dimensions({**wide, **centers, "cavity_1_width": 30.0})

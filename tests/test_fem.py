@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from conftest import CASES, read_network, shared_file, wr75_four_pole
+from conftest import CASES, read_network, rough_four_port, shared_file, wr75_four_pole
 from independent import crossings, db, half_power_mhz
 
 import cavitas
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.geometry.floor_plans import inline_filter, rough_four_port
+from cavitas.geometry.floor_plans import inline_filter
 from cavitas.guide import Guide
 
 SWEEP = np.linspace(10.8, 11.2, 401)

@@ -3,16 +3,16 @@ import math
 import numpy as np
 import pytest
 import shapely
-from conftest import wr75_four_pole
+from conftest import rough_four_port, wr75_four_pole
 
 from cavitas.errors import SpecError
 from cavitas.export.hardware import check_cutter
 from cavitas.geometry.cavity_model import estimate_circuit, spurious_modes, unloaded_q
 from cavitas.geometry.drawing import draw
-from cavitas.geometry.floor_plans import inline_filter, rough_filter, rough_four_port
+from cavitas.geometry.floor_plans import inline_filter, rough_filter
 from cavitas.geometry.iris import Side, iris_inverter
 from cavitas.geometry.mapping import map_dimensions
-from cavitas.guide import Guide, wavenumber
+from cavitas.guide import Guide
 from cavitas.synthesis.blocks import four_port_block
 from cavitas.synthesis.chebyshev import chebyshev_filter
 from cavitas.synthesis.circuit import Band
@@ -23,7 +23,7 @@ WR75 = Guide(19.05, 9.525, 2.0, 1.0, 3.5e7)
 
 def test_thin_narrow_iris_has_the_quasi_static_susceptance():
     """B = (λg/a)·cot²(πw/2a), from Marcuvitz."""
-    k, side = wavenumber(11), Side(0, 19.05)
+    k, side = WR75.wavenumber(11), Side(0, 19.05)
     inverter = iris_inverter(k, (8.525, 10.525), 1e-4, (side, side))
     susceptance = 2 * math.pi / side.phase_constant(k) / 19.05 / math.tan(math.pi / 19.05) ** 2
     assert 1 / inverter.k - inverter.k == pytest.approx(susceptance, rel=0.02)

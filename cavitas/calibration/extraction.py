@@ -105,11 +105,9 @@ class Fit:
 
 def feed_transfer(layout: Layout, frequency_ghz: Reals) -> Complexes:
     """The factor that the feeds put on each entry of S; dividing by it moves ports to irises."""
-    turns = []
-    for feed in layout.feeds:
-        cutoff = np.pi / layout.guide.port_width_mm
-        beta = np.sqrt((layout.guide.wavenumber(1.0) * frequency_ghz) ** 2 - cutoff**2)
-        turns.append(np.exp(-1j * beta * layout.length(feed.box[feed.axis])))
+    guide = layout.guide
+    beta = guide.phase_constant(frequency_ghz)
+    turns = [np.exp(-1j * beta * layout.length(feed.box[feed.axis])) for feed in layout.feeds]
     return np.einsum("if,jf->fij", turns, turns)
 
 

@@ -66,7 +66,7 @@ def minimax_step(
         method="SLSQP",
         bounds=[(None, None)] * free + [(0, None), (0, cap), (0, None)],
         constraints={"type": "ineq", "fun": constraints, "jac": jacobian},
-        options={"maxiter": 40, "ftol": 1e-3},
+        options={"maxiter": 40 if free < 40 else 20, "ftol": 1e-3},
     )
     steps = start + scale @ np.nan_to_num(result.x[:free])
     steps = freedom.shortened(steps / max(1.0, float(np.linalg.norm(steps)) / radius))

@@ -31,7 +31,13 @@ class Surrogate:
     def slopes(self, steps: Reals) -> Complexes:
         """dS/d(knob) there, as [knob, frequency, out, in]."""
         by_parameter = self.fit.model.linearised(self.fit.parameters + self.mapping @ steps)[1]
-        return self.feeds * (np.tensordot(self.mapping, by_parameter, (0, 0)) + self.rest_slopes)
+        return self.feeds * (_chained(self.mapping, by_parameter) + self.rest_slopes)
+
+
+def _chained(mapping: Reals, by_parameter: Complexes) -> Complexes:
+    """The derivative by the knobs, as one real matrix product."""
+    flat = np.ascontiguousarray(by_parameter).reshape(len(by_parameter), -1).view(float)
+    return (mapping.T @ flat).view(complex).reshape(-1, *by_parameter.shape[1:])
 
 
 def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes) -> Surrogate:
@@ -44,5 +50,5 @@ def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes)
     gram += 1e-8 * np.trace(gram) / len(gram) * np.eye(len(gram))
     gram += 100 * fit.model.stray_pull.T @ fit.model.stray_pull
     mapping = np.linalg.solve(gram, basis @ as_real_rows(slopes).T)
-    rest_slopes = slopes - np.tensordot(mapping, by_parameter, (0, 0))
+    rest_slopes = slopes - _chained(mapping, by_parameter)
     return Surrogate(fit, mapping, feeds, s / feeds - fitted, rest_slopes)

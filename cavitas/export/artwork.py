@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from cavitas.arrays import Reals
 from cavitas.errors import SpecError
 from cavitas.export.stock import stock_outline
-from cavitas.geometry.drawing import port_strip, walled_area
-from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.drawing import port_points, port_strip, walled_area
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.taper import RING_MM, Taper, lead_vias
 from cavitas.guide import Guide
 from cavitas.spec.siw import USUAL_WEB_MM
@@ -65,7 +65,7 @@ def draw_artwork(layout: Layout, taper: Taper) -> Artwork:
     radius = board.via_diameter_mm / 2
     along, across, _ = lead_vias(guide)
     leads = [(at, side * across) for at in along for side in (-1, 1)]
-    vias = np.vstack([layout.vias.drilled_mm, *(_placed(port, leads) for port in layout.ports)])
+    vias = np.vstack([layout.vias.drilled_mm, *(port_points(port, leads) for port in layout.ports)])
     vias = np.round(vias, 3) + 0.0
 
     half = taper.half_outline(taper.reach_mm)
@@ -76,13 +76,13 @@ def draw_artwork(layout: Layout, taper: Taper) -> Artwork:
     for port in layout.ports:
         pieces += [
             port_strip(port, -radius, taper.lead_mm, siw_width),
-            shapely.Polygon(_placed(port, strip)),
+            shapely.Polygon(port_points(port, strip)),
         ]
     copper = shapely.Polygon(shapely.union_all(pieces).exterior)
 
     edges = []
     for port in layout.ports:
-        x, y = _placed(port, [(taper.reach_mm, 0)])[0]
+        x, y = port_points(port, [(taper.reach_mm, 0)])[0]
         edges.append(replace(port, center_mm=(x, y, 0.0), width_mm=taper.line_width_mm))
     access = max(_CONNECTOR_WIDTH_MM, siw_width + 2)
     outline = stock_outline(
@@ -92,7 +92,7 @@ def draw_artwork(layout: Layout, taper: Taper) -> Artwork:
     # Solder mask would load the microstrip, so it is kept off all of it.
     bare = [port_strip(p, taper.lead_mm, taper.reach_mm, access) & outline for p in layout.ports]
     lands = [port_strip(edge, -0.8 * taper.line_length_mm, 0, access) & outline for edge in edges]
-    labels = [_placed(port, [(-0.3 * guide.width_mm, 0)])[0].tolist() for port in layout.ports]
+    labels = [port_points(port, [(-0.3 * guide.width_mm, 0)])[0].tolist() for port in layout.ports]
     artwork = Artwork(
         outline,
         shapely.set_precision(copper & inside, 1e-4).simplify(1e-4),
@@ -107,9 +107,3 @@ def draw_artwork(layout: Layout, taper: Taper) -> Artwork:
     if artwork.least_web_mm < board.min_web_mm - 1e-6 or artwork.top.geom_type != "Polygon":
         raise SpecError("[siw]: the tapers of this part would collide with it")
     return artwork
-
-
-def _placed(port: Port, points: list[tuple[float, float]]) -> Reals:
-    """Points given outward from a port and across it, in board coordinates."""
-    nx, ny, _ = port.normal
-    return np.array(port.center_mm[:2]) + np.array(points) @ np.array([[nx, ny], [-ny, nx]])

@@ -35,4 +35,4 @@ def stock_outline(
         0.45 * least_rim, join_style="mitre"
     )
     largest = max(shapely.get_parts(stock), key=lambda piece: piece.area)
-    return shapely.orient_polygons(shapely.set_precision(largest, 1e-4).simplify(1e-3))
+    return shapely.orient_polygons(largest.simplify(1e-4))

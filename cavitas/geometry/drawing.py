@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from cavitas.arrays import Reals
 from cavitas.errors import SpecError
 from cavitas.geometry.layout import Knob, Layout, Port
 from cavitas.geometry.milled import milled_outline
@@ -72,6 +73,12 @@ def walled_area(layout: Layout, margin: float) -> shapely.Polygon:
     beyond = [port_strip(port, 0, 2 * margin, port.width_mm + 4 * reach) for port in layout.ports]
     extra = shapely.union_all(eased[~shapely.contains(area, eased)]) - shapely.union_all(beyond)
     return shapely.Polygon((area | extra).exterior)
+
+
+def port_points(port: Port, points: Sequence[tuple[float, float]]) -> Reals:
+    """Points given outward from a port and across it, in the part's coordinates."""
+    nx, ny, _ = port.normal
+    return np.array(port.center_mm[:2]) + np.array(points) @ np.array([[nx, ny], [-ny, nx]])
 
 
 def port_strip(port: Port, start: float, end: float, width: float) -> shapely.Polygon:

@@ -23,6 +23,7 @@ class Edge:
 
     The field lies on the left. An arc turns by a quarter circle at most.
     `reentrant` says that the edge starts at a sharp metal edge, where the field is singular.
+    An `open` edge is the side of a microstrip, a magnetic wall, or a port across one.
     """
 
     start: Vertex
@@ -30,6 +31,7 @@ class Edge:
     center: Reals | None = None
     port: int | None = None
     reentrant: bool = False
+    open: bool = False
 
     @property
     def angle(self) -> float:
@@ -81,7 +83,7 @@ class Outline:
         shell, *holes = (np.vstack([e.points(arc_steps) for e in loop]) for loop in self.loops)
         if self.posts:
             circles = shapely.buffer(
-                shapely.points(self.posts.centers), self.posts.diameters / 2, arc_steps
+                shapely.points(self.posts.centers), self.posts.diameters / 2, quad_segs=arc_steps
             )
             holes += [np.array(circle.exterior.coords) for circle in circles]
         return shapely.Polygon(shell, holes)

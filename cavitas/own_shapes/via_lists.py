@@ -55,6 +55,8 @@ def _table(lines: list[str], units: str | None, diameter_mm: float | None) -> It
                         and not values[0].startswith("#")
                         and values != _cells(line, delimiter)
                     ):
+                        if any(values[len(cells) :]):
+                            raise ValueError(f"line {number}: has more cells than the header")
                         sizes = [
                             _number(values, n, delimiter, number) * scale for n, scale in columns
                         ]

@@ -84,11 +84,16 @@ class Dimensions(Table):
 
 
 class PortPlane(Table):
-    """A plane across a feed, in plan. `normal` points out of the part."""
+    """A plane across a feed, in plan. `normal` points out of the part.
+
+    With a taper it lies across a microstrip of `width_mm`, which widens inward from there.
+    """
 
     center_mm: tuple[StrictFloat, StrictFloat]
     normal: tuple[StrictFloat, StrictFloat]
     width_mm: Annotated[StrictFloat, Field(ge=0.2, le=1000)] | None = None
+    taper_length_mm: Annotated[StrictFloat, Field(ge=0.1, le=1000)] | None = None
+    taper_width_mm: Annotated[StrictFloat, Field(ge=0.1, le=1000)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -116,6 +121,9 @@ class Geometry(Table):
         for number, port in enumerate(self.ports, start=1):
             if not any(port.normal):
                 raise KeyFault("ports", f"the normal of port {number} is zero")
+            tapered = (port.taper_length_mm, port.taper_width_mm)
+            if any(tapered) and not (all(tapered) and self.vias):
+                raise KeyFault("ports", "a taper needs its length and width, and a board")
             if self.vias and port.width_mm is None:
                 raise KeyFault(
                     "ports", f"port {number} needs width_mm, its feed's equivalent width"

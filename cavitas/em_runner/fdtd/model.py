@@ -22,9 +22,9 @@ from cavitas.em_runner.fdtd.grid import (
     standing_waves,
     widening_lines,
 )
+from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
 from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Feed, Layout
-from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
 from cavitas.geometry.outline import Outline
 from cavitas.guide import FREE_SPACE_OHMS, Guide
 

@@ -95,7 +95,8 @@ def _jobs(
         (start - 1, copper),
     ]
     circles = [
-        shapely.Point(at, via_y).buffer(radius + medium / 3, 6).exterior.coords[:-1] for at in via_x
+        shapely.Point(at, via_y).buffer(radius + medium / 3, quad_segs=6).exterior.coords[:-1]
+        for at in via_x
     ]
     metal = [
         {"points": [*top, *strip[1:], (end + 1, outside)], "z": [height - 1e-4, height + 1e-4]}

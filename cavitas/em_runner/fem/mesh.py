@@ -45,7 +45,7 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
     for loop in outline.loops:
         starts = [geometry.AppendPoint(*e.start.point, hpref=float(e.reentrant)) for e in loop]
         for edge, start, end in zip(loop, starts, [*starts[1:], starts[0]], strict=True):
-            name = "wall" if edge.port is None else f"port{edge.port}"
+            name = ("open" if edge.open else "wall") if edge.port is None else f"port{edge.port}"
             if edge.center is None:
                 curve = ["line", start, end]
             else:

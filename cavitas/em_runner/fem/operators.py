@@ -13,7 +13,7 @@ from cavitas.arrays import Reals
 from cavitas.geometry.outline import Outline
 
 PORT_MODES = 3
-"""TE10, TE20 and TE30 leave each port without reflection."""
+"""So many modes leave each port without reflection: TE10 to TE30, or TEM and the next two."""
 
 
 def to_scipy(form: ngsolve.BilinearForm) -> sparse.csr_array:
@@ -35,6 +35,7 @@ class Operators:
     mass: sparse.csr_array
     wall: sparse.csr_array
     modes: Reals
+    half_waves: Reals
     port_widths: Reals
     wall_offset: float
     _factor: Any
@@ -64,12 +65,17 @@ def assemble(space: ngsolve.FESpace, outline: Outline, k0: float, wall_offset: f
 
     ports = {edge.port: edge for edge in outline.edges if edge.port is not None}
     modes, widths = np.empty((space.ndof, PORT_MODES, len(ports))), np.empty(len(ports))
+    half_waves = np.empty((PORT_MODES, len(ports)))
     for port, edge in ports.items():
         start, along = edge.start.point, edge.end.point - edge.start.point
         widths[port] = width = float(np.linalg.norm(along))
         place = ((ngsolve.x - start[0]) * along[0] + (ngsolve.y - start[1]) * along[1]) / width**2
         for mode in range(PORT_MODES):
-            shape = math.sqrt(2 / width) * ngsolve.sin((mode + 1) * math.pi * place)
+            waves = half_waves[mode, port] = mode + (not edge.open)
+            shape = (ngsolve.cos if edge.open else ngsolve.sin)(waves * math.pi * place)
+            shape *= math.sqrt((2 if waves else 1) / width)
             source = ngsolve.LinearForm(shape * v * ds(f"port{port}", bonus_intorder=6)).Assemble()
             modes[:, mode, port] = source.vec.FV().NumPy()
-    return Operators(space, stiffness, mass, wall, modes, widths, wall_offset, factor, form)
+    return Operators(
+        space, stiffness, mass, wall, modes, half_waves, widths, wall_offset, factor, form
+    )

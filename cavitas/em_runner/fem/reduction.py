@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from cavitas.arrays import Complexes, Reals
-from cavitas.em_runner.fem.operators import PORT_MODES, Operators
+from cavitas.em_runner.fem.operators import Operators
 from cavitas.errors import SolverError
 from cavitas.guide import Guide
 
@@ -56,15 +56,12 @@ class _Projection:
     def sweep(self, frequency_ghz: Reals) -> Sweep:
         """Solve at each frequency.
 
-        A good conductor is a perfect one moved back by (1 − j)·δ/2. For the side walls that is
-        a first-order change from the real offset that the basis was built with. For the floor
-        and lid it turns k² into k²·(1 + (1 − j)·δ/b).
+        The loss in the side walls is a first-order change from the real offset that the basis
+        was built with to the complex one of a good conductor.
         """
-        offset = np.array([(0.5 - 0.5j) * self.guide.skin_depth_mm(f) for f in frequency_ghz])
-        filling = (1 - 1j * self.guide.loss_tangent) * (1 + 2 * offset / self.guide.height_mm)
-        k_squared = (self.guide.wavenumber(1.0) * frequency_ghz) ** 2 * filling
+        k_squared, offset = self.guide.k_squared(frequency_ghz)
         widths = self.operators.port_widths + 2 * offset[:, None, None]
-        cutoffs = np.arange(1, PORT_MODES + 1)[:, None] * np.pi / widths
+        cutoffs = self.operators.half_waves * np.pi / widths
         decay = np.sqrt(cutoffs**2 - k_squared[:, None, None] + 1e-30j)
         beta = -1j * decay[:, 0]
         flat = self.modes.reshape(len(self.modes), -1)
