@@ -19,12 +19,23 @@ if TYPE_CHECKING:
     from cavitas.examples import example_specs as example_specs
     from cavitas.examples import write_example as write_example
     from cavitas.geometry.layout import Layout as Layout
+    from cavitas.measured.compare import Comparison as Comparison
+    from cavitas.measured.compare import compare as compare
+    from cavitas.measured.extract import Extraction as Extraction
+    from cavitas.measured.extract import extract as extract
+    from cavitas.measured.files import Bench as Bench
+    from cavitas.measured.files import measure as measure
+    from cavitas.measured.touchstone import Measurement as Measurement
+    from cavitas.measured.touchstone import read_touchstone as read_touchstone
     from cavitas.networks import save_network as save_network
     from cavitas.part import Part as Part
     from cavitas.part import load_part as load_part
+    from cavitas.part import load_response as load_response
     from cavitas.pipeline import Design as Design
     from cavitas.pipeline import design as design
     from cavitas.report.design_folder import save_design as save_design
+    from cavitas.report.measured_folders import save_comparison as save_comparison
+    from cavitas.report.measured_folders import save_extraction as save_extraction
     from cavitas.report.synth_folder import save_circuit as save_circuit
     from cavitas.simulation import simulate as simulate
     from cavitas.spec import Spec as Spec
@@ -45,10 +56,15 @@ _MODULES = {
     "errors": ("CavitasError", "InputError", "SolverError"),
     "examples": ("example_specs", "write_example"),
     "geometry.layout": ("Layout",),
+    "measured.compare": ("Comparison", "compare"),
+    "measured.extract": ("Extraction", "extract"),
+    "measured.files": ("Bench", "measure"),
+    "measured.touchstone": ("Measurement", "read_touchstone"),
     "networks": ("save_network",),
-    "part": ("Part", "load_part"),
+    "part": ("Part", "load_part", "load_response"),
     "pipeline": ("Design", "design"),
     "report.design_folder": ("save_design",),
+    "report.measured_folders": ("save_comparison", "save_extraction"),
     "report.synth_folder": ("save_circuit",),
     "simulation": ("simulate",),
     "spec": ("Spec", "load_spec", "parse_spec"),

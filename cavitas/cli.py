@@ -1,7 +1,9 @@
 """The `cavitas` command. Each command imports what it needs, so that help is quick."""
 
+import re
 import signal
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +26,64 @@ Folder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The
 SolverName = Annotated[
     str, typer.Option("--solver", metavar="fem|openems", help="The field solver.")
 ]
+
+
+DesignFolder = Annotated[
+    Path, typer.Argument(metavar="DIR", help="The folder that `design` wrote.")
+]
+OutputFile = Annotated[
+    Path, typer.Option("-o", "--output", metavar="FILE.sNp", help="The file to write.")
+]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Touchstone files.")]
+Standard = Annotated[Path | None, typer.Option(metavar="FILE", help="A raw TRL standard.")]
+SwitchTerms = Annotated[
+    tuple[Path, Path] | None,
+    typer.Option(metavar="FWD REV", help="One-port files of the switch terms."),
+]
+OpenReflect = Annotated[
+    bool, typer.Option("--open-reflect", help="The reflect is an open, not a short.")
+]
+PortMap = Annotated[
+    list[str] | None,
+    typer.Option(metavar="I,J", help="The part's ports in a file; once for each file."),
+]
+Loads = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[PORT=]FILE", help="The load on an idle port, or on all."),
+]
+Options = Annotated[
+    str | None, typer.Option(metavar="LINE", help='For a file with no option line: "Hz S RI R 50".')
+]
+Repeats = Annotated[
+    str | None, typer.Option(metavar="first|last|mean", help="Which of several sweeps to take.")
+]
+
+
+def _bench(
+    thru: Path | None,
+    reflect: Path | None,
+    line: Path | None,
+    switch_terms: tuple[Path, Path] | None,
+    open_reflect: bool,
+    ports: list[str] | None,
+    loads: list[str] | None,
+    options: str | None,
+    repeats: str | None,
+) -> "cavitas.Bench":
+    for text in ports or ():
+        if not re.fullmatch(r"\d{1,3}([, -]\d{1,3})*", text):
+            raise InputError(f"--ports: {text!r} is not a list of ports such as 1,3")
+    port_map = [[int(number) for number in re.split("[, -]", text)] for text in ports or ()]
+    named = [re.fullmatch(r"(?:(\d{1,3})=)?(.*)", text, re.DOTALL) for text in loads or ()]
+    by_port = {int(found[1] or 0): found[2] for found in named if found}
+    return cavitas.Bench(
+        thru, reflect, line, switch_terms, open_reflect, port_map, by_port, options, repeats
+    )
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        _say(f"warning: {note}")
 
 
 def _say(line: str) -> None:
@@ -53,7 +113,7 @@ def design(
 ) -> None:
     """Turn a spec into a tuned part, with its CNC files and a report."""
     spec = cavitas.load_spec(spec_file)
-    from cavitas.export.cad import import_gmsh
+    from cavitas.geometry.cad import import_gmsh
     from cavitas.pipeline import mapped_start, verified
     from cavitas.report.design_folder import check_design_folder, verdict
     from cavitas.verification import check_verifiable
@@ -70,8 +130,7 @@ def design(
         except CavitasError as error:
             failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
     cavitas.save_design(result, output)
-    for warning in result.warnings:
-        _say(f"warning: {warning}")
+    _warn(result.warnings)
     _say(f"{verdict(result)} See {output / 'report.html'}")
     if failure:
         raise failure
@@ -95,9 +154,7 @@ def simulate(
             metavar="SPEC|DIR", help="A spec with [dimensions] or [geometry], or a design folder."
         ),
     ],
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE.sNp", help="The file to write.")
-    ],
+    output: OutputFile,
     solver: SolverName = "fem",
     start_ghz: Annotated[float | None, typer.Option(help="First frequency.")] = None,
     stop_ghz: Annotated[float | None, typer.Option(help="Last frequency.")] = None,
@@ -113,9 +170,107 @@ def simulate(
     from cavitas.simulation import shape_of
 
     check_touchstone_path(output, len(shape_of(part).ports))
-    network = cavitas.simulate(part, solver, start_ghz, stop_ghz, points, lossless, _say)
+    keep = output.with_name(f"{output.stem}_openems")
+    network = cavitas.simulate(part, solver, start_ghz, stop_ghz, points, lossless, _say, keep)
     cavitas.save_network(network, output)
     _say(f"Wrote {output}")
+
+
+@app.command()
+def measure(
+    files: Files,
+    output: OutputFile,
+    thru: Standard = None,
+    reflect: Standard = None,
+    line: Standard = None,
+    switch_terms: SwitchTerms = None,
+    open_reflect: OpenReflect = False,
+    ports: PortMap = None,
+    load: Loads = None,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """Read, de-embed and assemble measurements, and write one clean Touchstone file."""
+    bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
+    if output.resolve() in [file.resolve() for file in files]:
+        raise InputError(f"{output}: is one of the input files; choose another name")
+    named = re.fullmatch(r"\.s(\d{1,2})p", output.suffix.lower())
+    count = int(named[1]) if named and (len(files) > 1 or ports) else None
+    found = cavitas.measure(files, bench, count)
+    cavitas.save_network(found.network, output)
+    _warn(found.warnings)
+    _say(f"Wrote {output}")
+
+
+@app.command()
+def extract(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A filter's Touchstone file.")],
+    output: Folder,
+    order: Annotated[int, typer.Option(help="The number of resonators.")],
+    center_ghz: Annotated[float, typer.Option(help="The centre of the band.")],
+    bandwidth_mhz: Annotated[float, typer.Option(help="The width of the band.")],
+    zeros: Annotated[int, typer.Option(help="The number of transmission zeros.")] = 0,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """Find the coupling matrix, unloaded Qs and port phases of a filter."""
+    from cavitas.report.measured_folders import extraction_verdict
+
+    data = cavitas.read_touchstone(file, options, repeats)
+    try:
+        found = cavitas.extract(data.network, order, center_ghz, bandwidth_mhz, zeros)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    cavitas.save_extraction(found, data.network, output, file.name)
+    _warn(data.warnings)
+    _say(f"{extraction_verdict(found)} See {output / 'report.html'}")
+    raise typer.Exit(0 if found.succeeded else 1)
+
+
+@app.command()
+def compare(
+    folder: DesignFolder,
+    files: Files,
+    output: Folder,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A process value to fit, by its spec key."),
+    ] = None,
+    thru: Standard = None,
+    reflect: Standard = None,
+    line: Standard = None,
+    switch_terms: SwitchTerms = None,
+    open_reflect: OpenReflect = False,
+    ports: PortMap = None,
+    load: Loads = None,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """Compare a measured part with its design, and say what is off."""
+    from cavitas.output import REPORT, check_folder
+
+    part = cavitas.load_part(folder)
+    check_folder(
+        output,
+        "compare",
+        [REPORT, "report.html", "corrected.toml", f"measured.s{part.circuit.ports}p"],
+    )
+    bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
+    data = cavitas.measure(files, bench, part.circuit.ports)
+    found = cavitas.compare(
+        part, cavitas.load_response(folder, part), data.network, fit or (), _say
+    )
+    cavitas.save_comparison(found, output, data.warnings)
+    _say(", ".join(map(str, found.figures)))
+    for fault in found.faults[:3]:
+        _say(f"{fault.dimension}: {fault.error_um:+.1f} ± {fault.sigma_um:.1f} µm")
+    for name, estimate in found.fit.items():
+        _say(f"{name} = {estimate.value:.5g} ± {estimate.sigma:.2g}")
+    _warn((*data.warnings, *found.warnings))
+    _say(
+        f"Spec {'met' if found.met else 'missed'} by the measured part. See {output / 'report.html'}"
+    )
+    raise typer.Exit(0 if found.met else 1)
 
 
 @app.command()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cavitas.em_runner.fdtd.process import INSTALL_HINT, find_bindings
 from cavitas.errors import SolverError
-from cavitas.export.cad import import_gmsh
+from cavitas.geometry.cad import import_gmsh
 
 
 @dataclass(frozen=True)

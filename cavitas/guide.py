@@ -83,6 +83,16 @@ class Board:
         """The least distance between two via centres."""
         return self.via_diameter_mm + self.min_web_mm
 
+    def drilled_with(self, diameter_mm: float) -> Board:
+        """The same board from another drill. Its feeds' equivalent width changes with it."""
+        from cavitas.geometry.siw import wall_inset_mm
+
+        pitch = self.via_pitch_mm
+        diameter_mm = min(max(diameter_mm, self.via_diameter_mm / 2), 0.99 * self.closest_mm)
+        growth = wall_inset_mm(diameter_mm, pitch) - wall_inset_mm(self.via_diameter_mm, pitch)
+        web, width = self.closest_mm - diameter_mm, self.port_width_mm - 2 * growth
+        return replace(self, via_diameter_mm=diameter_mm, min_web_mm=web, port_width_mm=width)
+
 
 @dataclass(frozen=True)
 class Guide:

@@ -15,7 +15,7 @@ _SIGNATURE = "! Written by cavitas."
 
 _CONVENTION = (
     "Written by cavitas. Waveguide S-parameters are modal: each port is normalised to its own",
-    "TE10 wave. The 50 ohm in the option line is nominal; do not renormalise the data.",
+    "TE10 wave. The stated impedance is then only a label; do not renormalise the data.",
 )
 
 
@@ -38,10 +38,34 @@ def decibels(values: ArrayLike) -> Reals:
 
 
 def touchstone_text(network: skrf.Network) -> str:
-    """The network as a Touchstone 1 file that states the modal convention."""
-    labelled = network.copy()
-    labelled.comments = "\n".join(f" {line}" for line in _CONVENTION)
-    return labelled.write_touchstone(return_string=True, skrf_comment=False, form="ri")
+    """The network as a Touchstone file that states the modal convention.
+
+    It is version 1, unless the ports have different impedances. Impedances that change with
+    frequency go into comments, as HFSS writes them. Unknown entries are `nan`.
+    """
+    ports, z0 = network.nports, network.z0
+    lines = [f"! {line}" for line in _CONVENTION]
+    if np.isnan(network.s).any():
+        lines.append("! Entries written as nan were not measured: they are unknown, not zero.")
+    steady = bool((z0 == z0[0].real).all())
+    mixed = steady and len(set(z0[0])) > 1
+    lines += ["[Version] 2.0"] * mixed + [f"# GHz S RI R {z0[0, 0].real if steady else 50:.12g}"]
+    if mixed:
+        lines += [f"[Number of Ports] {ports}", *["[Two-Port Data Order] 21_12"] * (ports == 2)]
+        lines.append(f"[Number of Frequencies] {len(z0)}")
+        lines += ["[Reference] " + " ".join(f"{z:.12g}" for z in z0[0].real), "[Network Data]"]
+    widths = [4] if ports == 2 else [min(4, ports - n) for n in range(0, ports, 4)] * ports
+    record = "%.15g" + "\n".join(" %.12g %.12g" * width for width in widths)
+    values = np.ascontiguousarray(network.s.mT if ports == 2 else network.s).reshape(len(z0), -1)
+    values = np.where(np.isnan(values), complex(np.nan, np.nan), values)
+    if not steady:
+        record, values = (
+            record + "\n! Port Impedance" + " %.12g %.12g" * ports,
+            np.hstack([values, z0]),
+        )
+    table = np.column_stack([frequencies_ghz(network), values.view(float)])
+    lines += [record % tuple(row) for row in table.tolist()]
+    return "\n".join([*lines, *["[End]"] * mixed, ""])
 
 
 def check_touchstone_path(path: Path, ports: int) -> None:
@@ -55,3 +79,24 @@ def save_network(network: skrf.Network, path: str | PathLike[str]) -> None:
     """Write a Touchstone file atomically, over nothing but an earlier one from cavitas."""
     check_touchstone_path(Path(path), network.nports)
     write_file(Path(path), touchstone_text(network), _SIGNATURE)
+
+
+def resampled(network: skrf.Network, frequency_ghz: Reals) -> skrf.Network:
+    """The network at other frequencies inside its range, by cubic interpolation if need be."""
+    own = frequencies_ghz(network)
+    nearest = np.minimum(np.searchsorted(own, frequency_ghz * (1 - 1e-9)), len(own) - 1)
+    if np.allclose(own[nearest], frequency_ghz, rtol=1e-9, atol=0):
+        s = network.s[nearest]
+    else:
+        from scipy.interpolate import CubicSpline
+
+        s = CubicSpline(own, np.nan_to_num(network.s))(frequency_ghz)
+        s[:, np.isnan(network.s).any(axis=0)] = np.nan
+    result = make_network(frequency_ghz, s)
+    result.z0 = network.z0[nearest]
+    return result
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """At most so many of the values, evenly taken."""
+    return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)]

@@ -6,13 +6,15 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from cavitas.errors import InputError
 
 REPORT = "report.json"
+REPORT_FORMAT = 1
 GENERATOR = "cavitas"
 
 
@@ -54,11 +56,30 @@ def staged_folder(folder: Path, command: str) -> Iterator[Path]:
                     (stage / name).replace(folder / name)
                 for name in stale:
                     (folder / name).unlink(missing_ok=True)
+                    for parent in Path(name).parents[:-1]:
+                        with suppress(OSError):
+                            (folder / parent).rmdir()
         finally:
             shutil.rmtree(stage, ignore_errors=True)
             if created:
                 with suppress(OSError):
                     folder.rmdir()
+
+
+def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
+    """Write files by relative path, inside a scratch folder."""
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def write_index(stage: Path, command: str, data: Mapping[str, Any]) -> None:
+    """Write report.json, last of all, since it lists the files that are ours."""
+    head = {"format": REPORT_FORMAT, "generator": GENERATOR, "command": command}
+    report = {**head, **data, "files": [*staged_names(stage), REPORT]}
+    (stage / REPORT).write_text(
+        json.dumps(report, indent=1, allow_nan=False) + "\n", encoding="utf-8"
+    )
 
 
 def staged_names(stage: Path) -> list[str]:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+import skrf
 from pydantic import TypeAdapter, ValidationError
 
 from cavitas.errors import InputError
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.layout import Layout
+from cavitas.measured.touchstone import read_touchstone
 from cavitas.spec import Spec, parse_spec
 from cavitas.synthesis.circuit import Circuit
 from cavitas.text_files import read_text
@@ -63,6 +65,12 @@ def load_part(folder: str | PathLike[str]) -> Part:
     raise InputError(f"{path}: cannot be opened: {cause[:300]}")
 
 
+def load_response(folder: str | PathLike[str], part: Part) -> skrf.Network:
+    """The simulated response that `design` wrote beside the part."""
+    home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
+    return read_touchstone(home / f"response.s{part.circuit.ports}p").network
+
+
 def _refuse_constant(name: str) -> float:
     raise ValueError(f"{name} is not a number")
 
@@ -72,7 +80,8 @@ def _check_layout(layout: Layout) -> None:
     sizes = (guide.width_mm, guide.height_mm, guide.wall_mm, guide.conductivity_s_per_m or 1)
     if min(sizes) <= 0 or guide.cutter_radius_mm < 0:
         raise ValueError("the guide's sizes must be positive")
-    if not layout.feeds or sorted(layout.rooms) != list(range(len(layout.rooms))):
+    nodes = sorted([*layout.rooms, *(slot.node for slot in layout.slots)])
+    if not layout.ports or nodes != list(range(len(nodes))):
         raise ValueError("the feeds and cavities are not numbered in a row")
     for name, value in layout.dimensions.items():
         if abs(value) > _LARGEST_WIDTHS * guide.width_mm:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import skrf
@@ -12,10 +14,12 @@ from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.errors import InputError
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.drawing import Drawing, Shape
 from cavitas.geometry.layout import Layout
+from cavitas.output import REPORT, check_folder, staged_folder, write_index, write_texts
 from cavitas.own_shapes.reader import read_drawing
 from cavitas.part import Part
 from cavitas.spec import Spec
@@ -41,11 +45,13 @@ def simulate(
     points: int = 1001,
     lossless: bool = False,
     progress: Callable[[str], None] = lambda _: None,
+    keep: str | PathLike[str] | None = None,
 ) -> skrf.Network:
     """Solve a part with `fem`, or with `openems` extrapolated over three grids.
 
     By default the sweep is five bandwidths wide. A spec with no [response] has its band
     estimated from its [dimensions]; a [geometry] is swept over the single-mode range.
+    The models and logs of openEMS go to the folder `keep`.
     """
     shape = shape_of(source).lossless() if lossless else shape_of(source)
     if solver not in ("fem", "openems"):
@@ -69,6 +75,8 @@ def simulate(
             usual = np.array(allowed)
         frequency = _sweep(usual, allowed, start_ghz, stop_ghz, points)
         if solver == "fem":
+            if isinstance(shape, Layout) and shape.slots:
+                return VolumeFem().solve(shape, frequency).network
             # Vias converge more slowly than walls do, so they get the settings of the verdict.
             fem = PlanarFem().finer() if guide.permittivity > 1 else PlanarFem()
             return fem.solve(shape, frequency).network
@@ -77,9 +85,16 @@ def simulate(
                 "--solver: openems needs named cavities to extrapolate; use fem for [geometry]"
             )
         require_bindings()
-        return (
-            ExtrapolatedFdtd(on_grid=lambda run: progress(str(run))).solve(shape, frequency).network
-        )
+        fdtd = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
+        progress(f"openEMS on three grids: {fdtd.cost(shape, frequency)}")
+        if keep is not None:
+            check_folder(Path(keep), "simulate", [REPORT])
+        result = fdtd.extrapolate(shape, frequency)
+        if keep is not None:
+            with staged_folder(Path(keep), "simulate") as stage:
+                write_texts(stage, result.files)
+                write_index(stage, "simulate", {})
+        return result.network
 
 
 def _sweep(

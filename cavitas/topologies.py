@@ -19,12 +19,13 @@ from cavitas.synthesis.from_spec import prototype_return_loss_db
 def floor_plan(spec: Spec, circuit: Circuit) -> Layout:
     """The rough layout of the spec's circuit."""
     guide, count = spec.guide(), len(circuit.resonators)
-    if spec.topology.feed != "side_wall":
-        raise SpecError("topology.feed: top_wall has no floor plan; `synth` gives the circuit")
+    top_wall = spec.topology.feed == "top_wall"
+    if top_wall and (guide.board or spec.topology.kind == "filter"):
+        raise SpecError("topology.feed: top_wall is for multiports in metal waveguide")
     in_line = len(circuit.couplings) == count + 1 == len(circuit.resonant) - 1
     if spec.topology.kind == "filter" and in_line:
         return rough_filter(guide, count, circuit.band.center_ghz)
-    return rough_layout(guide, circuit)
+    return rough_layout(guide, circuit, top_wall)
 
 
 def given_layout(spec: Spec) -> Layout:

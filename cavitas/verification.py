@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import skrf
 
-from cavitas.arrays import Reals
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd, Extrapolation
 from cavitas.calibration.figures import Figure, Target
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
@@ -14,6 +13,7 @@ from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.errors import InputError
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.vias import realise
+from cavitas.guide import Guide
 from cavitas.networks import frequencies_ghz, make_network
 
 _NOTABLE = 0.1
@@ -66,9 +66,9 @@ def check_verifiable(layout: Layout, target: Target) -> None:
     require_bindings()
     layout, shown = realise(layout), target.circuit.band.frequency_ghz([-1, 1])
     try:
-        ExtrapolatedFdtd().check(layout, shown)
+        ExtrapolatedFdtd().cost(layout, shown)
     except InputError as error:
-        raise InputError(f"--verify: {error}") from None
+        raise InputError(f"openEMS cannot solve this part: {error}") from None
 
 
 def verify_part(
@@ -76,9 +76,10 @@ def verify_part(
 ) -> Verification:
     """Solve the part with openEMS, and compare it with the FEM's `response`."""
     frequency = frequencies_ghz(response)
-    kept = _fdtd_window(layout, target, frequency)
-    progress("verifying with openEMS on three grids")
+    low, high = fdtd_window_ghz(layout.guide, target)
+    kept = (frequency >= low) & (frequency <= high)
     solver = ExtrapolatedFdtd(on_grid=lambda run: progress(f"    {run}"))
+    progress(f"verifying with openEMS on three grids: {solver.cost(layout, frequency[kept])}")
     fdtd = solver.extrapolate(layout, frequency[kept])
     change = difference(fdtd.network, make_network(frequency[kept], response.s[kept]), target)
     progress(f"openEMS minus FEM: {change}")
@@ -87,11 +88,11 @@ def verify_part(
     return Verification(fdtd, target.judge(fdtd.network), change, require_bindings().version)
 
 
-def _fdtd_window(layout: Layout, target: Target, frequency_ghz: Reals) -> np.ndarray:
-    """The frequencies out to the skirts, and further if that keeps the pulse clear of cutoff."""
-    guide, band = layout.guide, target.circuit.band
+def fdtd_window_ghz(guide: Guide, target: Target) -> tuple[float, float]:
+    """Out to the skirts, and further if that keeps the pulse clear of the cutoffs."""
+    band = target.circuit.band
     clear = min(band.center_ghz - guide.cutoff_ghz, guide.second_cutoff_ghz - band.center_ghz)
-    near = np.abs(frequency_ghz - band.center_ghz) < clear / 2
-    skirts = np.abs(band.omega(frequency_ghz)) < 1.3 * target.half_power_omega
-    low, high = fdtd_range_ghz(guide)
-    return (near | skirts) & (frequency_ghz >= low) & (frequency_ghz <= high)
+    low, high = band.frequency_ghz(1.3 * target.half_power_omega * np.array([-1, 1]))
+    ends = min(low, band.center_ghz - clear / 2), max(high, band.center_ghz + clear / 2)
+    first, last = np.clip(ends, *fdtd_range_ghz(guide)).tolist()
+    return first, last

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -79,3 +80,22 @@ def _designed(case, tmp_path_factory):
     done = run_cli("design", CASES / f"{case}.toml", "-o", folder)
     assert (done.returncode, done.stderr) == (0, ""), done.stdout
     return folder
+
+
+def top_wall_reference():
+    """The top-wall four-port that an order-4 FEM solved: not tuned, lossless, sharp corners."""
+    rough = rough_layout(
+        Guide(19.05, 9.525, 2.0), four_port_block(26, Band(11, 150)), top_wall=True
+    )
+    sizes = {
+        "cavity_1_width": 26, "cavity_1_length": 13.301, "cavities_2_4_length": 21,
+        "cavity_3_width": 40, "cavity_3_length": 16.27, "iris_port_1_1_opening": 9.996,
+        "slot_port_3_length": 11.791, **{f"feed_{n}_length": 20 for n in range(1, 5)},
+    }  # fmt: skip
+    for n, lower in ((2, "2_3"), (4, "3_4")):
+        sizes |= {f"cavity_{n}_width": 14.54, f"iris_port_{n}_{n}_opening": 9.992}
+        sizes |= {f"iris_1_{n}_opening": 8.135, f"iris_1_{n}_offset": 7}
+        sizes |= {f"iris_{lower}_opening": 7.917, f"iris_{lower}_offset": 9.5}
+    return replace(
+        rough.with_dimensions(sizes), slots=(replace(rough.slots[0], width_mm=4.0, sign=1),)
+    )

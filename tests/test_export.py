@@ -12,8 +12,8 @@ from conftest import rough_four_port
 from netgen import occ
 
 import cavitas
-from cavitas.export.cad import gmsh_session
 from cavitas.export.hardware import FLANGES, build_housing
+from cavitas.geometry.cad import gmsh_session
 from cavitas.geometry.drawing import draw
 from cavitas.geometry.floor_plans import rough_filter
 from cavitas.guide import SIZES_MM, Guide

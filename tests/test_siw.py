@@ -113,8 +113,8 @@ def test_gerbers_hold_the_vias_and_carry_lines_to_the_edge(board):
     (top_file, top), (_, bottom), (mask_file, mask) = (
         layer(board, n) for n in ("copper_top", "copper_bottom", "mask_top")
     )
-    assert "TF.FileFunction,Copper,L1,Top" in top_file.original_path.read_text()
-    assert "TF.FilePolarity,Negative" in mask_file.original_path.read_text()
+    assert top_file.file_attrs[".FileFunction"] == ("Copper", "L1", "Top")
+    assert mask_file.file_attrs[".FilePolarity"] == ("Negative",)
     rings = shapely.buffer(shapely.points(holes[:, :2]), holes[:, 2] / 2 + 0.19)
     assert shapely.contains(top, rings).all() and bottom.contains(top.buffer(-1e-3))
     profile = GerberFile.open(board / "gerber" / "outline.gbr").objects

@@ -107,7 +107,7 @@ def feed_transfer(layout: Layout, frequency_ghz: Reals) -> Complexes:
     """The factor that the feeds put on each entry of S; dividing by it moves ports to irises."""
     guide = layout.guide
     beta = guide.phase_constant(frequency_ghz)
-    turns = [np.exp(-1j * beta * layout.length(feed.box[feed.axis])) for feed in layout.feeds]
+    turns = [np.exp(-1j * beta * length) for length in layout.feed_lengths_mm]
     return np.einsum("if,jf->fij", turns, turns)
 
 

@@ -14,7 +14,14 @@ from cavitas.calibration.extraction import (
     feed_transfer,
     fit_circuit,
 )
-from cavitas.em_runner.fdtd.openems import GridRun, OpenEms, fdtd_range_ghz
+from cavitas.em_runner.fdtd.openems import (
+    Cost,
+    GridRun,
+    OpenEms,
+    estimate_cost,
+    fdtd_range_ghz,
+    run_grids,
+)
 from cavitas.em_runner.solver import Solution
 from cavitas.errors import SolverError
 from cavitas.geometry.cavity_model import estimate_circuit, wall_loss
@@ -36,6 +43,11 @@ class Extrapolation:
     resonances_mhz: tuple[float, ...]
     resonance_mhz: float
     uncertainty_mhz: float
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The models and logs of all runs."""
+        return {name: text for run in self.runs for name, text in run.files.items()}
 
 
 def extrapolation_weights(refinements: Sequence[int]) -> Reals:
@@ -63,15 +75,20 @@ class ExtrapolatedFdtd:
 
     def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
         """The extrapolated S."""
-        return Solution(self.extrapolate(layout, frequency_ghz).network)
+        result = self.extrapolate(layout, frequency_ghz)
+        return Solution(result.network, files=result.files)
 
-    def check(self, layout: Layout, frequency_ghz: Reals) -> None:
-        """Raise `InputError` at once if the finest grid would be out of range."""
-        replace(self.grid, refinement=self.refinements[-1]).plan(layout, frequency_ghz)
+    def cost(self, layout: Layout, frequency_ghz: Reals) -> Cost:
+        """What a solve will take. Raises `InputError` at once if that is past the limits."""
+        return estimate_cost(self._grids, layout, frequency_ghz)
+
+    @property
+    def _grids(self) -> list[OpenEms]:
+        return [replace(self.grid, refinement=refinement) for refinement in self.refinements]
 
     def extrapolate(self, layout: Layout, frequency_ghz: Reals) -> Extrapolation:
         """Run the three grids and combine them."""
-        self.check(layout, frequency_ghz)
+        self.cost(layout, frequency_ghz)
         lossy = estimate_circuit(layout)
         band = lossy.band
         # The window leaves room for the coarsest grid's detuning.
@@ -83,12 +100,13 @@ class ExtrapolatedFdtd:
         feeds = feed_transfer(layout, solved)
         model = CircuitModel.like(lossy.with_q({}), band.omega(window), strays=lossy.ports > 2)
 
-        runs: list[GridRun] = []
-        for refinement in self.refinements:
-            duration = runs[-1].duration_ns if runs else 0.0
-            runs.append(replace(self.grid, refinement=refinement).run(layout, solved, duration))
-            self.on_grid(runs[-1])
-        responses = [run.network.s / feeds for run in runs]
+        # The coarsest grid finds out cheaply how long the part rings.
+        runs = [self._grids[0].run(layout, solved)]
+        self.on_grid(runs[0])
+        runs += run_grids(self._grids[1:], layout, solved, runs[0].duration_ns)
+        for run in runs[1:]:
+            self.on_grid(run)
+        responses = [run.network.s / feed_transfer(layout.lossless(), solved) for run in runs]
         fits: list[Fit] = []
         for s in reversed(responses):
             fits.insert(0, fit_circuit(model, s[fitted], fits[0].parameters if fits else None))

@@ -129,10 +129,15 @@ class Target:
         return np.abs(self.circuit.band.omega(frequency_ghz)) <= 1 + 1e-6
 
     def judge(self, network: skrf.Network) -> tuple[Figure, ...]:
-        """The figures of a response whose sweep covers the band and both 3 dB points."""
-        frequency, limits, paths = frequencies_ghz(network), self.limits, self.paths
-        s = network.s[self.in_band(frequency)]
-        match = -decibels(np.einsum("fii->fi", s)).max()
+        """The figures of a response whose sweep covers the band and both 3 dB points.
+
+        Entries that are NaN were not measured, and are left out.
+        """
+        frequency, limits = frequencies_ghz(network), self.limits
+        whole = np.where(np.isnan(network.s), network.s.mT, network.s)
+        known = ~np.isnan(whole).any(axis=0)
+        paths, s = self.paths.among(known), whole[self.in_band(frequency)]
+        match = -decibels(np.einsum("fii->fi", s)[:, np.diag(known)]).max(initial=-300)
         figures = [
             Figure("return_loss_db", "return loss", "dB", match, limits.return_loss_db, True)
         ]
@@ -150,7 +155,7 @@ class Target:
             return tuple(figures)
         margins = [
             decibels(s[:, *entry]).max()
-            - np.interp(at, frequency, decibels(network.s[:, *entry]))
+            - np.interp(at, frequency, decibels(whole[:, *entry]))
             - wanted
             for entry in paths.through
             for at, wanted in limits.rejection
@@ -160,9 +165,10 @@ class Target:
             figures.append(
                 Figure("rejection_margin_db", "rejection margin", "dB", min(margins), 0, True)
             )
-        edges = self.edges_ghz(frequency, network.s)
+        measured = [entry in paths.through for entry in self.paths.through]
+        edges = self.edges_ghz(frequency, np.nan_to_num(whole))[measured]
         widths = np.diff(edges)[:, 0]
-        widening = 100 * ((widths / self.half_power_widths_ghz).max() - 1)
+        widening = 100 * ((widths / self.half_power_widths_ghz[measured]).max() - 1)
         ideal = self.circuit.with_q({}).scattering(np.linspace(-1, 1, 201))
         loss = max(
             decibels(ideal[:, *entry]).max() - decibels(s[:, *entry]).min()

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
-from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 from cavitas.arrays import Complexes, Reals
@@ -13,7 +12,7 @@ from cavitas.em_runner.fdtd.process import find_bindings
 from cavitas.em_runner.fdtd.transition import solve_transition
 from cavitas.geometry.taper import LINE_OHMS, Taper, lead_vias, microstrip, siw_ohms
 from cavitas.guide import Guide
-from cavitas.networks import decibels, frequencies_ghz, make_network
+from cavitas.networks import decibels, frequencies_ghz, make_network, resampled
 from cavitas.synthesis.circuit import Band
 
 WANTED_DB = 25.0
@@ -47,7 +46,7 @@ class Launch:
         """The part with this launch on every port, as far as the launch is known."""
         known, frequency = frequencies_ghz(self.network), frequencies_ghz(part)
         kept = (frequency >= known[0]) & (frequency <= known[-1])
-        launch = make_network(frequency[kept], CubicSpline(known, self.network.s)(frequency[kept]))
+        launch = resampled(self.network, frequency[kept])
         whole = make_network(frequency[kept], part.s[kept])
         for port in range(part.nports):
             whole = skrf.network.connect(whole, port, launch, 0)

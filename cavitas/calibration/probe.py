@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skrf
 
-from cavitas.arrays import Reals
-from cavitas.calibration.extraction import CircuitModel, feed_transfer, fit_circuit
+from cavitas.arrays import Complexes, Reals
+from cavitas.calibration.extraction import CircuitModel, Fit, feed_transfer, fit_circuit
 from cavitas.calibration.surrogate import Surrogate, build_surrogate
 from cavitas.em_runner.solver import Solver
+from cavitas.geometry.cavity_model import load_cavities
 from cavitas.geometry.clearance import clearances
 from cavitas.geometry.layout import Knob, Layout
 from cavitas.geometry.linear import Linear, dimension
@@ -88,14 +89,39 @@ class Probe:
         """Solve the layout as it would be made. `guess` starts the circuit extraction."""
         layout = realise(layout)
         solution = self.solver.solve(layout, self.frequency_ghz, self.knobs)
-        assert solution.derivatives is not None
         s, feeds = solution.network.s, feed_transfer(layout, self.frequency_ghz)
         fit = fit_circuit(self.model, s / feeds, guess)
         layouts = [layout]
         if self.whole:
             layouts.append(replace(self.whole, dimensions=layout.dimensions))
-        surrogate = build_surrogate(fit, s, solution.derivatives, feeds)
+        slopes = solution.derivatives
+        if slopes is None:
+            slopes = feeds * self._foreseen_slopes(layout, fit)
+        surrogate = build_surrogate(fit, s, slopes, feeds)
         return Point(layout, solution.network, surrogate, Freedom.of(layouts, self.knobs))
+
+    def _foreseen_slopes(self, layout: Layout, fit: Fit) -> Complexes:
+        """dS/d(knob) from the cavity model, for a solver that has no derivatives.
+
+        That model knows no stray couplings, so it can speak only for drivers and feed lengths.
+        """
+        model, nudge = self.model, 1e-3 * layout.guide.width_mm
+        band, count = model.start.band, len(model.entries)
+        rows, columns = np.transpose(model.entries)
+        here = load_cavities(layout, band).circuit().matrix[rows, columns]
+        signs = np.where(rows == columns, 1, np.sign(here * model.nominal))
+        beta = layout.guide.phase_constant(np.array([band.center_ghz]))[0].real
+        mapping = np.zeros((len(self.knobs), len(fit.parameters)))
+        for rates, knob in zip(mapping, self.knobs, strict=True):
+            moved = layout.moved([knob], [nudge])
+            if knob[0] in layout.drivers:
+                rates[:count] = signs * (
+                    load_cavities(moved, band).circuit().matrix[rows, columns] - here
+                )
+            rates[count : count + layout.port_count] = beta * np.subtract(
+                moved.feed_lengths_mm, layout.feed_lengths_mm
+            )
+        return np.tensordot(mapping / nudge, model.linearised(fit.parameters)[1], 1)
 
     def step(self, point: Point, steps: Reals) -> Point:
         """Move the knobs and solve."""

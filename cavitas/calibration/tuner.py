@@ -92,7 +92,7 @@ def tune(
     first = run.probe.solve(layout, earlier.fit.parameters if earlier else None)
     point = run.record(first, "transfer" if earlier else "mapped start")
     if earlier:
-        run.widest_radius /= 2
+        run.widest_radius /= 2 if layout.vias and not earlier.layout.vias else 10
     run.minimax(run.mapping.run(point, run.mapping_move, run.free, run.widest_radius))
     best = min(run.merits, key=run.merits.__getitem__)
     return Tuned(

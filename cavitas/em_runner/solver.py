@@ -1,6 +1,6 @@
 """What every field solver offers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -25,11 +25,13 @@ class Solution:
     """S at the port planes, and dS/d(knob) per mm as [knob, frequency, out, in].
 
     `field` gives the field at the solved frequency nearest to the one asked for, in GHz.
+    `files` are the solver's own models and logs, by relative path.
     """
 
     network: skrf.Network
     derivatives: Complexes | None = None
     field: Callable[[float], FieldMap] | None = None
+    files: Mapping[str, str] | None = None
 
 
 class Solver(Protocol):

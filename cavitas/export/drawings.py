@@ -5,19 +5,22 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from ezdxf import units
 from ezdxf.filemanagement import new
 
+from cavitas.arrays import Reals
 from cavitas.export.artwork import Artwork
 from cavitas.export.hardware import Housing
 from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.slot import Step, slot_steps
 
 
 def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
-    """The plan in mm: closed polylines with true arcs on CAVITY, then STOCK, SCREWS and NOTES."""
+    """The plan in mm: closed polylines with true arcs on CAVITY, then STOCK, SCREWS, LID, NOTES."""
     document = new("R2010", units=units.MM)
-    for name, color in (("CAVITY", 7), ("STOCK", 8), ("SCREWS", 1), ("NOTES", 3)):
+    for name, color in (("CAVITY", 7), ("STOCK", 8), ("SCREWS", 1), ("LID", 4), ("NOTES", 3)):
         document.layers.add(name, color=color)
     space = document.modelspace()
     for loop in draw(layout).loops:
@@ -27,6 +30,12 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     space.add_lwpolyline(stock, close=True, dxfattribs={"layer": "STOCK"})
     for place in housing.screws_mm:
         space.add_circle(place, housing.screw.tap_mm / 2, dxfattribs={"layer": "SCREWS"})
+    for slot in layout.slots:
+        center = np.array([place.at(layout.dimensions) for place in slot.center])
+        for step in slot_steps(layout, slot)[:2]:
+            space.add_lwpolyline(
+                _rounded_box(center, step), format="xyb", close=True, dxfattribs={"layer": "LID"}
+            )
     guide = layout.guide
     size = guide.width_mm / 10
     labels = [
@@ -42,6 +51,20 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     for text, place in labels:
         space.add_text(text, height=size, dxfattribs={"layer": "NOTES", "insert": place})
     document.saveas(path)
+
+
+def _rounded_box(center: Reals, step: Step) -> list[tuple[float, float, float]]:
+    corners = []
+    for turn in range(4):
+        ahead = 1j**turn
+        corner = (
+            complex(*center)
+            + complex(*(np.sign([(z := ahead * (1 + 1j)).real, z.imag]) * step.size)) / 2
+        )
+        start, end = corner - step.radius * ahead * 1j, corner - step.radius * ahead
+        corners += [(start.real, start.imag, math.tan(math.pi / 8))] * (step.radius > 0)
+        corners.append((end.real, end.imag, 0.0))
+    return corners
 
 
 def write_board_dxf(artwork: Artwork, path: Path) -> None:
@@ -66,6 +89,7 @@ def named_dimensions(layout: Layout) -> dict[str, float]:
         sizes |= {"via_diameter": board.via_diameter_mm, "via_pitch": board.via_pitch_mm}
     else:
         sizes["cutter_radius"] = guide.cutter_radius_mm
+    sizes |= {slot.driver.replace("length", "width"): slot.width_mm for slot in layout.slots}
     return {**sizes, **layout.dimensions}
 
 

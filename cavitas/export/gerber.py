@@ -1,5 +1,6 @@
 """The fab's files: Gerber X2, Excellon and a note, all in mm and in the ports' coordinates."""
 
+import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -49,6 +50,8 @@ def write_fab_files(artwork: Artwork, guide: Guide, folder: Path) -> None:
     )
     folder.mkdir()
     for name, text in zip(FAB_FILES, texts, strict=True):
+        # The writer hides attributes in comments; X2 proper has them as commands.
+        text = re.sub(r"^G04 #@! (TF\..*|TA\..*|TD)\*$", r"%\1*%", text, flags=re.MULTILINE)
         (folder / name).write_text(text, encoding="ascii", newline="\n")
 
 

@@ -68,6 +68,7 @@ class Housing:
 
     stock: shapely.Polygon
     plate_mm: float
+    lid_mm: float
     screw: Screw
     screws_mm: tuple[tuple[float, float], ...]
     flange: Flange | None
@@ -82,7 +83,9 @@ def check_cutter(layout: Layout) -> None:
     if radius == 0:
         return
     pocket = draw(layout).polygon()
-    approaches = [port_strip(port, -radius, 3 * radius, port.width_mm) for port in layout.ports]
+    approaches = [
+        port_strip(port, -radius, 3 * radius, port.width_mm) for port in _side_ports(layout)
+    ]
     centers = shapely.union_all([pocket, *approaches]).buffer(-0.99 * radius)
     missed = pocket - centers.buffer(1.01 * radius)
     if missed.area > 1e-4 * radius**2:
@@ -106,14 +109,20 @@ def build_housing(layout: Layout) -> Housing:
             max(rim, (flange.side_mm - width) / 2),
             max(plate, (flange.side_mm - height) / 2),
         )
-    stock = stock_outline(pocket, layout.ports, rim, width + 2 * rim, guide.wall_mm)
+    lid = guide.wall_mm + layout.slots[0].pocket_mm if layout.slots else plate
+    stock = stock_outline(pocket, _side_ports(layout), rim, width + 2 * rim, guide.wall_mm)
 
     notes: list[str] = []
     holes: list[Hole] = []
     taken = shapely.Polygon()
     for number, port in enumerate(layout.ports if flange else (), start=1):
         assert flange is not None
-        footprint, drilled = _flange_holes(port, flange)
+        upright = port.normal[2] > 0
+        footprint, drilled = (
+            _top_flange_holes(port, flange, height + lid)
+            if upright
+            else _flange_holes(port, flange)
+        )
         if stock.buffer(1e-6).contains(footprint) and not taken.intersects(footprint):
             taken, holes = taken | footprint, holes + drilled
         else:
@@ -128,6 +137,9 @@ def build_housing(layout: Layout) -> Housing:
             f"the pocket is {reach:.0f} cutter diameters deep; it needs a long-reach cutter"
         )
 
+    for port in layout.ports:
+        if port.normal[2]:
+            taken |= shapely.Point(port.center_mm[:2]).buffer(width / 2, cap_style="square")
     places = _screw_places(
         stock, pocket, taken, screw, pitch=max(0.9 * width, 3 * screw.diameter_mm)
     )
@@ -137,6 +149,7 @@ def build_housing(layout: Layout) -> Housing:
     return Housing(
         stock,
         plate,
+        lid,
         screw,
         places,
         flange,
@@ -145,11 +158,30 @@ def build_housing(layout: Layout) -> Housing:
             *(hole for hole in holes if hole.mouth_mm[2] < height / 2),
         ),
         (
-            *(Hole((x, y, height), (0, 0, plate), screw.clearance_mm) for x, y in places),
+            *(Hole((x, y, height), (0, 0, lid), screw.clearance_mm) for x, y in places),
             *(hole for hole in holes if hole.mouth_mm[2] > height / 2),
         ),
         tuple(notes),
     )
+
+
+def _side_ports(layout: Layout) -> list[Port]:
+    return [port for port in layout.ports if port.normal[2] == 0]
+
+
+def _top_flange_holes(port: Port, flange: Flange, top: float) -> tuple[shapely.Polygon, list[Hole]]:
+    """The seat of a flange on the lid, where no screw head may stand, and its holes."""
+    (x, y, _), (ex, ey, _) = port.center_mm, port.e_direction
+    holes = [
+        Hole(
+            (x + ex * up - ey * side, y + ey * up + ex * side, top),
+            (0, 0, -2 * flange.screw.diameter_mm),
+            flange.screw.tap_mm,
+        )
+        for side in (-flange.across_mm / 2, flange.across_mm / 2)
+        for up in (-flange.up_mm / 2, flange.up_mm / 2)
+    ]
+    return shapely.Point(x, y).buffer(flange.side_mm / 2, cap_style="square"), holes
 
 
 def _flange_holes(port: Port, flange: Flange) -> tuple[shapely.Polygon, list[Hole]]:

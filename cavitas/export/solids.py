@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cavitas.export.cad import gmsh_model, gmsh_session
 from cavitas.export.hardware import Hole, Housing
-from cavitas.geometry.drawing import draw
+from cavitas.geometry.cad import gmsh_model, gmsh_session
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.solid import extruded, field_region, plane_region, top_feeds
 
 
-def write_solids(layout: Layout, housing: Housing, folder: Path) -> None:
-    """Write cavity.step, cavity.msh, body.step and lid.step, in mm with the floor at z = 0."""
+def write_solids(layout: Layout, pocket: Layout, housing: Housing, folder: Path) -> None:
+    """Write cavity.step, cavity.msh, body.step and lid.step, in mm with the floor at z = 0.
+
+    `pocket` is the layout as the body is drawn, which differs if the cutter is known to run wide.
+    """
     height, plate = layout.guide.height_mm, housing.plate_mm
     with gmsh_session() as gmsh:
         with gmsh_model(gmsh, "cavity") as occ:
@@ -24,49 +27,19 @@ def write_solids(layout: Layout, housing: Housing, folder: Path) -> None:
             _write_mesh(gmsh, layout, volume, folder / "cavity.msh")
         with gmsh_model(gmsh, "body") as occ:
             stock = _prism(occ, housing.stock, -plate, height)
-            _cut(occ, stock, [field_region(occ, layout)], housing.body_holes)
+            _cut(occ, stock, [plane_region(occ, pocket)], housing.body_holes)
             gmsh.write(str(folder / "body.step"))
         with gmsh_model(gmsh, "lid") as occ:
-            _cut(occ, _prism(occ, housing.stock, height, height + plate), [], housing.lid_holes)
+            lid = _prism(occ, housing.stock, height, height + housing.lid_mm)
+            _cut(occ, lid, top_feeds(occ, layout), housing.lid_holes)
             gmsh.write(str(folder / "lid.step"))
-
-
-def write_field_region(layout: Layout, path: Path) -> None:
-    """Write the field region alone as a STEP file."""
-    with gmsh_session() as gmsh, gmsh_model(gmsh, "cavity") as occ:
-        field_region(occ, layout)
-        occ.synchronize()
-        gmsh.write(str(path))
-
-
-def field_region(occ: Any, layout: Layout) -> int:
-    """Add the field region as one solid, with true cylinders, and return its tag."""
-    wires: list[int] = []
-    outline = draw(layout)
-    for loop in outline.loops:
-        starts = [occ.addPoint(*edge.start.point, 0) for edge in loop]
-        curves = []
-        for edge, start, end in zip(loop, starts, [*starts[1:], starts[0]], strict=True):
-            if edge.center is None:
-                curves.append(occ.addLine(start, end))
-            else:
-                center = occ.addPoint(*edge.center, 0)
-                curves.append(occ.addCircleArc(start, center, end))
-                occ.remove([(0, center)])
-        # gmsh turns holes round itself, so it wants them in the sense of the outer loop.
-        wires.append(occ.addCurveLoop([-curve for curve in curves[::-1]] if wires else curves))
-    if outline.posts:
-        for (x, y), diameter in zip(outline.posts.centers, outline.posts.diameters, strict=True):
-            wires.append(occ.addCurveLoop([occ.addCircle(x, y, 0, diameter / 2)]))
-    made = occ.extrude([(2, occ.addPlaneSurface(wires))], 0, 0, layout.guide.height_mm)
-    return next(tag for dimension, tag in made if dimension == 3)
 
 
 def _prism(occ: Any, plan: shapely.Polygon, bottom: float, top: float) -> int:
     points = [occ.addPoint(x, y, bottom) for x, y in plan.exterior.coords[:-1]]
     lines = [occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]], strict=True)]
     face = occ.addPlaneSurface([occ.addCurveLoop(lines)])
-    return next(tag for kind, tag in occ.extrude([(2, face)], 0, 0, top - bottom) if kind == 3)
+    return extruded(occ, face, top - bottom)
 
 
 def _cut(occ: Any, stock: int, pockets: Sequence[int], holes: Sequence[Hole]) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavitas.geometry.iris import Side, iris_inverter
-from cavitas.geometry.layout import Cavity, Layout, Opening
+from cavitas.geometry.layout import Cavity, Layout, Opening, Slot
+from cavitas.geometry.slot import plate_admittance, slot_model, strength
 from cavitas.synthesis.circuit import Band, Circuit
 
 Loading = dict[tuple[str, int], float]
@@ -47,6 +48,10 @@ class CavityModel:
         shift = (
             fillets / (size[0] * size[1]) - wall_loss(self.layout, cavity, self.band.center_ghz) / 2
         )
+        if mode is None:
+            shift += sum(
+                self.slot_coupling(s)[1] for s in self.layout.slots if s.cavity == cavity.node
+            )
         return k / self.layout.guide.wavenumber(1.0) * (1 + shift)
 
     def coupling(self, opening: Opening) -> tuple[float, Loading]:
@@ -71,16 +76,37 @@ class CavityModel:
         keys = ((opening.driver, opening.low), (opening.driver, opening.high))
         return inverter.k / math.sqrt(slopes), dict(zip(keys, inverter.extensions_mm, strict=True))
 
+    def slot_coupling(self, slot: Slot) -> tuple[float, float]:
+        """The slot's entry in the coupling matrix, and the relative shift of its cavity.
+
+        The slot lowers k² by (its strength × the mode's slope)²/(admittance × the mode's norm).
+        """
+        layout, center = self.layout, self.band.center_ghz
+        cavity, k = layout.rooms[slot.cavity], layout.guide.wavenumber(center)
+        assert isinstance(cavity, Cavity)
+        size = self.loaded_size(cavity)
+        slope = cavity.mode[slot.axis] * math.pi / size[slot.axis]
+        admittance = slot_model(layout, slot, np.array([center])).above[0] + plate_admittance(
+            layout, slot, k
+        )
+        norm = layout.guide.height_mm * size[0] * size[1] / 4
+        change = -((strength(layout, slot) * slope / k) ** 2) / (norm * admittance)
+        return math.sqrt(abs(change.imag) / self.band.fraction), change.real / 2
+
     def circuit(self) -> Circuit:
         """The lossless circuit of the whole layout."""
         layout = self.layout
-        matrix = np.zeros((len(layout.rooms),) * 2)
+        matrix = np.zeros((len(layout.rooms) + len(layout.slots),) * 2)
         for opening in layout.openings:
             size = self.coupling(opening)[0] * _sign(layout, opening)
             matrix[opening.low, opening.high] = matrix[opening.high, opening.low] = size
+        for slot in layout.slots:
+            matrix[slot.node, slot.cavity] = matrix[slot.cavity, slot.node] = self.slot_coupling(
+                slot
+            )[0]
         for cavity in layout.cavities:
             matrix[cavity.node, cavity.node] = -self.band.omega(self.resonance_ghz(cavity))
-        return Circuit.of_resonators(len(layout.feeds), matrix, self.band)
+        return Circuit.of_resonators(layout.port_count, matrix, self.band)
 
 
 def load_cavities(layout: Layout, band: Band) -> CavityModel:
@@ -129,7 +155,7 @@ def estimate_circuit(layout: Layout) -> Circuit:
         center = float(np.mean([model.resonance_ghz(cavity) for cavity in layout.cavities]))
         model = load_cavities(layout, Band(min(max(center, low), high), 1.0))
     sizes = [model.coupling(opening)[0] for opening in layout.openings]
-    ports = len(layout.feeds)
+    ports = layout.port_count
     # With BW = 1 MHz, an inner entry is the coupling in MHz and a port entry is its root.
     widths = [
         size**2 if min(opening.low, opening.high) < ports else size

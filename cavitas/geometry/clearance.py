@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from cavitas.errors import SpecError
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.linear import Linear
+from cavitas.geometry.linear import Linear, dimension
 
 SHORTEST_STUB = 0.025
 """How far an iris must stand out from the side wall, in guide widths."""
@@ -25,7 +25,12 @@ class Clearance:
 
 def clearances(layout: Layout) -> list[Clearance]:
     """Every rule, as a linear constraint on the dimensions."""
-    return [*_cutter_rules(layout), *_iris_rules(layout), *_wall_rules(layout)]
+    return [
+        *_cutter_rules(layout),
+        *_iris_rules(layout),
+        *_slot_rules(layout),
+        *_wall_rules(layout),
+    ]
 
 
 def check_clearances(layout: Layout) -> None:
@@ -85,6 +90,24 @@ def _iris_rules(layout: Layout) -> Iterator[Clearance]:
             low, high = layout.rooms[node].box[1 - opening.axis]
             yield Clearance(opening.span[0] - low - stub, fault)
             yield Clearance(high - opening.span[1] - stub, fault)
+
+
+def _slot_rules(layout: Layout) -> Iterator[Clearance]:
+    guide = layout.guide
+    for slot in layout.slots:
+        length = dimension(slot.driver)
+        low, high = layout.rooms[slot.cavity].box[1 - slot.axis]
+        fault = f"response.bandwidth_mhz: {slot.driver} does not fit its cavity and guide"
+        for slack in (high - low - length, Linear(guide.width_mm) - length, length - slot.width_mm):
+            yield Clearance(slack - 2 * SHORTEST_STUB * guide.width_mm, fault)
+        yield Clearance(
+            Linear(0.9 * guide.height_mm - slot.width_mm),
+            "waveguide.cutter_radius_mm: the slot for this cutter is wider than the guide is high",
+        )
+        yield Clearance(
+            dimension(slot.feed) - max(guide.width_mm, 1.1 * slot.pocket_mm),
+            f"feed {slot.node + 1} must reach out of the lid",
+        )
 
 
 def _wall_rules(layout: Layout) -> Iterator[Clearance]:

@@ -12,7 +12,7 @@ from cavitas.arrays import Reals
 from cavitas.errors import SpecError
 from cavitas.geometry.layout import Knob, Layout, Port
 from cavitas.geometry.milled import milled_outline
-from cavitas.geometry.outline import Edge, Outline, Posts, Vertex
+from cavitas.geometry.outline import Edge, Outline, Posts, Spot, Vertex
 from cavitas.geometry.vias import realise, via_velocities
 from cavitas.guide import Guide
 
@@ -42,7 +42,13 @@ def draw(shape: Shape, knobs: Sequence[Knob] = ()) -> Outline:
         return shape.outline
     board = shape.guide.board
     if board is None:
-        return milled_outline(shape, knobs)
+        spots = []
+        for slot in shape.slots:
+            place = np.array([each.at(shape.dimensions) for each in slot.center])
+            center = Vertex(place, np.array([each.gradient(knobs) for each in slot.center]))
+            blur = shape.length(shape.rooms[slot.cavity].box[1 - slot.axis]) / 10
+            spots.append(Spot(slot.node, center, slot.sign * np.eye(2)[slot.axis], blur))
+        return replace(milled_outline(shape, knobs), spots=tuple(spots))
     layout = shape if shape.vias else realise(shape)
     assert layout.vias is not None
     centers = np.array(layout.vias.drilled_mm)

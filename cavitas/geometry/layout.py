@@ -62,6 +62,25 @@ class Opening:
 
 
 @dataclass(frozen=True)
+class Slot:
+    """Port `node`, fed from above through a slot in the lid of `cavity`.
+
+    E points along `axis` times `sign`, across the slot. `driver` is the slot's length, and
+    `feed` that of the guide over it, of which the first `pocket_mm` are milled into the lid.
+    """
+
+    node: int
+    cavity: int
+    center: tuple[Linear, Linear]
+    axis: int
+    sign: int
+    width_mm: float
+    pocket_mm: float
+    driver: str
+    feed: str
+
+
+@dataclass(frozen=True)
 class Port:
     """A port plane in space, in mm, with the floor of the part at z = 0."""
 
@@ -96,7 +115,7 @@ class ViaPattern:
 
 @dataclass(frozen=True)
 class Layout:
-    """An H-plane part. Rooms carry the number of their node in the circuit.
+    """An H-plane part, but for any `slots`. Rooms carry the number of their node in the circuit.
 
     `knobs` are what the tuner may move. `trims` stay as they are, unless the knobs alone
     cannot meet the spec on the 1 µm grid.
@@ -110,6 +129,7 @@ class Layout:
     knobs: tuple[Knob, ...]
     trims: tuple[Knob, ...] = ()
     vias: ViaPattern | None = None
+    slots: tuple[Slot, ...] = ()
 
     def __post_init__(self) -> None:
         values = {name: float(value) for name, value in self.dimensions.items()}
@@ -124,7 +144,7 @@ class Layout:
     @property
     def ports(self) -> tuple[Port, ...]:
         """The port planes, in port order."""
-        ports = []
+        ports = {}
         for feed in self.feeds:
             low, high = self.extent(feed.box[1 - feed.axis])
             along, across = feed.plane.at(self.dimensions), (low + high) / 2
@@ -133,13 +153,37 @@ class Layout:
             normal = (0.0, sign, 0.0) if feed.axis else (sign, 0.0, 0.0)
             height = self.guide.height_mm
             center = (round(x, 9), round(y, 9), height / 2)
-            ports.append(Port(center, normal, (0.0, 0.0, 1.0), self.guide.port_width_mm, height))
-        return tuple(ports)
+            ports[feed.node] = Port(
+                center, normal, (0.0, 0.0, 1.0), self.guide.port_width_mm, height
+            )
+        for slot in self.slots:
+            guide = self.guide
+            x, y = (round(place.at(self.dimensions), 9) for place in slot.center)
+            z = round(guide.height_mm + guide.wall_mm + self.dimensions[slot.feed], 9)
+            field = (0.0, float(slot.sign), 0.0) if slot.axis else (float(slot.sign), 0.0, 0.0)
+            ports[slot.node] = Port(
+                (x, y, z), (0.0, 0.0, 1.0), field, guide.width_mm, guide.height_mm
+            )
+        return tuple(ports[node] for node in sorted(ports))
+
+    @property
+    def port_count(self) -> int:
+        """Side feeds and top feeds together."""
+        return len(self.feeds) + len(self.slots)
+
+    @property
+    def feed_lengths_mm(self) -> list[float]:
+        """From each port to its iris or slot."""
+        lengths = {feed.node: self.length(feed.box[feed.axis]) for feed in self.feeds}
+        lengths |= {slot.node: self.dimensions[slot.feed] for slot in self.slots}
+        return [lengths[node] for node in sorted(lengths)]
 
     @property
     def drivers(self) -> set[str]:
         """The dimensions that each set one entry of the circuit."""
-        return {c.driver for c in self.cavities} | {o.driver for o in self.openings}
+        return {
+            each.driver for group in (self.cavities, self.openings, self.slots) for each in group
+        }
 
     @property
     def has_shape_knobs(self) -> bool:
@@ -148,7 +192,7 @@ class Layout:
 
     def room_name(self, node: int) -> str:
         """Such as `feed 2` or `cavity 5`, for messages."""
-        ports = len(self.feeds)
+        ports = self.port_count
         return f"feed {node + 1}" if node < ports else f"cavity {node - ports + 1}"
 
     def extent(self, span: Span) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from cavitas.errors import SpecError
 from cavitas.geometry.cavity_model import CavityModel, Loading, load_cavities
 from cavitas.geometry.clearance import SHORTEST_STUB, check_clearances, clearances, make_room
-from cavitas.geometry.layout import Cavity, Layout, Opening
+from cavitas.geometry.layout import Cavity, Layout, Opening, Slot
 from cavitas.synthesis.circuit import Band, Circuit
 
 _PASSES = 40
@@ -45,7 +45,15 @@ def _settle(rough: Layout, circuit: Circuit) -> Layout:
             widths[opening.driver] = _opening_width(model, opening, reached, wanted)
             loading |= loads
             if abs(reached / wanted - 1) > shortfall:
-                short.append(_out_of_reach(opening, wanted, reached))
+                short.append(_out_of_reach(opening.driver, wanted, reached))
+        for slot in before.slots:
+            wanted, reached = (
+                abs(circuit.matrix[slot.node, slot.cavity]),
+                model.slot_coupling(slot)[0],
+            )
+            widths[slot.driver] = _slot_length(model, slot, wanted / reached)
+            if abs(reached / wanted - 1) > shortfall:
+                short.append(_out_of_reach(slot.driver, wanted, reached))
         model = CavityModel(before.with_dimensions(widths), circuit.band, loading)
         sizes = {cavity.driver: _cavity_size(model, cavity, circuit) for cavity in before.cavities}
         model = CavityModel(model.layout.with_dimensions(sizes), circuit.band, loading)
@@ -108,6 +116,13 @@ def _opening_width(model: CavityModel, opening: Opening, reached: float, wanted:
     return max(min(width * math.exp(min(max(step, -0.4), 0.2)), widest), 1.2 * stub)
 
 
+def _slot_length(model: CavityModel, slot: Slot, factor: float) -> float:
+    """A step toward a coupling `factor` times as strong, staying short of the slot's resonance."""
+    layout = model.layout
+    longest = min(0.46 * layout.guide.speed / model.band.center_ghz, 0.9 * layout.guide.width_mm)
+    return min(max(layout.dimensions[slot.driver] * factor**0.14, 1.05 * slot.width_mm), longest)
+
+
 def _cavity_size(model: CavityModel, cavity: Cavity, circuit: Circuit) -> float:
     """The value of the cavity's driver that puts its loaded resonance on target."""
     layout = model.layout
@@ -123,13 +138,13 @@ def _cavity_size(model: CavityModel, cavity: Cavity, circuit: Circuit) -> float:
     )
 
 
-def _out_of_reach(opening: Opening, wanted: float, reached: float) -> str:
+def _out_of_reach(name: str, wanted: float, reached: float) -> str:
     advice = (
         "narrow the band, lower return_loss_db, raise the order or thin wall_mm"
         if wanted > reached
         else "widen the band or thicken wall_mm"
     )
     return (
-        f"response.bandwidth_mhz: no iris gives the coupling {wanted:.3g} that {opening.driver} "
+        f"response.bandwidth_mhz: no iris gives the coupling {wanted:.3g} that {name} "
         f"needs (the nearest is {reached:.3g}); {advice}"
     )

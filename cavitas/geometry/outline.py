@@ -66,12 +66,23 @@ class Posts:
     port_velocity: Reals
 
 
+@dataclass(frozen=True, eq=False)
+class Spot:
+    """Where a top feed couples to ∂Ez along `direction`, as a Gaussian of width `blur_mm`."""
+
+    port: int
+    center: Vertex
+    direction: Reals
+    blur_mm: float
+
+
 @dataclass(frozen=True)
 class Outline:
     """Closed loops around the field region: the outer one first, then any metal islands."""
 
     loops: tuple[tuple[Edge, ...], ...]
     posts: Posts | None = None
+    spots: tuple[Spot, ...] = ()
 
     @property
     def edges(self) -> list[Edge]:

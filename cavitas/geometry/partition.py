@@ -57,9 +57,8 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
     for axis in (0, 1):
         places[axis].extend(end for cavity in cavities for end in cavity.box[axis])
         places[axis].extend(end for o in touching if o.axis != axis for end in o.span)
-    reshapes = (
-        sum(np.ptp([p.gradient(layout.knobs) for p in each], axis=0) for each in places) > 1e-9
-    )
+    spreads = [np.ptp([place.gradient(layout.knobs) for place in each], axis=0) for each in places]
+    reshapes = np.max(spreads, axis=0) > 1e-9
     held = {opening.driver for opening in cut}
     knobs = tuple(
         k for k, own in zip(layout.knobs, reshapes, strict=True) if own and k[0] not in held
@@ -73,7 +72,15 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
     losses = tuple(
         circuit.unloaded_q[node] if own else None for node, own in zip(order, resonant, strict=True)
     )
-    part = Layout(layout.guide, layout.dimensions, tuple(feeds), tuple(cavities), openings, knobs)
+    slots = tuple(
+        replace(s, node=number[s.node], cavity=number[s.cavity])
+        for s in layout.slots
+        if s.node in nodes
+    )
+    knobs += tuple((slot.driver,) for slot in slots)
+    part = Layout(
+        layout.guide, layout.dimensions, tuple(feeds), tuple(cavities), openings, knobs, slots=slots
+    )
     cuts = tuple(
         (min(number[o.low], number[o.high]), max(number[o.low], number[o.high])) for o in cut
     )

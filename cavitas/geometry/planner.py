@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from cavitas.geometry.layout import Box, Cavity, Feed, Layout, Opening, Span
+from cavitas.geometry.layout import Box, Cavity, Feed, Layout, Opening, Slot, Span
 from cavitas.geometry.linear import Linear, dimension
 from cavitas.guide import Guide
 from cavitas.synthesis.circuit import Circuit
@@ -82,6 +82,8 @@ class Planner:
         self.feeds: list[Feed] = []
         self.cavities: list[Cavity] = []
         self.openings: list[Opening] = []
+        self.slots: list[Slot] = []
+        self.tied: dict[str, str] = {}
 
     def label(self, *nodes: int) -> str:
         """Such as `3`, `port_1` or `2_5`, for the names of dimensions."""
@@ -132,28 +134,56 @@ class Planner:
         self.boxes[port] = frame.box(around(center, Linear(self.guide.width_mm)), ahead)
         self.feeds.append(Feed(port, self.boxes[port], frame.axis, outward * frame.sign))
 
+    def slot(self, port: int, cavity: int, frame: Frame, sign: int) -> None:
+        """Add a top feed over the middle of a cavity, with E along `sign` times across."""
+        guide, name, feed = self.guide, f"slot_{self.label(port)}_length", f"feed_{port + 1}_length"
+        pocket = round(max(0.8 * guide.width_mm, 9.0), 1)
+        self.size(name, 0.35 * self.wavelength)
+        self.size(feed, max(feed_length_mm(guide, self.circuit.band.center_ghz), 1.4 * pocket))
+        width = round(max(0.4 * guide.height_mm, 2.4 * guide.cutter_radius_mm), 2)
+        x, y = map(middle, self.boxes[cavity])
+        self.boxes[port] = self.boxes[cavity]
+        self.slots.append(
+            Slot(port, cavity, (x, y), 1 - frame.axis, sign * frame.hand, width, pocket, name, feed)
+        )
+
     def iris(
-        self, near: int, far: int, frame: Frame, origin: Linear, offset_mm: float | None
+        self,
+        near: int,
+        far: int,
+        frame: Frame,
+        origin: Linear,
+        offset_mm: float | None,
+        side: int = 1,
     ) -> Linear:
         """Add an iris from one room to the next ahead, and return its centre.
 
-        It lies `offset_mm` across from `origin`; with None, it is held there.
+        It lies `offset_mm` across from `origin`, toward `side`; with None, it is held there.
         """
         name = f"iris_{self.label(near, far)}"
         width = self.size(f"{name}_opening", self.wavelength / 4)
-        center = origin if offset_mm is None else origin + self.size(f"{name}_offset", offset_mm)
+        center = (
+            origin if offset_mm is None else origin + self.size(f"{name}_offset", offset_mm) * side
+        )
         low, high = (near, far)[:: frame.sign]
         span = _signed(around(center, width), frame.hand)
         self.openings.append(Opening(low, high, frame.axis, span, f"{name}_opening"))
         return center
 
     def layout(self) -> Layout:
-        """The finished plan. Every dimension that is not fixed is a knob."""
+        """The finished plan. Every dimension that is not fixed is a knob, alone or tied."""
         feeds = tuple(sorted(self.feeds, key=lambda feed: feed.node))
         cavities = tuple(sorted(self.cavities, key=lambda cavity: cavity.node))
-        knobs = tuple((name,) for name in self.sizes if name not in self.fixed)
+        held = self.fixed | set(self.tied.values())
+        knobs = tuple(
+            (name, self.tied[name]) if name in self.tied else (name,)
+            for name in self.sizes
+            if name not in held
+        )
         sizes = dict(sorted(self.sizes.items(), key=lambda item: _natural(item[0])))
-        return Layout(self.guide, sizes, feeds, cavities, tuple(self.openings), knobs)
+        return Layout(
+            self.guide, sizes, feeds, cavities, tuple(self.openings), knobs, slots=tuple(self.slots)
+        )
 
 
 def _natural(name: str) -> list[str]:

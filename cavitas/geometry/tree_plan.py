@@ -24,16 +24,23 @@ from cavitas.guide import Guide
 from cavitas.synthesis.circuit import Circuit
 
 
-def rough_layout(guide: Guide, circuit: Circuit) -> Layout:
-    """Lay the circuit out from port 1, which is at the origin and faces +y."""
-    tree = _Tree(Planner(guide, circuit))
+def rough_layout(guide: Guide, circuit: Circuit, top_wall: bool = False) -> Layout:
+    """Lay the circuit out from port 1, which is at the origin and faces +y.
+
+    With `top_wall`, a port on a TE201 cavity enters through its lid, along the null.
+    """
+    tree = _Tree(Planner(guide, circuit), top_wall)
     frame = Frame(axis=1, sign=-1, hand=1)
     tree.plan.feed(0, frame, Linear(), Linear(), outward=-1)
     # Only differences between feeds matter to the phase relations, so two can stay as they are.
     outputs = [port for port in range(1, circuit.ports) if tree.is_output(port)]
     tree.plan.fixed |= {f"feed_{port + 1}_length" for port in (0, *outputs[:1])}
     tree.leave(0, frame, Linear(), None)
-    if len(tree.plan.openings) != len(circuit.couplings):
+    if top_wall and not tree.plan.slots:
+        raise SpecError("topology.feed: top_wall needs a port other than port 1 on a TE201 cavity")
+    if top_wall and circuit.ports == 4:
+        tree.mirror()
+    if len(tree.plan.openings) + len(tree.plan.slots) != len(circuit.couplings):
         raise _unplannable("some of its couplings close loops other than four-port rings")
     return tree.plan.layout()
 
@@ -43,8 +50,41 @@ def _unplannable(reason: str) -> SpecError:
 
 
 class _Tree:
-    def __init__(self, plan: Planner) -> None:
-        self.plan, self.circuit = plan, plan.circuit
+    def __init__(self, plan: Planner, top_wall: bool) -> None:
+        self.plan, self.circuit, self.top_wall = plan, plan.circuit, top_wall
+
+    def mirror(self) -> None:
+        """Keep a four-port with an equal split symmetric about the plane through ports 1 and 3."""
+        plan, s = self.plan, np.abs(self.circuit.scattering(0.0)[0])
+        if abs(s[1, 0] / s[3, 0] - 1) > 1e-3:
+            return
+        twins = {1: 3}
+        while onward := [
+            (first, second)
+            for known, twin in twins.items()
+            for first, second in zip(
+                *(np.flatnonzero(self.circuit.matrix[n]) for n in (known, twin)), strict=True
+            )
+            if first != second and first not in twins
+        ]:
+            twins |= dict(onward)
+        things = [((node,), "cavity") for node in twins] + [
+            (pair, "iris") for pair in self.circuit.couplings
+        ]
+        for nodes, kind in things:
+            name, twin = (
+                f"{kind}_{plan.label(*each)}_" for each in (nodes, [twins.get(n, n) for n in nodes])
+            )
+            plan.tied |= {
+                own: own.replace(name, twin)
+                for own in plan.sizes
+                if own.startswith(name) and name != twin
+            }
+        paired = {*plan.tied, *plan.tied.values()}
+        plan.fixed |= {
+            name for name in plan.sizes if name.endswith("offset") and name not in paired
+        }
+        plan.fixed.add("feed_4_length")
 
     def is_output(self, port: int) -> bool:
         return bool(abs(self.circuit.scattering(0.0)[0, port, 0]) > 0.05)
@@ -117,8 +157,17 @@ class _Tree:
         for node, side in ((right, 1), (left, -1)):
             for end, pair in ((entry, (entry, node)), (far, (node, far))):
                 shared = min(width, (lobe if lobes[end] == 2 else wavelength / 2) - wall / 2)
-                plan.iris(*pair, frame, axis, side * (wall + shared) / 2)
+                plan.iris(*pair, frame, axis, (wall + shared) / 2, side)
         for node, side in ((right, 1), (left, -1)):
             turned = frame.turned(side)
             self.leave(node, turned, middle(turned.spans(plan.boxes[node])[0]), 0.0)
+        following = self.onward(far)
+        if (
+            self.top_wall
+            and lobes[far] == 2
+            and len(following) == 1
+            and following[0] < self.circuit.ports
+        ):
+            plan.slot(following[0], far, frame, sign=-1)
+            return
         self.leave(far, frame, middle(frame.spans(plan.boxes[far])[0]), -aside[far])

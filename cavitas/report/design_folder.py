@@ -8,10 +8,12 @@ from typing import Any
 from cavitas.export.drawings import named_dimensions, write_board_dxf, write_dimensions, write_dxf
 from cavitas.export.gerber import FAB_FILES, fab_note, write_fab_files
 from cavitas.export.hardware import Housing
-from cavitas.export.solids import write_field_region, write_solids
+from cavitas.export.solids import write_solids
+from cavitas.geometry.offset import with_offset
+from cavitas.geometry.solid import write_field_region
 from cavitas.guide import Guide
 from cavitas.networks import touchstone_text
-from cavitas.output import REPORT, check_folder, staged_folder
+from cavitas.output import REPORT, check_folder, staged_folder, write_texts
 from cavitas.part import DESIGN_FILE
 from cavitas.pipeline import Design
 from cavitas.report.circuit_plots import coupling_diagram
@@ -48,7 +50,7 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
     layout, circuit = part.layout, part.circuit
     ideal = circuit.network(circuit.band.sweep_ghz())
     files = {"response": design.response, "circuit": ideal}
-    curves = {"part (FEM)": design.response, "circuit": ideal}
+    curves = {f"part ({design.judged_by})": design.response, "circuit": ideal}
     used = versions("ngsolve", "gmsh")
     if check:
         files["openems"] = curves["openEMS, extrapolated"] = check.fdtd.network
@@ -62,6 +64,8 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
         "field": data_uri(field_plot(layout, design.field, driven), raster=True),
         "convergence": data_uri(convergence_plot(design.history)),
     }
+    if design.solver_files:
+        files.setdefault("openems", design.response)
     sizes = named_dimensions(layout)
     if design.launch and design.at_connectors:
         files["connectors"] = design.at_connectors
@@ -75,6 +79,7 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
             (stage / f"{name}.s{circuit.ports}p").write_text(
                 touchstone_text(network), encoding="utf-8"
             )
+        write_texts(stage / "openems", check.fdtd.files if check else design.solver_files)
         (stage / DESIGN_FILE).write_text(part.to_text(), encoding="utf-8")
         write_dimensions(sizes, stage / "dimensions.csv")
         page = {
@@ -92,7 +97,8 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
             "solver_runs": design.solver_runs,
             "ports": [asdict(port) for port in layout.ports],
             "circuit": circuit.to_json(),
-            "fem_error": asdict(design.fem_error),
+            "fem_error": asdict(design.fem_error) if design.fem_error else None,
+            "judged_by": design.judged_by,
             "openems": _verification_json(check) if check else None,
             "connectors": _launch_json(design),
             "history": [
@@ -117,8 +123,11 @@ def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
     """Write the files that the part is made from, and return what the page says of them."""
     layout, making = design.part.layout, design.housing
     if isinstance(making, Housing):
-        write_dxf(layout, making, stage / "outline.dxf")
-        write_solids(layout, making, stage)
+        metal = design.part.spec.waveguide
+        offset = metal.cutter_offset_mm if metal else None
+        pocket = with_offset(layout, -offset, feeds_too=True) if offset else layout
+        write_dxf(pocket, making, stage / "outline.dxf")
+        write_solids(layout, pocket, making, stage)
         return {"housing": making}
     write_board_dxf(making, stage / "outline.dxf")
     write_field_region(layout, stage / "cavity.step")
@@ -143,7 +152,11 @@ def _verification_json(check: Verification) -> dict[str, Any]:
         "figures": figures_json(check.figures),
         "grids": [
             {
-                **{key: value for key, value in vars(run).items() if key != "network"},
+                **{
+                    key: value
+                    for key, value in vars(run).items()
+                    if key not in ("network", "files")
+                },
                 "resonance_mhz": mean,
             }
             for run, mean in zip(check.fdtd.runs, check.fdtd.resonances_mhz, strict=True)

@@ -1,6 +1,5 @@
 """What all reports share: the HTML templates, and the head of report.json."""
 
-import json
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -9,10 +8,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cavitas.calibration.figures import Figure
-from cavitas.output import GENERATOR, REPORT, staged_names
+from cavitas.output import write_index
 from cavitas.synthesis.circuit import Circuit
-
-REPORT_FORMAT = 1
 
 
 def versions(*packages: str) -> dict[str, str]:
@@ -43,8 +40,4 @@ def write_report(
     )
     html = templates.get_template(f"{command}.html").render(versions=data["versions"], **page)
     (stage / "report.html").write_text(html, encoding="utf-8", errors="replace")
-    head = {"format": REPORT_FORMAT, "generator": GENERATOR, "command": command}
-    report = {**head, **data, "files": [*staged_names(stage), REPORT]}
-    (stage / REPORT).write_text(
-        json.dumps(report, indent=1, allow_nan=False) + "\n", encoding="utf-8"
-    )
+    write_index(stage, command, data)

@@ -12,6 +12,7 @@ from cavitas.export.artwork import Artwork
 from cavitas.export.hardware import Housing
 from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout, Span
+from cavitas.geometry.slot import slot_steps
 from cavitas.report.images import COLORS, METAL, new_figure
 
 
@@ -40,6 +41,13 @@ def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
     for opening in layout.openings:
         level = sum(layout.extent(layout.passage(opening)[opening.axis])) / 2
         _dimension(axis, layout, opening.span, level, opening.axis, font)
+    for slot in layout.slots:
+        x, y = (place.at(layout.dimensions) for place in slot.center)
+        for dx, dy in (step.size for step in slot_steps(layout, slot)[:2]):
+            corners = np.array(
+                shapely.box(x - dx / 2, y - dy / 2, x + dx / 2, y + dy / 2).exterior.coords
+            )
+            axis.add_patch(Polygon(corners, fill=False, edgecolor=COLORS[1], linestyle="--"))
     _port_names(axis, layout, "0.1")
     axis.set(xlim=(x0, x1), ylim=(y0, y1), aspect="equal", xlabel="x, mm", ylabel="y, mm")
     return figure
@@ -80,6 +88,7 @@ def _walls(axis: Axes, layout: Layout, air: str) -> None:
 def _port_names(axis: Axes, layout: Layout, color: str) -> None:
     for number, port in enumerate(layout.ports, start=1):
         x, y = (port.center_mm[n] - 0.3 * port.width_mm * port.normal[n] for n in (0, 1))
+        y += 0.4 * port.width_mm * port.normal[2]
         axis.text(x, y, f"P{number}", ha="center", va="center", color=color, weight="bold")
 
 

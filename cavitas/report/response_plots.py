@@ -1,6 +1,6 @@
 """Plots of S-parameters against their masks, and of how tuning converged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Literal
 
@@ -43,6 +43,7 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
     first = next(iter(networks.values()))
     inside = target.in_band(frequencies_ghz(first))
     levels = np.array([decibels(first.s[inside, out, into]) for out, into in paths.through])
+    levels = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
     spread = max(float(np.ptp(levels)), 0.1)
     axes[1].set_ylim(levels.min() - 2 * spread, levels.max() + spread)
     axes[1].set_xlim(*target.circuit.band.frequency_ghz([-1.5, 1.5]))
@@ -53,10 +54,26 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
         if limits.isolation_db:
             _mask(axes[2], edges, -limits.isolation_db, 0)
         _balance(axes[3], first, target)
-    styles = zip(networks, _STYLES, strict=False)
+    _styles_legend(figure, networks)
+    return figure
+
+
+def overlay_plot(networks: Mapping[str, skrf.Network]) -> Figure:
+    """The reflections, and the transmissions from port 1, of data and a fit to it."""
+    figure = new_figure(11, 4.2)
+    left, right = figure.subplots(1, 2)
+    ports = range(next(iter(networks.values())).nports)
+    _levels(left, networks, [(port, port) for port in ports], "Reflection")
+    _levels(right, networks, [(port, 0) for port in ports[1:]], "Transmission")
+    left.set_ylim(max(left.get_ylim()[0], -50), 1)
+    _styles_legend(figure, networks)
+    return figure
+
+
+def _styles_legend(figure: Figure, names: Iterable[str]) -> None:
+    styles = zip(names, _STYLES, strict=False)
     handles = [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
     figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
-    return figure
 
 
 def phase_plot(circuit: Circuit, paths: Paths) -> Figure:

@@ -20,6 +20,7 @@ class Waveguide(Table):
     height_mm: StrictFloat | None = None
     wall_mm: StrictFloat | None = None
     cutter_radius_mm: Annotated[StrictFloat, Field(ge=0)] | None = None
+    cutter_offset_mm: StrictFloat | None = None
     conductivity_s_per_m: StrictFloat | None = None
     metal: Annotated[str, one_of(METALS_S_PER_M)] | None = None
 
@@ -41,6 +42,8 @@ class Waveguide(Table):
             require_between(
                 "cutter_radius_mm", self.cutter_radius_mm, 3e-4 * width, 0.45 * width, what
             )
+        if self.cutter_offset_mm is not None:
+            require_between("cutter_offset_mm", self.cutter_offset_mm, -0.01 * width, 0.01 * width)
         if self.conductivity_s_per_m is not None:
             require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
         return self

@@ -22,6 +22,7 @@ class Element:
     k: float | None = None
     external_q: float | None = None
     resonance_ghz: float | None = None
+    unloaded_q: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,14 @@ def elements(circuit: Circuit) -> list[Element]:
     for node in range(circuit.ports, len(circuit.resonant)):
         own = float(circuit.matrix[node, node])
         resonance = float(band.frequency_ghz(-own)) if circuit.resonant[node] else None
-        found.append(Element((circuit.node_name(node),) * 2, own, resonance_ghz=resonance))
+        found.append(
+            Element(
+                (circuit.node_name(node),) * 2,
+                own,
+                resonance_ghz=resonance,
+                unloaded_q=circuit.unloaded_q[node],
+            )
+        )
     for first, second in circuit.couplings:
         value = float(circuit.matrix[first, second])
         to_resonator = circuit.resonant[second]

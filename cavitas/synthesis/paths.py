@@ -53,3 +53,12 @@ class Paths:
                 balances.append(Balance(first, second, complex(ratio.mean())))
         isolated = [entry for entry in entries if entry not in through]
         return cls(tuple(through), tuple(isolated), tuple(balances))
+
+    def among(self, known: np.ndarray) -> Paths:
+        """Those whose entries are marked in a ports × ports table."""
+        through, isolated = (
+            tuple(e for e in group if known[e]) for group in (self.through, self.isolated)
+        )
+        return Paths(
+            through, isolated, tuple(b for b in self.balances if known[b.first] and known[b.second])
+        )

@@ -1,34 +1,29 @@
-"""A layout as an openEMS model: grid, metal, and a source, probes and an absorber at each port.
-
-The TE10 amplitude is sampled on two planes in each feed, which separates the wave going in from
-the wave coming out. Behind them, a sheet with the guide's own impedance stands a quarter wave
-from the end wall. It absorbs well enough, since S is formed from all excitations, and costs far
-less than a PML.
-"""
+"""A layout as an openEMS model: grid, metal, and a source, probes and an absorber at each port."""
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.arrays import Reals
 from cavitas.em_runner.fdtd.grid import (
     fixed_lines,
     graded_lines,
     spaced_lines,
     stable_step_ns,
-    standing_waves,
     widening_lines,
 )
+from cavitas.em_runner.fdtd.ports import TAPS, GridPort, place_port
 from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
 from cavitas.geometry.drawing import draw
-from cavitas.geometry.layout import Feed, Layout
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.outline import Outline
-from cavitas.guide import FREE_SPACE_OHMS, Guide
+from cavitas.geometry.slot import slot_steps
+from cavitas.guide import FREE_SPACE_OHMS
 
-_PROBES = 5
 _SKIN_MM = 1e-5
 
 
@@ -46,55 +41,11 @@ class Pulse:
 
 
 @dataclass(frozen=True, eq=False)
-class GridPort:
-    """A port on the grid.
-
-    `planes` are the inner and outer probe plane and the plane of the source and sheet, along the
-    feed's axis, on a stretch of equal cells. The inner one lies `setback_mm` outside the port
-    plane. `weights` turn the voltages at `taps` into the TE10 amplitude.
-    """
-
-    guide: Guide
-    feed: Feed
-    walls: tuple[float, float]
-    planes: tuple[float, float, float]
-    cell_mm: float
-    setback_mm: float
-    taps: Reals
-    weights: Reals
-    cutoff_squared: float
-
-    def point(self, along: float, across: float, z: float) -> list[float]:
-        """[x, y, z] from coordinates along and across the feed."""
-        return [across, along, z] if self.feed.axis else [along, across, z]
-
-    def waves(
-        self, amplitudes: Complexes, frequency_ghz: Reals, step_ns: float
-    ) -> tuple[Complexes, Complexes]:
-        """Power waves in and out at the port plane, from [plane, frequency] amplitudes.
-
-        They are separated with the grid's own β, so a lossless part is unitary on any grid.
-        """
-        k = 2 * np.sin(np.pi * frequency_ghz * step_ns) / (self.guide.speed * step_ns)
-        phase = 2 * np.arcsin(np.sqrt(k**2 - self.cutoff_squared) * self.cell_mm / 2)
-        turn = np.exp(1j * phase * abs(self.planes[1] - self.planes[0]) / self.cell_mm)
-        inner, outer = amplitudes * np.sqrt(np.sin(phase) / self.cell_mm)
-        inward = (outer - inner / turn) / (turn - 1 / turn)
-        cutoff = np.pi / (self.walls[1] - self.walls[0])
-        back = np.exp(
-            -1j
-            * np.sqrt((self.guide.wavenumber(1) * frequency_ghz) ** 2 - cutoff**2)
-            * self.setback_mm
-        )
-        return inward * back, (inner - inward) / back
-
-
-@dataclass(frozen=True, eq=False)
 class GridModel:
     """Everything that the runs of one grid share. `cell_mm` is the size of cells at the walls."""
 
     lines: tuple[Reals, Reals, Reals]
-    metal: list[Reals]
+    metal: list[dict[str, Any]]
     ports: tuple[GridPort, ...]
     pulse: Pulse
     cell_mm: float
@@ -108,39 +59,33 @@ class GridModel:
     def job(self, driven: int, duration_ns: float) -> dict[str, Any]:
         """The worker's job for one excitation. It has a fixed length, so it is repeatable."""
         guide = self.ports[0].guide
-        height, k = guide.height_mm, guide.wavenumber(self.pulse.center_ghz)
-
-        def slab(port: GridPort, thickness: float) -> list[list[float]]:
-            return [
-                port.point(port.planes[2] - thickness / 2, port.walls[0], 0.0),
-                port.point(port.planes[2] + thickness / 2, port.walls[1], height),
-            ]
+        k = guide.wavenumber(self.pulse.center_ghz)
 
         def matched(port: GridPort) -> float:
             squared = (1 - port.cutoff_squared / k**2) * guide.permittivity
             return math.sqrt(squared) / FREE_SPACE_OHMS / (1e-3 * port.cell_mm)
 
         source = self.ports[driven]
-        (low, high), across = source.walls, "yx"[source.feed.axis]
+        (low, high), across = source.walls, "xyz"[source.axes[1]]
         return {
-            "height_first": True,
+            "height_first": len(self.lines[2]) == 3,
             "lines": [axis.tolist() for axis in self.lines],
             "boundaries": [["PEC", "PEC"]] * 3,
-            "metal": [{"points": ring.tolist(), "z": [-height, 2 * height]} for ring in self.metal],
+            "metal": self.metal,
             "materials": [
                 {"box": box, "permittivity": guide.permittivity, "conductivity": conductivity}
                 for box, conductivity in (
                     ([[float(axis[end]) for axis in self.lines] for end in (0, -1)], 0.0),
-                    *((slab(port, port.cell_mm), matched(port)) for port in self.ports),
+                    *((port.slab(port.cell_mm), matched(port)) for port in self.ports),
                 )
             ],
             "source": {
-                "box": slab(source, source.cell_mm / 100),
-                "direction": [0, 0, 1],
+                "box": source.slab(source.cell_mm / 100),
+                "direction": source.point(0, 0, 1),
                 "weight": f"sin({math.pi / (high - low)!r}*({{{across}}}-({low!r})))",
             },
             "probes": [
-                [port.point(plane, tap, 0.0), port.point(plane, tap, height)]
+                [port.point(plane, tap, plate) for plate in port.plates]
                 for port in self.ports
                 for plane in port.planes[:2]
                 for tap in port.taps.tolist()
@@ -153,14 +98,14 @@ class GridModel:
 
     def amplitudes(self, voltages: Reals) -> Reals:
         """[port, plane, time] TE10 amplitudes, from the [probe, time] voltages of one run."""
-        grouped = voltages.reshape(len(self.ports), 2, _PROBES, -1)
+        grouped = voltages.reshape(len(self.ports), 2, TAPS, -1)
         return np.einsum("pn,pqnt->pqt", [port.weights for port in self.ports], grouped)
 
 
 def build_model(
     layout: Layout, pulse: Pulse, cell_mm: float, refinement: int, growth: float
 ) -> GridModel:
-    """Grid the layout. An H-plane field does not vary with height, so two cells are enough."""
+    """Grid the layout. An H-plane field does not vary with height, so it needs only two cells."""
     width, k = layout.guide.width_mm, layout.guide.wavenumber(pulse.center_ghz)
     fixed = [_walls(layout, axis, cell_mm) for axis in (0, 1)]
 
@@ -173,24 +118,60 @@ def build_model(
     planes = lead[-1] + wide * np.array([0, gap, gap + refinement])
     lead = np.concatenate([lead, lead[-1] + wide * np.arange(1, gap + refinement + backing + 1)])
     lines = [graded_lines(walls, cell_mm, refinement, growth) for walls in fixed]
-    for axis, outward in {(feed.axis, feed.outward) for feed in layout.feeds}:
+    fixed.append(_levels(layout))
+    flat = np.linspace(0, layout.guide.height_mm, 3)
+    lines.append(graded_lines(fixed[2], cell_mm, refinement, growth) if layout.slots else flat)
+    ways = [(int(np.abs(port.normal).argmax()), round(sum(port.normal))) for port in layout.ports]
+    for axis, outward in set(ways):
         lines[axis] = np.sort([*lines[axis], *(fixed[axis][-(outward > 0)] + outward * lead)])
-
     ports = tuple(
-        _port(
-            layout,
-            feed,
-            lines[1 - feed.axis],
-            fixed[feed.axis][-(feed.outward > 0)] + feed.outward * planes,
-            wide,
-        )
-        for feed in layout.feeds
+        place_port(layout.guide, port, lines, fixed[axis][-(outward > 0)] + outward * planes, wide)
+        for port, (axis, outward) in zip(layout.ports, ways, strict=True)
     )
-    grid = (lines[0], lines[1], np.linspace(0, layout.guide.height_mm, 3))
-    metal = _metal(layout, ports, fixed, lines, cell_mm)
+    grid = (lines[0], lines[1], lines[2])
+    metal = _metal(layout, ports, fixed[:2], lines, cell_mm) + _lid(layout, lines)
     return GridModel(
         grid, metal, ports, pulse, cell_mm / refinement, stable_step_ns(grid, layout.guide.speed)
     )
+
+
+def _levels(layout: Layout) -> Reals:
+    """The floor, the lid, and the top of any slots."""
+    guide = layout.guide
+    return np.cumsum([0.0, guide.height_mm, *[guide.wall_mm] * bool(layout.slots)])
+
+
+def _lid(layout: Layout, lines: list[Reals]) -> list[dict[str, Any]]:
+    """The metal around the slots and their guides. A prism has no holes, so it is cut in strips."""
+    prisms = []
+    stock = shapely.box(lines[0][0] - 1, lines[1][0] - 1, lines[0][-1] + 1, lines[1][-1] + 1)
+    centers = [
+        np.array([place.at(layout.dimensions) for place in slot.center]) for slot in layout.slots
+    ]
+    cuts = [stock.bounds[0], *sorted(center[0] + 1e-3 for center in centers), stock.bounds[2]]
+    for layer in (0, 1) if layout.slots else ():
+        holes, levels = [], (0.0, 0.0)
+        for slot, center in zip(layout.slots, centers, strict=True):
+            step = slot_steps(layout, slot)[2 * layer]
+            half = np.array(step.size) / 2 - step.radius - _SKIN_MM
+            holes.append(
+                shapely.box(*(center - half), *(center + half)).buffer(step.radius, quad_segs=6)
+            )
+            levels = (
+                (step.bottom, step.top) if layer == 0 else (_levels(layout)[-1], lines[2][-1] + 1)
+            )
+        for left, right in pairwise(cuts):
+            strip = shapely.box(left, stock.bounds[1], right + _SKIN_MM, stock.bounds[3])
+            for piece in shapely.get_parts(strip - shapely.union_all(holes)):
+                prisms.append(_prism(piece, *levels))
+    return prisms
+
+
+def _prism(shape: shapely.Polygon, bottom: float, top: float) -> dict[str, Any]:
+    return {
+        "points": shape.exterior.coords[:-1],
+        "z": [float(bottom) - _SKIN_MM, float(top) + _SKIN_MM],
+    }
 
 
 def _walls(layout: Layout, axis: int, cell_mm: float) -> Reals:
@@ -199,7 +180,15 @@ def _walls(layout: Layout, axis: int, cell_mm: float) -> Reals:
     spans += [feed.box[axis] for feed in layout.feeds if feed.axis != axis]
     if layout.vias is None:
         spans += [layout.passage(opening)[axis] for opening in layout.openings]
-        return fixed_lines((end for span in spans for end in layout.extent(span)), cell_mm)
+        ends = [end for span in spans for end in layout.extent(span)]
+        for slot in layout.slots:
+            halves = [step.size[axis] / 2 for step in slot_steps(layout, slot)[:2]]
+            ends += [
+                slot.center[axis].at(layout.dimensions) + s * half
+                for half in halves
+                for s in (-1, 1)
+            ]
+        return fixed_lines(ends, cell_mm)
     # Every row of vias then meets the grid in the same way, and has the same error.
     half = np.array([-0.5, 0.5])
     rows = [row for span in spans for row in layout.extent(span) + half * layout.guide.wall_mm]
@@ -211,29 +200,9 @@ def _walls(layout: Layout, axis: int, cell_mm: float) -> Reals:
     reach = math.ceil(radius / cell_mm) + 1
     offsets = cell_mm * np.array(sorted(range(-reach, reach + 1), key=abs))
     rows = [*planes, *np.add.outer(rows, offsets).ravel()]
-    ends = np.array(layout.vias.drilled_mm)[:, axis]
-    return spaced_lines([*rows, ends.min() - 2 * cell_mm, ends.max() + 2 * cell_mm], 0.7 * cell_mm)
-
-
-def _port(layout: Layout, feed: Feed, across: Reals, planes: Reals, cell_mm: float) -> GridPort:
-    port = layout.ports[feed.node]
-    ends = port.center_mm[1 - feed.axis] + np.array([-0.5, 0.5]) * port.width_mm
-    first, last = np.abs(across - ends[:, None]).argmin(axis=1)
-    between = across[first : last + 1]
-    cutoffs, shapes = standing_waves(between, 0, _PROBES - 1)
-    wanted = np.linspace(between[0], between[-1], _PROBES + 2)[1:-1]
-    taps = np.abs(between - wanted[:, None]).argmin(axis=1)
-    inner, outer, source = planes.tolist()
-    return GridPort(
-        layout.guide,
-        feed,
-        (float(between[0]), float(between[-1])),
-        (inner, outer, source),
-        cell_mm,
-        (inner - feed.plane.at(layout.dimensions)) * feed.outward,
-        between[taps],
-        np.linalg.pinv(shapes[taps])[0],
-        float(cutoffs[0]),
+    drills = np.array(layout.vias.drilled_mm)[:, axis]
+    return spaced_lines(
+        [*rows, drills.min() - 2 * cell_mm, drills.max() + 2 * cell_mm], 0.7 * cell_mm
     )
 
 
@@ -243,8 +212,8 @@ def _metal(
     fixed: list[Reals],
     lines: list[Reals],
     cell_mm: float,
-) -> list[Reals]:
-    """The outlines of the metal pieces, with every feed run on to the edge of the grid."""
+) -> list[dict[str, Any]]:
+    """The metal under the lid, with every feed run on to the edge of the grid."""
 
     def snapped(points: Reals) -> Reals:
         """Put merged walls on their line."""
@@ -262,8 +231,8 @@ def _metal(
         pieces = [Outline(outline.loops).polygon()]
     else:
         posts, pieces = [], [shapely.make_valid(shapely.transform(outline.polygon(), snapped))]
-    for port in ports:
-        plane, outward = port.feed.plane.at(layout.dimensions), port.feed.outward
+    for port in (each for each in ports if each.axes[0] < 2):
+        plane, outward = port.port.center_mm[port.axes[0]], port.outward
         ends = (plane - outward * 1e-3 * cell_mm, plane + outward * 1000 * layout.guide.width_mm)
         corners = [port.point(end, wall, 0)[:2] for end, wall in zip(ends, port.walls, strict=True)]
         pieces.append(shapely.MultiPoint(corners).envelope)
@@ -271,4 +240,6 @@ def _metal(
     # Metal is grown by a hair, so that a grid point on a wall is surely inside it.
     air = shapely.union_all(pieces).buffer(-_SKIN_MM, join_style="mitre")
     metal = stock.buffer(cell_mm, join_style="mitre") - air
-    return [np.array(piece.exterior.coords[:-1]) for piece in (*shapely.get_parts(metal), *posts)]
+    return [
+        _prism(piece, 0.0, layout.guide.height_mm) for piece in (*shapely.get_parts(metal), *posts)
+    ]

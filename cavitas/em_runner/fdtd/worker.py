@@ -14,6 +14,7 @@ import threading
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 
 def _end_with_parent() -> None:
@@ -64,7 +65,33 @@ def _run(folder: Path) -> None:
     solver.SetGaussExcite(job["center_ghz"] * 1e9, job["half_width_ghz"] * 1e9)
     solver.SetBoundaryCond([side for pair in turned(job["boundaries"]) for side in pair])
     structure.Write2XML(str(folder / "model.xml"))
+    _add_settings(
+        folder / "model.xml", job, [side for pair in turned(job["boundaries"]) for side in pair]
+    )
     solver.Run(str(folder), numThreads=1)
+
+
+def _add_settings(path: Path, job: dict[str, Any], boundaries: list[str]) -> None:
+    """Make the geometry file one that the openEMS command can run. Old bindings cannot."""
+    root = ElementTree.Element("openEMS")
+    run = {
+        "NumberOfTimesteps": job["steps"],
+        "endCriteria": 1e-30,
+        "TimeStep": job["step_ns"] * 1e-9,
+        "OverSampling": 2,
+    }
+    center, half_width = job["center_ghz"] * 1e9, job["half_width_ghz"] * 1e9
+    settings = ElementTree.SubElement(
+        root,
+        "FDTD",
+        {key: str(value) for key, value in run.items()},
+        f_max=str(center + half_width),
+    )
+    ElementTree.SubElement(settings, "Excitation", Type="0", f0=str(center), fc=str(half_width))
+    sides = [axis + end for axis in "xyz" for end in ("min", "max")]
+    ElementTree.SubElement(settings, "BoundaryCond", dict(zip(sides, boundaries, strict=True)))
+    root.append(next(ElementTree.parse(path).iter("ContinuousStructure")))
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
 def main() -> None:

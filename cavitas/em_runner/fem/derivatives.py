@@ -84,6 +84,13 @@ def _mesh_velocity(planar: PlanarMesh, outline: Outline, slopes: Reals) -> Reals
             lag = np.linalg.solve(radii, outward) - velocity[here]
             velocity[here] += np.einsum("pa,pb,pbk->pak", normals, normals, lag)
 
+    # The mesh moves with a top feed's source as one piece, so the source does not change.
+    for spot in outline.spots:
+        near = ~on_wall & (
+            np.linalg.norm(planar.points - spot.center.point, axis=1) < 4 * spot.blur_mm
+        )
+        velocity[near], on_wall = spot.center.velocity, on_wall | near
+
     areas = 0.5 / np.abs(np.linalg.det(slopes[:, :2]))
     local = areas[:, None, None] * (slopes @ slopes.mT)
     rows, columns = np.repeat(planar.triangles, 3, axis=1), np.tile(planar.triangles, 3)

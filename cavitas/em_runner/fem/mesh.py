@@ -1,17 +1,19 @@
 """The planar mesh: curved triangles, with geometric layers at re-entrant corners."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 
 import ngsolve
 import numpy as np
 from netgen.geom2d import SplineGeometry
-from netgen.meshing import Mesh, NgException
+from netgen.meshing import Mesh, MeshingParameters, NgException
 from scipy.spatial import KDTree
 
 from cavitas.arrays import Integers, Reals
-from cavitas.geometry.outline import Outline, Posts
+from cavitas.geometry.outline import Outline, Posts, Spot
 
 _LAYER_RATIO = 0.15
 
@@ -59,7 +61,7 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
             geometry.Append(curve, bc=name, leftdomain=1, rightdomain=0, maxh=step)
     if outline.posts:
         _add_posts(geometry, outline.posts)
-    coarse = _triangulate(geometry, size_mm)
+    coarse = _triangulate(geometry, size_mm, outline.spots)
     points = np.array(coarse.Coordinates())[:, :2]
     triangles = np.array(coarse.Elements2D().NumPy()["nodes"][:, :3]) - 1
     segments = coarse.Elements1D().NumPy()
@@ -86,9 +88,19 @@ def _add_posts(geometry: SplineGeometry, posts: Posts) -> None:
             geometry.Append(curve, bc="wall", leftdomain=1, rightdomain=0)
 
 
-def _triangulate(geometry: SplineGeometry, size_mm: float) -> Mesh:
+def _triangulate(geometry: SplineGeometry, size_mm: float, spots: Sequence[Spot]) -> Mesh:
     """Steep grading gives the fewest elements, but can fail beside a very short edge."""
+
+    def attempt(grading: float) -> Mesh:
+        settings = MeshingParameters(maxh=size_mm, grading=grading, curvaturesafety=0.7)
+        for spot in spots:
+            for offset in product((-2, 0, 2), repeat=2):
+                settings.RestrictH(
+                    *(spot.center.point + spot.blur_mm * np.array(offset)), 0, 1.4 * spot.blur_mm
+                )
+        return geometry.GenerateMesh(mp=settings)
+
     for grading in (0.7, 0.4):
         with suppress(NgException):
-            return geometry.GenerateMesh(maxh=size_mm, grading=grading, curvaturesafety=0.7)
-    return geometry.GenerateMesh(maxh=size_mm, grading=0.2)
+            return attempt(grading)
+    return attempt(0.2)

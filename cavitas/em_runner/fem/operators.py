@@ -1,4 +1,4 @@
-"""The sparse matrices of the scalar Helmholtz problem for Ez."""
+"""The sparse matrices of the Helmholtz problem, and its one factorisation."""
 
 import math
 from dataclasses import dataclass
@@ -53,19 +53,12 @@ class Operators:
 
 
 def assemble(space: ngsolve.FESpace, outline: Outline, k0: float, wall_offset: float) -> Operators:
-    """Assemble, and factorise once at wavenumber `k0`."""
+    """The operators of the scalar problem for Ez."""
     u, v = space.TnT()
-    terms = (grad(u) * grad(v) * dx, u * v * dx, u * v * ds("wall"))
-    stiffness, mass, wall = (
-        to_scipy(ngsolve.BilinearForm(term, check_unused=False).Assemble()) for term in terms
-    )
-    form = ngsolve.BilinearForm(space, symmetric=True)
-    form += (grad(u) * grad(v) - k0**2 * u * v) * dx + u * v / wall_offset * ds("wall")
-    factor = form.Assemble().mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
-
     ports = {edge.port: edge for edge in outline.edges if edge.port is not None}
-    modes, widths = np.empty((space.ndof, PORT_MODES, len(ports))), np.empty(len(ports))
-    half_waves = np.empty((PORT_MODES, len(ports)))
+    count = len(ports) + len(outline.spots)
+    modes, half_waves = np.zeros((space.ndof, PORT_MODES, count)), np.ones((PORT_MODES, count))
+    widths = np.ones(count)
     for port, edge in ports.items():
         start, along = edge.start.point, edge.end.point - edge.start.point
         widths[port] = width = float(np.linalg.norm(along))
@@ -74,8 +67,37 @@ def assemble(space: ngsolve.FESpace, outline: Outline, k0: float, wall_offset: f
             waves = half_waves[mode, port] = mode + (not edge.open)
             shape = (ngsolve.cos if edge.open else ngsolve.sin)(waves * math.pi * place)
             shape *= math.sqrt((2 if waves else 1) / width)
-            source = ngsolve.LinearForm(shape * v * ds(f"port{port}", bonus_intorder=6)).Assemble()
-            modes[:, mode, port] = source.vec.FV().NumPy()
-    return Operators(
-        space, stiffness, mass, wall, modes, half_waves, widths, wall_offset, factor, form
+            modes[:, mode, port] = load_vector(shape * v * ds(f"port{port}", bonus_intorder=6))
+    for spot in outline.spots:
+        (x, y), spread = spot.center.point, 2 * spot.blur_mm**2
+        blur = ngsolve.exp(-((ngsolve.x - x) ** 2 + (ngsolve.y - y) ** 2) / spread) / (
+            math.pi * spread
+        )
+        slope = ngsolve.CF(tuple(spot.direction)) * grad(v)
+        modes[:, 0, spot.port] = load_vector(blur * slope * dx(bonus_intorder=4))
+    terms = (grad(u) * grad(v), u * v, u * v)
+    return factorised(space, terms, k0, wall_offset, (modes, half_waves, widths))
+
+
+def load_vector(integral: Any) -> Reals:
+    """An assembled linear form."""
+    form = ngsolve.LinearForm(integral).Assemble()
+    return np.array(form.vec.FV().NumPy())
+
+
+def factorised(
+    space: ngsolve.FESpace,
+    terms: tuple[Any, Any, Any],
+    k0: float,
+    wall_offset: float,
+    ports: tuple[Reals, Reals, Reals],
+) -> Operators:
+    """Assemble the integrands of K, M and W, and factorise once at wavenumber `k0`."""
+    stiffness, mass, wall = (
+        to_scipy(ngsolve.BilinearForm(term * measure, check_unused=False).Assemble())
+        for term, measure in zip(terms, (dx, dx, ds("wall")), strict=True)
     )
+    form = ngsolve.BilinearForm(space, symmetric=True)
+    form += (terms[0] - k0**2 * terms[1]) * dx + terms[2] / wall_offset * ds("wall")
+    factor = form.Assemble().mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+    return Operators(space, stiffness, mass, wall, *ports, wall_offset, factor, form)

@@ -1,4 +1,7 @@
-"""The planar FEM solver. An H-plane part is exactly one scalar problem, for Ez."""
+"""The planar FEM solver. An H-plane part is exactly one scalar problem, for Ez.
+
+A top feed enters through a model of its slot, which is good enough to tune with but not to judge by.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +13,13 @@ import ngsolve
 import numpy as np
 from netgen.meshing import NgException
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.arrays import Reals
 from cavitas.em_runner.fem.derivatives import shape_derivatives
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
 from cavitas.em_runner.fem.operators import Operators, assemble
 from cavitas.em_runner.fem.post_derivatives import post_derivatives
-from cavitas.em_runner.fem.reduction import Sweep, reduced_sweep
+from cavitas.em_runner.fem.reduction import Sweep, reduce
+from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.errors import SolverError
 from cavitas.geometry.drawing import Shape, draw
@@ -41,16 +45,22 @@ class PlanarFem:
     def solve(self, layout: Shape, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
         """S at the port planes, and its derivative by each knob."""
         outline = draw(layout, knobs)
-        planar, operators, sweep = self._sweep(
-            layout, outline, np.asarray(frequency_ghz, dtype=float)
-        )
-        derivatives = _derivatives(planar, outline, operators, sweep) if knobs else None
+        frequency_ghz = np.asarray(frequency_ghz, dtype=float)
+        planar, operators = self._assemble(layout, outline, frequency_ghz)
+        inlets = partial(slot_inlets, layout, outline.spots)
+        reduced = reduce(operators, layout.guide, frequency_ghz, inlets)
+        sweep, derivatives = reduced.sweep(frequency_ghz, inlets), None
+        if knobs and outline.posts:
+            derivatives = post_derivatives(outline.posts, operators, sweep)
+        elif knobs:
+            derivatives = shape_derivatives(planar, outline, operators.space, sweep)
+            derivatives += slot_derivatives(layout, outline.spots, knobs, reduced, frequency_ghz)
         field = partial(_field, planar, sweep, operators.space.globalorder, frequency_ghz)
         return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
 
-    def _sweep(
+    def _assemble(
         self, layout: Shape, outline: Outline, frequency_ghz: Reals
-    ) -> tuple[PlanarMesh, Operators, Sweep]:
+    ) -> tuple[PlanarMesh, Operators]:
         guide = layout.guide
         middle = float(frequency_ghz.min() + frequency_ghz.max()) / 2
         offset = max(guide.skin_depth_mm(middle) / 2, 1e-8 * guide.width_mm)
@@ -67,15 +77,7 @@ class PlanarFem:
             operators = assemble(space, outline, guide.wavenumber(middle), offset)
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error
-        return planar, operators, reduced_sweep(operators, guide, frequency_ghz)
-
-
-def _derivatives(
-    planar: PlanarMesh, outline: Outline, operators: Operators, sweep: Sweep
-) -> Complexes:
-    if outline.posts:
-        return post_derivatives(outline.posts, operators, sweep)
-    return shape_derivatives(planar, outline, operators.space, sweep)
+        return planar, operators
 
 
 def _field(

@@ -1,5 +1,6 @@
 """The frequency sweep, on a block Krylov basis from one factorisation."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,23 @@ class Sweep:
         return self.coefficients.mT @ applied
 
 
-class _Projection:
+@dataclass(frozen=True, eq=False)
+class Inlet:
+    """A port that is not a plain guide, by its three numbers at each frequency.
+
+    With g its mode vector, it adds `load`·g·gᵀ to the system, drives it with 2j·`drive`·g, and
+    reflects `direct` + `drive`·gᵀu. A plain guide has jβ, √β and −1.
+    """
+
+    load: Complexes
+    drive: Complexes
+    direct: Complexes
+
+
+Inlets = Callable[[Reals], Mapping[int, Inlet]]
+
+
+class Projection:
     """The operators on one basis, where a frequency costs a small dense solve."""
 
     def __init__(self, operators: Operators, guide: Guide, basis: Reals) -> None:
@@ -53,7 +70,7 @@ class _Projection:
         self.wall_force = wall / operators.wall_offset
         self.modes = np.tensordot(basis, operators.modes, (0, 0))
 
-    def sweep(self, frequency_ghz: Reals) -> Sweep:
+    def sweep(self, frequency_ghz: Reals, inlets: Inlets = lambda _: {}) -> Sweep:
         """Solve at each frequency.
 
         The loss in the side walls is a first-order change from the real offset that the basis
@@ -63,7 +80,13 @@ class _Projection:
         widths = self.operators.port_widths + 2 * offset[:, None, None]
         cutoffs = self.operators.half_waves * np.pi / widths
         decay = np.sqrt(cutoffs**2 - k_squared[:, None, None] + 1e-30j)
-        beta = -1j * decay[:, 0]
+        drive, direct = np.sqrt(-1j * decay[:, 0]), np.full_like(decay[:, 0], -1)
+        for port, inlet in inlets(frequency_ghz).items():
+            decay[:, 0, port], drive[:, port], direct[:, port] = (
+                inlet.load,
+                inlet.drive,
+                inlet.direct,
+            )
         flat = self.modes.reshape(len(self.modes), -1)
         outlets = np.einsum("am,bm->mab", flat, flat)
         terms = np.array([self.stiffness, self.mass, self.wall_force, *outlets])
@@ -75,33 +98,36 @@ class _Projection:
                 decay.reshape(len(offset), -1),
             ]
         )
-        sources = self.modes[:, 0] * np.sqrt(beta)[:, None, :]
+        sources = self.modes[:, 0] * drive[:, None, :]
         coefficients = np.empty(sources.shape, dtype=complex)
         for start in range(0, len(offset), _CHUNK):
             part = slice(start, start + _CHUNK)
             system = np.tensordot(factors[part], terms, 1)
             coefficients[part] = np.linalg.solve(system, 2j * sources[part])
-        s = sources.transpose(0, 2, 1) @ coefficients - np.eye(beta.shape[1])
+        s = sources.transpose(0, 2, 1) @ coefficients + direct[:, None] * np.eye(direct.shape[1])
         return Sweep(s, self.basis, coefficients, k_squared)
 
 
-def reduced_sweep(operators: Operators, guide: Guide, frequency_ghz: Reals) -> Sweep:
-    """Grow the basis until two more blocks no longer change S, then sweep."""
+def reduce(
+    operators: Operators, guide: Guide, frequency_ghz: Reals, inlets: Inlets = lambda _: {}
+) -> Projection:
+    """Grow the basis until two more blocks no longer change S over these frequencies."""
     probes = np.linspace(frequency_ghz.min(), frequency_ghz.max(), 15)
     dofs = len(operators.modes)
     block = _orthonormal(operators.solve(operators.modes[:, 0]), np.empty((dofs, 0)))
     # The evanescent port modes vary slowly with frequency: one block of them is enough.
-    evanescent = operators.solve(operators.modes[:, 1:].reshape(dofs, -1))
+    higher = operators.modes[:, 1:].reshape(dofs, -1)
+    evanescent = operators.solve(higher[:, higher.any(axis=0)])
     basis, previous = block, None
     for count in range(1, _MAX_BLOCKS):
         block = _orthonormal(operators.solve(operators.mass @ block), basis)
         basis = np.hstack([basis, block])
         if count >= 5 and count % 2:
             whole = np.hstack([basis, _orthonormal(evanescent, basis)])
-            projection = _Projection(operators, guide, whole)
-            s = projection.sweep(probes).s
+            projection = Projection(operators, guide, whole)
+            s = projection.sweep(probes, inlets).s
             if previous is not None and np.abs(s - previous).max() < _TOLERANCE:
-                return projection.sweep(frequency_ghz)
+                return projection
             previous = s
     raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
 

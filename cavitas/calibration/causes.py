@@ -1,0 +1,107 @@
+"""Ways in which a made part can differ from its layout, and what each does to S."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.em_runner.solver import Solver
+from cavitas.errors import InputError
+from cavitas.geometry.drawing import VIA_DIAMETER
+from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.offset import CUTTER_OFFSET, with_offset
+from cavitas.geometry.vias import realise
+from cavitas.spec.base import nearest
+
+_MATERIALS = ("permittivity", "loss_tangent", "conductivity_s_per_m")
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A dimension or a process value, with the size of a `usual` change.
+
+    A cause with a `knob` has its derivative from the solver. The conductivity changes by factors.
+    """
+
+    name: str
+    nominal: float
+    usual: float
+    knob: Knob | None = None
+
+    def value(self, change: float) -> float:
+        """The value after a change."""
+        if self.name == "conductivity_s_per_m":
+            return self.nominal * math.exp(min(max(change, -5.0), 1.0))
+        least = {"permittivity": 1.0, "loss_tangent": 0.0}.get(self.name, -math.inf)
+        return max(self.nominal + float(change), least)
+
+
+def dimension_cause(name: str, layout: Layout) -> Cause:
+    """One named dimension."""
+    return Cause(name, layout.dimensions[name], 2e-3 * layout.guide.width_mm, (name,))
+
+
+def process_cause(name: str, layout: Layout) -> Cause:
+    """The process value with this spec key. Raises `InputError` if the part has none."""
+    guide = layout.guide
+    known = [Cause("conductivity_s_per_m", guide.conductivity_s_per_m or 1e12, 0.3)]
+    if guide.board:
+        known += [
+            Cause("via_diameter_mm", guide.board.via_diameter_mm, 0.03, VIA_DIAMETER),
+            Cause("permittivity", guide.permittivity, 0.02 * guide.permittivity),
+            Cause("loss_tangent", guide.loss_tangent, 5e-4),
+        ]
+    else:
+        known.append(Cause("cutter_offset_mm", 0.0, 1e-3 * guide.width_mm, CUTTER_OFFSET))
+    causes = {cause.name: cause for cause in known}
+    if name not in causes:
+        raise InputError(
+            f"--fit: this part has no {name[:40]!r}; the nearest is {nearest(name, causes)} (of {', '.join(causes)})"
+        )
+    return causes[name]
+
+
+def changed(layout: Layout, causes: Sequence[Cause], changes: Reals) -> Layout:
+    """The layout as it comes out with these changes. Drills grow where they stand."""
+    values = {
+        cause.name: cause.value(change) for cause, change in zip(causes, changes, strict=True)
+    }
+    if sizes := {name: value for name, value in values.items() if name in layout.dimensions}:
+        layout = layout.with_dimensions(sizes)
+        layout = realise(layout) if layout.vias else layout
+    if "cutter_offset_mm" in values:
+        layout = with_offset(layout, values["cutter_offset_mm"])
+    guide = replace(layout.guide, **{name: values[name] for name in _MATERIALS if name in values})  # type: ignore[arg-type]
+    if guide.board and "via_diameter_mm" in values:
+        guide = replace(guide, board=guide.board.drilled_with(values["via_diameter_mm"]))
+    return replace(layout, guide=guide)
+
+
+def response_slopes(
+    layout: Layout, causes: Sequence[Cause], solver: Solver, frequency_ghz: Reals
+) -> tuple[Complexes, Complexes]:
+    """S, and its derivative by each cause. Materials take a second solve on the same mesh."""
+    solution = solver.solve(layout, frequency_ghz, [cause.knob for cause in causes if cause.knob])
+    s, by_knob = (
+        solution.network.s,
+        iter(() if solution.derivatives is None else solution.derivatives),
+    )
+    slopes = []
+    for cause in causes:
+        if cause.knob:
+            slopes.append(next(by_knob))
+        else:
+            here, step = (
+                replace(cause, nominal=getattr(layout.guide, cause.name)),
+                cause.usual / 100,
+            )
+            slopes.append(
+                (
+                    solver.solve(changed(layout, [here], np.array([step])), frequency_ghz).network.s
+                    - s
+                )
+                / step
+            )
+    return s, np.array(slopes)

@@ -1,0 +1,63 @@
+"""Top feeds in the planar problem: each slot is a source that drives the slope of Ez."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.em_runner.fem.reduction import Inlet, Projection
+from cavitas.geometry.drawing import Shape
+from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.outline import Spot
+from cavitas.geometry.slot import plate_admittance, slot_model, strength
+
+_STEP_MM = 1e-3
+
+
+def slot_inlets(shape: Shape, spots: Sequence[Spot], frequency_ghz: Reals) -> dict[int, Inlet]:
+    """What is left of each slot when its amplitude is eliminated."""
+    if not isinstance(shape, Layout):
+        return {}
+    inlets, guide = {}, shape.guide
+    middle = float(frequency_ghz.min() + frequency_ghz.max()) / 2
+    for slot, spot in zip(shape.slots, spots, strict=True):
+        samples = middle * np.array([0.95, 1, 1.05])
+        below = [plate_admittance(shape, slot, guide.wavenumber(f), spot.blur_mm) for f in samples]
+        model = slot_model(shape, slot, frequency_ghz)
+        total = model.above + np.polyval(np.polyfit(samples, below, 2), frequency_ghz)
+        tap = strength(shape, slot, spot.blur_mm) / math.sqrt(guide.height_mm)
+        inlets[slot.node] = Inlet(
+            -(tap**2) / total, tap * model.drive / total, model.direct + 2j * model.drive**2 / total
+        )
+    return inlets
+
+
+def slot_derivatives(
+    shape: Shape,
+    spots: Sequence[Spot],
+    knobs: Sequence[Knob],
+    reduced: Projection,
+    frequency_ghz: Reals,
+) -> Complexes | float:
+    """dS through the slots' own numbers, by differences on the reduced problem."""
+    if not isinstance(shape, Layout) or not spots:
+        return 0.0
+
+    def response(layout: Layout) -> Complexes:
+        return reduced.sweep(frequency_ghz, lambda f: slot_inlets(layout, spots, f)).s
+
+    here = response(shape)
+    felt = {name for slot in shape.slots for name in (slot.driver, slot.feed)}
+    for slot in shape.slots:
+        felt |= {
+            name for low, high in shape.rooms[slot.cavity].box for name in (high - low).weights
+        }
+    return np.array(
+        [
+            (response(shape.moved([knob], [_STEP_MM])) - here) / _STEP_MM
+            if felt & set(knob)
+            else 0 * here
+            for knob in knobs
+        ]
+    )

@@ -1,0 +1,36 @@
+"""A milled layout whose cutter runs wide or narrow."""
+
+from dataclasses import replace
+
+from cavitas.geometry.layout import Box, Feed, Knob, Layout, Span
+from cavitas.geometry.linear import Linear, dimension
+
+CUTTER_OFFSET: Knob = ("cutter_offset",)
+
+
+def with_offset(layout: Layout, offset_mm: float, feeds_too: bool = False) -> Layout:
+    """Every wall moved into the metal by the offset, which becomes a dimension.
+
+    Port planes stay. So do the sides of the feeds, unless `feeds_too`: to S they are only a line.
+    """
+    offset = dimension(CUTTER_OFFSET[0])
+
+    def grown(span: Span, low: bool = True, high: bool = True) -> Span:
+        return span[0] - (offset if low else Linear()), span[1] + (offset if high else Linear())
+
+    def feed_box(feed: Feed) -> Box:
+        along = grown(feed.box[feed.axis], feed.outward > 0, feed.outward < 0)
+        across = grown(feed.box[1 - feed.axis], feeds_too, feeds_too)
+        return (across, along) if feed.axis else (along, across)
+
+    radius = layout.guide.cutter_radius_mm
+    return replace(
+        layout,
+        guide=replace(
+            layout.guide, cutter_radius_mm=max(radius + offset_mm, 0.0) if radius else 0.0
+        ),
+        dimensions={**layout.dimensions, CUTTER_OFFSET[0]: offset_mm},
+        feeds=tuple(replace(feed, box=feed_box(feed)) for feed in layout.feeds),
+        cavities=tuple(replace(c, box=(grown(c.box[0]), grown(c.box[1]))) for c in layout.cavities),
+        openings=tuple(replace(opening, span=grown(opening.span)) for opening in layout.openings),
+    )

@@ -1,0 +1,1 @@
+"""Measured data: reading it, cleaning it, and learning from it."""

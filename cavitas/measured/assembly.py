@@ -1,0 +1,95 @@
+"""An N-port from sweeps of a few ports at a time."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.errors import InputError
+from cavitas.measured.touchstone import MAX_PORTS, Measurement
+from cavitas.networks import frequencies_ghz, make_network, resampled
+
+
+def ports_in_name(path: Path) -> tuple[int, int]:
+    """The ports that a name gives: dut_13, dut_1_3, dut_p1-p3, dut_10_12."""
+    parted = re.search(r"(?:^|[_\-. ])p?([1-9]\d?)[_\-]p?([1-9]\d?)$", path.stem, re.IGNORECASE)
+    joined = re.search(r"(?:^|\D)([1-9])p?([1-9])$", path.stem, re.IGNORECASE)
+    if parted and joined:
+        raise InputError(
+            f"{path}: the name can mean ports {parted[1]} and {parted[2]}, or {joined[1]} and "
+            f"{joined[2]}; write it like dut_p{parted[1]}_p{parted[2]}, or give --ports"
+        )
+    if not (found := parted or joined) or found[1] == found[2]:
+        raise InputError(
+            f"{path}: the name does not give two ports, as dut_13.s2p does; give --ports"
+        )
+    return int(found[1]), int(found[2])
+
+
+def assemble(
+    sweeps: Sequence[tuple[skrf.Network, Sequence[int]]],
+    ports: int | None = None,
+    loads: Mapping[int, skrf.Network] | None = None,
+) -> Measurement:
+    """Put sweeps together, each with the ports (from 1) that it was taken on.
+
+    `loads` are the reflections Γ on idle ports. R = S(I − ΓS)⁻¹ is the same whether a port is
+    measured or loaded, so each sweep gives its own entries of R exactly. Entries that were
+    measured more than once are averaged; the rest are NaN.
+    """
+    highest = max(max(numbers) for _, numbers in sweeps)
+    ports = ports or highest
+    for network, numbers in sweeps:
+        if len(set(numbers)) != network.nports or min(numbers) < 1:
+            raise InputError(f"--ports: {list(numbers)} are not {network.nports} different ports")
+    if not max([highest, *(loads or ())]) <= ports <= MAX_PORTS:
+        raise InputError(
+            f"--ports: the part has {ports} ports (the limit is {MAX_PORTS}), but a higher one is named"
+        )
+    frequency = common_frequencies(
+        [network for network, _ in sweeps] + list((loads or {}).values())
+    )
+    gamma = np.zeros((len(frequency), ports), dtype=complex)
+    for number, load in (loads or {}).items():
+        gamma[:, number - 1] = resampled(load, frequency).s[:, 0, 0]
+    total, count = np.zeros((len(frequency), ports, ports), dtype=complex), np.zeros((ports, ports))
+    z0 = np.full((len(frequency), ports), np.nan, dtype=complex)
+    for network, numbers in sweeps:
+        where, sweep = np.array(numbers) - 1, resampled(network, frequency)
+        known = ~np.isnan(sweep.s).any(axis=0)
+        if (np.abs(z0[:, where] - sweep.z0) > 1e-6 * np.abs(sweep.z0)).any():
+            raise InputError("the files state different reference impedances for the same port")
+        z0[:, where] = sweep.z0
+        total[:, *np.ix_(where, where)] += known * _shifted(
+            np.nan_to_num(sweep.s), -gamma[:, where]
+        )
+        count[np.ix_(where, where)] += known
+    s = np.where(count > 0, _shifted(total / np.maximum(count, 1), gamma), np.nan)
+    whole = make_network(frequency, s)
+    whole.z0 = np.where(np.isnan(z0), z0[:, [sweeps[0][1][0] - 1]], z0)
+    notes = []
+    if missing := int((count == 0).sum()):
+        notes.append(f"{missing} of {ports**2} entries were not measured, and are written as nan")
+    if missing and loads:
+        notes.append("the correction for loads leaves out what passes through unmeasured entries")
+    return Measurement(whole, tuple(notes))
+
+
+def common_frequencies(networks: Sequence[skrf.Network]) -> Reals:
+    """Those of the first network that all the others cover."""
+    frequency = frequencies_ghz(networks[0])
+    low, high = max(n.f[0] for n in networks) / 1e9, min(n.f[-1] for n in networks) / 1e9
+    frequency = frequency[(frequency >= low * (1 - 1e-9)) & (frequency <= high * (1 + 1e-9))]
+    if not len(frequency):
+        raise InputError("the files have no frequencies in common")
+    return frequency
+
+
+def _shifted(s: Complexes, gamma: Complexes) -> Complexes:
+    """S(I + ΓS)⁻¹."""
+    if not gamma.any():
+        return s
+    return np.linalg.solve((np.eye(s.shape[1]) + gamma[:, :, None] * s).mT, s.mT).mT

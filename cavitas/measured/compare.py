@@ -1,0 +1,214 @@
+"""A measured part against its design, and what went wrong."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.calibration.causes import Cause, dimension_cause, process_cause
+from cavitas.calibration.figures import Figure, Target
+from cavitas.calibration.masks import tuning_frequencies
+from cavitas.errors import InputError
+from cavitas.measured.fitting import Explanation, explain
+from cavitas.networks import frequencies_ghz, make_network, resampled, thinned
+from cavitas.part import Part
+from cavitas.spec import Spec, parse_spec
+from cavitas.topologies import limits
+
+POOR_FIT = 0.05
+"""The rms error in S over which a fit does not explain the data."""
+
+_ALIKE = 0.95
+
+
+@dataclass(frozen=True)
+class Fault:
+    """How far one dimension seems to be off, and what that does to its resonance or coupling."""
+
+    dimension: str
+    error_um: float
+    sigma_um: float
+    detuning_mhz: float | None = None
+    coupling_percent: float | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted process value."""
+
+    value: float
+    sigma: float
+    nominal: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`figures` are the measured ones and `designed` those of the simulation. Faults are worst first."""
+
+    part: Part
+    target: Target
+    measured: skrf.Network
+    simulated: skrf.Network
+    figures: tuple[Figure, ...]
+    designed: tuple[Figure, ...]
+    faults: tuple[Fault, ...]
+    fault_residual: float
+    fit: dict[str, Estimate]
+    fit_residual: float | None
+    fitted: skrf.Network | None
+    warnings: tuple[str, ...]
+
+    @property
+    def met(self) -> bool:
+        """Whether every measured figure is within its limit."""
+        return all(figure.met for figure in self.figures)
+
+    @property
+    def shifts(self) -> dict[str, float]:
+        """Measured minus simulated, for centre, bandwidth and loss."""
+        ours = {figure.key: figure.value for figure in self.designed}
+        names = {
+            "center_3db_mhz": "center_mhz",
+            "bandwidth_3db_mhz": "bandwidth_mhz",
+            "excess_loss_db": "loss_db",
+        }
+        return {names[f.key]: f.value - ours[f.key] for f in self.figures if f.key in names}
+
+    @property
+    def corrected_spec(self) -> Spec:
+        """The spec with the fitted values, for the second build."""
+        tables = self.part.spec.model_dump(mode="json", exclude_none=True)
+        table = tables["siw" if "siw" in tables else "waveguide"]
+        for name, estimate in self.fit.items():
+            earlier = table.get(name, 0.0) if name == "cutter_offset_mm" else 0.0
+            table[name] = float(f"{estimate.value + earlier:.5g}")
+        if "conductivity_s_per_m" in self.fit:
+            table.pop("metal", None)
+        if "via_diameter_mm" in self.fit:
+            table["via_diameter_mm"] = round(table["via_diameter_mm"], 3)
+        return parse_spec(tables, "the corrected spec")
+
+
+def compare(
+    part: Part,
+    simulated: skrf.Network,
+    measured: skrf.Network,
+    fit: Sequence[str] = (),
+    progress: Callable[[str], None] = lambda _: None,
+) -> Comparison:
+    """Judge a measurement, find the dimensions that seem off, and fit the process values `fit`."""
+    layout, circuit = part.layout, part.circuit
+    target = Target(circuit, limits(part.spec), layout.guide.usable_ghz)
+    process = [process_cause(name, layout) for name in dict.fromkeys(fit)]
+    frequency = _fitting_frequencies(measured, simulated, target)
+    data = resampled(measured, frequency).s
+    drivers = [
+        dimension_cause(name, layout) for name in layout.dimensions if name in layout.drivers
+    ]
+    loss = process_cause("conductivity_s_per_m", layout)
+
+    def explained(causes: Sequence[Cause]) -> tuple[Explanation, Reals]:
+        found = explain(layout, circuit, causes, frequency, data)
+        if not layout.slots:
+            return found, found.changes
+        # The planar model of a slot is a little off; fitting the 3D response shows how far.
+        own: Complexes = np.where(np.isnan(data), np.nan, resampled(simulated, frequency).s)
+        return found, found.changes - explain(layout, circuit, causes, frequency, own).changes
+
+    notes, estimates, by_process = [], {}, None
+    with threadpool_limits(1):
+        progress("fitting each resonator and coupling")
+        by_dimension, errors = explained([*drivers, loss])
+        if process:
+            progress(f"fitting {', '.join(cause.name for cause in process)}")
+            by_process, changes = explained(process)
+            for cause, change, sigma in zip(process, changes, by_process.sigmas, strict=True):
+                estimates[cause.name] = Estimate(
+                    cause.value(change),
+                    abs(cause.value(change + sigma) - cause.value(change)),
+                    cause.nominal,
+                )
+            notes += _doubts(process, by_process)
+    if by_dimension.residual > POOR_FIT:
+        notes.append(
+            f"no change of dimensions explains the data (rms error {by_dimension.residual:.2f}); check the port order and the calibration"
+        )
+    if np.isnan(measured.s).any():
+        notes.append("the figures cover only the entries that were measured")
+    return Comparison(
+        part,
+        target,
+        measured,
+        simulated,
+        target.judge(measured),
+        target.judge(simulated),
+        _faults(part, drivers, errors, by_dimension),
+        by_dimension.residual,
+        estimates,
+        by_process.residual if by_process else None,
+        make_network(frequency, by_process.s) if by_process else None,
+        tuple(notes),
+    )
+
+
+def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target: Target) -> Reals:
+    if measured.nports != simulated.nports:
+        raise InputError(
+            f"the design has {simulated.nports} ports, and the measurement {measured.nports}"
+        )
+    frequency, (low, high) = frequencies_ghz(measured), target.circuit.band.frequency_ghz([-1, 1])
+    if (
+        frequency[0] > low * (1 + 1e-6)
+        or frequency[-1] < high * (1 - 1e-6)
+        or target.in_band(frequency).sum() < 5
+    ):
+        raise InputError(
+            f"the measurement, {frequency[0]:.6g} to {frequency[-1]:.6g} GHz, does not cover the "
+            f"band, {low:.6g} to {high:.6g} GHz, with 5 points or more"
+        )
+    window = np.clip(
+        1.0 * tuning_frequencies(target)[[0, -1]] + np.array([-0.5, 0.5]) * (high - low),
+        *frequencies_ghz(simulated)[[0, -1]],
+    )
+    return thinned(
+        frequency[(frequency >= window[0]) & (frequency <= window[1])], 800 // measured.nports
+    )
+
+
+def _faults(
+    part: Part, drivers: Sequence[Cause], errors: Reals, found: Explanation
+) -> tuple[Fault, ...]:
+    layout, circuit = part.layout, part.circuit
+    entries = {c.driver: (c.node, c.node) for c in layout.cavities}
+    entries |= {o.driver: (min(o.low, o.high), max(o.low, o.high)) for o in layout.openings}
+    entries |= {slot.driver: (slot.node, slot.cavity) for slot in layout.slots}
+    faults = []
+    for cause, error, sigma in zip(drivers, errors, found.sigmas, strict=False):
+        entry = entries[cause.name]
+        change = float(found.circuit_changes[found.entries.index(entry)])
+        effect = (
+            {"detuning_mhz": -change * circuit.band.bandwidth_mhz / 2}
+            if entry[0] == entry[1]
+            else {"coupling_percent": 100 * change / float(circuit.matrix[entry])}
+        )
+        faults.append(Fault(cause.name, 1e3 * float(error), 1e3 * float(sigma), **effect))
+    return tuple(sorted(faults, key=lambda fault: -abs(fault.error_um) / (fault.sigma_um + 1)))
+
+
+def _doubts(causes: Sequence[Cause], found: Explanation) -> list[str]:
+    correlation = found.covariance / np.outer(found.sigmas, found.sigmas)
+    notes = [
+        f"{causes[a].name} and {causes[b].name} cannot be told apart (correlation "
+        f"{correlation[a, b]:+.3f}); measure one of them some other way"
+        for a, b in combinations(range(len(causes)), 2)
+        if abs(correlation[a, b]) > _ALIKE
+    ]
+    if found.residual > POOR_FIT:
+        notes.append(
+            f"the fitted values do not explain the data (rms error {found.residual:.2f}); do not trust them"
+        )
+    return notes

@@ -1,0 +1,89 @@
+"""From the files on a bench to one clean network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import skrf
+
+from cavitas.errors import InputError
+from cavitas.measured.assembly import assemble, ports_in_name
+from cavitas.measured.touchstone import Measurement, read_touchstone
+from cavitas.measured.trl import TrlKit
+
+FilePath = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Bench:
+    """How the files were measured.
+
+    `port_map` gives the part's ports for each file, in place of the files' names. `loads` are
+    one-port files of the loads on idle ports; port 0 stands for all that are not named.
+    """
+
+    thru: FilePath | None = None
+    reflect: FilePath | None = None
+    line: FilePath | None = None
+    switch_terms: tuple[FilePath, FilePath] | None = None
+    open_reflect: bool = False
+    port_map: Sequence[Sequence[int]] = ()
+    loads: Mapping[int, FilePath] = field(default_factory=dict)
+    options: str | None = None
+    repeats: str | None = None
+
+
+def measure(
+    files: Sequence[FilePath], bench: Bench | None = None, ports: int | None = None
+) -> Measurement:
+    """Read, de-embed and assemble. `ports` is the part's number of ports, if it is known."""
+    bench = bench or Bench()
+    notes: list[str] = []
+
+    def read(path: FilePath) -> skrf.Network:
+        found = read_touchstone(path, bench.options, bench.repeats)
+        notes.extend(found.warnings)
+        return found.network
+
+    if not files or (bench.port_map and len(bench.port_map) != len(files)):
+        raise InputError(
+            f"--ports: give it once for each of the {len(files)} files, in their order"
+        )
+    networks = [read(path) for path in files]
+    if bench.thru and bench.reflect and bench.line:
+        terms = (
+            (read(bench.switch_terms[0]), read(bench.switch_terms[1]))
+            if bench.switch_terms
+            else None
+        )
+        kit = TrlKit(
+            read(bench.thru), read(bench.reflect), read(bench.line), terms, bench.open_reflect
+        )
+        corrected = [kit.correct(network) for network in networks]
+        networks = [each.network for each in corrected]
+        notes += [note for each in corrected for note in each.warnings]
+    elif bench.thru or bench.reflect or bench.line or bench.switch_terms:
+        raise InputError("TRL needs all of --thru, --reflect and --line")
+    if (
+        len(files) == 1
+        and not bench.port_map
+        and not bench.loads
+        and ports in (None, networks[0].nports)
+    ):
+        return Measurement(networks[0], tuple(dict.fromkeys(notes)))
+
+    for path, network in zip(files, networks, strict=True):
+        if network.nports != 2 and not bench.port_map:
+            raise InputError(
+                f"{path}: is a {network.nports}-port; give --ports to say where it belongs"
+            )
+    numbers = bench.port_map or [ports_in_name(Path(path)) for path in files]
+    ports = ports or max(map(max, numbers))
+    loads = {port: read(path) for port, path in bench.loads.items()}
+    if any(load.nports != 1 for load in loads.values()):
+        raise InputError("--load: each must be a one-port file")
+    if (common := loads.pop(0, None)) is not None:
+        loads = dict.fromkeys(range(1, ports + 1), common) | loads
+    whole = assemble(list(zip(networks, numbers, strict=True)), ports, loads)
+    return Measurement(whole.network, tuple(dict.fromkeys([*notes, *whole.warnings])))

@@ -1,0 +1,181 @@
+"""Which changes to a part explain its measured response, with port lines of any length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import OptimizeResult, least_squares
+
+from cavitas.arrays import Complexes, Reals
+from cavitas.calibration.causes import Cause, changed, response_slopes
+from cavitas.calibration.extraction import CircuitModel, feed_transfer, fit_circuit
+from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.geometry.cavity_model import with_wall_loss
+from cavitas.geometry.layout import Layout
+from cavitas.synthesis.circuit import Circuit
+
+_ROUNDS = 5
+_PRIOR = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """The fitted change of each cause, with its covariance, and the response that results.
+
+    `circuit_changes` is what the changes do to each of the circuit's `entries`.
+    """
+
+    changes: Reals
+    covariance: Reals
+    s: Complexes
+    residual: float
+    entries: tuple[tuple[int, int], ...]
+    circuit_changes: Reals
+
+    @property
+    def sigmas(self) -> Reals:
+        """Standard deviations."""
+        return np.sqrt(np.diag(self.covariance))
+
+
+def explain(
+    layout: Layout,
+    circuit: Circuit,
+    causes: Sequence[Cause],
+    frequency_ghz: Reals,
+    measured: Complexes,
+) -> Explanation:
+    """Gauss–Newton over the causes, solving again until the steps are small.
+
+    Each port has a free loss, and a free phase that is quadratic in frequency, which covers a
+    line of any length and kind. Unknown entries of `measured` are NaN.
+    """
+    omega, scales = circuit.band.omega(frequency_ghz), np.array([cause.usual for cause in causes])
+    total, lines, guess, first = np.zeros(len(causes)), None, None, None
+    for _ in range(_ROUNDS):
+        here = changed(layout, causes, total)
+        s, slopes = response_slopes(here, causes, PlanarFem(), frequency_ghz)
+        model = CircuitModel.like(with_wall_loss(circuit, here), omega, layout.has_shape_knobs)
+        feeds = feed_transfer(here, frequency_ghz)
+        surrogate = build_surrogate(
+            fit_circuit(model, s / feeds, guess), s, slopes * scales[:, None, None, None], feeds
+        )
+        first = first or surrogate
+        problem = _Problem(surrogate, measured, omega, total / scales)
+        found = problem.solve(lines)
+        steps, lines = np.split(found.x, [len(causes)])
+        total, guess = total + steps * scales, surrogate.fit.parameters + surrogate.mapping @ steps
+        if np.abs(surrogate.response(steps) - s).max() < 0.03:
+            break
+    assert first is not None and guess is not None
+    variance = 2 * found.cost / max(len(found.fun) - len(found.x), 1)
+    # Errors that run smoothly over frequency are fewer independent samples than they seem.
+    misfit = problem.misfit(found.x)
+    likeness = np.clip(
+        (misfit[1:] * misfit[:-1].conj()).sum().real / (np.abs(misfit) ** 2).sum(), 0, 0.98
+    )
+    covariance = np.linalg.pinv(found.jac.T @ found.jac, hermitian=True)[
+        : len(causes), : len(causes)
+    ]
+    covariance *= variance * (1 + likeness) / (1 - likeness) * np.outer(scales, scales)
+    moved = (guess - first.fit.parameters)[: len(model.entries)]
+    residual = float(np.sqrt((np.abs(misfit) ** 2).mean()))
+    return Explanation(total, covariance, problem.response(found.x), residual, model.entries, moved)
+
+
+class _Problem:
+    """The surrogate behind port lines, against the data. Steps are in units of the usual change."""
+
+    def __init__(
+        self, surrogate: Surrogate, measured: Complexes, omega: Reals, so_far: Reals
+    ) -> None:
+        self.surrogate, self.omega, self.so_far = surrogate, omega, so_far
+        self.known = np.nonzero(~np.isnan(measured).any(axis=0))
+        self.measured, self.ports = measured, measured.shape[1]
+        self.shapes = np.array([-1j + 0 * omega, -1j * omega, -0.1j * omega**2, -1 + 0 * omega])
+
+    def solve(self, lines: Reals | None) -> OptimizeResult:
+        starts = self._starts() if lines is None else [np.concatenate([0 * self.so_far, lines])]
+        found = [
+            least_squares(self._errors, x, self._slopes, max_nfev=40, ftol=1e-7, method="lm")
+            for x in starts
+        ]
+        return min(found, key=lambda each: each.cost)
+
+    def response(self, x: Reals) -> Complexes:
+        return self.surrogate.response(x[: len(self.so_far)]) * self._lines(x)
+
+    def misfit(self, x: Reals) -> Complexes:
+        return (self.response(x) - self.measured)[:, *self.known]
+
+    def _lines(self, x: Reals) -> Complexes:
+        turn = np.exp(self.shapes.T @ x[len(self.so_far) :].reshape(4, self.ports))
+        return turn[:, :, None] * turn[:, None]
+
+    def _errors(self, x: Reals) -> Reals:
+        misfit = self.misfit(x)
+        # A weak prior keeps what the data cannot tell near zero.
+        prior = np.concatenate([self.so_far, np.zeros(4 * self.ports)]) + x
+        return np.concatenate(
+            [misfit.real, misfit.imag, self._prior_weights(len(x)) * prior], axis=None
+        )
+
+    def _prior_weights(self, count: int) -> Reals:
+        return np.where(np.arange(count) < len(self.so_far), 0.01 / _PRIOR, 1e-6)
+
+    def _slopes(self, x: Reals) -> Reals:
+        outs, intos = self.known
+        by_cause = (self.surrogate.slopes(x[: len(self.so_far)]) * self._lines(x))[..., outs, intos]
+        touches = (outs == np.arange(self.ports)[:, None]) * 1 + (
+            intos == np.arange(self.ports)[:, None]
+        )
+        by_line = (
+            self.shapes[:, None, :, None] * touches[:, None] * self.response(x)[:, outs, intos]
+        )
+        rates = np.concatenate(
+            [by_cause.reshape(len(by_cause), -1), by_line.reshape(4 * self.ports, -1)]
+        )
+        return np.vstack([rates.real.T, rates.imag.T, np.diag(self._prior_weights(len(x)))])
+
+    def _starts(self) -> list[Reals]:
+        """The common detuning that fits the magnitudes best, and none; each with its best lines."""
+        model = self.surrogate.fit.model
+        resonances = self.surrogate.mapping[: len(model.start.resonators)]
+        toward = np.linalg.lstsq(resonances, np.ones(len(resonances)), rcond=0.1)[0]
+        toward = toward if np.abs(toward).max() < 1e3 else 0 * toward
+
+        def error(steps: Reals) -> float:
+            return float(
+                np.nansum((np.abs(self.surrogate.response(steps)) - np.abs(self.measured)) ** 2)
+            )
+
+        best = min((shift * toward for shift in np.linspace(-2, 2, 41)), key=error)
+        return [
+            np.concatenate([steps, self._best_lines(steps)])
+            for steps in (best, 0 * best)[: 1 + bool(best.any())]
+        ]
+
+    def _best_lines(self, steps: Reals) -> Reals:
+        """The delay of each entry is where it correlates best; the ports' follow by least squares."""
+        outs, intos = self.known
+        product = (self.measured * self.surrogate.response(steps).conj())[:, outs, intos]
+        reach = min(np.pi / np.median(np.diff(self.omega)), 200)
+        delays = np.arange(-reach, reach, 0.1 / np.ptp(self.omega))
+        matches = np.exp(1j * np.outer(delays, self.omega)) @ product
+        peaks = np.abs(matches).argmax(axis=0)
+        weights = np.abs(matches).max(axis=0)
+        touches = (np.eye(self.ports)[outs] + np.eye(self.ports)[intos]) * weights[:, None]
+        slopes = np.linalg.lstsq(touches, delays[peaks] * weights)[0]
+        overlap = np.zeros((self.ports,) * 2, dtype=complex)
+        overlap[outs, intos] = (
+            product * np.exp(1j * np.outer(self.omega, slopes[outs] + slopes[intos]))
+        ).sum(axis=0)
+        overlap = overlap + overlap.T
+        # Take the ports in turn, each with the phase that agrees best with those before it.
+        phases, trials = np.zeros(self.ports), np.linspace(-np.pi, np.pi, 90, endpoint=False)
+        for port in range(self.ports):
+            own = overlap[port, port] * np.exp(2j * trials) / 2
+            others = (overlap[port, :port] * np.exp(1j * phases[:port])).sum() * np.exp(1j * trials)
+            phases[port] = trials[(own + others).real.argmax()]
+        return np.concatenate([phases, slopes, np.zeros(2 * self.ports)])

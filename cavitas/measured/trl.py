@@ -1,0 +1,83 @@
+"""Thru–reflect–line de-embedding, on scikit-rf."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import skrf
+from skrf.calibration import TRL
+
+from cavitas.arrays import Reals
+from cavitas.errors import InputError
+from cavitas.measured.assembly import common_frequencies
+from cavitas.measured.touchstone import Measurement
+from cavitas.networks import make_network, resampled
+
+_MARGIN_DEG = 20
+
+
+@dataclass(frozen=True)
+class TrlKit:
+    """Raw sweeps of the standards. The reflect is a short unless `open_reflect`."""
+
+    thru: skrf.Network
+    reflect: skrf.Network
+    line: skrf.Network
+    switch_terms: tuple[skrf.Network, skrf.Network] | None = None
+    open_reflect: bool = False
+
+    def correct(self, raw: skrf.Network) -> Measurement:
+        """A two-port at the middle of the thru, referred to the line's own impedance."""
+        standards = [self.thru, self.reflect, self.line]
+        for name, network in zip(
+            ("the sweep", "--thru", "--reflect", "--line"), (raw, *standards), strict=True
+        ):
+            if network.nports != 2 or np.isnan(network.s).any():
+                raise InputError(
+                    f"{name}: TRL needs a two-port with all four entries, not one-path data"
+                )
+        if any(term.nports != 1 for term in self.switch_terms or ()):
+            raise InputError("--switch-terms: each must be a one-port file")
+        frequency = common_frequencies([raw, *standards, *(self.switch_terms or ())])
+
+        def aligned(network: skrf.Network) -> skrf.Network:
+            return make_network(frequency, resampled(network, frequency).s)
+
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                # It warns if there are no switch terms, which many analysers remove themselves.
+                warnings.filterwarnings("ignore", "No switch terms")
+                calibration = TRL(
+                    measured=[aligned(each) for each in standards],
+                    ideals=[None, 1 if self.open_reflect else -1, None],
+                    estimate_line=True,
+                    switch_terms=[aligned(term) for term in self.switch_terms]
+                    if self.switch_terms
+                    else None,
+                )
+                corrected, line = (
+                    calibration.apply_cal(aligned(each)).s for each in (raw, self.line)
+                )
+        except (np.linalg.LinAlgError, ValueError) as error:
+            raise InputError(
+                f"the TRL standards cannot be solved ({error}); are they in the right order?"
+            ) from None
+        if not np.isfinite(corrected).all():
+            raise InputError("the TRL standards cannot be solved; are thru and line the same file?")
+        return Measurement(
+            make_network(frequency, corrected),
+            _doubts(frequency, np.angle(line[:, 1, 0], deg=True)),
+        )
+
+
+def _doubts(frequency_ghz: Reals, phase_deg: Reals) -> tuple[str, ...]:
+    poor = np.abs((phase_deg + 90) % 180 - 90) < _MARGIN_DEG
+    changes = np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2)
+    spans = [
+        f"{frequency_ghz[first]:.5g} to {frequency_ghz[last - 1]:.5g}" for first, last in changes
+    ]
+    listed = ", ".join(spans[:5]) + " and more" * (len(spans) > 5)
+    note = (
+        f"TRL is unreliable at {listed} GHz, where the line is within {_MARGIN_DEG}° of 0° or 180°"
+    )
+    return (note,) * bool(spans)

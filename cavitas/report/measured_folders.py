@@ -1,0 +1,141 @@
+"""The output folders of `extract` and `compare`."""
+
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import skrf
+import tomli_w
+
+from cavitas.errors import InputError
+from cavitas.measured.compare import Comparison
+from cavitas.measured.extract import GOOD_RMS, Extraction
+from cavitas.networks import frequencies_ghz, make_network, thinned, touchstone_text
+from cavitas.output import staged_folder
+from cavitas.report.circuit_plots import coupling_diagram
+from cavitas.report.images import data_uri
+from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
+from cavitas.report.response_plots import overlay_plot, response_plot
+from cavitas.synthesis.circuit import Band
+from cavitas.synthesis.denormalise import elements
+
+CORRECTED_SPEC = "corrected.toml"
+
+_ADVICE = {
+    "via_diameter_mm": "via_diameter_mm is the hole that the fab really drilled: order that same tool again.",
+    "cutter_offset_mm": "cutter_offset_mm draws the pocket smaller, for the same cutter and machine.",
+}
+
+
+def extraction_verdict(found: Extraction) -> str:
+    """One plain sentence on whether the fit succeeded."""
+    if found.succeeded:
+        return f"The circuit fits the data within {found.residual:.4f} rms."
+    return (
+        f"The fit failed: it leaves {found.residual:.3f} rms, over the limit of {GOOD_RMS:g}. "
+        "Check the order, the zeros, the centre and the bandwidth."
+    )
+
+
+def save_extraction(
+    found: Extraction, data: skrf.Network, folder: str | PathLike[str], title: str = "extraction"
+) -> None:
+    """Write circuit.s2p and both reports."""
+    circuit = found.circuit
+    ideal = circuit.network(circuit.band.sweep_ghz())
+    names = [tuple(map(circuit.node_name, pair)) for pair in found.strays]
+    report = {
+        "met": found.succeeded,
+        "residual": found.residual,
+        "complex_residual": found.complex_residual,
+        "circuit": circuit.to_json(),
+        "port_phases_deg": found.port_phases_deg,
+        "port_delays_ns": found.port_delays_ns,
+        "elements": [{**asdict(each), "stray": each.nodes in names} for each in elements(circuit)],
+        "versions": versions(),
+    }
+    shown = _near(data, circuit.band, 3)
+    images = {
+        "response": data_uri(
+            overlay_plot({"data": shown, "circuit": circuit.network(frequencies_ghz(shown))})
+        ),
+        "circuit": data_uri(
+            coupling_diagram(
+                circuit.with_entries(found.strays, np.zeros(len(found.strays)))
+                if found.strays
+                else circuit
+            )
+        ),
+    }
+    page = {
+        "title": title,
+        "subtitle": circuit_caption(circuit),
+        "verdict": extraction_verdict(found),
+    }
+    with staged_folder(Path(folder), "extract") as stage:
+        (stage / "circuit.s2p").write_text(touchstone_text(ideal), encoding="utf-8")
+        write_report(stage, "extract", report, {**page, "data": report, "images": images})
+
+
+def save_comparison(
+    found: Comparison, folder: str | PathLike[str], notes: tuple[str, ...] = ()
+) -> None:
+    """Write measured.sNp, both reports and, after a fit, the corrected spec."""
+    circuit, warnings = found.part.circuit, [*notes, *found.warnings]
+    curves = {
+        "measured": _near(found.measured, circuit.band, 5),
+        "circuit": circuit.network(circuit.band.sweep_ghz()),
+        "simulated": found.simulated,
+    }
+    images = {"response": data_uri(response_plot(curves, found.target))}
+    if found.fitted:
+        images["fit"] = data_uri(
+            overlay_plot({"measured": curves["measured"], "fitted": found.fitted})
+        )
+    with staged_folder(Path(folder), "compare") as stage:
+        (stage / f"measured.s{circuit.ports}p").write_text(
+            touchstone_text(found.measured), encoding="utf-8"
+        )
+        try:
+            if found.fit:
+                (stage / CORRECTED_SPEC).write_text(_corrected_text(found), encoding="utf-8")
+        except InputError as error:
+            warnings.append(f"no corrected spec was written: {error}")
+        report = {
+            "met": found.met,
+            "figures": figures_json(found.figures),
+            "simulated_figures": figures_json(found.designed),
+            "measured_minus_simulated": found.shifts,
+            "diagnosis": [asdict(fault) for fault in found.faults],
+            "diagnosis_residual": found.fault_residual,
+            "fit": {name: asdict(estimate) for name, estimate in found.fit.items()},
+            "fit_residual": found.fit_residual,
+            "circuit": circuit.to_json(),
+            "warnings": warnings,
+            "versions": versions("ngsolve"),
+        }
+        page = {"title": "Measured against designed", "subtitle": circuit_caption(circuit)}
+        write_report(
+            stage,
+            "compare",
+            report,
+            {**page, "found": found, "warnings": warnings, "images": images},
+        )
+
+
+def _corrected_text(found: Comparison) -> str:
+    head = ["The spec with the process values that were fitted to the first build."]
+    head += [_ADVICE[name] for name in found.fit if name in _ADVICE]
+    tables = found.corrected_spec.model_dump(mode="json", exclude_none=True)
+    filled = {
+        name: {k: v for k, v in table.items() if v != []} for name, table in tables.items() if table
+    }
+    return "".join(f"# {line}\n" for line in head) + "\n" + tomli_w.dumps(filled)
+
+
+def _near(network: skrf.Network, band: Band, reach: float) -> skrf.Network:
+    low, high = band.frequency_ghz([-reach, reach])
+    frequency = frequencies_ghz(network)
+    kept = thinned(np.flatnonzero((frequency >= low) & (frequency <= high)), 2001)
+    return make_network(frequency[kept], network.s[kept])

@@ -1,0 +1,130 @@
+"""Which solvers tune a part, in what order, and which one has the last word."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cavitas.arrays import Reals
+from cavitas.calibration.extrapolation import ExtrapolatedFdtd
+from cavitas.calibration.figures import Target
+from cavitas.calibration.masks import tuning_frequencies
+from cavitas.calibration.space_mapping import MAX_STEPS
+from cavitas.calibration.tuner import Iteration, Tuned, tune, tune_blocks
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.fem.volume import VolumeFem
+from cavitas.em_runner.solver import Solution, Solver
+from cavitas.errors import InputError
+from cavitas.geometry.layout import Knob, Layout
+from cavitas.networks import frequencies_ghz, resampled
+from cavitas.verification import Difference, difference
+
+_TOUCH_UPS = 4
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A tuned part, and the solve that it is judged by."""
+
+    tuned: Tuned
+    final: Solution
+    judged_by: str
+    runs: int
+    mesh_error: Difference | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Costly:
+    """A slow solver that solves each layout once, at all the frequencies that will be wanted.
+
+    It can borrow derivatives from a quick model of the same part.
+    """
+
+    solver: Solver
+    frequency_ghz: Reals
+    lender: Solver | None = None
+    solved: list[tuple[Layout, Solution]] = field(default_factory=list)
+
+    def whole(self, layout: Layout) -> Solution:
+        if not any(known == layout for known, _ in self.solved):
+            self.solved.append((layout, self.solver.solve(layout, self.frequency_ghz)))
+        return next(solution for known, solution in self.solved if known == layout)
+
+    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+        slopes = (
+            self.lender.solve(layout, frequency_ghz, knobs).derivatives if self.lender else None
+        )
+        return Solution(resampled(self.whole(layout).network, frequency_ghz), slopes)
+
+
+def fine_solver(layout: Layout) -> Solver:
+    """The FEM that a part is judged by."""
+    return VolumeFem() if layout.slots else PlanarFem().finer()
+
+
+def tune_with_fem(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
+    """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
+    tuned = _tune_in_the_plane(layout, target, progress)
+    fine = _Costly(fine_solver(layout), _all_frequencies(target), PlanarFem())
+    if layout.slots:
+        progress("in 3D:")
+        tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
+        return Solved(tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history))
+    network, runs = fine.whole(tuned.layout).network, len(tuned.history)
+    error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
+    if tuned.merit < 1 and not all(figure.met for figure in target.judge(network)):
+        progress("on the finer mesh:")
+        tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
+    return Solved(tuned, fine.whole(tuned.layout), "FEM", runs + len(fine.solved), error)
+
+
+def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
+    """Tune with extrapolated FDTD as the only solver of the whole part.
+
+    Every solve is extrapolated afresh, so no grid's error is tuned into the metal.
+    """
+    if layout.vias:
+        raise InputError("--solver: staircased vias are too rough to tune with; use fem for [siw]")
+    fdtd = ExtrapolatedFdtd()
+    solver = _Costly(fdtd, _all_frequencies(target))
+    progress(f"each solve is openEMS on three grids: {fdtd.cost(layout, solver.frequency_ghz)}")
+    # Trims would put walls microns apart, which no grid can tell.
+    tuned = tune(replace(layout, trims=()), target, solver, _shown(progress), 1 + MAX_STEPS)
+    return Solved(tuned, solver.whole(tuned.layout), "extrapolated openEMS", len(solver.solved))
+
+
+def _tune_in_the_plane(layout: Layout, target: Target, progress: Callable[[str], None]) -> Tuned:
+    """Blocks first, then the whole.
+
+    Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
+    be found is first tuned with solid walls, and then transferred.
+    """
+    solver, earlier = PlanarFem(), None
+    if layout.vias and layout.has_shape_knobs:
+        progress("with solid walls:")
+        earlier = _tune_in_the_plane(
+            replace(layout, guide=layout.guide.solid(), vias=None), target, progress
+        )
+        layout = replace(layout, dimensions=earlier.layout.dimensions, vias=None)
+        progress("with vias:")
+    else:
+        layout = tune_blocks(layout, target, solver, progress)
+    return tune(layout, target, solver, _shown(progress), earlier=earlier)
+
+
+def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
+    return lambda step: progress(str(step))
+
+
+def _all_frequencies(target: Target) -> Reals:
+    """Those of the tuner, the verdict and the report."""
+    band = target.circuit.band
+    ripple = band.frequency_ghz(np.cos(np.linspace(0, np.pi, 401)))
+    parts = [
+        band.sweep_ghz(*target.usable_ghz),
+        tuning_frequencies(target),
+        ripple,
+        target.rejection_ghz,
+    ]
+    frequency = np.sort(np.concatenate(parts))
+    return frequency[np.diff(frequency, prepend=0) > 1e-12 * band.center_ghz]

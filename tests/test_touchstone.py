@@ -1,0 +1,214 @@
+"""Reading, writing, assembling and de-embedding measured files."""
+
+import pickle
+import re
+from itertools import combinations
+
+import numpy as np
+import pytest
+import skrf
+from conftest import read_network, run_cli, shared_file
+from independent import db
+
+import cavitas
+from cavitas import Bench, InputError, read_touchstone
+from cavitas.measured.trl import TrlKit
+from cavitas.networks import make_network
+
+FREQUENCY = np.linspace(10, 12, 21)
+
+
+def random_network(ports, seed=0, size=0.3):
+    values = np.random.default_rng(seed).uniform(-size, size, (21, ports, ports, 2)).round(6)
+    return make_network(FREQUENCY, values @ [1, 1j])
+
+
+TWO_PORT = random_network(2)
+ROWS = [
+    f"{f:.3f}" + "".join(f" {z.real:.6f} {z.imag:.6f}" for z in s.T.ravel())
+    for f, s in zip(FREQUENCY, TWO_PORT.s, strict=True)
+]
+CLEAN = "! 5 µm\n# GHz S RI R 50\n" + "\n".join(ROWS) + "\n"
+VERSION_2 = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Number of Frequencies] 21\n[Network Data]\n"
+
+RESAVED = {
+    "utf-16": CLEAN.encode("utf-16"),
+    "mark": CLEAN.encode("utf-8-sig"),
+    "latin": CLEAN.encode("cp1252"),
+    "case": CLEAN.lower(),
+    "line ends": CLEAN.replace("\n", "\r"),
+    "tabs and blanks": CLEAN.replace(" ", "\t").replace("\n", "\t\t\r\n\r\n"),
+    "decimal commas": CLEAN.replace(".", ","),
+    "semicolons": CLEAN.replace(".", ",").replace(" ", ";"),
+    "commas": CLEAN.replace(" ", ","),
+    "hash comments": CLEAN.replace("!", "# S data in MHz\n#\n#").replace(
+        "\n11.000", " # here\n11.000"
+    ),
+    "title": "Filter 7, 2024\n12\n" + CLEAN.replace("R 50\n", "R 50\nfreq S11 S21 S12 S22\n"),
+    "noise": CLEAN + "10 1.2 0.3 45 0.2\n11 1.3 0.3 50 0.2\n",
+    "repeats": CLEAN + "\n".join(ROWS[5:9]),
+    "falling": "# GHz S RI\n" + "\n".join(ROWS[::-1]),
+    "version 2": VERSION_2 + "\n".join(ROWS) + "\n[Noise Data]\n10 1 1 1 1\n[End]",
+}
+
+
+def written(tmp_path, content, name="dut.S2P"):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return tmp_path / name
+
+
+@pytest.mark.parametrize("kind", RESAVED)
+def test_resaved_file_gives_the_clean_result(kind, tmp_path):
+    found = read_touchstone(written(tmp_path, RESAVED[kind]))
+    assert found.network.s == pytest.approx(TWO_PORT.s)
+    assert found.network.f == pytest.approx(1e9 * FREQUENCY)
+    assert found.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("\n".join(ROWS), "no option line.*--options"),
+        ("#\n" + "\n".join(ROWS), "no option line"),
+        (CLEAN[:-30], "line 23: the file is cut short"),
+        (CLEAN[:-4], "line 23: the file is cut short"),
+        (CLEAN.replace(ROWS[4], ROWS[4][:37]), "line 7"),
+        (CLEAN.replace(ROWS[4], ROWS[4] + "x"), "line 7"),
+        (VERSION_2 + "\n".join(ROWS[:9]), "9 of its 21"),
+        (CLEAN + "# MHz S DB R 50\n", "second option line"),
+        (CLEAN + "\n".join(row + "1" for row in ROWS), "--repeats"),
+        ("# GHz S RI\n" + "\n".join(" ".join(row.split()[:3]) for row in ROWS), "1-port data"),
+        ("", "no data"),
+    ],
+    ids=range(11),
+)
+def test_ambiguous_or_damaged_file_is_refused(content, cause, tmp_path):
+    with pytest.raises(InputError, match=f"dut.S2P.*{cause}"):
+        read_touchstone(written(tmp_path, content))
+
+
+def test_flags_settle_what_a_file_leaves_open(tmp_path):
+    bare = read_touchstone(written(tmp_path, "\n".join(ROWS)), options="MHz S RI R 75").network
+    assert (bare.f[0], bare.z0[0, 0]) == (1e7, 75)
+    twice = written(
+        tmp_path, "# Hz S RI\n1 0.2 0\n2 0.2 0\n3 0.2 0\n1 0.4 0\n2 0.4 0\n3 0.4 0\n", "a.s1p"
+    )
+    assert [
+        read_touchstone(twice, repeats=how).network.s[0, 0, 0] for how in ("first", "last", "mean")
+    ] == pytest.approx([0.2, 0.4, 0.3])
+
+
+def test_pickle_is_never_loaded(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    for protocol in (0, 4):
+        with pytest.raises(InputError):
+            read_touchstone(written(tmp_path, pickle.dumps(Trap(), protocol)))
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_one_path_entries_are_unknown_and_stay_so(tmp_path):
+    rows = [" ".join(row.split()[:5]) + " 0 0 0 0" for row in ROWS]
+    done = run_cli(
+        "measure", written(tmp_path, "# GHz S RI\n" + "\n".join(rows)), "-o", tmp_path / "a.s2p"
+    )
+    assert "one-path" in done.stdout
+    s = read_touchstone(tmp_path / "a.s2p").network.s
+    assert np.isnan(s[:, :, 1]).all()
+    assert s[:, :, 0] == pytest.approx(TWO_PORT.s[:, :, 0])
+
+
+def test_impedance_parameters_and_triangles(tmp_path):
+    assert read_touchstone(written(tmp_path, "# Hz Z RI R 50\n1 3 0\n", "a.s1p")).network.s[
+        0, 0, 0
+    ] == pytest.approx(0.5)
+    lower = "[Version] 2.0\n# Hz S RI\n[Number of Ports] 3\n[Matrix Format] Lower\n[Network Data]\n1 1 0\n2 0 3 0\n4 0 5 0 6 0\n"
+    assert read_touchstone(written(tmp_path, lower, "a.ts")).network.s[0].real.tolist() == [
+        [1, 2, 4],
+        [2, 3, 5],
+        [4, 5, 6],
+    ]
+
+
+PUBLIC = [
+    "formats/704b.S2P", "formats/Agilent_E5071B.s4p", "formats/BFU520_05V0_010mA_NF_SP.s2p",
+    "formats/RS_ZVR_1.20_beta_f.s2p", "formats/ansys.ts", "formats/cst_example_4ports.s4p",
+    "formats/helic_example_6ports_V2.ts", "formats/hfss_threeport_MA.s3p",
+    "formats/test_encoding_UTF-8-SIG.s2p", "multiport/EP2C+_Plus25DegC_Unit1.S3P",
+    "multiport/MiniCircuits_ZX10Q-2-19-S+___Plus25degC.s4p",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.filterwarnings("ignore")
+def test_public_file_reads_and_rewrites_as_scikit_rf_reads_it(name, tmp_path):
+    path = shared_file(f"measured/{name}")
+    ours, theirs = read_touchstone(path).network, read_network(path)
+    cavitas.save_network(ours, tmp_path / f"a.s{ours.nports}p")
+    for network in (ours, read_network(tmp_path / f"a.s{ours.nports}p")):
+        assert np.allclose(network.f, theirs.f, rtol=1e-12)
+        assert np.allclose(network.s, theirs.s, atol=1e-10)
+        assert np.allclose(network.z0, theirs.z0)
+
+
+def test_hundred_thousand_points(tmp_path):
+    s = np.exp(1j * np.arange(400_004)).reshape(-1, 2, 2)
+    cavitas.save_network(make_network(np.linspace(1, 2, 100_001), s), tmp_path / "a.s2p")
+    assert np.allclose(read_touchstone(tmp_path / "a.s2p").network.s, s, atol=1e-11)
+
+
+def test_imperfect_loads_are_corrected_exactly(tmp_path):
+    part, loads = random_network(4), {n: random_network(1, seed=n, size=0.2) for n in range(1, 5)}
+    for n, load in loads.items():
+        cavitas.save_network(load, tmp_path / f"load{n}.s1p")
+    for pair in combinations(range(1, 5), 2):
+        sweep = part
+        for idle in sorted(set(loads) - set(pair), reverse=True):
+            sweep = skrf.network.connect(sweep, idle - 1, loads[idle], 0)
+        cavitas.save_network(sweep, tmp_path / f"dut_{pair[0]}{pair[1]}.s2p")
+    files = sorted(tmp_path.glob("dut_*"))
+    flags = [word for n in loads for word in ("--load", f"{n}={tmp_path}/load{n}.s1p")]
+    assert run_cli("measure", *files, *flags, "-o", tmp_path / "all.s4p").returncode == 0
+    assert read_network(tmp_path / "all.s4p").s == pytest.approx(part.s, abs=1e-9)
+    assert np.abs(cavitas.measure(files).network.s - part.s).max() > 0.01
+
+
+def test_ports_past_nine_and_unmeasured_entries(tmp_path):
+    files = [written(tmp_path, CLEAN, name) for name in ("dut_p12_p10.s2p", "dut_1_2.s2p")]
+    for bench in (Bench(), Bench(port_map=[(12, 10), (1, 2)])):
+        s = cavitas.measure(files, bench).network.s
+        assert s[:, 9, 11] == pytest.approx(TWO_PORT.s[:, 1, 0])
+        assert np.isfinite(s[0]).sum() == 8
+    with pytest.raises(InputError, match=re.escape("--ports")):
+        cavitas.measure([files[0], written(tmp_path, CLEAN, "dut_110.s2p")])
+
+
+def test_measured_trl_set():
+    def file(name):
+        return shared_file(f"measured/trl_wr10/{name}")
+
+    terms = (file("forward switch term.s1p"), file("reverse switch term.s1p"))
+    found = cavitas.measure(
+        [file("mismatched line.s2p")],
+        Bench(file("thru.s2p"), file("reflect.s2p"), file("line.s2p"), terms),
+    )
+    assert db(found.network.s[0, :, 0]) == pytest.approx([-5.77, -1.40], abs=0.02)
+    assert db(found.network["92.5ghz"].s[0, 1, 0]) == pytest.approx(-0.03, abs=0.02)
+
+
+def test_trl_recovers_a_part_and_warns_where_the_line_is_half_a_wave():
+    swap = np.array([[0, 1], [1, 0]])
+    left, right = (
+        make_network(FREQUENCY, random_network(2, seed, 0.1).s + 0.8 * swap) for seed in (1, 2)
+    )
+    phase = np.radians(np.linspace(70, 170, 21))
+    line, short = (
+        make_network(FREQUENCY, s)
+        for s in (np.exp(-1j * phase)[:, None, None] * swap, -np.ones((21, 1, 1)) * np.eye(2))
+    )
+    kit = TrlKit(left**right, left**short**right, left**line**right)
+    found = kit.correct(left**TWO_PORT**right)
+    assert found.network.s == pytest.approx(TWO_PORT.s, abs=1e-6)
+    assert re.search(r"unreliable at 11\.[89] to 12 GHz", found.warnings[0])
