@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import skrf
-from hypothesis import settings
+from hypothesis import Phase, settings
 from threadpoolctl import threadpool_limits
 
 from cavitas.em_runner.fdtd.process import find_bindings
@@ -19,7 +19,14 @@ from cavitas.synthesis.circuit import Band
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
 
-settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.generate],
+)
 settings.load_profile("quick")
 
 

@@ -1,6 +1,8 @@
 import shutil
 import stat
+import subprocess
 import tempfile
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,6 +54,30 @@ def test_extrapolated_wr75_filter_is_within_2_mhz(openems):
     assert -db(result.network.s[130:271, 0, 0]).max() > 23
     assert result.resonances_mhz[0] - result.resonance_mhz > 30
     assert max(run.power_error for run in result.runs) < 3e-3
+
+
+def test_runs_repeat_exactly_and_leave_a_model_that_openems_can_run(openems, tmp_path):
+    grid = OpenEms(cells_per_wavelength=24)
+    first, second = (grid.run(wr75_four_pole(), SWEEP) for _ in range(2))
+    assert np.array_equal(first.network.s, second.network.s)
+    both_ports = replace(grid, use_symmetry=False).run(wr75_four_pole(), SWEEP)
+    assert first.network.s == pytest.approx(both_ports.network.s, abs=2e-3)
+    assert "Speed" in first.files["grid_1/port_1/openems.log"]
+    (tmp_path / "model.xml").write_text(first.files["grid_1/port_1/model.xml"])
+    if shutil.which("openEMS"):
+        subprocess.run(["openEMS", "model.xml"], cwd=tmp_path, check=True, capture_output=True)
+        assert np.abs(np.loadtxt(tmp_path / "probe_12", comments="%")[:, 1]).max() > 0
+
+
+def test_filter_tuned_with_openems_is_right_by_the_fem(openems):
+    tables = tomllib.loads((CASES / "filter.toml").read_text())
+    tables["topology"]["order"] = 3
+    result = cavitas.design(cavitas.parse_spec(tables), solver="openems")
+    frequency = result.part.circuit.band.frequency_ghz(np.linspace(-1, 1, 101))
+    assert (
+        db(PlanarFem().finer().solve(result.part.layout, frequency).network.s[:, 0, 0]).max() < -23
+    )
+    assert result.solver_runs <= 7
 
 
 @pytest.mark.slow

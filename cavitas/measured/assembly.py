@@ -63,11 +63,11 @@ def assemble(
         if (np.abs(z0[:, where] - sweep.z0) > 1e-6 * np.abs(sweep.z0)).any():
             raise InputError("the files state different reference impedances for the same port")
         z0[:, where] = sweep.z0
-        total[:, *np.ix_(where, where)] += known * _shifted(
+        total[:, where[:, None], where] += known * _shifted(
             np.nan_to_num(sweep.s), -gamma[:, where]
         )
         count[np.ix_(where, where)] += known
-    s = np.where(count > 0, _shifted(total / np.maximum(count, 1), gamma), np.nan)
+    s = np.where(count > 0, _shifted(total / np.maximum(count, 1) + 0j, gamma), np.nan)
     whole = make_network(frequency, s)
     whole.z0 = np.where(np.isnan(z0), z0[:, [sweeps[0][1][0] - 1]], z0)
     notes = []

@@ -186,7 +186,7 @@ def _faults(
     entries = {c.driver: (c.node, c.node) for c in layout.cavities}
     entries |= {o.driver: (min(o.low, o.high), max(o.low, o.high)) for o in layout.openings}
     entries |= {slot.driver: (slot.node, slot.cavity) for slot in layout.slots}
-    faults = []
+    faults, harm = [], []
     for cause, error, sigma in zip(drivers, errors, found.sigmas, strict=False):
         entry = entries[cause.name]
         change = float(found.circuit_changes[found.entries.index(entry)])
@@ -195,8 +195,12 @@ def _faults(
             if entry[0] == entry[1]
             else {"coupling_percent": 100 * change / float(circuit.matrix[entry])}
         )
+        # An error counts by what it does to the circuit, less what may be noise.
+        harm.append(abs(change) * max(1 - 2 * sigma / (abs(error) + 1e-12), 0.01))
         faults.append(Fault(cause.name, 1e3 * float(error), 1e3 * float(sigma), **effect))
-    return tuple(sorted(faults, key=lambda fault: -abs(fault.error_um) / (fault.sigma_um + 1)))
+    return tuple(
+        fault for _, fault in sorted(zip(harm, faults, strict=True), key=lambda pair: -pair[0])
+    )
 
 
 def _doubts(causes: Sequence[Cause], found: Explanation) -> list[str]:

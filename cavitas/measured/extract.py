@@ -1,6 +1,7 @@
 """The coupling matrix of any filter, from its measured or simulated response."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import skrf
@@ -151,11 +152,11 @@ class _Problem:
         lowest[len(self.entries) : -4] = 0
         # Phases steer the search; the last word goes to magnitudes, which lines do not touch.
         for by_phase, by_size in ((1.0, 0.0), (0.25, 1.0)):
+            errors = partial(self._errors, by_phase=by_phase, by_size=by_size, slopes=False)
+            slopes_of = partial(errors, slopes=True)
             x = least_squares(
-                lambda x, *how: self._errors(x, *how, slopes=False), x,
-                lambda x, *how: self._errors(x, *how, slopes=True),
-                bounds=(lowest, np.inf), args=(by_phase, by_size), max_nfev=60, ftol=1e-5, x_scale="jac",
-            ).x  # fmt: skip
+                errors, x, slopes_of, (lowest, np.inf), ftol=1e-5, x_scale="jac", max_nfev=60
+            ).x
         return self._result(x)
 
     def _circuit(self, x: Reals) -> Circuit:

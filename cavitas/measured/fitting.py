@@ -107,7 +107,7 @@ class _Problem:
         return self.surrogate.response(x[: len(self.so_far)]) * self._lines(x)
 
     def misfit(self, x: Reals) -> Complexes:
-        return (self.response(x) - self.measured)[:, *self.known]
+        return (self.response(x) - self.measured)[:, self.known[0], self.known[1]]
 
     def _lines(self, x: Reals) -> Complexes:
         turn = np.exp(self.shapes.T @ x[len(self.so_far) :].reshape(4, self.ports))
@@ -160,7 +160,7 @@ class _Problem:
         """The delay of each entry is where it correlates best; the ports' follow by least squares."""
         outs, intos = self.known
         product = (self.measured * self.surrogate.response(steps).conj())[:, outs, intos]
-        reach = min(np.pi / np.median(np.diff(self.omega)), 200)
+        reach = min(np.pi / float(np.median(np.diff(self.omega))), 200.0)
         delays = np.arange(-reach, reach, 0.1 / np.ptp(self.omega))
         matches = np.exp(1j * np.outer(delays, self.omega)) @ product
         peaks = np.abs(matches).argmax(axis=0)

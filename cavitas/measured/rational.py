@@ -33,13 +33,13 @@ def first_matrix(
     terms = [
         _fitted(omega, curve, poles, delay)[0] for curve, delay in zip(curves, delays, strict=True)
     ]
-    # S = −I + 2j·Wᵀ(Ω + M − jWWᵀ)⁻¹W, so each residue is 2j·w·wᵀ.
+    # S = −I − 2j·Wᵀ(Ω + M − jWWᵀ)⁻¹W, so each residue is −2j·w·wᵀ.
     turn = np.sqrt(-terms[0][-1] / abs(terms[0][-1]))
-    first = np.sqrt(terms[0][:-1] / 2j) / turn
-    second = terms[1][:-1] / 2j / first / turn
+    first = np.sqrt(terms[0][:-1] / -2j) / turn
+    second = terms[1][:-1] / -2j / first / turn
     if len(curves) == 3:
         other = np.sqrt(-terms[2][-1] / abs(terms[2][-1]))
-        direct = np.sqrt(terms[2][:-1] / 2j)
+        direct = np.sqrt(terms[2][:-1] / -2j)
         second = np.where((direct * second.conj()).real < 0, -direct, direct)
     else:
         other = np.sqrt((second**2).sum() / abs((second**2).sum()))

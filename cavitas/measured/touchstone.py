@@ -197,7 +197,7 @@ def _without_repeats(
     if repeats == "mean":
         total = np.zeros((len(distinct), *s.shape[1:]), dtype=complex)
         np.add.at(total, group, s)
-        return distinct, first, total / np.bincount(group)[:, None, None]
+        return distinct, first, total * (1 / np.bincount(group))[:, None, None] + 0j
     if repeats == "last":
         first = len(hertz) - 1 - np.unique(hertz[::-1], return_index=True)[1]
     return distinct, first, s[first]

@@ -1,0 +1,55 @@
+"""What each saving in the FDTD runs is worth, on one grid of the four-pole WR-75 filter."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from solvers import LAYOUT, SWEEP
+
+from cavitas.em_runner.fdtd.openems import OpenEms
+from cavitas.em_runner.fdtd.process import run_jobs
+from cavitas.geometry.cavity_model import estimate_circuit
+
+
+def ring_down_ns(factor):
+    """How long the filter's slowest pole takes to fall by this factor."""
+    circuit = estimate_circuit(LAYOUT)
+    taps = circuit.matrix[2:, :2]
+    slowest = np.abs(np.linalg.eigvals(circuit.matrix[2:, 2:] - 1j * taps @ taps.T).imag).min()
+    return 1e3 * np.log(factor) / (np.pi * circuit.band.bandwidth_mhz * slowest)
+
+
+def seconds(flat=True, graded=True, fitted=True, workers=2, mirrored=True):
+    model, duration = OpenEms(refinement=2, growth=3 if graded else 1).plan(LAYOUT, SWEEP)
+    if not fitted:
+        duration = model.pulse.length_ns + ring_down_ns(1e4)
+    jobs = [model.job(port, duration) for port in range(1 if mirrored else 2)]
+    for job in () if flat else jobs:
+        job["height_first"] = False
+        job["lines"][2] = np.linspace(0, LAYOUT.guide.height_mm, 5).tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        run_jobs({Path(folder) / str(n): job for n, job in enumerate(jobs)}, workers, 3600)
+        return time.perf_counter() - start
+
+
+def measure():
+    settings = {"flat": False, "graded": False, "fitted": False, "workers": 1, "mirrored": False}
+    before = seconds(**settings)
+    print(f"| Saving | Seconds | Gain |\n|---|---|---|\n| none | {before:.1f} | |")
+    for name, change in (
+        ("two cells of height, along the outer loop", {"flat": True}),
+        ("graded cells", {"graded": True}),
+        ("fitted ring-down", {"fitted": True}),
+        ("excitations in parallel", {"workers": 2}),
+        ("no run for a mirrored port, which frees a core", {"mirrored": True}),
+    ):
+        settings |= change
+        after = seconds(**settings)
+        print(f"| {name} | {after:.1f} | {before / after:.1f} |", flush=True)
+        before = after
+
+
+if __name__ == "__main__":
+    measure()
