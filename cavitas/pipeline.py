@@ -25,6 +25,7 @@ from cavitas.networks import frequencies_ghz, resampled
 from cavitas.part import Part
 from cavitas.spec import Spec, naming
 from cavitas.strategies import Solved, fine_solver, tune_with_fem, tune_with_openems
+from cavitas.synthesis.buildable import buildable
 from cavitas.synthesis.from_spec import synthesize
 from cavitas.topologies import floor_plan, limits
 from cavitas.verification import (
@@ -110,16 +111,21 @@ def mapped_start(spec: Spec) -> tuple[Layout, Target]:
     """The layout from closed forms and single irises, and what it is to be tuned to."""
     circuit = synthesize(spec)
     with naming(spec):
-        layout = realise(map_dimensions(floor_plan(spec, circuit), circuit))
-        low, high = layout.guide.usable_ghz
-        if not all(low <= point.frequency_ghz <= high for point in spec.needed_response.rejection):
-            raise SpecError(
-                f"response.rejection: a part is solved only from {low:.4g} to {high:.4g} GHz, "
-                "where its guide has one mode"
-            )
-        return layout, Target(
-            with_wall_loss(circuit, layout), limits(spec), layout.guide.usable_ghz
-        )
+        built = buildable(circuit)
+        wanted, guide = limits(spec), spec.guide()
+        low, high = guide.usable_ghz
+        for key, points in (
+            ("rejection", [at for at, _ in wanted.rejection]),
+            ("zeros_ghz", wanted.zeros_ghz),
+        ):
+            if not all(low < point < high for point in points):
+                raise SpecError(
+                    f"response.{key}: a part is solved only from {low:.4g} to {high:.4g} GHz, where its guide has one mode"
+                )
+        layout = realise(map_dimensions(floor_plan(spec, built), built))
+        built = with_wall_loss(built, layout)
+        lossy = circuit.with_q({node: built.unloaded_q[node] for node in circuit.resonators})
+        return layout, Target(lossy, wanted, guide.usable_ghz, built)
 
 
 def verified(result: Design, progress: Progress = lambda _: None) -> Design:
@@ -145,6 +151,11 @@ def _finish(spec: Spec, target: Target, solved: Solved, progress: Progress) -> D
     else:
         launch, housing = None, build_housing(layout)
         notes = housing.notes
+    for node in set(target.built.resonators) - set(target.circuit.resonators):
+        spurious = band.frequency_ghz(-target.built.matrix[node, node])
+        notes += (
+            f"the cavity for node {target.circuit.node_name(node)} rings at about {spurious:.4g} GHz",
+        )
     frequency = frequencies_ghz(solution.network)
     if np.isin(target.edges_ghz(frequency, solution.network.s), frequency[[0, -1]]).any():
         notes += ("a skirt does not fall 3 dB inside the range that was solved",)

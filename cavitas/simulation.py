@@ -14,7 +14,6 @@ from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.errors import InputError
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.drawing import Drawing, Shape
@@ -24,6 +23,7 @@ from cavitas.own_shapes.reader import read_drawing
 from cavitas.part import Part
 from cavitas.spec import Spec
 from cavitas.spec.base import unit_hint
+from cavitas.strategies import fine_solver
 from cavitas.synthesis.circuit import Band
 from cavitas.topologies import given_layout
 
@@ -76,7 +76,7 @@ def simulate(
         frequency = _sweep(usual, allowed, start_ghz, stop_ghz, points)
         if solver == "fem":
             if isinstance(shape, Layout) and shape.slots:
-                return VolumeFem().solve(shape, frequency).network
+                return fine_solver(shape).solve(shape, frequency).network
             # Vias converge more slowly than walls do, so they get the settings of the verdict.
             fem = PlanarFem().finer() if guide.permittivity > 1 else PlanarFem()
             return fem.solve(shape, frequency).network

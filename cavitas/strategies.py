@@ -9,6 +9,7 @@ from cavitas.arrays import Reals
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.calibration.figures import Target
 from cavitas.calibration.masks import tuning_frequencies
+from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import MAX_STEPS
 from cavitas.calibration.tuner import Iteration, Tuned, tune, tune_blocks
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -16,10 +17,12 @@ from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.em_runner.solver import Solution, Solver
 from cavitas.errors import InputError
 from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.symmetry import mirrors
 from cavitas.networks import frequencies_ghz, resampled
 from cavitas.verification import Difference, difference
 
 _TOUCH_UPS = 4
+_MOST_CAVITIES_IN_3D = 5
 
 
 @dataclass(frozen=True)
@@ -58,24 +61,35 @@ class _Costly:
 
 
 def fine_solver(layout: Layout) -> Solver:
-    """The FEM that a part is judged by."""
-    return VolumeFem() if layout.slots else PlanarFem().finer()
+    """The FEM that a part is judged by. Only a small, symmetric part fits the 3D solver."""
+    in_3d = layout.slots and len(layout.cavities) <= _MOST_CAVITIES_IN_3D and mirrors(layout)
+    return VolumeFem() if in_3d else PlanarFem().finer()
 
 
 def tune_with_fem(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
     """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
     tuned = _tune_in_the_plane(layout, target, progress)
     fine = _Costly(fine_solver(layout), _all_frequencies(target), PlanarFem())
-    if layout.slots:
+    if isinstance(fine.solver, VolumeFem):
         progress("in 3D:")
         tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
         return Solved(tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history))
+    if layout.slots:
+        progress("with slots calibrated in 3D:")
+        trimmed = trim_slots(tuned.layout, target.built, progress)
+        tuned = tune(trimmed, target, PlanarFem(), _shown(progress), _TOUCH_UPS, tuned)
     network, runs = fine.whole(tuned.layout).network, len(tuned.history)
     error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
     if tuned.merit < 1 and not all(figure.met for figure in target.judge(network)):
         progress("on the finer mesh:")
         tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
-    return Solved(tuned, fine.whole(tuned.layout), "FEM", runs + len(fine.solved), error)
+    return Solved(
+        tuned,
+        fine.whole(tuned.layout),
+        "FEM" + " with slot models" * bool(layout.slots),
+        runs + len(fine.solved),
+        error,
+    )
 
 
 def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
@@ -124,7 +138,7 @@ def _all_frequencies(target: Target) -> Reals:
         band.sweep_ghz(*target.usable_ghz),
         tuning_frequencies(target),
         ripple,
-        target.rejection_ghz,
+        target.stopband_ghz,
     ]
     frequency = np.sort(np.concatenate(parts))
     return frequency[np.diff(frequency, prepend=0) > 1e-12 * band.center_ghz]

@@ -1,5 +1,7 @@
 """From a spec to its floor plan and its limits."""
 
+from itertools import pairwise
+
 from cavitas.calibration.figures import Limits
 from cavitas.errors import SpecError
 from cavitas.geometry.clearance import check_clearances
@@ -10,6 +12,7 @@ from cavitas.geometry.floor_plans import (
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.planner import feed_length_mm
 from cavitas.geometry.tree_plan import rough_layout
+from cavitas.geometry.user_plan import Place, user_layout
 from cavitas.spec import Spec, naming
 from cavitas.spec.tables import Waveguide
 from cavitas.synthesis.circuit import Circuit
@@ -22,8 +25,18 @@ def floor_plan(spec: Spec, circuit: Circuit) -> Layout:
     top_wall = spec.topology.feed == "top_wall"
     if top_wall and (guide.board or spec.topology.kind == "filter"):
         raise SpecError("topology.feed: top_wall is for multiports in metal waveguide")
-    in_line = len(circuit.couplings) == count + 1 == len(circuit.resonant) - 1
-    if spec.topology.kind == "filter" and in_line:
+    if spec.custom and spec.custom.plan:
+        if top_wall:
+            raise SpecError("topology.feed: a floor plan in [custom] has side-wall feeds only")
+        given = {place.name: Place(**place.model_dump()) for place in spec.custom.plan}
+        return user_layout(
+            guide, circuit, dict(enumerate(given[name] for name in spec.custom.names))
+        )
+    if spec.topology.kind == "filter" and set(circuit.couplings) == {
+        (0, 2),
+        (1, count + 1),
+        *pairwise(range(2, count + 2)),
+    }:
         return rough_filter(guide, count, circuit.band.center_ghz)
     return rough_layout(guide, circuit, top_wall)
 
@@ -51,7 +64,19 @@ def limits(spec: Spec) -> Limits:
     accept = spec.accept
     rejection = tuple((p.frequency_ghz, p.level_db) for p in spec.needed_response.rejection)
     match = accept.return_loss_db or prototype_return_loss_db(spec) - 1
-    return Limits(match, accept.isolation_db, accept.imbalance_db, accept.phase_deg, rejection)
+    own_zeros = spec.custom and any(path.zeros_ghz is not None for path in spec.custom.paths)
+    zeros = () if own_zeros else spec.needed_response.zeros_ghz
+    error = accept.zero_error_mhz or 0.03 * spec.needed_response.bandwidth_mhz
+    return Limits(
+        match,
+        accept.isolation_db,
+        accept.imbalance_db,
+        accept.phase_deg,
+        rejection,
+        zeros,
+        error,
+        accept.zero_depth_db,
+    )
 
 
 def _waveguide(spec: Spec) -> Waveguide:

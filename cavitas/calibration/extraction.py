@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.geometry.layout import Layout
@@ -152,14 +151,26 @@ def _phased_start(model: CircuitModel, s: Complexes, shift: float) -> Reals:
 
 
 def _refine(model: CircuitModel, s: Complexes, start: Reals) -> Fit:
-    pull = model.stray_pull
-    result = least_squares(
-        lambda p: np.concatenate([as_real_rows(model.response(p) - s), pull @ p]),
-        start,
-        lambda p: np.vstack([as_real_rows(model.linearised(p)[1]).T, pull]),
-        method="lm",
-        ftol=1e-7,
-        max_nfev=60,
-    )
-    residual = np.sqrt(np.mean(np.abs(model.response(result.x) - s) ** 2))
-    return Fit(model, result.x, float(residual))
+    """Levenberg–Marquardt on the normal equations, which suits many more rows than columns."""
+    pull = model.stray_pull.T @ model.stray_pull
+
+    def cost(parameters: Reals) -> float:
+        errors = as_real_rows(model.response(parameters) - s)
+        return float(errors @ errors + parameters @ pull @ parameters)
+
+    parameters, lowest, damping = start, cost(start), 1e-3
+    for _ in range(60):
+        response, slopes = model.linearised(parameters)
+        rates = as_real_rows(slopes)
+        gram, push = rates @ rates.T + pull, rates @ as_real_rows(s - response) - pull @ parameters
+        before, floor = lowest, np.trace(gram) / len(gram) * np.eye(len(gram))
+        while damping < 1e4:
+            trial = parameters + np.linalg.solve(gram + damping * floor, push)
+            if (value := cost(trial)) < lowest:
+                parameters, lowest, damping = trial, value, max(damping / 30, 1e-12)
+                break
+            damping *= 10
+        if lowest > (1 - 1e-4) * before:
+            break
+    residual = np.sqrt(np.mean(np.abs(model.response(parameters) - s) ** 2))
+    return Fit(model, parameters, float(residual))

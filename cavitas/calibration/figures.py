@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import skrf
@@ -23,6 +24,8 @@ _JUDGED = (
     "imbalance_db",
     "phase_deg",
     "rejection_margin_db",
+    "zero_error_mhz",
+    "zero_depth_db",
     "widening_percent",
 )
 
@@ -31,7 +34,8 @@ _JUDGED = (
 class Limits:
     """What a part must reach over the equiripple band. None is reported but not judged.
 
-    `rejection` holds pairs of GHz and dB under the passband, for every path.
+    `rejection` holds pairs of GHz and dB under the passband, for every path. Every path also
+    has the `zeros_ghz`.
     """
 
     return_loss_db: float
@@ -39,6 +43,9 @@ class Limits:
     imbalance_db: float | None = None
     phase_deg: float | None = None
     rejection: tuple[tuple[float, float], ...] = ()
+    zeros_ghz: tuple[float, ...] = ()
+    zero_error_mhz: float | None = None
+    zero_depth_db: float | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,12 @@ class Target:
     circuit: Circuit
     limits: Limits
     usable_ghz: tuple[float, float] = (0.0, np.inf)
+    stand_in: Circuit | None = None
+
+    @property
+    def built(self) -> Circuit:
+        """The circuit that the cavities make: a `stand_in` with the same response, or the circuit."""
+        return self.stand_in or self.circuit
 
     @cached_property
     def paths(self) -> Paths:
@@ -120,9 +133,13 @@ class Target:
         )
 
     @property
-    def rejection_ghz(self) -> Reals:
-        """The frequencies at which rejection is judged."""
-        return np.array([frequency for frequency, _ in self.limits.rejection])
+    def stopband_ghz(self) -> Reals:
+        """The frequencies at which rejection and zeros are judged."""
+        near = 1e-3 * self.circuit.band.bandwidth_mhz * np.linspace(-0.04, 0.04, 81)
+        around = np.clip(np.add.outer(self.limits.zeros_ghz, near), *self.usable_ghz)
+        return np.concatenate(
+            [[frequency for frequency, _ in self.limits.rejection], around], axis=None
+        )
 
     def in_band(self, frequency_ghz: Reals) -> np.ndarray:
         """Which of the frequencies lie in the equiripple band."""
@@ -163,8 +180,18 @@ class Target:
         ]
         if margins:
             figures.append(
-                Figure("rejection_margin_db", "rejection margin", "dB", min(margins), 0, True)
+                Figure(
+                    "rejection_margin_db",
+                    "zero_error_mhz",
+                    "zero_depth_db",
+                    "rejection margin",
+                    "dB",
+                    min(margins),
+                    0,
+                    True,
+                )
             )
+        figures += self._zero_figures(frequency, whole, paths)
         measured = [entry in paths.through for entry in self.paths.through]
         edges = self.edges_ghz(frequency, np.nan_to_num(whole))[measured]
         widths = np.diff(edges)[:, 0]
@@ -181,6 +208,24 @@ class Target:
             Figure("center_3db_mhz", "3 dB centre", "MHz", 1e3 * edges.mean()),
             Figure("excess_loss_db", "excess loss", "dB", loss),
         )
+
+    def _zero_figures(self, frequency_ghz: Reals, s: Complexes, paths: Paths) -> list[Figure]:
+        """How far the nearest dip of each path is from each zero, and how deep it is."""
+        errors, depths, limits = [], [], self.limits
+        for entry, zero in product(paths.through, limits.zeros_ghz):
+            level = decibels(s[:, *entry])
+            dips = 1 + np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:]))
+            dips = dips[~self.in_band(frequency_ghz[dips])]
+            if frequency_ghz[0] < zero < frequency_ghz[-1]:
+                dip = min(dips, key=lambda n, at=zero: abs(frequency_ghz[n] - at), default=0)
+                errors.append(1e3 * abs(frequency_ghz[dip] - zero))
+                depths.append(-level[dip])
+        if not errors:
+            return []
+        return [
+            Figure("zero_error_mhz", "zero error", "MHz", max(errors), limits.zero_error_mhz),
+            Figure("zero_depth_db", "zero depth", "dB", min(depths), limits.zero_depth_db, True),
+        ]
 
 
 def half_power_edges(

@@ -18,6 +18,7 @@ GOOD_MERIT = 0.3
 
 MOST_WIDENING = (MAX_WIDENING_PERCENT - 0.5) / 100
 
+_SOFT_CEILING = 0.8
 _NEPER_DB = 20 / math.log(10)
 
 
@@ -29,7 +30,12 @@ def tuning_frequencies(target: Target) -> Reals:
     reach = max(2.0, 1.5 * target.half_power_omega)
     skirt = np.cosh(np.linspace(0, math.acosh(reach), 21)[1:])
     omega = (1 + GUARD) * np.concatenate([-skirt[::-1], inside, skirt])
-    return np.unique(np.clip(circuit.band.frequency_ghz(omega), *target.usable_ghz))
+    wanted = [*target.limits.zeros_ghz, *(frequency for frequency, _ in target.limits.rejection)]
+    beside = np.add.outer(
+        target.limits.zeros_ghz, 1e-4 * circuit.band.bandwidth_mhz * np.array([-1, 1])
+    )
+    frequency = np.concatenate([circuit.band.frequency_ghz(omega), wanted, beside], axis=None)
+    return np.unique(np.clip(frequency, *target.usable_ghz))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +43,8 @@ class Masks:
     """Every figure at every frequency as an *excess*: 0 at its aim and 1 at its limit.
 
     The aim for the match is the circuit's own, or 1 dB better than the limit if that is more.
-    The other aims leave a like margin. Figures without a limit are given loose ones, so that
-    they are tuned but give way to those that are judged.
+    The other aims leave a like margin. Figures without a limit get a loose one, and an excess
+    that levels off under 1: they are tuned, but give way to those that are judged.
     """
 
     target: Target
@@ -56,25 +62,58 @@ class Masks:
         ideal = np.abs(target.circuit.with_q({}).scattering(np.linspace(-1, 1, 101))).max(axis=0)
         match = 10 ** (-limits.return_loss_db / 20)
         rows = [(p, p, min(ideal[p, p], 0.891 * match), match) for p in range(len(ideal))]
-        if limits.isolation_db is None:
-            aim, leak = 0.014, 0.1
-        else:
-            leak = 10 ** (-limits.isolation_db / 20)
-            aim = 0.8 * leak
-        rows += [(out, into, aim, leak) for out, into in target.paths.isolated]
+        leak = 0.1 if limits.isolation_db is None else 10 ** (-limits.isolation_db / 20)
+        for entry in target.paths.isolated:
+            aim = 0.8 * leak if limits.isolation_db else min(max(0.014, 1.1 * ideal[entry]), 0.08)
+            rows.append((*entry, aim, leak))
         outs, intos, aims, ceilings = zip(*rows, strict=True)
         return list(outs), list(intos), np.array(aims), np.array(ceilings)
+
+    @cached_property
+    def _stopband(self) -> tuple[list[int], list[int], list[int], Reals, Reals]:
+        """Frequencies, rows and columns of what must be small outside the band, with aims and limits.
+
+        A path has its zero within some distance if it is lower there than the circuit is that far off.
+        """
+        target, limits, circuit = self.target, self.target.limits, self.target.circuit
+        rows = []
+        for entry in target.paths.through:
+            for zero in limits.zeros_ghz:
+                off = 1e-3 * (limits.zero_error_mhz or 0.03 * circuit.band.bandwidth_mhz)
+                below, floor, above = np.abs(
+                    circuit.network(zero + off * np.array([-1, 0, 1])).s[:, *entry]
+                )
+                ceiling = max(
+                    min(0.9 * below, 0.9 * above, 10 ** (-(limits.zero_depth_db or 0) / 20)),
+                    1.2 * floor,
+                )
+                rows.append((zero, *entry, floor + 0.4 * (ceiling - floor), ceiling))
+            peak = np.abs(circuit.scattering(np.linspace(-1, 1, 41))[:, *entry]).max()
+            rows += [
+                (at, *entry, 0.85 * peak * 10 ** (-db / 20), 0.99 * peak * 10 ** (-db / 20))
+                for at, db in limits.rejection
+            ]
+        places, outs, intos, aims, ceilings = np.reshape(rows, (-1, 5)).T
+        nearest = [int(np.abs(self.frequency_ghz - place).argmin()) for place in places]
+        return nearest, outs.astype(int).tolist(), intos.astype(int).tolist(), aims, ceilings
 
     def excesses(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
         """All excesses, and their derivatives as [excess, knob] for the given slopes of S."""
         slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
+        values, rates = [], []
+
+        def hold_small(small: Complexes, by_knob: Complexes, aims: Reals, ceilings: Reals) -> None:
+            size = np.abs(small) + 1e-12
+            values.append((size - aims) / (ceilings - aims))
+            rates.append((by_knob * small.conj()).real / size / (ceilings - aims))
+
+        places, outs, intos, aims, ceilings = self._stopband
+        hold_small(s[places, outs, intos], slopes[:, places, outs, intos], aims, ceilings)
         s, slopes = s[self.inside], slopes[:, self.inside]
         outs, intos, aims, ceilings = self._magnitudes
-        small = s[:, outs, intos]
-        size = np.abs(small) + 1e-12
-        values = [(size - aims) / (ceilings - aims)]
-        rates = [(slopes[:, :, outs, intos] * small.conj()).real / size / (ceilings - aims)]
+        hold_small(s[:, outs, intos], slopes[:, :, outs, intos], aims, ceilings)
         limits = self.target.limits
+        soft = {1: np.not_equal(outs, intos) & (limits.isolation_db is None)}
         # Balance is smooth across the band, so fewer frequencies hold it.
         some = np.linspace(0, len(s) - 1, min(len(s), 11)).round().astype(int)
         s, slopes = s[some], slopes[:, some]
@@ -88,8 +127,12 @@ class Masks:
             ):
                 aim, ceiling = loose if limit is None else (0.75 * limit, limit)
                 for signed in (unit, -unit):
+                    soft[len(values)] = np.array([limit is None])
                     values.append(((signed * error).real - aim)[:, None] / (ceiling - aim))
                     rates.append((signed * rate).real[..., None] / (ceiling - aim))
+        for index, unjudged in soft.items():
+            squeeze = 1 / (1 + unjudged * np.maximum(values[index], 0) / _SOFT_CEILING)
+            values[index], rates[index] = values[index] * squeeze, rates[index] * squeeze**2
         by_knob = [
             rate.reshape(len(slopes), value.size) for rate, value in zip(rates, values, strict=True)
         ]

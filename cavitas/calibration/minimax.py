@@ -11,6 +11,8 @@ from cavitas.calibration.masks import MOST_WIDENING, Masks
 from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
 
+_WATCHED = 1600
+
 
 def minimax_step(
     surrogate: Surrogate, masks: Masks, freedom: Freedom, free: int, radius: float, start: Reals
@@ -25,6 +27,12 @@ def minimax_step(
     scale = np.zeros((len(start), free))
     scale[:free] = np.linalg.inv(np.linalg.cholesky(metric)).T
 
+    # A large part has far more constraints than can bind; watch those that a step could reach.
+    here, rates = masks.excesses(surrogate.response(start), surrogate.slopes(start))
+    reach = np.linalg.norm(rates @ scale, axis=1)
+    watched = np.argsort(-(here + reach))[: max(_WATCHED, 8 * free)]
+    near = freedom.margins(start) < 2 * radius * np.linalg.norm(freedom.rates, axis=1)
+
     @lru_cache(maxsize=1)
     def response(key: bytes) -> Complexes:
         return surrogate.response(start + scale @ np.frombuffer(key)[:free])
@@ -34,9 +42,9 @@ def minimax_step(
         worst, widening, overshoot = z[free:]
         return np.concatenate(
             [
-                worst - masks.excesses(s)[0],
+                worst - masks.excesses(s)[0][watched],
                 widening + overshoot - 100 * masks.widenings(s)[0],
-                freedom.margins(steps) / radius,
+                freedom.margins(steps)[near] / radius,
                 [1 - steps @ steps / radius**2],
             ]
         )
@@ -45,9 +53,9 @@ def minimax_step(
         s, steps = response(z.tobytes()), start + scale @ z[:free]
         slopes = surrogate.slopes(steps)
         blocks = [
-            (-masks.excesses(s, slopes)[1], (1, 0, 0)),
+            (-masks.excesses(s, slopes)[1][watched], (1, 0, 0)),
             (-100 * masks.widenings(s, slopes)[1], (0, 1, 1)),
-            (freedom.rates / radius, (0, 0, 0)),
+            (freedom.rates[near] / radius, (0, 0, 0)),
             (-2 * steps[None] / radius**2, (0, 0, 0)),
         ]
         return np.vstack(

@@ -57,10 +57,10 @@ def tune_blocks(
     layout: Layout, target: Target, solver: Solver, progress: Callable[[str], None] = lambda _: None
 ) -> Layout:
     """Space-map each block of a part that has several, solving that block alone."""
-    groups = block_nodes(target.circuit)
+    groups = block_nodes(target.built)
     frequency = tuning_frequencies(target)[::2]
     for number, nodes in enumerate(groups if len(groups) > 1 else (), start=1):
-        block = cut_block(layout, target.circuit, nodes)
+        block = cut_block(layout, target.built, nodes)
         probe = replace(Probe.of(solver, block.layout, block.circuit, frequency), whole=layout)
         mapping, first = SpaceMapping.toward(probe.model, block.cuts), probe.solve(block.layout)
         last = mapping.run(first, probe.step, len(probe.knobs), _widest_radius(layout, target))
@@ -120,7 +120,7 @@ class _Run:
     ) -> None:
         self.target, self.on_solve, self.max_solves = target, on_solve, max_solves
         self.masks = Masks(target, tuning_frequencies(target))
-        self.probe = Probe.of(solver, layout, target.circuit, self.masks.frequency_ghz)
+        self.probe = Probe.of(solver, layout, target.built, self.masks.frequency_ghz)
         self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
         self.free, self.still = len(layout.knobs), np.zeros(len(self.probe.knobs))
         self.widest_radius, self.enough = _widest_radius(layout, target), GOOD_MERIT

@@ -67,6 +67,7 @@ class Slot:
 
     E points along `axis` times `sign`, across the slot. `driver` is the slot's length, and
     `feed` that of the guide over it, of which the first `pocket_mm` are milled into the lid.
+    `trim` corrects the planar model: relative changes of susceptance and strength, and a phase.
     """
 
     node: int
@@ -78,6 +79,7 @@ class Slot:
     pocket_mm: float
     driver: str
     feed: str
+    trim: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class Block:
 
 def block_nodes(circuit: Circuit) -> list[list[int]]:
     """The nodes of each block: every ring, with the nodes that are nearest to it."""
-    linked = np.abs(circuit.matrix - np.diag(np.diag(circuit.matrix))) > 1e-9
+    linked = circuit.linked
     looped = linked.copy()
     for pair in circuit.couplings:
         without = linked.copy()

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from cavitas.geometry.layout import Box, Cavity, Feed, Layout, Opening, Slot, Span
 from cavitas.geometry.linear import Linear, dimension
 from cavitas.guide import Guide
@@ -99,6 +101,15 @@ class Planner:
         """The side that makes a TE101 cavity with this one resonate at the centre."""
         return other_side_mm(self.guide, self.circuit.band.center_ghz, side_mm)
 
+    def center(self, node: int, frame: Frame) -> Linear:
+        """The middle of a room, across."""
+        return middle(frame.spans(self.boxes[node])[0])
+
+    def invert(self, port: int) -> None:
+        """Make a feed half a guide wavelength longer, which turns its sign."""
+        beta = self.guide.phase_constant(np.array([self.circuit.band.center_ghz]))[0].real
+        self.sizes[f"feed_{port + 1}_length"] += math.pi / beta
+
     def beyond(self, node: int, frame: Frame) -> Linear:
         """The far face of the wall ahead of a room."""
         return frame.spans(self.boxes[node])[1][1] + self.guide.wall_mm
@@ -174,7 +185,13 @@ class Planner:
         """The finished plan. Every dimension that is not fixed is a knob, alone or tied."""
         feeds = tuple(sorted(self.feeds, key=lambda feed: feed.node))
         cavities = tuple(sorted(self.cavities, key=lambda cavity: cavity.node))
-        held = self.fixed | set(self.tied.values())
+        # Only differences between feeds matter to the phase relations, so two can stay as they are.
+        outputs = np.flatnonzero(np.abs(self.circuit.scattering(0.0)[0, 1:, 0]) > 0.1) + 2
+        held = (
+            {f"feed_{port}_length" for port in (1, *outputs[:1])}
+            | self.fixed
+            | set(self.tied.values())
+        )
         knobs = tuple(
             (name, self.tied[name]) if name in self.tied else (name,)
             for name in self.sizes

@@ -1,14 +1,7 @@
-"""The floor plan of any tree of four-port rings and chains of cavities, read off its circuit.
+"""The floor plan of a circuit, read off its graph.
 
-         from port 1
-      ┌───╴ ╶───┐
-      │    1    │             1, 2 and 4 are TE101. 3 is TE201, with one lobe under 2 and one
-   ┌──┴╴ ╶┬╴ ╶──┴──┐          under 4, which gives the ring its negative coupling. What follows
-◄    4    │    2     ►        3 is coupled to the lobe on the positive side.
- ┌─┴─╴ ╶──┴──╴ ╶───┴─┐
- │    +   3   −      │
- └───╴ ╶─────────────┘
-      ▼
+From port 1 outward, each node is a cavity in a chain, part of a ring of four or a triplet of
+three (see `rings`), or a cavity that hangs on the side of another.
 """
 
 import math
@@ -19,39 +12,246 @@ import numpy as np
 from cavitas.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
-from cavitas.geometry.planner import Frame, Planner, after, around, middle
+from cavitas.geometry.planner import Frame, Planner
+from cavitas.geometry.rings import (
+    add_pair,
+    cap_lobes,
+    join_cap,
+    lobe_mm,
+    pair_length,
+    pair_length_mm,
+    pair_width,
+)
 from cavitas.guide import Guide
 from cavitas.synthesis.circuit import Circuit
+
+_Ring = tuple[int, int, int, int]
+"""Four nodes in a loop, from the one where it is entered."""
 
 
 def rough_layout(guide: Guide, circuit: Circuit, top_wall: bool = False) -> Layout:
     """Lay the circuit out from port 1, which is at the origin and faces +y.
 
-    With `top_wall`, a port on a TE201 cavity enters through its lid, along the null.
+    With `top_wall`, the port behind each TE201 cap enters through the lid.
     """
     tree = _Tree(Planner(guide, circuit), top_wall)
-    frame = Frame(axis=1, sign=-1, hand=1)
-    tree.plan.feed(0, frame, Linear(), Linear(), outward=-1)
-    # Only differences between feeds matter to the phase relations, so two can stay as they are.
-    outputs = [port for port in range(1, circuit.ports) if tree.is_output(port)]
-    tree.plan.fixed |= {f"feed_{port + 1}_length" for port in (0, *outputs[:1])}
+    plan, frame = tree.plan, Frame(axis=1, sign=-1, hand=1)
+    plan.feed(0, frame, Linear(), Linear(), outward=-1)
     tree.leave(0, frame, Linear(), None)
-    if top_wall and not tree.plan.slots:
-        raise SpecError("topology.feed: top_wall needs a port other than port 1 on a TE201 cavity")
-    if top_wall and circuit.ports == 4:
+    if len(plan.openings) + len(plan.slots) != len(circuit.couplings):
+        raise _unplannable("it has loops other than separate triplets and rings of four")
+    if top_wall and not plan.slots:
+        raise SpecError(
+            "topology.feed: top_wall needs a port other than port 1 behind a TE201 cavity"
+        )
+    if (
+        top_wall
+        and circuit.ports == 4
+        and len(circuit.couplings) == len(circuit.resonant)
+        and circuit.linked[plan.slots[0].cavity].sum() == 3
+    ):
         tree.mirror()
-    if len(tree.plan.openings) + len(tree.plan.slots) != len(circuit.couplings):
-        raise _unplannable("some of its couplings close loops other than four-port rings")
-    return tree.plan.layout()
+    return plan.layout()
 
 
 def _unplannable(reason: str) -> SpecError:
-    return SpecError(f"[topology]: this circuit cannot be laid out in the plane: {reason}")
+    return SpecError(
+        f"[topology]: this circuit cannot be laid out in the plane: {reason}; try another "
+        "section, or give a floor plan in [custom]"
+    )
 
 
 class _Tree:
     def __init__(self, plan: Planner, top_wall: bool) -> None:
         self.plan, self.circuit, self.top_wall = plan, plan.circuit, top_wall
+        self.linked = self.circuit.linked
+        self.depth = 0
+
+    def onward(self, node: int) -> list[int]:
+        """The neighbours of a node that are not placed yet."""
+        return [
+            other
+            for other in np.flatnonzero(self.linked[node]).tolist()
+            if other not in self.plan.boxes
+        ]
+
+    def leave(
+        self,
+        node: int,
+        frame: Frame,
+        origin: Linear,
+        offset_mm: float | None,
+        from_lid: bool = False,
+    ) -> None:
+        """Place what follows a room, through its wall ahead."""
+        plan, following = self.plan, self.onward(node)
+        if len(following) == 1:
+            center = plan.iris(node, following[0], frame, origin, offset_mm)
+            self.place(following[0], frame, plan.beyond(node, frame), center, from_lid)
+        elif len(following) == 2 and self.linked[*following] and node >= self.circuit.ports:
+            self.pair_below(node, following, frame)
+        elif following:
+            raise _unplannable(f"{self.circuit.node_name(node)} has too many couplings")
+
+    def place(
+        self, node: int, frame: Frame, start: Linear, center: Linear, from_lid: bool = False
+    ) -> None:
+        """Place a node, and all that follows, with its near wall at `start`."""
+        plan, ports, following = self.plan, self.circuit.ports, self.onward(node)
+        ends = [other for other in following if other >= ports and self.linked[other].sum() == 1]
+        square = plan.wavelength / math.sqrt(2)
+        if node < ports:
+            plan.feed(node, frame, start, center)
+        elif ring := self.ring_at(node):
+            self.ring(ring, frame, start, center)
+        elif len(following) == 2 and ends:
+            # No narrower than a feed, so that the cavity on its side clears the feed.
+            plan.cavity_ahead(node, frame, start, center, 1.02 * plan.guide.width_mm)
+            side = frame.turned(-frame.hand)
+            at = plan.iris(node, ends[0], side, plan.center(node, side), 0.0)
+            at += plan.size(f"cavity_{plan.label(ends[0])}_offset", 0.0)
+            plan.cavity_ahead(ends[0], side, plan.beyond(node, side), at, square)
+            self.leave(node, frame, center, 0.0)
+        elif len(following) == 2 and self.linked[*following] and min(following) >= ports:
+            self.triplet(node, following, frame, start, center)
+        elif from_lid and len(following) == 1 and following[0] < ports:
+            self.end_cavity(node, frame, start, center, 2, side=-1)
+            plan.slot(following[0], node, frame, sign=1)
+        else:
+            plan.cavity_ahead(node, frame, start, center, square)
+            self.leave(node, frame, center, 0.0, from_lid)
+
+    def end_cavity(
+        self, node: int, frame: Frame, start: Linear, iris: Linear, lobes: int, side: int = 1
+    ) -> Linear:
+        """Place a cap whose lobe on the other `side` is entered, and return its centre."""
+        plan, lobe = self.plan, lobe_mm(self.plan, lobes)
+        center = iris + plan.size(
+            f"cavity_{plan.label(node)}_offset", side * lobe / 2 * (lobes - 1)
+        )
+        plan.cavity_ahead(node, frame, start, center, lobe, lobes)
+        return center
+
+    def triplet(
+        self, node: int, others: list[int], frame: Frame, start: Linear, iris: Linear
+    ) -> None:
+        """The node is the cap of the other two, unless one of those is wanted by the next loop."""
+        plan = self.plan
+        spare, onward = sorted(others, key=lambda other: self.linked[other].sum())
+        lobes = cap_lobes(plan, node, spare, onward)
+        if self.linked[onward].sum() <= 3:
+            self.end_cavity(node, frame, start, iris, lobes)
+            self.pair_below(node, others, frame)
+            return
+        if lobes == 2:
+            raise _unplannable("a zero below the band needs a triplet that shares no cavity")
+        shift = plan.size(f"cavity_{plan.label(node)}_offset", 0.0)
+        axis = iris + shift + (pair_width(plan, node) + plan.guide.wall_mm) / 2
+        pair = add_pair(plan, frame, spare, node, axis, start)
+        join_cap(plan, frame, pair, onward, False, pair_length_mm(plan) / 2)
+        self.place(onward, frame, pair.row[1] + plan.guide.wall_mm, axis)
+
+    def pair_below(self, cap: int, others: list[int], frame: Frame) -> None:
+        plan = self.plan
+        right, left = sorted(others, key=lambda other: self.linked[other].sum())
+        cavity = next(each for each in plan.cavities if each.node == cap)
+        if cavity.mode[1 - frame.axis] != cap_lobes(plan, cap, right, left):
+            raise _unplannable("a zero below the band needs a triplet that shares no cavity")
+        axis = plan.center(cap, frame) + plan.size(
+            f"cavities_{plan.label(right, left)}_offset", 0.0
+        )
+        pair = add_pair(plan, frame, right, left, axis, plan.beyond(cap, frame))
+        low, high = frame.spans(cavity.box)[0]
+        join_cap(plan, frame, pair, cap, True, (high - low).at(plan.sizes) / 2)
+        for node, _ in pair.sides:
+            self.leave(node, frame, plan.center(node, frame), 0.0)
+
+    def ring_at(self, entry: int) -> _Ring | None:
+        for sides in combinations(self.onward(entry), 2):
+            for far in set(self.onward(sides[0])) & set(self.onward(sides[1])) - {entry}:
+                if min(far, *sides) >= self.circuit.ports:
+                    return entry, sides[0], far, sides[1]
+        return None
+
+    def ring(self, nodes: _Ring, frame: Frame, start: Linear, iris: Linear) -> None:
+        """A ring is entered at a cap, unless that would put the wrong cavities in its pair.
+
+        A diagonal coupling must join the pair. Sections with zeros sit best on the pair, which
+        is alike on both sides. And in the third level of a tree, only caps can face outward.
+        """
+        entry, first, far, second = nodes
+        plan, matrix, wall = self.plan, self.circuit.matrix, self.plan.guide.wall_mm
+        beyond = [other for other in self.onward(far) if other not in nodes]
+        has_section = any(self.linked[other].sum() > 2 for other in beyond) and not self.ring_at(
+            beyond[0]
+        )
+        outermost = self.depth == 2
+        sideways = self.linked[entry, far] or (has_section and self.circuit.ports == 4) or outermost
+        if sideways:
+            top, bottom = sorted(
+                (first, second), key=lambda n: matrix[entry, n] * matrix[n, far], reverse=True
+            )
+            right, left = far, entry
+            across = start + pair_width(plan, left) + wall / 2
+            # In a tree, the long TE201 cap must point away from the trunk.
+            facing = -1 if outermost else 1
+            frame = Frame(1 - frame.axis, facing * frame.hand, frame.sign)
+            center = iris * facing + plan.size(f"cavity_{plan.label(entry)}_offset", 0.0)
+            pair = add_pair(
+                plan, frame, right, left, across, center - pair_length(plan, right, left) / 2
+            )
+        else:
+            top, bottom = entry, far
+            right, left = sorted((first, second), key=lambda n: matrix[entry, n] * matrix[n, far])
+            center = self.end_cavity(top, frame, start, iris, cap_lobes(plan, top, right, left))
+            axis = center + plan.size(f"cavities_{plan.label(right, left)}_offset", 0.0)
+            pair = add_pair(plan, frame, right, left, axis, plan.beyond(top, frame))
+        back = Frame(frame.axis, -frame.sign, frame.hand)
+        lobes = {cap: cap_lobes(plan, cap, right, left) for cap in (top, bottom)}
+        for cap, way in ((top, back), (bottom, frame)):
+            lobe = lobe_mm(plan, lobes[cap])
+            if cap not in plan.boxes:
+                center = pair.axis + plan.size(f"cavity_{plan.label(cap)}_offset", 0.0)
+                plan.cavity_ahead(cap, way, plan.beyond(left, way), center, lobe, lobes[cap])
+            join_cap(plan, frame, pair, cap, cap == top, lobe * lobes[cap] / 2)
+
+        self.depth += 1
+        for node, side in pair.sides:
+            turned = frame.turned(side)
+            self.leave(node, turned, plan.center(node, turned), 0.0)
+        for cap, way in ((top, back), (bottom, frame)):
+            self.leave_cap(cap, way, lobes[cap], matrix[cap, left] > 0, outermost)
+        self.depth -= 1
+
+    def leave_cap(
+        self, cap: int, frame: Frame, lobes: int, left_is_positive: bool, outermost: bool
+    ) -> None:
+        """What follows a TE201 cap is coupled to its positive lobe."""
+        plan, following = self.plan, self.onward(cap)
+        side = -1 if left_is_positive else 1
+        if outermost:
+            self.leave_sideways(cap, frame, following[0], inverted=lobes == 2 and side < 0)
+        elif (
+            self.top_wall
+            and lobes == 2
+            and len(following) == 1
+            and following[0] < self.circuit.ports
+        ):
+            plan.slot(following[0], cap, frame, sign=side)
+        else:
+            offset = side * lobe_mm(plan, lobes) / 2 * (lobes - 1)
+            self.leave(cap, frame, plan.center(cap, frame), offset, self.top_wall and lobes == 2)
+
+    def leave_sideways(self, cap: int, frame: Frame, port: int, inverted: bool) -> None:
+        """A feed from the right end of a cap, set outward to clear the pair."""
+        plan, turned = self.plan, frame.turned(1)
+        if port >= self.circuit.ports:
+            raise _unplannable("a tree may have three levels of blocks at most")
+        center = plan.iris(cap, port, turned, plan.center(cap, turned), 0.0)
+        shift = plan.size(f"feed_{port + 1}_offset", -0.1 * plan.guide.width_mm)
+        plan.feed(port, turned, plan.beyond(cap, turned), center + shift)
+        if inverted:
+            plan.invert(port)
 
     def mirror(self) -> None:
         """Keep a four-port with an equal split symmetric about the plane through ports 1 and 3."""
@@ -85,89 +285,3 @@ class _Tree:
             name for name in plan.sizes if name.endswith("offset") and name not in paired
         }
         plan.fixed.add("feed_4_length")
-
-    def is_output(self, port: int) -> bool:
-        return bool(abs(self.circuit.scattering(0.0)[0, port, 0]) > 0.05)
-
-    def onward(self, node: int) -> list[int]:
-        """The neighbours of a node that are not placed yet."""
-        linked = np.flatnonzero(np.abs(self.circuit.matrix[node]) > 1e-9).tolist()
-        return [other for other in linked if other != node and other not in self.plan.boxes]
-
-    def leave(self, node: int, frame: Frame, origin: Linear, offset_mm: float | None) -> None:
-        """Place what follows a room, through its wall ahead."""
-        following = self.onward(node)
-        if len(following) > 1:
-            raise _unplannable(f"{self.circuit.node_name(node)} has too many couplings")
-        for child in following:
-            center = self.plan.iris(node, child, frame, origin, offset_mm)
-            start = self.plan.beyond(node, frame)
-            if child < self.circuit.ports:
-                self.plan.feed(child, frame, start, center)
-            elif not self.circuit.resonant[child]:
-                raise _unplannable(f"{self.circuit.node_name(child)} is not resonant")
-            elif ring := self.ring_at(child):
-                self.ring(ring, frame, start, center)
-            else:
-                self.plan.cavity_ahead(
-                    child, frame, start, center, self.plan.wavelength / math.sqrt(2)
-                )
-                self.leave(child, frame, center, 0.0)
-
-    def ring_at(self, entry: int) -> tuple[int, int, int, int] | None:
-        """The ring entered here: entry, the side with the negative coupling, far end, other side."""
-        matrix = self.circuit.matrix
-        for sides in combinations(self.onward(entry), 2):
-            for far in set(self.onward(sides[0])) & set(self.onward(sides[1])) - {entry}:
-                negative, positive = sorted(sides, key=lambda n: matrix[entry, n] * matrix[n, far])
-                if min(far, *sides) >= self.circuit.ports:
-                    return entry, negative, far, positive
-        return None
-
-    def ring(
-        self, nodes: tuple[int, int, int, int], frame: Frame, start: Linear, iris: Linear
-    ) -> None:
-        plan, matrix = self.plan, self.circuit.matrix
-        entry, right, far, left = nodes
-        guide, wavelength, wall = plan.guide, plan.wavelength, plan.guide.wall_mm
-        # The side cavities are no shorter than the feeds that leave them, a TE101 end cavity
-        # reaches over both, and each lobe of a TE201 one is square.
-        length = max(0.8 * wavelength, 1.05 * guide.width_mm + 2 * (guide.apart_mm - wall))
-        width, lobe = plan.other_side(length), wavelength / math.sqrt(2)
-        lobes = {end: 1 + int(matrix[end, right] * matrix[end, left] < 0) for end in (entry, far)}
-        aside = {end: lobe / 2 * (lobes[end] - 1) for end in lobes}
-
-        def end_cavity(node: int, at: Linear, center: Linear) -> None:
-            plan.cavity_ahead(
-                node, frame, at, center, lobe if lobes[node] == 2 else wavelength, lobes[node]
-            )
-
-        center = iris + plan.size(f"cavity_{plan.label(entry)}_offset", aside[entry])
-        end_cavity(entry, start, center)
-        axis = center + plan.size(f"cavities_{plan.label(right, left)}_offset", 0.0)
-        row = after(
-            plan.beyond(entry, frame),
-            plan.size(f"cavities_{plan.label(right, left)}_length", length),
-        )
-        for node, side in ((right, 1), (left, -1)):
-            name = f"cavity_{plan.label(node)}_width"
-            size = plan.size(name, width)
-            plan.cavity(node, frame, (around(axis + (size + wall) * (side / 2), size), row), name)
-        end_cavity(far, row[1] + wall, axis + plan.size(f"cavity_{plan.label(far)}_offset", 0.0))
-        for node, side in ((right, 1), (left, -1)):
-            for end, pair in ((entry, (entry, node)), (far, (node, far))):
-                shared = min(width, (lobe if lobes[end] == 2 else wavelength / 2) - wall / 2)
-                plan.iris(*pair, frame, axis, (wall + shared) / 2, side)
-        for node, side in ((right, 1), (left, -1)):
-            turned = frame.turned(side)
-            self.leave(node, turned, middle(turned.spans(plan.boxes[node])[0]), 0.0)
-        following = self.onward(far)
-        if (
-            self.top_wall
-            and lobes[far] == 2
-            and len(following) == 1
-            and following[0] < self.circuit.ports
-        ):
-            plan.slot(following[0], far, frame, sign=-1)
-            return
-        self.leave(far, frame, middle(frame.spans(plan.boxes[far])[0]), -aside[far])

@@ -13,10 +13,13 @@ from cavitas.calibration.causes import Cause, dimension_cause, process_cause
 from cavitas.calibration.figures import Figure, Target
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.errors import InputError
+from cavitas.geometry.layout import Layout
 from cavitas.measured.fitting import Explanation, explain
 from cavitas.networks import frequencies_ghz, make_network, resampled, thinned
 from cavitas.part import Part
 from cavitas.spec import Spec, parse_spec
+from cavitas.synthesis.buildable import buildable
+from cavitas.synthesis.circuit import Circuit
 from cavitas.topologies import limits
 
 POOR_FIT = 0.05
@@ -101,8 +104,8 @@ def compare(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Comparison:
     """Judge a measurement, find the dimensions that seem off, and fit the process values `fit`."""
-    layout, circuit = part.layout, part.circuit
-    target = Target(circuit, limits(part.spec), layout.guide.usable_ghz)
+    layout, circuit = part.layout, buildable(part.circuit)
+    target = Target(part.circuit, limits(part.spec), layout.guide.usable_ghz)
     process = [process_cause(name, layout) for name in dict.fromkeys(fit)]
     frequency = _fitting_frequencies(measured, simulated, target)
     data = resampled(measured, frequency).s
@@ -146,7 +149,7 @@ def compare(
         simulated,
         target.judge(measured),
         target.judge(simulated),
-        _faults(part, drivers, errors, by_dimension),
+        _faults(layout, circuit, drivers, errors, by_dimension),
         by_dimension.residual,
         estimates,
         by_process.residual if by_process else None,
@@ -180,9 +183,8 @@ def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target
 
 
 def _faults(
-    part: Part, drivers: Sequence[Cause], errors: Reals, found: Explanation
+    layout: Layout, circuit: Circuit, drivers: Sequence[Cause], errors: Reals, found: Explanation
 ) -> tuple[Fault, ...]:
-    layout, circuit = part.layout, part.circuit
     entries = {c.driver: (c.node, c.node) for c in layout.cavities}
     entries |= {o.driver: (min(o.low, o.high), max(o.low, o.high)) for o in layout.openings}
     entries |= {slot.driver: (slot.node, slot.cavity) for slot in layout.slots}

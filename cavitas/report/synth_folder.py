@@ -27,7 +27,7 @@ def circuit_figures(target: Target) -> tuple[Figure, ...]:
     circuit = target.circuit
     skirt = np.cosh(np.geomspace(0.02, 7.5, 200))
     omega = np.concatenate([-skirt, np.cos(np.linspace(0, np.pi, 601)), skirt])
-    frequency = np.unique([*circuit.band.frequency_ghz(omega), *target.rejection_ghz])
+    frequency = np.unique([*circuit.band.frequency_ghz(omega), *target.stopband_ghz])
     return tuple(f for f in target.judge(circuit.network(frequency)) if f.key != "widening_percent")
 
 

@@ -63,3 +63,5 @@ class Accept(Table):
     isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = None
     imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = None
     phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = None
+    zero_error_mhz: Annotated[StrictFloat, Field(gt=0)] | None = None
+    zero_depth_db: Annotated[StrictFloat, Field(gt=0, le=150)] | None = None

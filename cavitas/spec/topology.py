@@ -12,6 +12,8 @@ MAX_CUSTOM_PORTS = 16
 MAX_CUSTOM_NODES = 64
 
 Order = Annotated[StrictInt, Field(ge=1, le=MAX_ORDER)]
+HalfWaves = Annotated[StrictInt, Field(ge=1, le=3)]
+Side = Annotated[StrictFloat, Field(ge=0.1, le=5000)]
 Name = Annotated[
     str,
     Field(min_length=1, max_length=24),
@@ -91,6 +93,15 @@ class Path(Table):
     zeros_ghz: Zeros | None = None
 
 
+class Place(Table):
+    """Roughly where a cavity or a port lies. `mode` counts half waves along x and y."""
+
+    name: Name
+    center_mm: tuple[StrictFloat, StrictFloat]
+    mode: tuple[HalfWaves, HalfWaves] = (1, 1)
+    size_mm: tuple[Side, Side] | None = None
+
+
 class Custom(Table):
     """A circuit that the user draws."""
 
@@ -100,6 +111,7 @@ class Custom(Table):
     couplings: Annotated[tuple[Coupling, ...], Field(max_length=4 * MAX_CUSTOM_NODES)]
     paths: Annotated[tuple[Path, ...], Field(max_length=MAX_CUSTOM_NODES)] = ()
     isolated: Annotated[tuple[tuple[Name, Name], ...], Field(max_length=MAX_CUSTOM_PORTS**2)] = ()
+    plan: tuple[Place, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -129,6 +141,12 @@ class Custom(Table):
                     raise KeyFault(key, f"{list(pair)} is listed twice")
                 if key != "couplings" and pair[0] == pair[1]:
                     raise KeyFault(key, f"{list(pair)} needs two different ports")
+        placed = [place.name for place in self.plan]
+        for name in (*names, *placed) if placed else ():
+            if placed.count(name) != 1 or name not in names:
+                raise KeyFault(
+                    "plan", f"must place each node and port once, and nothing else; see {name!r}"
+                )
         for name in names:
             if names.count(name) > 1:
                 raise KeyFault("resonators", f"the name {name!r} is used twice")

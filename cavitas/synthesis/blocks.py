@@ -67,7 +67,7 @@ def _cut(circuit: Circuit) -> tuple[tuple[int, int], np.ndarray]:
     """
     cuts = []
     for pair in circuit.couplings:
-        linked = np.abs(circuit.matrix) > 1e-9
+        linked = circuit.linked
         linked[pair] = linked[pair[::-1]] = False
         labels = connected_components(linked, directed=False)[1]
         if labels[0] != labels[1]:

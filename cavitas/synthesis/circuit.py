@@ -94,6 +94,11 @@ class Circuit:
         rows, columns = np.nonzero(np.abs(np.triu(self.matrix, 1)) > 1e-9)
         return list(zip(rows.tolist(), columns.tolist(), strict=True))
 
+    @property
+    def linked(self) -> np.ndarray:
+        """Which nodes are coupled to which."""
+        return np.abs(self.matrix - np.diag(np.diag(self.matrix))) > 1e-9
+
     def node_name(self, node: int) -> str:
         """P1, P2… for ports, 1, 2… for resonators, N1, N2… for non-resonant nodes."""
         if node < self.ports:

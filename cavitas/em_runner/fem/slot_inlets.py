@@ -25,10 +25,13 @@ def slot_inlets(shape: Shape, spots: Sequence[Spot], frequency_ghz: Reals) -> di
         samples = middle * np.array([0.95, 1, 1.05])
         below = [plate_admittance(shape, slot, guide.wavenumber(f), spot.blur_mm) for f in samples]
         model = slot_model(shape, slot, frequency_ghz)
-        total = model.above + np.polyval(np.polyfit(samples, below, 2), frequency_ghz)
-        tap = strength(shape, slot, spot.blur_mm) / math.sqrt(guide.height_mm)
+        susceptance, stronger, turn = slot.trim
+        drive, direct = model.drive * np.exp(-1j * turn), model.direct * np.exp(-2j * turn)
+        total = model.above + susceptance * guide.wavenumber(middle)
+        total += np.polyval(np.polyfit(samples, below, 2), frequency_ghz)
+        tap = (1 + stronger) * strength(shape, slot, spot.blur_mm) / math.sqrt(guide.height_mm)
         inlets[slot.node] = Inlet(
-            -(tap**2) / total, tap * model.drive / total, model.direct + 2j * model.drive**2 / total
+            -(tap**2) / total, tap * drive / total, direct + 2j * drive**2 / total
         )
     return inlets
 
