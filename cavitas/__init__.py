@@ -12,6 +12,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cavitas.batch.runner import Outcome as Outcome
+    from cavitas.batch.runner import run_batch as run_batch
     from cavitas.doctor import diagnose as diagnose
     from cavitas.errors import CavitasError as CavitasError
     from cavitas.errors import InputError as InputError
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from cavitas.report.measured_folders import save_comparison as save_comparison
     from cavitas.report.measured_folders import save_extraction as save_extraction
     from cavitas.report.synth_folder import save_circuit as save_circuit
+    from cavitas.report.tolerance_folder import save_tolerance as save_tolerance
     from cavitas.simulation import simulate as simulate
     from cavitas.spec import Spec as Spec
     from cavitas.spec import load_spec as load_spec
@@ -50,8 +53,12 @@ if TYPE_CHECKING:
     from cavitas.synthesis.sections import filter_circuit as filter_circuit
     from cavitas.synthesis.trees import divider as divider
     from cavitas.synthesis.trees import eight_port as eight_port
+    from cavitas.tolerances import Tolerances as Tolerances
+    from cavitas.tolerances import ToleranceStudy as ToleranceStudy
+    from cavitas.tolerances import tolerance as tolerance
 
 _MODULES = {
+    "batch.runner": ("Outcome", "run_batch"),
     "doctor": ("diagnose",),
     "errors": ("CavitasError", "InputError", "SolverError"),
     "examples": ("example_specs", "write_example"),
@@ -66,6 +73,7 @@ _MODULES = {
     "report.design_folder": ("save_design",),
     "report.measured_folders": ("save_comparison", "save_extraction"),
     "report.synth_folder": ("save_circuit",),
+    "report.tolerance_folder": ("save_tolerance",),
     "simulation": ("simulate",),
     "spec": ("Spec", "load_spec", "parse_spec"),
     "synthesis.blocks": ("four_port",),
@@ -74,6 +82,7 @@ _MODULES = {
     "synthesis.prototype": ("Prototype", "smallest_order"),
     "synthesis.sections": ("filter_circuit",),
     "synthesis.trees": ("divider", "eight_port"),
+    "tolerances": ("ToleranceStudy", "Tolerances", "tolerance"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

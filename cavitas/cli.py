@@ -110,6 +110,9 @@ def design(
     verify: Annotated[
         bool, typer.Option("--verify", help="Also solve the part with openEMS.")
     ] = False,
+    yield_sigma_um: Annotated[
+        float | None, typer.Option(help="Centre the part for this scatter.")
+    ] = None,
 ) -> None:
     """Turn a spec into a tuned part, with its CNC files and a report."""
     spec = cavitas.load_spec(spec_file)
@@ -122,7 +125,7 @@ def design(
     import_gmsh()
     if verify:
         check_verifiable(*mapped_start(spec))
-    result = cavitas.design(spec, solver, progress=_say)
+    result = cavitas.design(spec, solver, progress=_say, yield_sigma_um=yield_sigma_um)
     failure = None
     if verify:
         try:
@@ -271,6 +274,71 @@ def compare(
         f"Spec {'met' if found.met else 'missed'} by the measured part. See {output / 'report.html'}"
     )
     raise typer.Exit(0 if found.met else 1)
+
+
+@app.command()
+def tolerance(
+    folder: DesignFolder,
+    output: Folder,
+    sigma_um: Annotated[float, typer.Option(help="The scatter of every dimension.")] = 5.0,
+    samples: Annotated[int, typer.Option(help="Monte Carlo samples.")] = 10_000,
+    drill_sigma_um: Annotated[float, typer.Option(help="SIW: the scatter of the drill.")] = 0.0,
+    permittivity_sigma: Annotated[
+        float, typer.Option(help="SIW: the scatter of the permittivity.")
+    ] = 0.0,
+    wanted_yield: Annotated[
+        float, typer.Option(help="Find the tolerance that gives this yield.")
+    ] = 0.9,
+    expansion_ppm: Annotated[
+        float | None, typer.Option(help="Per kelvin; by default the metal's.")
+    ] = None,
+    permittivity_ppm: Annotated[
+        float, typer.Option(help="SIW: the permittivity's drift per kelvin.")
+    ] = 0.0,
+) -> None:
+    """Find sensitivities, yield, thermal drift and power handling."""
+    from cavitas.output import REPORT, check_folder
+
+    part = cavitas.load_part(folder)
+    check_folder(output, "tolerance", [REPORT, "report.html"])
+    given = cavitas.Tolerances(
+        sigma_um,
+        drill_sigma_um,
+        permittivity_sigma,
+        samples,
+        wanted_yield,
+        expansion_ppm,
+        permittivity_ppm,
+    )
+    study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
+    cavitas.save_tolerance(study, output)
+    _say(
+        f"Yield {study.yield_:.1%}; {study.sensitivities[0].name} matters most. See {output / 'report.html'}"
+    )
+
+
+@app.command()
+def batch(
+    specs: Annotated[
+        list[Path], typer.Argument(metavar="SPEC...", help="Specs, each with or without a [sweep].")
+    ],
+    output: Folder,
+    solver: SolverName = "fem",
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local workers; by default one for each core.")
+    ] = None,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default .cache in the output folder.")
+    ] = None,
+) -> None:
+    """Design or simulate many specs. Run it again to finish an interrupted batch."""
+    outcomes = cavitas.run_batch(specs, output, solver, scheduler, workers, cache, _say)
+    met = sum(outcome.status == "met" for outcome in outcomes)
+    _say(f"{met} of {len(outcomes)} jobs met. See {output / 'index.html'}")
+    raise typer.Exit(0 if met == len(outcomes) else 1)
 
 
 @app.command()

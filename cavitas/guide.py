@@ -66,6 +66,15 @@ METALS_S_PER_M = {
 }
 """Bulk conductivity at room temperature, for a smooth surface."""
 
+EXPANSION_PPM_PER_K = {
+    "aluminium": 23,
+    "aluminum": 23,
+    "brass": 19,
+    "copper": 17,
+    "gold": 14,
+    "silver": 19,
+}
+
 
 @dataclass(frozen=True)
 class Board:

@@ -85,23 +85,36 @@ class Design:
 
 
 def design(
-    spec: Spec, solver: str = "fem", verify: bool = False, progress: Progress = lambda _: None
+    spec: Spec,
+    solver: str = "fem",
+    verify: bool = False,
+    progress: Progress = lambda _: None,
+    yield_sigma_um: float | None = None,
 ) -> Design:
     """Synthesise, map, tune and judge. With `verify`, also solve the result with openEMS.
 
     Raises `InputError` before the first whole-part solve if the spec cannot be built. A spec
-    that is merely missed gives the best part found, with `met` false.
+    that is merely missed gives the best part found, with `met` false. With `yield_sigma_um`, the
+    part is centred for that scatter in every dimension.
     """
     if solver not in ("fem", "openems"):
         raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
     # The matrices here are small, and more threads only slow them down.
     with threadpool_limits(1), naming(spec):
         layout, target = mapped_start(spec)
+        if yield_sigma_um is not None:
+            most = 20 * layout.guide.width_mm
+            if solver != "fem" or layout.slots or not 0 < yield_sigma_um <= most:
+                raise InputError(
+                    f"--yield-sigma-um: must be over 0 and at most {most:g}, for a planar part and --solver fem"
+                )
         if verify or solver == "openems":
             check_verifiable(layout, target)
         if solver == "openems":
             target = replace(target, usable_ghz=fdtd_window_ghz(layout.guide, target))
-        solved = (tune_with_fem if solver == "fem" else tune_with_openems)(layout, target, progress)
+            solved = tune_with_openems(layout, target, progress)
+        else:
+            solved = tune_with_fem(layout, target, progress, yield_sigma_um)
         result = _finish(spec, target, solved, progress)
         progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
     return verified(result, progress) if verify else result

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cavitas.arrays import Reals
+from cavitas.calibration.centering import center_for_yield
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.calibration.figures import Target
 from cavitas.calibration.masks import tuning_frequencies
@@ -66,19 +67,26 @@ def fine_solver(layout: Layout) -> Solver:
     return VolumeFem() if in_3d else PlanarFem().finer()
 
 
-def tune_with_fem(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
+def tune_with_fem(
+    layout: Layout, target: Target, progress: Callable[[str], None], sigma_um: float | None = None
+) -> Solved:
     """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
     tuned = _tune_in_the_plane(layout, target, progress)
+    if sigma_um:
+        progress("centring for yield:")
+        tuned = center_for_yield(tuned, target, sigma_um / 1e3, progress)
     fine = _Costly(fine_solver(layout), _all_frequencies(target), PlanarFem())
     if isinstance(fine.solver, VolumeFem):
         progress("in 3D:")
         tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
-        return Solved(tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history))
+        return Solved(
+            tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history) + tuned.other_solves
+        )
     if layout.slots:
         progress("with slots calibrated in 3D:")
         trimmed = trim_slots(tuned.layout, target.built, progress)
         tuned = tune(trimmed, target, PlanarFem(), _shown(progress), _TOUCH_UPS, tuned)
-    network, runs = fine.whole(tuned.layout).network, len(tuned.history)
+    network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
     error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
     if tuned.merit < 1 and not all(figure.met for figure in target.judge(network)):
         progress("on the finer mesh:")

@@ -21,6 +21,7 @@ INSIDE = np.cos(np.linspace(0, np.pi, 601))
 
 def case(name, **changes):
     tables = tomllib.loads((CASES / f"{name}.toml").read_text())
+    tables.get("custom", {}).pop("plan", None)
     for table, values in changes.items():
         tables[table] = {**tables.get(table, {}), **values}
     return cavitas.synthesize(cavitas.parse_spec(tables))
@@ -193,7 +194,12 @@ def test_impossible_circuit_is_refused_with_the_reason(name, changes, cause):
 
 
 @pytest.mark.parametrize(
-    "name", [p.stem for p in sorted(CASES.glob("*.toml")) if "[response]" in p.read_text()]
+    "name",
+    [
+        p.stem
+        for p in sorted(CASES.glob("*.toml"))
+        if "[response]" in (text := p.read_text()) and "[sweep]" not in text
+    ],
 )
 def test_every_case_synthesises_and_meets_its_spec(name, tmp_path):
     spec = cavitas.load_spec(CASES / f"{name}.toml")

@@ -182,8 +182,6 @@ class Target:
             figures.append(
                 Figure(
                     "rejection_margin_db",
-                    "zero_error_mhz",
-                    "zero_depth_db",
                     "rejection margin",
                     "dB",
                     min(margins),
@@ -217,7 +215,7 @@ class Target:
             dips = 1 + np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:]))
             dips = dips[~self.in_band(frequency_ghz[dips])]
             if frequency_ghz[0] < zero < frequency_ghz[-1]:
-                dip = min(dips, key=lambda n, at=zero: abs(frequency_ghz[n] - at), default=0)
+                dip = dips[np.abs(frequency_ghz[dips] - zero).argmin()] if len(dips) else 0
                 errors.append(1e3 * abs(frequency_ghz[dip] - zero))
                 depths.append(-level[dip])
         if not errors:

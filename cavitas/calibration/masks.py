@@ -22,14 +22,14 @@ _SOFT_CEILING = 0.8
 _NEPER_DB = 20 / math.log(10)
 
 
-def tuning_frequencies(target: Target) -> Reals:
+def tuning_frequencies(target: Target, guard: float = GUARD) -> Reals:
     """Ten points to a ripple across the guarded band, and skirts past the 3 dB points."""
     circuit = target.circuit
     order = math.ceil(2 * len(circuit.resonators) / circuit.ports)
     inside = np.cos(np.linspace(np.pi, 0, 10 * order + 1))
     reach = max(2.0, 1.5 * target.half_power_omega)
     skirt = np.cosh(np.linspace(0, math.acosh(reach), 21)[1:])
-    omega = (1 + GUARD) * np.concatenate([-skirt[::-1], inside, skirt])
+    omega = (1 + guard) * np.concatenate([-skirt[::-1], inside, skirt])
     wanted = [*target.limits.zeros_ghz, *(frequency for frequency, _ in target.limits.rejection)]
     beside = np.add.outer(
         target.limits.zeros_ghz, 1e-4 * circuit.band.bandwidth_mhz * np.array([-1, 1])
@@ -44,11 +44,14 @@ class Masks:
 
     The aim for the match is the circuit's own, or 1 dB better than the limit if that is more.
     The other aims leave a like margin. Figures without a limit get a loose one, and an excess
-    that levels off under 1: they are tuned, but give way to those that are judged.
+    that levels off under 1: they are tuned, but give way to those that are judged. `caution` is
+    added to the excesses.
     """
 
     target: Target
     frequency_ghz: Reals
+    caution: Reals | float = 0.0
+    most_widening: float = MOST_WIDENING
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -70,7 +73,7 @@ class Masks:
         return list(outs), list(intos), np.array(aims), np.array(ceilings)
 
     @cached_property
-    def _stopband(self) -> tuple[list[int], list[int], list[int], Reals, Reals]:
+    def stopband(self) -> tuple[list[int], list[int], list[int], Reals, Reals]:
         """Frequencies, rows and columns of what must be small outside the band, with aims and limits.
 
         A path has its zero within some distance if it is lower there than the circuit is that far off.
@@ -107,7 +110,7 @@ class Masks:
             values.append((size - aims) / (ceilings - aims))
             rates.append((by_knob * small.conj()).real / size / (ceilings - aims))
 
-        places, outs, intos, aims, ceilings = self._stopband
+        places, outs, intos, aims, ceilings = self.stopband
         hold_small(s[places, outs, intos], slopes[:, places, outs, intos], aims, ceilings)
         s, slopes = s[self.inside], slopes[:, self.inside]
         outs, intos, aims, ceilings = self._magnitudes
@@ -136,7 +139,7 @@ class Masks:
         by_knob = [
             rate.reshape(len(slopes), value.size) for rate, value in zip(rates, values, strict=True)
         ]
-        return np.concatenate(values, axis=None), np.concatenate(by_knob, axis=1).T
+        return np.concatenate(values, axis=None) + self.caution, np.concatenate(by_knob, axis=1).T
 
     def widenings(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
         """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, knob]."""
@@ -154,5 +157,5 @@ class Masks:
     def merit(self, s: Complexes) -> float:
         """What the tuner lowers: the worst excess first, then the widening. Under 1 is met."""
         widening = max(float(self.widenings(s)[0].max()), 0.0)
-        too_wide = (widening - MOST_WIDENING) / (MAX_WIDENING_PERCENT / 100 - MOST_WIDENING)
+        too_wide = (widening - self.most_widening) / (MAX_WIDENING_PERCENT / 100 - MOST_WIDENING)
         return max(float(self.excesses(s)[0].max()), 0.0) + max(too_wide, 0.0) + widening

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.extraction import as_real_rows
-from cavitas.calibration.masks import MOST_WIDENING, Masks
+from cavitas.calibration.masks import Masks
 from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
 
@@ -63,7 +63,7 @@ def minimax_step(
         )
 
     # The widening is in percent, and what passes its cap is a third variable at a high price.
-    s, cap = surrogate.response(start), 100 * MOST_WIDENING
+    s, cap = surrogate.response(start), 100 * masks.most_widening
     widening = max(100 * masks.widenings(s)[0].max(), 0.0)
     slacks = [max(masks.excesses(s)[0].max(), 0.0), min(widening, cap), max(widening - cap, 0.0)]
     prices = np.concatenate([np.zeros(free), [1.0, 0.01, 2.0]])

@@ -44,13 +44,17 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Tuned:
-    """The best layout solved, its response on the tuning grid, and how it was reached."""
+    """The best layout solved, its response on the tuning grid, and how it was reached.
+
+    `other_solves` are the whole-part solves that are not in the history.
+    """
 
     layout: Layout
     network: skrf.Network
     merit: float
     fit: Fit
     history: tuple[Iteration, ...]
+    other_solves: int = 0
 
 
 def tune_blocks(
@@ -81,6 +85,7 @@ def tune(
     on_solve: Callable[[Iteration], None] = lambda _: None,
     max_solves: int = MAX_SOLVES,
     earlier: Tuned | None = None,
+    masks: Masks | None = None,
 ) -> Tuned:
     """Tune a mapped layout until it meets the target with margin, or stops improving.
 
@@ -88,16 +93,16 @@ def tune(
     An `earlier` result is a like part, tuned with another model. Its shape is kept, and its
     extracted circuit, strays and all, is what space mapping aims at.
     """
-    run = _Run(layout, target, solver, on_solve, max_solves, earlier)
+    masks = masks or Masks(target, tuning_frequencies(target))
+    run = _Run(layout, masks, solver, on_solve, max_solves, earlier)
     first = run.probe.solve(layout, earlier.fit.parameters if earlier else None)
     point = run.record(first, "transfer" if earlier else "mapped start")
     if earlier:
         run.widest_radius /= 2 if layout.vias and not earlier.layout.vias else 10
     run.minimax(run.mapping.run(point, run.mapping_move, run.free, run.widest_radius))
     best = min(run.merits, key=run.merits.__getitem__)
-    return Tuned(
-        best.layout, best.network, run.merits[best], best.surrogate.fit, tuple(run.history)
-    )
+    fit, others = best.surrogate.fit, earlier.other_solves if earlier else 0
+    return Tuned(best.layout, best.network, run.merits[best], fit, tuple(run.history), others)
 
 
 def _widest_radius(layout: Layout, target: Target) -> float:
@@ -112,14 +117,14 @@ class _Run:
     def __init__(
         self,
         layout: Layout,
-        target: Target,
+        masks: Masks,
         solver: Solver,
         on_solve: Callable[[Iteration], None],
         max_solves: int,
         earlier: Tuned | None,
     ) -> None:
+        target, self.masks = masks.target, masks
         self.target, self.on_solve, self.max_solves = target, on_solve, max_solves
-        self.masks = Masks(target, tuning_frequencies(target))
         self.probe = Probe.of(solver, layout, target.built, self.masks.frequency_ghz)
         self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
         self.free, self.still = len(layout.knobs), np.zeros(len(self.probe.knobs))

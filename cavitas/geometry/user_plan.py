@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -80,7 +80,7 @@ def _add_cavities(
 
     for low, high, axis in contacts:
         join((low, axis, True), (high, axis, False), Linear(wall))
-    drivers = {}
+    drivers: dict[int, str] = {}
 
     def is_bound(node: int, axis: int) -> bool:
         """Whether a loop of shared walls ties this side to the sides of other cavities."""
@@ -140,14 +140,12 @@ def _iris_places(
     spans = [[end.at(plan.sizes) for end in plan.boxes[node][1 - axis]] for node in cavities]
     start, end = max(span[0] for span in spans), min(span[1] for span in spans)
     nulls = [
-        np.linspace(*span, places[n].mode[1 - axis] + 1)
+        np.linspace(span[0], span[1], places[n].mode[1 - axis] + 1)
         for n, span in zip(cavities, spans, strict=True)
     ]
     cuts = np.unique(np.clip(np.concatenate(nulls), start, end))
     found = []
-    for first, last in sorted(
-        zip(cuts, cuts[1:], strict=False), key=lambda cut: round(cut[0] - cut[1], 6)
-    ):
+    for first, last in sorted(pairwise(cuts), key=lambda cut: round(cut[0] - cut[1], 6)):
         if start < end and last - first > 0.2 * plan.wavelength:
             middle = (first + last) / 2
             lobes = sum(int((edges < middle).sum()) - 1 for edges in nulls)

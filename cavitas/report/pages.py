@@ -32,12 +32,16 @@ def circuit_caption(circuit: Circuit) -> str:
 
 
 def write_report(
-    stage: Path, command: str, data: Mapping[str, Any], page: Mapping[str, Any]
+    stage: Path,
+    command: str,
+    data: Mapping[str, Any],
+    page: Mapping[str, Any],
+    name: str = "report.html",
 ) -> None:
     """Write report.html from the command's template, then report.json, which lists all files."""
     templates = Environment(
         loader=PackageLoader("cavitas.report"), autoescape=True, undefined=StrictUndefined
     )
     html = templates.get_template(f"{command}.html").render(versions=data["versions"], **page)
-    (stage / "report.html").write_text(html, encoding="utf-8", errors="replace")
+    (stage / name).write_text(html, encoding="utf-8", errors="replace")
     write_index(stage, command, data)

@@ -29,6 +29,14 @@ _EXPECTED = {
 
 def load_spec(path: str | PathLike[str]) -> Spec:
     """Read a spec file. Raises `InputError` if it is not a valid spec."""
+    tables = read_tables(path)
+    if "sweep" in tables:
+        raise InputError(f"{path}: [sweep]: is for `cavitas batch`")
+    return parse_spec(tables, str(path))
+
+
+def read_tables(path: str | PathLike[str]) -> dict[str, Any]:
+    """The TOML of a spec file, not yet checked."""
     text = read_text(Path(path), MAX_SPEC_BYTES)
     try:
         tables = tomllib.loads(text)
@@ -37,7 +45,25 @@ def load_spec(path: str | PathLike[str]) -> Spec:
         raise InputError(f"{path}: is not valid TOML: {str(error)[:200]}{hint}") from error
     if not tables:
         raise InputError(f"{path}: is empty; `cavitas init filter` writes an example")
-    return parse_spec(tables, str(path))
+    return tables
+
+
+def find_key(name: str, tables: Mapping[str, Any], source: str) -> tuple[str, ...]:
+    """The table and key that a [sweep] names, as `table.key` or, where that is clear, as `key`."""
+    known = [path for path in _keys(Spec, ()) if len(path) == 2]
+    found = [path for path in known if name in (".".join(path), path[1])]
+    present = {name: table for name, table in tables.items() if isinstance(table, dict)}
+    found = [path for path in found if path[0] in present] or found
+    found = [path for path in found if path[1] in present.get(path[0], ())] or found
+    if len(found) == 1:
+        return found[0]
+    dotted = [".".join(path) for path in found or known]
+    cause = (
+        f"may mean {' or '.join(dotted)}"
+        if found
+        else f"unknown key; the nearest known one is {nearest(name[:60], dotted)}"
+    )
+    raise InputError(f"{source}: sweep.{name[:60]}: {cause}")
 
 
 def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:

@@ -99,6 +99,12 @@ class Circuit:
         """Which nodes are coupled to which."""
         return np.abs(self.matrix - np.diag(np.diag(self.matrix))) > 1e-9
 
+    @property
+    def damping(self) -> Reals:
+        """The diagonal of R, plus that of the losses."""
+        losses = np.array([1 / (self.band.fraction * q) if q else 0.0 for q in self.unloaded_q])
+        return losses + (np.arange(len(losses)) < self.ports)
+
     def node_name(self, node: int) -> str:
         """P1, P2… for ports, 1, 2… for resonators, N1, N2… for non-resonant nodes."""
         if node < self.ports:
@@ -120,10 +126,8 @@ class Circuit:
     def node_voltages(self, omega: ArrayLike) -> Complexes:
         """The port columns of A⁻¹, as [frequency, node, port]."""
         nodes = len(self.resonant)
-        damping = np.array([1 / (self.band.fraction * q) if q else 0.0 for q in self.unloaded_q])
-        damping[: self.ports] += 1
         constant, ports = (
-            self.matrix - 1j * np.diag(damping),
+            self.matrix - 1j * np.diag(self.damping),
             np.eye(nodes, self.ports, dtype=complex),
         )
         unit, omega = np.diag(np.array(self.resonant, dtype=float)), np.atleast_1d(omega)

@@ -16,6 +16,7 @@ from typing import Any
 from cavitas.errors import SolverError
 
 PYTHON_VARIABLE = "CAVITAS_OPENEMS_PYTHON"
+CORES_VARIABLE = "CAVITAS_CORES"
 INSTALL_HINT = (
     "install it with `sudo apt-get install python3-openems`, "
     f"or set {PYTHON_VARIABLE} to a Python that has its bindings"
@@ -51,7 +52,9 @@ def require_bindings() -> Bindings:
 
 
 def available_cores() -> int:
-    """The cores that this process may use."""
+    """The cores that this process may use: all that it has, unless CAVITAS_CORES says otherwise."""
+    if (share := os.environ.get(CORES_VARIABLE, "")).isdigit() and int(share):
+        return int(share)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

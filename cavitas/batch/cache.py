@@ -1,0 +1,64 @@
+"""Finished jobs, by the hash of their task. Any number of batches may share one cache."""
+
+import io
+import json
+import tempfile
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from cavitas.batch.jobs import Files
+from cavitas.errors import InputError
+from cavitas.output import REPORT
+
+_MAX_BYTES = 2_000_000_000
+
+
+@dataclass(frozen=True)
+class Cache:
+    """A folder of zip files. Each appears whole, by a rename, and carries its own checksums."""
+
+    folder: Path
+
+    def get(self, key: str) -> Files | None:
+        """The files of a finished job; or None if there are none, or they are damaged."""
+        try:
+            with zipfile.ZipFile(self.folder / f"{key}.zip") as archive:
+                entries = archive.infolist()
+                if (
+                    archive.comment != key.encode()
+                    or sum(e.file_size for e in entries) > _MAX_BYTES
+                ):
+                    return None
+                files = {entry.filename: archive.read(entry) for entry in entries}
+            listed = set(json.loads(files[REPORT])["files"])
+        except (
+            OSError,
+            ValueError,
+            KeyError,
+            TypeError,
+            EOFError,
+            RuntimeError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ):
+            return None
+        paths = map(PurePosixPath, files)
+        inside = not any(path.is_absolute() or ".." in path.parts for path in paths)
+        return files if inside and listed == set(files) else None
+
+    def put(self, key: str, files: Files) -> None:
+        """Store a finished job."""
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.comment = key.encode()
+            for name, data in files.items():
+                archive.writestr(name, data)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".cavitas-", dir=self.folder) as stage:
+                (Path(stage) / "entry").write_bytes(packed.getvalue())
+                (Path(stage) / "entry").replace(self.folder / f"{key}.zip")
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be written: {error.strerror}") from error

@@ -1,0 +1,105 @@
+"""Running a batch. Only this process touches the disk, so workers need share none."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+from cavitas.batch.cache import Cache
+from cavitas.batch.cluster import connected, import_distributed
+from cavitas.batch.jobs import Files, Job, Task, plan_jobs, run_task
+from cavitas.em_runner.fdtd.process import available_cores
+from cavitas.errors import CavitasError, InputError
+from cavitas.output import REPORT, check_folder, staged_folder
+
+SUMMARY_FILES = (REPORT, "summary.csv", "index.html")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended: `status` is met, missed or failed."""
+
+    job: Job
+    status: str
+    figures: Mapping[str, float] = field(default_factory=dict)
+    cached: bool = False
+    error: str = ""
+
+
+def run_batch(
+    specs: Sequence[str | PathLike[str]],
+    folder: str | PathLike[str],
+    solver: str = "fem",
+    scheduler: str | None = None,
+    workers: int | None = None,
+    cache: str | PathLike[str] | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> list[Outcome]:
+    """Design or simulate every job into a folder of its own, and write the summary.
+
+    A job is cached as soon as it ends, so the same call after a crash does only the rest.
+    """
+    folder, cores = Path(folder), available_cores()
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError("--workers: must be 1 or more, and is for a local cluster only")
+    if workers and workers > cores:
+        progress(f"this machine has {cores} cores, so there will be {cores} workers")
+    jobs, store = plan_jobs(specs, solver), Cache(Path(cache) if cache else folder / ".cache")
+    check_folder(folder, "batch", SUMMARY_FILES)
+    check_folder(store.folder, "batch", ())
+    outcomes: dict[str, Outcome] = {}
+
+    def end(outcome: Outcome) -> None:
+        outcomes[outcome.job.name] = outcome
+        detail = f": {outcome.error}" if outcome.error else " (cached)" * outcome.cached
+        progress(f"[{len(outcomes)}/{len(jobs)}] {outcome.job.name} {outcome.status}{detail}")
+
+    waiting: dict[Task, list[Job]] = {}
+    for job in jobs:
+        if job.task is None:
+            end(Outcome(job, "failed", error=job.error))
+        elif files := store.get(job.task.key):
+            end(_delivered(job, files, folder, cached=True))
+        else:
+            waiting.setdefault(job.task, []).append(job)
+    if waiting:
+        count = min(workers or cores, cores, len(waiting))
+        with connected(scheduler, count) as client:
+            share = 1 if scheduler else cores // count
+            futures = {
+                client.submit(run_task, task, share, key=f"cavitas-{task.key}"): task
+                for task in waiting
+            }
+            for future in import_distributed().as_completed(list(futures), loop=client.loop):
+                task = futures.pop(future)
+                try:
+                    files = future.result()
+                except Exception as error:
+                    cause = str(error) if isinstance(error, CavitasError) else repr(error)
+                    for job in waiting[task]:
+                        end(Outcome(job, "failed", error=f"{job.source}: {cause[:500]}"))
+                    continue
+                finally:
+                    future.release()
+                store.put(task.key, files)
+                for job in waiting[task]:
+                    end(_delivered(job, files, folder, cached=False))
+    ordered = [outcomes[job.name] for job in jobs]
+    from cavitas.report.batch_folder import save_summary
+
+    save_summary(ordered, folder)
+    return ordered
+
+
+def _delivered(job: Job, files: Files, folder: Path, cached: bool) -> Outcome:
+    report = json.loads(files[REPORT])
+    try:
+        with staged_folder(folder / job.name, report["command"]) as stage:
+            for name, data in files.items():
+                (stage / name).parent.mkdir(parents=True, exist_ok=True)
+                (stage / name).write_bytes(data)
+    except InputError as error:
+        return Outcome(job, "failed", error=str(error))
+    figures = {key: figure["value"] for key, figure in report["figures"].items()}
+    return Outcome(job, "met" if report["met"] else "missed", figures, cached)

@@ -1,0 +1,159 @@
+"""Batches on real Dask clusters, all on loopback."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+from conftest import CASES, read_network, run_cli
+from independent import db
+
+import cavitas
+from cavitas.batch.cache import Cache
+from cavitas.batch.jobs import plan_jobs
+
+EXISTING = (CASES / "existing_filter.toml").read_text()
+DESIGN = (CASES / "filter.toml").read_text().replace("order = 4", "order = 2")
+
+
+def summary(folder):
+    with (folder / "summary.csv").open() as file:
+        return {row["job"]: row for row in csv.DictReader(file)}
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_sweep_gives_every_combination_and_keys_follow_content(tmp_path):
+    jobs = plan_jobs([CASES / "filter_sweep.toml"])
+    assert [tuple(job.settings.values()) for job in jobs] == [
+        (b, n) for b in (100, 200, 300) for n in (3, 5)
+    ]
+    (tmp_path / "a.toml").write_text(DESIGN)
+    (tmp_path / "b.toml").write_text(
+        DESIGN.replace("WR75", "wr-75") + "\n[sweep]\nwall_mm = [2.0, 2.5]\n"
+    )
+    plain, same, thicker = (
+        job.task.key for job in plan_jobs([tmp_path / "a.toml", tmp_path / "b.toml"])
+    )
+    assert plain == same != thicker
+    assert plain != plan_jobs([tmp_path / "a.toml"], "openems")[0].task.key
+
+
+@pytest.mark.parametrize(
+    ("sweep", "cause"),
+    [
+        ("wal_mm = [1]", "waveguide.wall_mm"),
+        ("wall_mm = 1", "list"),
+        (f"order = {[2] * 101}\nwall_mm = {[2] * 101}", "10000"),
+    ],
+    ids=range(3),
+)
+def test_bad_sweep_fails_alone(sweep, cause, tmp_path):
+    (tmp_path / "filter.toml").write_text(f"{DESIGN}\n[sweep]\n{sweep}\n")
+    bad, good = plan_jobs([tmp_path / "filter.toml", CASES / "filter.toml"])
+    assert cause in bad.error
+    assert (good.name, good.error) == ("filter_2", "")
+
+
+def test_damaged_cache_entry_is_a_miss(tmp_path):
+    cache, files = (
+        Cache(tmp_path),
+        {"report.json": b'{"files": ["report.json", "a"]}', "a": bytes(range(256))},
+    )
+    cache.put("key", files)
+    whole = (tmp_path / "key.zip").read_bytes()
+    assert cache.get("key") == files
+    for place in range(len(whole)):
+        (tmp_path / "key.zip").write_bytes(
+            whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :]
+        )
+        assert cache.get("key") in (None, files)
+        (tmp_path / "key.zip").write_bytes(whole[:place])
+        assert cache.get("key") is None
+
+
+def test_killed_batch_resumes_and_shares_its_cache(tmp_path):
+    (tmp_path / "=1+1.toml").write_text(DESIGN.replace("center_ghz", "centre_ghz"))
+    (tmp_path / "sweep.toml").write_text(
+        DESIGN + "\n[sweep]\nbandwidth_mhz = [100, 150, 200, 4500]\n"
+    )
+    arguments = ["batch", "=1+1.toml", "sweep.toml", "-o", "out", "--workers", "1"]
+    entries = tmp_path / "out" / ".cache"
+    with subprocess.Popen([sys.executable, "-m", "cavitas", *arguments], cwd=tmp_path) as batch:
+        wait_for(lambda: list(entries.glob("*.zip")))
+        family = [psutil.Process(batch.pid), *psutil.Process(batch.pid).children(recursive=True)]
+        listening = {
+            c.laddr.ip for each in family for c in each.net_connections() if c.status == "LISTEN"
+        }
+        batch.kill()
+    assert listening == {"127.0.0.1"}
+    wait_for(
+        lambda: not any(each.is_running() and each.status() != "zombie" for each in family), 30
+    )
+    finished = {path: path.stat().st_mtime_ns for path in entries.glob("*.zip")}
+
+    assert run_cli(*arguments, cwd=tmp_path).returncode == 1
+    rows = summary(tmp_path / "out")
+    assert [row["status"] for row in rows.values()] == ["failed", "met", "met", "met", "failed"]
+    assert sum(row["cached"] == "True" for row in rows.values()) == len(finished) < 3
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
+    assert rows["_1+1"]["error"].startswith("'=1+1.toml")
+    assert float(rows["sweep_3"]["return_loss_db"]) > 25
+    assert cavitas.load_part(tmp_path / "out" / "sweep_3").circuit.band.bandwidth_mhz == 200
+    assert 'href="sweep_1/report.html"' in (tmp_path / "out" / "index.html").read_text()
+
+    (tmp_path / "other.toml").write_text(DESIGN)
+    (outcome,) = cavitas.run_batch([tmp_path / "other.toml"], tmp_path / "second", cache=entries)
+    assert (outcome.status, outcome.cached) == ("met", True)
+
+
+def test_existing_cluster_survives_the_loss_of_a_worker(tmp_path):
+    (tmp_path / "sweep.toml").write_text(
+        f"{EXISTING}\n[sweep]\nwall_mm = {[1.6 + n / 10 for n in range(8)]}\n"
+    )
+    info, local = (
+        tmp_path / "scheduler.json",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    with ExitStack() as stack:
+
+        def start(module, *words):
+            home = tmp_path / f"home{len(list(tmp_path.glob('home*')))}"
+            home.mkdir()
+            command = [sys.executable, "-m", f"distributed.cli.{module}", *local, *words]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=home, env={**os.environ, "TMPDIR": str(home)})
+            )
+            stack.callback(process.kill)
+            return process
+
+        def address():
+            with suppress(OSError, ValueError):
+                return json.loads(info.read_text())["address"]
+
+        start("dask_scheduler", "--port", "0", "--scheduler-file", str(info))
+        wait_for(address)
+        workers = [
+            start("dask_worker", address(), "--nthreads", "1", "--no-nanny") for _ in range(2)
+        ]
+        outcomes = cavitas.run_batch(
+            [tmp_path / "sweep.toml"],
+            tmp_path / "out",
+            scheduler=address(),
+            progress=lambda _: workers[0].kill(),
+        )
+    assert [outcome.status for outcome in outcomes] == ["met"] * 8
+    alone = cavitas.simulate(cavitas.load_spec(CASES / "existing_filter.toml"))
+    assert db(read_network(tmp_path / "out" / "sweep_5" / "response.s2p").s) == pytest.approx(
+        db(alone.s), abs=1e-3
+    )
