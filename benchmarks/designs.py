@@ -12,6 +12,8 @@ CASES = Path(__file__).parent.parent / "cases"
 
 
 def measure(names, flags=()):
+    """Print the table, and return each case's seconds."""
+    times = {}
     print("| Case | Seconds | Solves | Peak GB | Met | Figures |\n|---|---|---|---|---|---|")
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
@@ -27,7 +29,7 @@ def measure(names, flags=()):
             start = time.perf_counter()
             with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL) as process:
                 usage = os.wait4(process.pid, 0)[2]
-            seconds = time.perf_counter() - start
+            seconds = times[name] = time.perf_counter() - start
             report = json.loads((Path(folder) / "report.json").read_text())
         judged = {
             k: round(f["value"], 2) for k, f in report["figures"].items() if f["limit"] is not None
@@ -38,6 +40,7 @@ def measure(names, flags=()):
             f"| {report['met']} | {judged} {check} |",
             flush=True,
         )
+    return times
 
 
 if __name__ == "__main__":

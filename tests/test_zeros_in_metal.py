@@ -134,7 +134,7 @@ def test_floor_plan_gives_every_loop_the_sign_of_the_circuit(wanted):
     )
 
 
-def plan_with(name, **changes):
+def plan_with(name, /, **changes):
     plan = tomllib.loads((CASES / "custom_box.toml").read_text())["custom"]["plan"]
     return spec(
         "custom_box",
@@ -146,7 +146,7 @@ def plan_with(name, **changes):
     ("make", "cause"),
     [
         (lambda: plan_with("d", mode=[1, 1], size_mm=[27, 15]), "opposite sign"),
-        (lambda: plan_with("c", center_mm=[24, -3], size_mm=[16, 60]), "custom.plan|collide"),
+        (lambda: plan_with("out", center_mm=[0, 10]), "feed 2 would collide|feed 2 and"),
         (lambda: plan_with("out", name="in"), "each node and port once"),
         (lambda: spec("filter_folded", topology={"section": "transversal"}), "cannot be laid out"),
         (lambda: spec("divider_8", topology={"outputs": 16, "order": 8}), "three levels"),

@@ -1,0 +1,86 @@
+"""Growth with the number of resonators, Monte Carlo speed, batch throughput and start-up."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import cavitas
+from cavitas.calibration.causes import dimension_cause
+from cavitas.calibration.masks import tuning_frequencies
+from cavitas.calibration.scatter import Scatter
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.pipeline import mapped_start
+
+CASES = Path(__file__).parent.parent / "cases"
+
+
+def seconds(work, *arguments, repeats=1):
+    """The least of some timings."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def command(*words):
+    subprocess.run(
+        [sys.executable, "-m", "cavitas", *map(str, words)], check=True, capture_output=True
+    )
+
+
+def solve_seconds(layout, target):
+    """One solve as the tuner makes it, with derivatives."""
+    return seconds(PlanarFem().solve, layout, tuning_frequencies(target), layout.knobs, repeats=2)
+
+
+def growth():
+    spec, orders, times = cavitas.load_spec(CASES / "filter.toml"), (2, 4, 8, 12, 16, 20), []
+    for order in orders:
+        changed = spec.model_copy(
+            update={"topology": spec.topology.model_copy(update={"order": order})}
+        )
+        times.append(solve_seconds(*mapped_start(changed)))
+    power = np.polyfit(np.log(orders), np.log(times), 1)[0]
+    print(f"one solve, orders {orders}: {np.round(times, 2).tolist()} s; power {power:.2f}")
+
+
+def monte_carlo(case):
+    layout, target = mapped_start(cavitas.load_spec(CASES / f"{case}.toml"))
+    causes = [dimension_cause(name, layout) for name in layout.dimensions]
+    samples = np.random.default_rng(0).normal(0, 0.003, (10_000, len(causes)))
+    taken = seconds(lambda: Scatter.of(layout, target, causes).judge(samples))
+    print(
+        f"{case}: 10,000 samples in {taken:.1f} s, or {taken / solve_seconds(layout, target):.1f} solves"
+    )
+
+
+def throughput(jobs=24):
+    with tempfile.TemporaryDirectory() as folder:
+        spec = Path(folder) / "sweep.toml"
+        sweep = f"\n[sweep]\nbandwidth_mhz = {[100 + 5 * n for n in range(jobs)]}\n"
+        spec.write_text((CASES / "filter.toml").read_text() + sweep)
+        one, two = (
+            seconds(command, "batch", spec, "-o", Path(folder) / str(n), "--workers", n)
+            for n in (1, 2)
+        )
+    print(f"{jobs} designs: {one:.0f} s on 1 worker, {two:.0f} s on 2; {one / two:.2f} times")
+
+
+def measure():
+    with threadpool_limits(1):
+        growth()
+        monte_carlo("filter")
+        monte_carlo("four_port_side_wall")
+    print(f"cavitas --help: {seconds(command, '--help', repeats=5):.2f} s", flush=True)
+    throughput()
+
+
+if __name__ == "__main__":
+    measure()

@@ -1,0 +1,65 @@
+"""The `cavitas` command. Each command imports what it needs, so that help is quick."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import cavitas
+from cavitas.cli import bench, parts, setup
+from cavitas.cli.common import say
+from cavitas.errors import CavitasError, InputError, SolverError
+
+app = typer.Typer(
+    help="Waveguide filters and filtering power combiners, from a short spec to CNC files.",
+    epilog="Exit status: 0 spec met, 1 spec missed, 2 bad input, 3 solver missing or failed.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _command in (
+    parts.design, parts.synth, parts.simulate, bench.measure, bench.extract, bench.compare,
+    parts.tolerance, parts.batch, setup.init, setup.doctor,
+):  # fmt: skip
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version:
+        say(f"cavitas {cavitas.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        say(context.get_help())
+
+
+def main() -> None:
+    """Run a command, and turn what it raises into a line on standard error and an exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = app(prog_name="cavitas", standalone_mode=False) or 0
+    except CavitasError as error:
+        print(f"error: {error}", file=sys.stderr)
+        status = error.exit_status
+    except (KeyboardInterrupt, typer.Abort):
+        status = 128 + signal.SIGINT
+    except Exception as error:
+        # Typer has changed its usage error's class between releases, but not this method.
+        if usage := getattr(error, "format_message", None):
+            print(f"error: {usage()} See `cavitas --help`.", file=sys.stderr)
+            status = InputError.exit_status
+        else:
+            print(f"error: failed unexpectedly: {error!r}"[:500], file=sys.stderr)
+            status = SolverError.exit_status
+    if status == 128 + signal.SIGINT:
+        print("interrupted", file=sys.stderr)
+    sys.exit(status)

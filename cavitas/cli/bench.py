@@ -1,0 +1,149 @@
+"""The commands for measured data."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cavitas
+from cavitas.cli.common import DesignFolder, Folder, OutputFile, say, warn
+from cavitas.errors import InputError
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Touchstone files.")]
+Standard = Annotated[Path | None, typer.Option(metavar="FILE", help="A raw TRL standard.")]
+SwitchTerms = Annotated[
+    tuple[Path, Path] | None,
+    typer.Option(metavar="FWD REV", help="One-port files of the switch terms."),
+]
+OpenReflect = Annotated[
+    bool, typer.Option("--open-reflect", help="The reflect is an open, not a short.")
+]
+PortMap = Annotated[
+    list[str] | None,
+    typer.Option(metavar="I,J", help="The part's ports in a file; once for each file."),
+]
+Loads = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[PORT=]FILE", help="The load on an idle port, or on all."),
+]
+Options = Annotated[
+    str | None, typer.Option(metavar="LINE", help='For a file with no option line: "Hz S RI R 50".')
+]
+Repeats = Annotated[
+    str | None, typer.Option(metavar="first|last|mean", help="Which of several sweeps to take.")
+]
+
+
+def _bench(
+    thru: Path | None,
+    reflect: Path | None,
+    line: Path | None,
+    switch_terms: tuple[Path, Path] | None,
+    open_reflect: bool,
+    ports: list[str] | None,
+    loads: list[str] | None,
+    options: str | None,
+    repeats: str | None,
+) -> "cavitas.Bench":
+    for text in ports or ():
+        if not re.fullmatch(r"\d{1,3}([, -]\d{1,3})*", text):
+            raise InputError(f"--ports: {text!r} is not a list of ports such as 1,3")
+    port_map = [[int(number) for number in re.split("[, -]", text)] for text in ports or ()]
+    named = [re.fullmatch(r"(?:(\d{1,3})=)?(.*)", text, re.DOTALL) for text in loads or ()]
+    by_port = {int(found[1] or 0): found[2] for found in named if found}
+    return cavitas.Bench(
+        thru, reflect, line, switch_terms, open_reflect, port_map, by_port, options, repeats
+    )
+
+
+def measure(
+    files: Files,
+    output: OutputFile,
+    thru: Standard = None,
+    reflect: Standard = None,
+    line: Standard = None,
+    switch_terms: SwitchTerms = None,
+    open_reflect: OpenReflect = False,
+    ports: PortMap = None,
+    load: Loads = None,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """Read, de-embed and assemble measurements, and write one clean Touchstone file."""
+    bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
+    if output.resolve() in [file.resolve() for file in files]:
+        raise InputError(f"{output}: is one of the input files; choose another name")
+    named = re.fullmatch(r"\.s(\d{1,2})p", output.suffix.lower())
+    count = int(named[1]) if named and (len(files) > 1 or ports) else None
+    found = cavitas.measure(files, bench, count)
+    cavitas.save_network(found.network, output)
+    warn(found.warnings)
+    say(f"Wrote {output}")
+
+
+def extract(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A filter's Touchstone file.")],
+    output: Folder,
+    order: Annotated[int, typer.Option(help="The number of resonators.")],
+    center_ghz: Annotated[float, typer.Option(help="The centre of the band.")],
+    bandwidth_mhz: Annotated[float, typer.Option(help="The width of the band.")],
+    zeros: Annotated[int, typer.Option(help="The number of transmission zeros.")] = 0,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """Find the coupling matrix, unloaded Qs and port phases of a filter."""
+    from cavitas.report.measured_folders import extraction_verdict
+
+    data = cavitas.read_touchstone(file, options, repeats)
+    try:
+        found = cavitas.extract(data.network, order, center_ghz, bandwidth_mhz, zeros)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    cavitas.save_extraction(found, data.network, output, file.name)
+    warn(data.warnings)
+    say(f"{extraction_verdict(found)} See {output / 'report.html'}")
+    raise typer.Exit(0 if found.succeeded else 1)
+
+
+def compare(
+    folder: DesignFolder,
+    files: Files,
+    output: Folder,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A process value to fit, by its spec key."),
+    ] = None,
+    thru: Standard = None,
+    reflect: Standard = None,
+    line: Standard = None,
+    switch_terms: SwitchTerms = None,
+    open_reflect: OpenReflect = False,
+    ports: PortMap = None,
+    load: Loads = None,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """Compare a measured part with its design, and say what is off."""
+    from cavitas.output import REPORT, check_folder
+
+    part = cavitas.load_part(folder)
+    check_folder(
+        output,
+        "compare",
+        [REPORT, "report.html", "corrected.toml", f"measured.s{part.circuit.ports}p"],
+    )
+    bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
+    data = cavitas.measure(files, bench, part.circuit.ports)
+    found = cavitas.compare(part, cavitas.load_response(folder, part), data.network, fit or (), say)
+    cavitas.save_comparison(found, output, data.warnings)
+    say(", ".join(map(str, found.figures)))
+    for fault in found.faults[:3]:
+        say(f"{fault.dimension}: {fault.error_um:+.1f} ± {fault.sigma_um:.1f} µm")
+    for name, estimate in found.fit.items():
+        say(f"{name} = {estimate.value:.5g} ± {estimate.sigma:.2g}")
+    warn((*data.warnings, *found.warnings))
+    say(
+        f"Spec {'met' if found.met else 'missed'} by the measured part. See {output / 'report.html'}"
+    )
+    raise typer.Exit(0 if found.met else 1)

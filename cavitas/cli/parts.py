@@ -1,0 +1,147 @@
+"""The commands that design and study parts."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cavitas
+from cavitas.cli.common import DesignFolder, Folder, OutputFile, SolverName, SpecFile, say, warn
+from cavitas.errors import CavitasError, SolverError
+
+
+def design(
+    spec_file: SpecFile,
+    output: Folder,
+    solver: SolverName = "fem",
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Also solve the part with openEMS.")
+    ] = False,
+    yield_sigma_um: Annotated[
+        float | None, typer.Option(help="Centre the part for this scatter.")
+    ] = None,
+) -> None:
+    """Turn a spec into a tuned part, with its CNC files and a report."""
+    spec = cavitas.load_spec(spec_file)
+    from cavitas.geometry.cad import import_gmsh
+    from cavitas.pipeline import mapped_start, verified
+    from cavitas.report.design_folder import check_design_folder, verdict
+    from cavitas.verification import check_verifiable
+
+    check_design_folder(output, cavitas.synthesize(spec).ports, siw=spec.siw is not None)
+    import_gmsh()
+    if verify:
+        check_verifiable(*mapped_start(spec))
+    result = cavitas.design(spec, solver, progress=say, yield_sigma_um=yield_sigma_um)
+    failure = None
+    if verify:
+        try:
+            result = verified(result, say)
+        except CavitasError as error:
+            failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
+    cavitas.save_design(result, output)
+    warn(result.warnings)
+    say(f"{verdict(result)} See {output / 'report.html'}")
+    if failure:
+        raise failure
+    raise typer.Exit(0 if result.met else 1)
+
+
+def synth(spec_file: SpecFile, output: Folder) -> None:
+    """Synthesise the circuit alone."""
+    spec = cavitas.load_spec(spec_file)
+    met = cavitas.save_circuit(spec, cavitas.synthesize(spec), output)
+    say(f"{'Spec met' if met else 'Spec missed'} by the circuit. See {output / 'report.html'}")
+    raise typer.Exit(0 if met else 1)
+
+
+def simulate(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SPEC|DIR", help="A spec with [dimensions] or [geometry], or a design folder."
+        ),
+    ],
+    output: OutputFile,
+    solver: SolverName = "fem",
+    start_ghz: Annotated[float | None, typer.Option(help="First frequency.")] = None,
+    stop_ghz: Annotated[float | None, typer.Option(help="Last frequency.")] = None,
+    points: Annotated[int, typer.Option(help="Number of frequencies.")] = 1001,
+    lossless: Annotated[
+        bool, typer.Option("--lossless", help="No wall or dielectric loss.")
+    ] = False,
+) -> None:
+    """Solve given dimensions, and write their S-parameters."""
+    stored = source.is_dir() or source.suffix == ".json"
+    part = cavitas.load_part(source) if stored else cavitas.load_spec(source)
+    from cavitas.networks import check_touchstone_path
+    from cavitas.simulation import shape_of
+
+    check_touchstone_path(output, len(shape_of(part).ports))
+    keep = output.with_name(f"{output.stem}_openems")
+    network = cavitas.simulate(part, solver, start_ghz, stop_ghz, points, lossless, say, keep)
+    cavitas.save_network(network, output)
+    say(f"Wrote {output}")
+
+
+def tolerance(
+    folder: DesignFolder,
+    output: Folder,
+    sigma_um: Annotated[float, typer.Option(help="The scatter of every dimension.")] = 5.0,
+    samples: Annotated[int, typer.Option(help="Monte Carlo samples.")] = 10_000,
+    drill_sigma_um: Annotated[float, typer.Option(help="SIW: the scatter of the drill.")] = 0.0,
+    permittivity_sigma: Annotated[
+        float, typer.Option(help="SIW: the scatter of the permittivity.")
+    ] = 0.0,
+    wanted_yield: Annotated[
+        float, typer.Option(help="Find the tolerance that gives this yield.")
+    ] = 0.9,
+    expansion_ppm: Annotated[
+        float | None, typer.Option(help="Per kelvin; by default the metal's.")
+    ] = None,
+    permittivity_ppm: Annotated[
+        float, typer.Option(help="SIW: the permittivity's drift per kelvin.")
+    ] = 0.0,
+) -> None:
+    """Find sensitivities, yield, thermal drift and power handling."""
+    from cavitas.output import REPORT, check_folder
+
+    part = cavitas.load_part(folder)
+    check_folder(output, "tolerance", [REPORT, "report.html"])
+    given = cavitas.Tolerances(
+        sigma_um,
+        drill_sigma_um,
+        permittivity_sigma,
+        samples,
+        wanted_yield,
+        expansion_ppm,
+        permittivity_ppm,
+    )
+    study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
+    cavitas.save_tolerance(study, output)
+    say(
+        f"Yield {study.yield_:.1%}; {study.sensitivities[0].name} matters most. See {output / 'report.html'}"
+    )
+
+
+def batch(
+    specs: Annotated[
+        list[Path], typer.Argument(metavar="SPEC...", help="Specs, each with or without a [sweep].")
+    ],
+    output: Folder,
+    solver: SolverName = "fem",
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local workers; by default one for each core.")
+    ] = None,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default .cache in the output folder.")
+    ] = None,
+) -> None:
+    """Design or simulate many specs. Run it again to finish an interrupted batch."""
+    outcomes = cavitas.run_batch(specs, output, solver, scheduler, workers, cache, say)
+    met = sum(outcome.status == "met" for outcome in outcomes)
+    say(f"{met} of {len(outcomes)} jobs met. See {output / 'index.html'}")
+    raise typer.Exit(0 if met == len(outcomes) else 1)

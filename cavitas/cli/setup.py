@@ -1,0 +1,34 @@
+"""The commands for getting started."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cavitas
+from cavitas.cli.common import say
+from cavitas.errors import SolverError
+
+
+def init(
+    case: Annotated[
+        str | None, typer.Argument(help="The example; leave it out for a list.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="By default CASE.toml.")
+    ] = None,
+) -> None:
+    """Write a commented example spec."""
+    if case is None:
+        for name, path in cavitas.example_specs().items():
+            say(f"{name:28}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+    else:
+        say(f"Wrote {cavitas.write_example(case, output)}")
+
+
+def doctor() -> None:
+    """Report the solvers that were found, and how to get the rest."""
+    findings = cavitas.diagnose()
+    for tool in findings:
+        say(f"{tool.name} ({tool.purpose}): {'found' if tool.found else 'missing'}, {tool.detail}")
+    raise typer.Exit(SolverError.exit_status * any(t.required and not t.found for t in findings))
