@@ -15,6 +15,7 @@ from cavitas.calibration.surrogate import Surrogate
 GRID_MM = 0.001
 
 _AFFORDABLE = 0.1
+_LARGEST_LATTICE = 64
 _SPREAD_PRICES = (3e-2, 3e-3)
 
 
@@ -24,18 +25,20 @@ def round_steps(
     """The simplest rounding that costs little merit.
 
     That is plain rounding, or else a lattice search over the first `free` knobs, or else
-    searches that also move the trims and reach further.
+    searches that also move the trims and reach further. The search grows as the fourth power
+    of the count of knobs, so very large parts are rounded plainly.
     """
 
     def merit(microns: Reals) -> float:
         candidate = microns * GRID_MM
         return masks.merit(surrogate.response(candidate)) if freedom.allows(candidate) else np.inf
 
-    enough = max(masks.merit(surrogate.response(steps)) + _AFFORDABLE, 0.9 * GOOD_MERIT)
+    unrounded = masks.merit(surrogate.response(steps))
+    enough = max(unrounded + _AFFORDABLE * max(1.0, unrounded), 0.9 * GOOD_MERIT)
     best = np.round(steps / GRID_MM)
     sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside])
     for count, price in ((free, _SPREAD_PRICES[0]), *((len(steps), p) for p in _SPREAD_PRICES)):
-        if merit(best) <= enough:
+        if count > _LARGEST_LATTICE or merit(best) <= enough:
             break
         gram = sensitivity[:count] @ sensitivity[:count].T
         metric = np.linalg.cholesky(gram + price**2 * gram.diagonal().max() * np.eye(count)).T
