@@ -1,6 +1,9 @@
 """Arguments and output that the commands share."""
 
 from collections.abc import Iterable
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -28,3 +31,14 @@ def warn(notes: Iterable[str]) -> None:
 
 def say(line: str) -> None:
     print(line, flush=True)
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Modules live for good, so the garbage collector need never search them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

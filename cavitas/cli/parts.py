@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 import cavitas
-from cavitas.cli.common import DesignFolder, Folder, OutputFile, SolverName, SpecFile, say, warn
+from cavitas.cli.common import (
+    DesignFolder,
+    Folder,
+    OutputFile,
+    SolverName,
+    SpecFile,
+    quick_imports,
+    say,
+    warn,
+)
 from cavitas.errors import CavitasError, SolverError
 
 
@@ -23,10 +32,11 @@ def design(
 ) -> None:
     """Turn a spec into a tuned part, with its CNC files and a report."""
     spec = cavitas.load_spec(spec_file)
-    from cavitas.geometry.cad import import_gmsh
-    from cavitas.pipeline import mapped_start, verified
-    from cavitas.report.design_folder import check_design_folder, verdict
-    from cavitas.verification import check_verifiable
+    with quick_imports():
+        from cavitas.geometry.cad import import_gmsh
+        from cavitas.pipeline import mapped_start, verified
+        from cavitas.report.design_folder import check_design_folder, verdict
+        from cavitas.verification import check_verifiable
 
     check_design_folder(output, cavitas.synthesize(spec).ports, siw=spec.siw is not None)
     import_gmsh()

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import pdist, squareform
+from threadpoolctl import threadpool_limits
 
 from cavitas.arrays import Reals
 from cavitas.report.images import COLORS, new_figure
@@ -74,15 +75,10 @@ def _places(circuit: Circuit) -> Reals:
 
     # Rings fold over in some local minima, so several starts are tried.
     random = np.random.default_rng(0)
-    found = [
-        minimize(
-            stress,
-            (start + random.normal(0, spread, start.shape)).ravel(),
-            jac=True,
-            method="L-BFGS-B",
-        )
-        for spread in (0.02, *[1.5] * (600 // len(hops) // 2))[:13]
-    ]
+    restarts = min(12, 300 // len(hops)) if len(circuit.couplings) >= len(hops) else 0
+    starts = [start + random.normal(0, size, start.shape) for size in (0.02, *[1.5] * restarts)]
+    with threadpool_limits(1):
+        found = [minimize(stress, each.ravel(), jac=True, method="L-BFGS-B") for each in starts]
     places = min(found, key=lambda result: result.fun).x.reshape(-1, 2)
     places -= places.mean(axis=0)
     places = places @ np.linalg.svd(places, full_matrices=False)[2].T

@@ -9,7 +9,7 @@ import skrf
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from cavitas.calibration.figures import Target
 from cavitas.calibration.tuner import Iteration
@@ -112,6 +112,8 @@ def convergence_plot(history: Sequence[Iteration]) -> Figure:
         numbers, [step.circuit_error for step in history], "o-", color=COLORS[0], markersize=4
     )
     right.set(ylabel="circuit error, rms in S")
+    right.yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
+    right.minorticks_off()
     for axis in (left, right):
         axis.set_xlabel("whole-part solve")
         axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
