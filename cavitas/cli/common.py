@@ -1,8 +1,7 @@
 """Arguments and output that the commands share."""
 
-from collections.abc import Iterable
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
