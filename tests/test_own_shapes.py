@@ -38,6 +38,8 @@ def test_via_lists_in_many_spellings(data, tmp_path):
         (CSV + "3,oops,1\n", "line 4"),
         (CSV + "3,4\n", "line 4"),
         (CSV + "3,5,4,2,0,5\n", "line 4"),
+        (CSV + "#DIV/0!,5,0.5\n", "line 4.*DIV"),
+        (CSV + "#N/A,5,0.5\n", "line 4.*N/A"),
         ("M48\nMETRIC\nT1C0.5\n%\nT1\nX127Y254\nM30\n", "line 6.*decimal"),
         ("M48\nMETRIC\nT1C0.5\n%\nT1\nX1.27Y2.54\nX2.", "cut short"),
     ],

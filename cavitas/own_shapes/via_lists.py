@@ -52,7 +52,7 @@ def _table(lines: list[str], units: str | None, diameter_mm: float | None) -> It
                     values = _cells(row, delimiter)
                     if (
                         any(values)
-                        and not values[0].startswith("#")
+                        and not _is_comment(values)
                         and values != _cells(line, delimiter)
                     ):
                         if any(values[len(cells) :]):
@@ -63,6 +63,12 @@ def _table(lines: list[str], units: str | None, diameter_mm: float | None) -> It
                         yield [*sizes, diameter_mm or 0.0][:3]
                 return
     raise ValueError("has no header; the first row should be x_mm,y_mm,diameter_mm")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's error values, such as #REF! and #N/A, start as a comment does."""
+    error = re.fullmatch(r"#(\S+[!?]|N[A-Z/.]{1,4}|#{2,})", cells[0]) and len(cells) > 1
+    return cells[0].startswith("#") and not error
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
