@@ -111,7 +111,7 @@ def test_interrupt_leaves_no_worker_and_no_file(ending, openems, tmp_path):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        wait_for(lambda: list(tmp_path.glob("*/*/probe_0")))
+        wait_for(lambda: list(tmp_path.glob("**/probe_0")))
         assert workers()
         process.send_signal(ending)
         message = process.communicate()[1]

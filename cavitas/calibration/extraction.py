@@ -18,6 +18,7 @@ WORST_RESIDUAL = 0.2
 """An rms error in S over which a fit says nothing about the part."""
 
 _STRAY_WEIGHT = 0.02
+_LONGEST_STEP = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +166,9 @@ def _refine(model: CircuitModel, s: Complexes, start: Reals) -> Fit:
         gram, push = rates @ rates.T + pull, rates @ as_real_rows(s - response) - pull @ parameters
         before, floor = lowest, np.trace(gram) / len(gram) * np.eye(len(gram))
         while damping < 1e4:
-            trial = parameters + np.linalg.solve(gram + damping * floor, push)
+            step = np.linalg.solve(gram + damping * floor, push)
+            # A resonator that is thrown far out of the band never finds its way back.
+            trial = parameters + step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
             if (value := cost(trial)) < lowest:
                 parameters, lowest, damping = trial, value, max(damping / 30, 1e-12)
                 break

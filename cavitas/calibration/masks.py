@@ -112,7 +112,8 @@ class Masks:
 
         places, outs, intos, aims, ceilings = self.stopband
         hold_small(s[places, outs, intos], slopes[:, places, outs, intos], aims, ceilings)
-        s, slopes = s[self.inside], slopes[:, self.inside]
+        band = slice(self.inside.argmax(), self.inside.argmax() + self.inside.sum())
+        s, slopes = s[band], slopes[:, band]
         outs, intos, aims, ceilings = self._magnitudes
         hold_small(s[:, outs, intos], slopes[:, :, outs, intos], aims, ceilings)
         limits = self.target.limits

@@ -22,13 +22,14 @@ def minimax_step(
     SLSQP minimises t + w, with every excess under t and every path's widening under w. It works
     in coordinates in which a unit step is about as large for S as for the trust region.
     """
-    sensitivity = as_real_rows(surrogate.slopes(start)[:free, masks.inside])
+    first_slopes = surrogate.slopes(start)
+    sensitivity = as_real_rows(first_slopes[:free, masks.inside])
     metric = 400 * sensitivity @ sensitivity.T / masks.inside.sum() + np.eye(free) / radius**2
     scale = np.zeros((len(start), free))
     scale[:free] = np.linalg.inv(np.linalg.cholesky(metric)).T
 
     # A large part has far more constraints than can bind; watch those that a step could reach.
-    here, rates = masks.excesses(surrogate.response(start), surrogate.slopes(start))
+    here, rates = masks.excesses(surrogate.response(start), first_slopes)
     reach = np.linalg.norm(rates @ scale, axis=1)
     watched = np.argsort(-(here + reach))[: max(_WATCHED, 8 * free)]
     near = freedom.margins(start) < 2 * radius * np.linalg.norm(freedom.rates, axis=1)

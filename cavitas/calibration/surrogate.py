@@ -1,11 +1,13 @@
 """A model of S near one solved layout, for the tuner to optimise in place of the solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.extraction import Fit, as_real_rows
+
+_CHUNK_ENTRIES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,15 @@ class Surrogate:
 
     def slopes(self, steps: Reals) -> Complexes:
         """dS/d(knob) there, as [knob, frequency, out, in]."""
-        by_parameter = self.fit.model.linearised(self.fit.parameters + self.mapping @ steps)[1]
-        return self.feeds * (_chained(self.mapping, by_parameter) + self.rest_slopes)
+        model, parameters = self.fit.model, self.fit.parameters + self.mapping @ steps
+        slopes = self.rest_slopes.copy()
+        # A few frequencies at a time keep a large part's temporaries in the cache.
+        count = max(_CHUNK_ENTRIES // (len(parameters) * model.start.ports**2), 1)
+        for some in (slice(start, start + count) for start in range(0, len(model.omega), count)):
+            by_parameter = replace(model, omega=model.omega[some]).linearised(parameters)[1]
+            slopes[:, some] += _chained(self.mapping, by_parameter)
+        slopes *= self.feeds
+        return slopes
 
 
 def _chained(mapping: Reals, by_parameter: Complexes) -> Complexes:
