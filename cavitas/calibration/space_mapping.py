@@ -81,8 +81,9 @@ class SpaceMapping:
             if before < _CLOSE or point.surrogate.fit.residual > WORST_RESIDUAL:
                 break
             steps = self.step(point, free, radius)
-            mapping = point.surrogate.mapping[: len(self.model.entries)]
-            if np.linalg.norm(self.errors(point) + self.weights @ mapping @ steps) > 0.85 * before:
+            # Layouts lie on the grid, so only what is left of a step after rounding can help.
+            change = point.surrogate.mapping[: len(self.model.entries)] @ np.round(steps, 3)
+            if np.linalg.norm(self.errors(point) + self.weights @ change) > 0.85 * before:
                 break
             if (trial := move(point, steps)) is None:
                 break

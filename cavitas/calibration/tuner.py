@@ -176,7 +176,10 @@ class _Run:
             if gain < 0.02 and self.merits[point] - promised < 0.05:
                 return
             steps = round_steps(point.surrogate, self.masks, point.freedom, steps, self.free)
-            if not steps.any():
+            rounded = self.masks.merit(point.surrogate.response(steps))
+            if not steps.any() or (
+                rounded > promised + 0.2 and self.merits[point] < min(rounded + 0.1, _THIN_MARGIN)
+            ):
                 return
             trial = self.record(self.probe.step(point, steps), "minimax")
             if self.done:

@@ -110,7 +110,14 @@ def build_housing(layout: Layout) -> Housing:
             max(plate, (flange.side_mm - height) / 2),
         )
     lid = guide.wall_mm + layout.slots[0].pocket_mm if layout.slots else plate
-    stock = stock_outline(pocket, _side_ports(layout), rim, width + 2 * rim, guide.wall_mm)
+    # A flange on the lid may reach further than the rim around its cavity.
+    seats = [
+        shapely.Point(port.center_mm[:2]).buffer(flange.side_mm / 2 + 0.5 - rim, cap_style="square")
+        for port in layout.ports
+        if flange and port.normal[2]
+    ]
+    content = shapely.union_all([pocket, *seats])
+    stock = stock_outline(content, _side_ports(layout), rim, width + 2 * rim, guide.wall_mm)
 
     notes: list[str] = []
     holes: list[Hole] = []
