@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import CASES, read_network, run_cli, shared_file
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from independent import solve_board
 
@@ -45,6 +45,7 @@ def test_public_filters_are_reproduced(name, order, zeros, tmp_path):
 
 @settings(max_examples=12)
 @given(st.integers(3, 10), st.integers(0, 2), st.booleans(), st.integers(0, 999))
+@example(7, 0, True, 334)
 def test_detuned_lossy_filter_is_recovered(order, zeros, one_path, seed):
     random = np.random.default_rng(seed)
     zeros = min(zeros, order - 2)
@@ -57,9 +58,8 @@ def test_detuned_lossy_filter_is_recovered(order, zeros, one_path, seed):
     data = on_a_bench(frequency, true.network(frequency).s, seed, noise=2e-4, longest_ns=5)
     data.s[:, :, 1] *= np.nan if one_path else 1
     found = cavitas.extract(data, order, 1.95, 60, zeros)
-    assert found.succeeded
+    assert found.residual < 1e-3
     if not one_path:
-        assert found.residual < 1e-3
         assert found.circuit.matrix == pytest.approx(true.matrix, abs=0.02)
         assert np.median(found.circuit.unloaded_q[2:]) == pytest.approx(2500, rel=0.1)
 

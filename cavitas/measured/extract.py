@@ -116,6 +116,7 @@ class _Problem:
 
     def __init__(self, omega: Reals, s: Complexes, band: Band, order: int, zeros: int) -> None:
         self.omega, self.s, self.band, self.order = omega, s, band, order
+        self.zeros = zeros
         self.chain = [0, *range(2, order + 2), 1]
         last = order + 1
         self.places = [(n, n) for n in range(1, last)] + [(n, n + 1) for n in range(last)]
@@ -137,7 +138,7 @@ class _Problem:
         near = np.abs(self.omega) <= window
         try:
             matrix, phases, slopes = first_matrix(
-                self.omega[near], self.s[near], self.order, degree
+                self.omega[near], self.s[near], self.order, self.zeros, degree
             )
         except np.linalg.LinAlgError:
             matrix, phases, slopes = (

@@ -11,7 +11,7 @@ from cavitas.arrays import Complexes, Reals
 
 
 def first_matrix(
-    omega: Reals, s: Complexes, order: int, degree: int
+    omega: Reals, s: Complexes, order: int, zeros: int, degree: int
 ) -> tuple[Complexes, Reals, Reals]:
     """A complex folded matrix over source, resonators and load, and each port's phase and slope.
 
@@ -25,13 +25,16 @@ def first_matrix(
         poles = _relocated(
             omega, np.array(curves) * np.exp(1j * np.outer(delays, omega)), poles, extra
         )
-        delays = np.array(
-            [_delay(omega, curve, poles, d) for curve, d in zip(curves, delays, strict=True)]
-        )
+        basis = np.column_stack([1 / (omega[:, None] - poles), np.ones(len(omega))])
+        delays[::2] = [_delay(omega, curves[n], basis, delays[n]) for n in range(0, len(curves), 2)]
         if len(curves) == 3:
             delays[1] = delays[::2].mean()
+        else:
+            # Free residues would absorb a wrong delay, but a numerator of so few zeros cannot.
+            narrow = np.vander(omega, zeros + 1) * basis[:, :-1].prod(axis=1, keepdims=True)
+            delays[1] = _delay(omega, curves[1], narrow, delays[1])
     terms = [
-        _fitted(omega, curve, poles, delay)[0] for curve, delay in zip(curves, delays, strict=True)
+        _fitted(omega, curve, basis, delay)[0] for curve, delay in zip(curves, delays, strict=True)
     ]
     # S = −I − 2j·Wᵀ(Ω + M − jWWᵀ)⁻¹W, so each residue is −2j·w·wᵀ.
     turn = np.sqrt(-terms[0][-1] / abs(terms[0][-1]))
@@ -74,20 +77,19 @@ def _relocated(omega: Reals, curves: Complexes, poles: Complexes, degree: int) -
 
 
 def _fitted(
-    omega: Reals, curve: Complexes, poles: Complexes, delay: float
+    omega: Reals, curve: Complexes, basis: Complexes, delay: float
 ) -> tuple[Complexes, float]:
-    """Residues and constant with a delay taken out, and the error that they leave."""
-    basis = np.column_stack([1 / (omega[:, None] - poles), np.ones(len(omega))])
+    """The terms of the basis with a delay taken out, and the error that they leave."""
     wanted = curve * np.exp(1j * delay * omega)
     terms = np.linalg.lstsq(basis, wanted)[0]
     return terms, float(np.linalg.norm(basis @ terms - wanted))
 
 
-def _delay(omega: Reals, curve: Complexes, poles: Complexes, near: float) -> float:
+def _delay(omega: Reals, curve: Complexes, basis: Complexes, near: float) -> float:
     trials = near + np.linspace(-1.5, 1.5, 25)
-    best = min(trials, key=lambda delay: _fitted(omega, curve, poles, delay)[1])
+    best = min(trials, key=lambda delay: _fitted(omega, curve, basis, delay)[1])
     found = minimize_scalar(
-        lambda d: _fitted(omega, curve, poles, d)[1], bounds=(best - 0.13, best + 0.13)
+        lambda d: _fitted(omega, curve, basis, d)[1], bounds=(best - 0.13, best + 0.13)
     )
     return float(found.x)
 
