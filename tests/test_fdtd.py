@@ -92,10 +92,7 @@ def test_ports_off_the_origin_and_facing_every_way(openems):
     """Wide irises make the part so broadband that one coarse grid is near the FEM."""
     layout = rough_four_port(Guide(19.05, 9.525, 2.0), 11.0)
     wide = {name: 12.0 for name in layout.dimensions if name.endswith("opening")}
-    centers = {
-        f"iris_{pair}_offset": 7.5 * side
-        for pair, side in (("1_2", 1), ("2_3", 1), ("1_4", -1), ("3_4", -1))
-    }
+    centers = {f"iris_{pair}_offset": 7.5 for pair in ("1_2", "2_3", "1_4", "3_4")}
     layout = layout.with_dimensions({**wide, **centers, "cavity_1_width": 30.0})
     frequency = np.linspace(10.9, 11.6, 8)
     run = OpenEms(cells_per_wavelength=45).run(layout, frequency)
