@@ -18,7 +18,7 @@ GOOD_MERIT = 0.3
 
 MOST_WIDENING = (MAX_WIDENING_PERCENT - 0.5) / 100
 
-_SOFT_CEILING = 0.8
+_SOFT_CEILING = 0.5
 _NEPER_DB = 20 / math.log(10)
 
 
@@ -44,8 +44,8 @@ class Masks:
 
     The aim for the match is the circuit's own, or 1 dB better than the limit if that is more.
     The other aims leave a like margin. Figures without a limit get a loose one, and an excess
-    that levels off under 1: they are tuned, but give way to those that are judged. `caution` is
-    added to the excesses.
+    that flattens: they are tuned, and give way to those that are judged, but only as far as about
+    1.4 dB, 35° and 17 dB of isolation. `caution` is added to the excesses.
     """
 
     target: Target
@@ -117,7 +117,7 @@ class Masks:
         outs, intos, aims, ceilings = self._magnitudes
         hold_small(s[:, outs, intos], slopes[:, :, outs, intos], aims, ceilings)
         limits = self.target.limits
-        soft = {1: np.not_equal(outs, intos) & (limits.isolation_db is None)}
+        soft = {1: (np.not_equal(outs, intos) & (limits.isolation_db is None), 0.4)}
         # Balance is smooth across the band, so fewer frequencies hold it.
         some = np.linspace(0, len(s) - 1, min(len(s), 11)).round().astype(int)
         s, slopes = s[some], slopes[:, some]
@@ -125,18 +125,19 @@ class Masks:
             first, second = s[:, *balance.first], s[:, *balance.second]
             error = np.log(first / second / balance.ratio)
             rate = slopes[..., *balance.first] / first - slopes[..., *balance.second] / second
-            for unit, limit, loose in (
-                (_NEPER_DB, limits.imbalance_db, (0.15, 1.0)),
-                (-1j * math.degrees(1), limits.phase_deg, (2.0, 10.0)),
+            for unit, limit, loose, slope in (
+                (_NEPER_DB, limits.imbalance_db, (0.15, 1.0), 0.4),
+                (-1j * math.degrees(1), limits.phase_deg, (2.0, 10.0), 0.13),
             ):
                 aim, ceiling = loose if limit is None else (0.75 * limit, limit)
                 for signed in (unit, -unit):
-                    soft[len(values)] = np.array([limit is None])
+                    soft[len(values)] = np.array([limit is None]), slope
                     values.append(((signed * error).real - aim)[:, None] / (ceiling - aim))
                     rates.append((signed * rate).real[..., None] / (ceiling - aim))
-        for index, unjudged in soft.items():
+        for index, (unjudged, slope) in soft.items():
             squeeze = 1 / (1 + unjudged * np.maximum(values[index], 0) / _SOFT_CEILING)
-            values[index], rates[index] = values[index] * squeeze, rates[index] * squeeze**2
+            values[index] = values[index] * (slope + (1 - slope) * squeeze)
+            rates[index] = rates[index] * (slope + (1 - slope) * squeeze**2)
         by_knob = [
             rate.reshape(len(slopes), value.size) for rate, value in zip(rates, values, strict=True)
         ]
