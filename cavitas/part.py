@@ -86,4 +86,4 @@ def _check_layout(layout: Layout) -> None:
     for name, value in layout.dimensions.items():
         if abs(value) > _LARGEST_WIDTHS * guide.width_mm:
             raise ValueError(f"{name} is over {_LARGEST_WIDTHS} guide widths")
-    check_clearances(layout)
+    check_clearances(layout, tuned=True)

@@ -11,7 +11,8 @@ from cavitas.calibration.masks import Masks
 from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
 
-_WATCHED = 1600
+_WATCHED = 1200
+_POOLS = 1200
 
 
 def minimax_step(
@@ -28,10 +29,18 @@ def minimax_step(
     scale = np.zeros((len(start), free))
     scale[:free] = np.linalg.inv(np.linalg.cholesky(metric)).T
 
-    # A large part has far more constraints than can bind; watch those that a step could reach.
+    # A large part has far more constraints than can bind. Those that a step could soonest reach
+    # are watched singly, and of each pool of the others only the worst.
     here, rates = masks.excesses(surrogate.response(start), first_slopes)
-    reach = np.linalg.norm(rates @ scale, axis=1)
-    watched = np.argsort(-(here + reach))[: max(_WATCHED, 8 * free)]
+    ranked = np.argsort(-(here + np.linalg.norm(rates @ scale, axis=1)))
+    others = np.sort(ranked[_WATCHED:])
+    size = len(others) // _POOLS + 1
+    pools = np.pad(others, (0, -len(others) % size), "edge").reshape(-1, size)
+
+    def watched(values: Reals) -> np.ndarray:
+        worst = pools[np.arange(len(pools)), values[pools].argmax(axis=1)]
+        return np.concatenate([ranked[:_WATCHED], worst])
+
     near = freedom.margins(start) < 2 * radius * np.linalg.norm(freedom.rates, axis=1)
 
     @lru_cache(maxsize=1)
@@ -40,10 +49,10 @@ def minimax_step(
 
     def constraints(z: Reals) -> Reals:
         s, steps = response(z.tobytes()), start + scale @ z[:free]
-        worst, widening, overshoot = z[free:]
+        (worst, widening, overshoot), values = z[free:], masks.excesses(s)[0]
         return np.concatenate(
             [
-                worst - masks.excesses(s)[0][watched],
+                worst - values[watched(values)],
                 widening + overshoot - 100 * masks.widenings(s)[0],
                 freedom.margins(steps)[near] / radius,
                 [1 - steps @ steps / radius**2],
@@ -53,8 +62,9 @@ def minimax_step(
     def jacobian(z: Reals) -> Reals:
         s, steps = response(z.tobytes()), start + scale @ z[:free]
         slopes = surrogate.slopes(steps)
+        values, by_knob = masks.excesses(s, slopes)
         blocks = [
-            (-masks.excesses(s, slopes)[1][watched], (1, 0, 0)),
+            (-by_knob[watched(values)], (1, 0, 0)),
             (-100 * masks.widenings(s, slopes)[1], (0, 1, 1)),
             (freedom.rates[near] / radius, (0, 0, 0)),
             (-2 * steps[None] / radius**2, (0, 0, 0)),

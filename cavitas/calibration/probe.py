@@ -44,16 +44,16 @@ class Freedom:
         return cls(np.array(slack), np.array(rates))
 
     def margins(self, steps: Reals) -> Reals:
-        """Each clearance after the steps, less the room to round if it has that to give."""
-        return np.maximum(self.slack - _ROUNDING_MM, 0.0) + self.rates @ steps
+        """Each clearance after the steps, less as much of the room to round as it has to give."""
+        return self.slack - np.clip(self.slack, 0.0, _ROUNDING_MM) + self.rates @ steps
 
     def allows(self, steps: Reals) -> bool:
-        """Whether the moved layout can be built."""
-        return bool((self.slack + self.rates @ steps >= -1e-9).all())
+        """Whether the steps keep every rule that holds now, and make no other worse."""
+        return bool((np.maximum(self.slack, 0.0) + self.rates @ steps >= -1e-9).all())
 
     def shortened(self, steps: Reals) -> Reals:
         """As much of the step as stays clear."""
-        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + 1e-5
+        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + 2e-4
         return steps / max(1.0, float((loss / room).max(initial=0.0)))
 
 
