@@ -9,6 +9,7 @@ import typer
 import cavitas
 from cavitas.cli import bench, parts, setup
 from cavitas.cli.common import say
+from cavitas.cli.process import keep_freed_memory
 from cavitas.errors import CavitasError, InputError, SolverError
 
 app = typer.Typer(
@@ -42,6 +43,7 @@ def _root(
 def main() -> None:
     """Run a command, and turn what it raises into a line on standard error and an exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    keep_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -1,8 +1,6 @@
 """Arguments and output that the commands share."""
 
-import gc
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -30,14 +28,3 @@ def warn(notes: Iterable[str]) -> None:
 
 def say(line: str) -> None:
     print(line, flush=True)
-
-
-@contextmanager
-def quick_imports() -> Iterator[None]:
-    """Modules live for good, so the garbage collector need never search them."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()

@@ -12,10 +12,10 @@ from cavitas.cli.common import (
     OutputFile,
     SolverName,
     SpecFile,
-    quick_imports,
     say,
     warn,
 )
+from cavitas.cli.process import quick_imports
 from cavitas.errors import CavitasError, SolverError
 
 
