@@ -13,9 +13,11 @@ from netgen import occ
 
 import cavitas
 from cavitas.export.hardware import FLANGES, build_housing
+from cavitas.export.stock import stock_outline
 from cavitas.geometry.cad import gmsh_session
 from cavitas.geometry.drawing import draw
 from cavitas.geometry.floor_plans import rough_filter
+from cavitas.geometry.layout import Port
 from cavitas.guide import SIZES_MM, Guide
 
 
@@ -115,3 +117,16 @@ def test_holes_keep_clear_of_the_cavity_and_of_each_other(size, plan):
     for hole in sideways:
         offset = abs(hole.mouth_mm[2] - height / 2) - height / 2
         assert hole.diameter_mm / 2 + 1 < offset < housing.plate_mm - hole.diameter_mm / 2 - 1
+
+
+@pytest.mark.parametrize("stagger", [0.0, 1.0, 3.0, 25.0])
+@pytest.mark.parametrize("wall", [2.0, 2.5, 5.0])
+def test_notch_for_one_port_leaves_its_neighbour_a_wall(wall, stagger):
+    ends = [(0.0, 40.0), (20 + wall, 40 + stagger), (40 + 2 * wall, 80.0)]
+    ports = [Port((x, y, 5.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), 20.0, 10.0) for x, y in ends]
+    feeds = [shapely.box(x - 10, 0, x + 10, y) for x, y in ends]
+    pocket = shapely.union_all([*feeds, shapely.box(-10, -10, 60, 0)])
+    stock = stock_outline(pocket, ports, 10, 40, 2.0)
+    for x, y in ends:
+        assert (shapely.box(x - 11.9, 0, x + 11.9, y - 1e-6) - stock).area < 1e-6
+        assert (shapely.box(x - 10, y, x + 10, 200) & stock).area < 1e-6

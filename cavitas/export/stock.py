@@ -27,8 +27,9 @@ def stock_outline(
     far = float(np.ptp(ends))
     stock = shapely.box(*ends.ravel())
     for port in ports:
-        shoulder = port_strip(port, -0.5 * least_rim, far, port.width_mm + 3 * least_rim)
-        kept = (content - shoulder).buffer(least_rim, join_style="mitre") - shoulder
+        mouth = port_strip(port, -1.01 * least_rim, far, port.width_mm + 0.02 * least_rim)
+        kept = (content - mouth).buffer(least_rim, join_style="mitre")
+        kept -= port_strip(port, 0, far, port.width_mm)
         stock -= port_strip(port, 0, far, access) - kept
     # What is left between two notches, or of a corner, may be too thin to stand.
     stock = stock.buffer(-0.45 * least_rim, join_style="mitre").buffer(
