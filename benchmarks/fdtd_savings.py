@@ -35,20 +35,18 @@ def seconds(flat=True, graded=True, fitted=True, workers=2, mirrored=True):
 
 
 def measure():
-    settings = {"flat": False, "graded": False, "fitted": False, "workers": 1, "mirrored": False}
-    before = seconds(**settings)
-    print(f"| Saving | Seconds | Gain |\n|---|---|---|\n| none | {before:.1f} | |")
+    """Each saving is left out in turn. Excitations run in parallel only with no mirror."""
+    best = seconds()
+    print(f"| Left out | Seconds | Times slower |\n|---|---|---|\n| nothing | {best:.1f} | |")
     for name, change in (
-        ("two cells of height, along the outer loop", {"flat": True}),
-        ("graded cells", {"graded": True}),
-        ("fitted ring-down", {"fitted": True}),
-        ("excitations in parallel", {"workers": 2}),
-        ("no run for a mirrored port, which frees a core", {"mirrored": True}),
+        ("graded cells", {"graded": False}),
+        ("fitted ring-down", {"fitted": False}),
+        ("symmetry", {"mirrored": False}),
+        ("symmetry and parallel excitations", {"mirrored": False, "workers": 1}),
+        ("two cells of height, along the outer loop", {"flat": False}),
     ):
-        settings |= change
-        after = seconds(**settings)
-        print(f"| {name} | {after:.1f} | {before / after:.1f} |", flush=True)
-        before = after
+        taken = seconds(**change)
+        print(f"| {name} | {taken:.1f} | {taken / best:.1f} |", flush=True)
 
 
 if __name__ == "__main__":
