@@ -13,7 +13,7 @@ from cavitas.calibration.launch import Launch, design_launch
 from cavitas.calibration.tuner import Iteration
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.em_runner.solver import FieldMap
+from cavitas.em_runner.solver import FieldMap, check_solver_name
 from cavitas.errors import InputError, SpecError
 from cavitas.export.artwork import Artwork, board_warnings, draw_artwork
 from cavitas.export.hardware import Housing, build_housing, check_cutter
@@ -97,8 +97,7 @@ def design(
     that is merely missed gives the best part found, with `met` false. With `yield_sigma_um`, the
     part is centred for that scatter in every dimension.
     """
-    if solver not in ("fem", "openems"):
-        raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
+    check_solver_name(solver)
     # The matrices here are small, and more threads only slow them down.
     with threadpool_limits(1), naming(spec):
         layout, target = mapped_start(spec)

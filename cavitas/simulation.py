@@ -14,6 +14,7 @@ from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.solver import check_solver_name
 from cavitas.errors import InputError
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.drawing import Drawing, Shape
@@ -54,8 +55,7 @@ def simulate(
     The models and logs of openEMS go to the folder `keep`.
     """
     shape = shape_of(source).lossless() if lossless else shape_of(source)
-    if solver not in ("fem", "openems"):
-        raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
+    check_solver_name(solver)
     guide, response = shape.guide, (source.spec if isinstance(source, Part) else source).response
     edges = shape.outline.edges if isinstance(shape, Drawing) else []
     strips = {edge.port for edge in edges if edge.open}

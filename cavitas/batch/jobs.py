@@ -18,6 +18,7 @@ from typing import Any
 
 import cavitas
 from cavitas.em_runner.fdtd.process import CORES_VARIABLE
+from cavitas.em_runner.solver import check_solver_name
 from cavitas.errors import InputError, SolverError
 from cavitas.output import staged_names, write_index
 from cavitas.spec.reader import find_key, parse_spec, read_tables
@@ -70,8 +71,7 @@ def software_digest() -> str:
 
 def plan_jobs(specs: Sequence[str | os.PathLike[str]], solver: str = "fem") -> list[Job]:
     """A job for each spec, or for each combination in its [sweep]. A bad spec fails alone."""
-    if solver not in ("fem", "openems"):
-        raise InputError(f"--solver: {solver!r} is not known; choose from fem, openems")
+    check_solver_name(solver)
     jobs: list[Job] = []
     taken = {"index.html", "summary.csv", "report.json"}
 

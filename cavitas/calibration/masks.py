@@ -8,7 +8,7 @@ import numpy as np
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.figures import MAX_WIDENING_PERCENT, Target, half_power_edges
-from cavitas.networks import decibels
+from cavitas.networks import decibels, thinned
 
 GUARD = 0.01
 """The masks are held this much past both band edges, where the match falls away steeply."""
@@ -119,7 +119,7 @@ class Masks:
         limits = self.target.limits
         soft = {1: (np.not_equal(outs, intos) & (limits.isolation_db is None), 0.4)}
         # Balance is smooth across the band, so fewer frequencies hold it.
-        some = np.linspace(0, len(s) - 1, min(len(s), 11)).round().astype(int)
+        some = thinned(np.arange(len(s)), 11)
         s, slopes = s[some], slopes[:, some]
         for balance in self.target.paths.balances:
             first, second = s[:, *balance.first], s[:, *balance.second]

@@ -7,6 +7,7 @@ from typing import Protocol
 import skrf
 
 from cavitas.arrays import Complexes, Integers, Reals
+from cavitas.errors import InputError
 from cavitas.geometry.layout import Knob, Layout
 
 
@@ -40,3 +41,9 @@ class Solver(Protocol):
     def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
         """Solve the whole part. A solver that has no derivatives ignores `knobs`."""
         ...
+
+
+def check_solver_name(name: str) -> None:
+    """Raise `InputError` unless users may choose a solver by this name."""
+    if name not in ("fem", "openems"):
+        raise InputError(f"--solver: {name!r} is not known; choose from fem, openems")
