@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from cavitas.part import load_part as load_part
     from cavitas.part import load_response as load_response
     from cavitas.pipeline import Design as Design
+    from cavitas.pipeline import VerificationError as VerificationError
     from cavitas.pipeline import design as design
     from cavitas.report.design_folder import save_design as save_design
     from cavitas.report.measured_folders import save_comparison as save_comparison
@@ -69,7 +70,7 @@ _MODULES = {
     "measured.touchstone": ("Measurement", "read_touchstone"),
     "networks": ("save_network",),
     "part": ("Part", "load_part", "load_response"),
-    "pipeline": ("Design", "design"),
+    "pipeline": ("Design", "VerificationError", "design"),
     "report.design_folder": ("save_design",),
     "report.measured_folders": ("save_comparison", "save_extraction"),
     "report.synth_folder": ("save_circuit",),

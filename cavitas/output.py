@@ -105,11 +105,16 @@ def check_file(path: Path, signature: str) -> None:
 def write_file(path: Path, text: str, signature: str) -> None:
     """Write one file atomically, over nothing but a file that begins with `signature`."""
     check_file(path, signature)
+    write_atomically(path, text.encode())
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """The file appears whole, by a rename."""
     with _as_input_error(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".cavitas-", dir=path.parent) as stage:
             draft = Path(stage) / "draft"
-            draft.write_text(text, encoding="utf-8", newline="\n")
+            draft.write_bytes(data)
             draft.replace(path)
 
 

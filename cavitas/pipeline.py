@@ -14,7 +14,7 @@ from cavitas.calibration.tuner import Iteration
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.solver import FieldMap, check_solver_name
-from cavitas.errors import InputError, SpecError
+from cavitas.errors import CavitasError, InputError, SolverError, SpecError
 from cavitas.export.artwork import Artwork, board_warnings, draw_artwork
 from cavitas.export.hardware import Housing, build_housing, check_cutter
 from cavitas.geometry.cavity_model import spurious_modes, with_wall_loss
@@ -84,6 +84,14 @@ class Design:
         return {figure.key: figure for figure in self.figures}[key]
 
 
+class VerificationError(SolverError):
+    """The check with openEMS failed. `design` is the finished part, unverified."""
+
+    def __init__(self, message: str, design: Design) -> None:
+        super().__init__(message)
+        self.design = design
+
+
 def design(
     spec: Spec,
     solver: str = "fem",
@@ -116,7 +124,10 @@ def design(
             solved = tune_with_fem(layout, target, progress, yield_sigma_um)
         result = _finish(spec, target, solved, progress)
         progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
-    return verified(result, progress) if verify else result
+    try:
+        return verified(result, progress) if verify else result
+    except CavitasError as error:
+        raise VerificationError(str(error), result) from error
 
 
 def mapped_start(spec: Spec) -> tuple[Layout, Target]:

@@ -2,15 +2,13 @@
 
 import io
 import json
-import tempfile
 import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from cavitas.batch.jobs import Files
-from cavitas.errors import InputError
-from cavitas.output import REPORT
+from cavitas.batch.task import Files
+from cavitas.output import REPORT, write_atomically
 
 _MAX_BYTES = 2_000_000_000
 
@@ -55,10 +53,4 @@ class Cache:
             archive.comment = key.encode()
             for name, data in files.items():
                 archive.writestr(name, data)
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".cavitas-", dir=self.folder) as stage:
-                (Path(stage) / "entry").write_bytes(packed.getvalue())
-                (Path(stage) / "entry").replace(self.folder / f"{key}.zip")
-        except OSError as error:
-            raise InputError(f"{self.folder}: cannot be written: {error.strerror}") from error
+        write_atomically(self.folder / f"{key}.zip", packed.getvalue())

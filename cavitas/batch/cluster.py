@@ -9,6 +9,15 @@ from cavitas.errors import SolverError
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 15
+# Dask's watch on itself takes time from the jobs once every core is busy. A worker is handed one
+# job at a time, so that none waits behind a long one while another worker is idle.
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.scheduler.worker-saturation": 1.0,
+}
 
 
 def import_distributed() -> Any:
@@ -36,7 +45,10 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
         with client:
             yield client
         return
+    from dask import config
+
     with (
+        config.set(_LOCAL_SETTINGS),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -44,6 +56,7 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
             dashboard_address=f"{_LOOPBACK}:0",
             worker_dashboard_address=f"{_LOOPBACK}:0",
             memory_limit=0,
+            preload=["cavitas.batch.work"],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

@@ -1,51 +1,24 @@
-"""The jobs of a batch, and the running of one. A job carries all that it needs."""
+"""From specs and their sweeps to the jobs of a batch."""
 
 import copy
-import hashlib
 import json
 import math
 import os
 import re
-import tempfile
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import cavitas
-from cavitas.em_runner.fdtd.process import CORES_VARIABLE
+from cavitas.batch.task import Task, software
 from cavitas.em_runner.solver import check_solver_name
-from cavitas.errors import InputError, SolverError
-from cavitas.output import staged_names, write_index
+from cavitas.errors import InputError
 from cavitas.spec.reader import find_key, parse_spec, read_tables
 
 MAX_JOBS = 10_000
 
 _MAX_SHAPE_BYTES = 50_000_000
-_ONE_AT_A_TIME = threading.Lock()
-
-Files = dict[str, bytes]
-
-
-@dataclass(frozen=True)
-class Task:
-    """What a worker is sent: a spec as JSON, any shape file that it names, and how to solve it."""
-
-    command: str
-    solver: str
-    spec_json: str
-    shape: bytes
-    software: str
-
-    @property
-    def key(self) -> str:
-        """The hash of everything that the result depends on."""
-        text = json.dumps([self.command, self.solver, self.spec_json, self.software])
-        return hashlib.sha256(text.encode() + self.shape).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -57,16 +30,6 @@ class Job:
     settings: Mapping[str, Any] = field(default_factory=dict)
     task: Task | None = None
     error: str = ""
-
-
-@cache
-def software_digest() -> str:
-    """A hash of cavitas's own code and the versions of the libraries that solve."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(cavitas.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    digest.update(" ".join(map(version, ("numpy", "scipy", "ngsolve", "gmsh"))).encode())
-    return digest.hexdigest()
 
 
 def plan_jobs(specs: Sequence[str | os.PathLike[str]], solver: str = "fem") -> list[Job]:
@@ -138,48 +101,4 @@ def _task(tables: Mapping[str, Any], path: Path, solver: str) -> Task:
             raise InputError(f"{file}: cannot be read: {error.strerror}") from None
         stored["geometry"][key] = "shape"
     command = "simulate" if spec.geometry or spec.dimensions else "design"
-    return Task(command, solver, json.dumps(stored, sort_keys=True), shape, software_digest())
-
-
-def run_task(task: Task, cores: int) -> Files:
-    """Do a task in a temporary folder, and return the files that it made."""
-    if task.software != software_digest():
-        raise SolverError("a worker has other versions of cavitas or its solvers than the batch")
-    # The meshers keep global state, so a worker with several threads still takes one job at a time.
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="cavitas-job-") as scratch:
-        os.environ[CORES_VARIABLE] = str(cores)
-        folder, source = Path(scratch) / "out", Path(scratch) / task.command
-        (Path(scratch) / "shape").write_bytes(task.shape)
-        try:
-            spec = parse_spec(json.loads(task.spec_json), str(source))
-            if task.command == "design":
-                cavitas.save_design(cavitas.design(spec, task.solver), folder)
-            else:
-                _simulate(spec, task.solver, folder)
-        except InputError as error:
-            raise InputError(
-                str(error).replace(f"{source}: ", "").replace(f"{scratch}{os.sep}", "")
-            ) from None
-        return {name: (folder / name).read_bytes() for name in staged_names(folder)}
-
-
-def _simulate(spec: cavitas.Spec, solver: str, folder: Path) -> None:
-    """The response; and its figures, if the spec says what the part should do."""
-    from cavitas.calibration.figures import Target
-    from cavitas.report.pages import figures_json
-    from cavitas.topologies import limits
-
-    network = cavitas.simulate(spec, solver, keep=folder / "openems")
-    cavitas.save_network(network, folder / f"response.s{network.nports}p")
-    figures = {}
-    if spec.response and spec.dimensions:
-        order = len(spec.dimensions.cavity_lengths_mm)
-        wanted = spec.model_copy(
-            update={"topology": spec.topology.model_copy(update={"order": order})}
-        )
-        figures = figures_json(Target(cavitas.synthesize(wanted), limits(spec)).judge(network))
-    write_index(
-        folder,
-        "simulate",
-        {"met": all(each["met"] for each in figures.values()), "figures": figures},
-    )
+    return Task(command, solver, json.dumps(stored, sort_keys=True), shape, software(spec, solver))

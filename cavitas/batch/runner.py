@@ -8,10 +8,13 @@ from pathlib import Path
 
 from cavitas.batch.cache import Cache
 from cavitas.batch.cluster import connected, import_distributed
-from cavitas.batch.jobs import Files, Job, Task, plan_jobs, run_task
-from cavitas.em_runner.fdtd.process import available_cores
+from cavitas.batch.jobs import Job, plan_jobs
+from cavitas.batch.task import Files, Task
+from cavitas.batch.work import run_task
+from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.errors import CavitasError, InputError
 from cavitas.output import REPORT, check_folder, staged_folder
+from cavitas.process import available_cores
 
 SUMMARY_FILES = (REPORT, "summary.csv", "index.html")
 
@@ -46,6 +49,8 @@ def run_batch(
     if workers and workers > cores:
         progress(f"this machine has {cores} cores, so there will be {cores} workers")
     jobs, store = plan_jobs(specs, solver), Cache(Path(cache) if cache else folder / ".cache")
+    if solver == "openems":
+        require_bindings()
     check_folder(folder, "batch", SUMMARY_FILES)
     check_folder(store.folder, "batch", ())
     outcomes: dict[str, Outcome] = {}

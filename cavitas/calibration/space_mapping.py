@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 from cavitas.arrays import Reals
 from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, Fit, as_real_rows
 from cavitas.calibration.probe import Point
+from cavitas.calibration.rounding import GRID_MM
 
 MAX_STEPS = 6
 
@@ -82,7 +83,8 @@ class SpaceMapping:
                 break
             steps = self.step(point, free, radius)
             # Layouts lie on the grid, so only what is left of a step after rounding can help.
-            change = point.surrogate.mapping[: len(self.model.entries)] @ np.round(steps, 3)
+            on_grid = GRID_MM * np.round(steps / GRID_MM)
+            change = point.surrogate.mapping[: len(self.model.entries)] @ on_grid
             if np.linalg.norm(self.errors(point) + self.weights @ change) > 0.85 * before:
                 break
             if (trial := move(point, steps)) is None:

@@ -1,5 +1,7 @@
 """The `cavitas` command. Each command imports what it needs, so that help is quick."""
 
+import gc
+import os
 import signal
 import sys
 from typing import Annotated
@@ -9,8 +11,8 @@ import typer
 import cavitas
 from cavitas.cli import bench, parts, setup
 from cavitas.cli.common import say
-from cavitas.cli.process import keep_freed_memory
 from cavitas.errors import CavitasError, InputError, SolverError
+from cavitas.process import keep_freed_memory
 
 app = typer.Typer(
     help="Waveguide filters and filtering power combiners, from a short spec to CNC files.",
@@ -44,6 +46,8 @@ def main() -> None:
     """Run a command, and turn what it raises into a line on standard error and an exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     keep_freed_memory()
+    # Every solver holds BLAS to one thread, so its pools would only cost time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -64,4 +68,5 @@ def main() -> None:
             status = SolverError.exit_status
     if status == 128 + signal.SIGINT:
         print("interrupted", file=sys.stderr)
+    gc.freeze()  # Nothing is gained by a last collection.
     sys.exit(status)

@@ -15,8 +15,8 @@ from cavitas.cli.common import (
     say,
     warn,
 )
-from cavitas.cli.process import quick_imports
-from cavitas.errors import CavitasError, SolverError
+from cavitas.errors import SolverError
+from cavitas.process import quick_imports
 
 
 def design(
@@ -31,25 +31,23 @@ def design(
     ] = None,
 ) -> None:
     """Turn a spec into a tuned part, with its CNC files and a report."""
-    spec = cavitas.load_spec(spec_file)
-    with quick_imports():
-        from cavitas.geometry.cad import import_gmsh
-        from cavitas.pipeline import mapped_start, verified
-        from cavitas.report.design_folder import check_design_folder, verdict
-        from cavitas.verification import check_verifiable
+    from cavitas.report.plotter import plotter_process
 
-    check_design_folder(output, cavitas.synthesize(spec).ports, siw=spec.siw is not None)
-    import_gmsh()
-    if verify:
-        check_verifiable(*mapped_start(spec))
-    result = cavitas.design(spec, solver, progress=say, yield_sigma_um=yield_sigma_um)
-    failure = None
-    if verify:
+    with plotter_process() as plotter:
+        with quick_imports():
+            spec = cavitas.load_spec(spec_file)
+            from cavitas.geometry.cad import import_gmsh
+            from cavitas.report.design_folder import check_design_folder, verdict
+
+            import_gmsh()
+        check_design_folder(output, cavitas.synthesize(spec).ports, siw=spec.siw is not None)
+        failure = None
         try:
-            result = verified(result, say)
-        except CavitasError as error:
+            result = cavitas.design(spec, solver, verify, say, yield_sigma_um)
+        except cavitas.VerificationError as error:
+            result = error.design
             failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
-    cavitas.save_design(result, output)
+        cavitas.save_design(result, output, plotter)
     warn(result.warnings)
     say(f"{verdict(result)} See {output / 'report.html'}")
     if failure:

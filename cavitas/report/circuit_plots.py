@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 from threadpoolctl import threadpool_limits
 
 from cavitas.arrays import Reals
-from cavitas.report.images import COLORS, new_figure
+from cavitas.report.images import COLORS, new_panels
 from cavitas.synthesis.circuit import Circuit
 
 
@@ -20,8 +20,7 @@ def coupling_diagram(circuit: Circuit, names: Sequence[str] = ()) -> Figure:
     places = _places(circuit)
     width, height = np.ptp(places, axis=0) + 1
     scale = min(1.25, 11 / width, 8 / height)
-    figure = new_figure(scale * width, scale * height)
-    axis = figure.subplots()
+    figure, (axis,) = new_panels(scale * width, scale * height, (0, 0, 0, 0))
     text: dict[str, Any] = {
         "parse_math": False,
         "ha": "center",

@@ -1,14 +1,10 @@
 """The output folder of `design`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import skrf
-
-from cavitas.em_runner.fdtd.process import available_cores
 from cavitas.export.drawings import named_dimensions, write_board_dxf, write_dimensions, write_dxf
 from cavitas.export.gerber import FAB_FILES, fab_note, write_fab_files
 from cavitas.export.hardware import Housing
@@ -20,11 +16,8 @@ from cavitas.networks import touchstone_text
 from cavitas.output import REPORT, check_folder, staged_folder, write_texts
 from cavitas.part import DESIGN_FILE
 from cavitas.pipeline import Design
-from cavitas.report.circuit_plots import coupling_diagram
-from cavitas.report.images import data_uri
 from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
-from cavitas.report.part_plots import field_plot, layout_plot
-from cavitas.report.response_plots import convergence_plot, response_plot
+from cavitas.report.plotter import Plotter, plot_here
 from cavitas.verification import Verification
 
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
@@ -48,12 +41,12 @@ def verdict(design: Design) -> str:
     return "Spec met."
 
 
-def save_design(design: Design, folder: str | PathLike[str]) -> None:
+def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = plot_here) -> None:
     """Write every file of a design, or none."""
+    images = plotter(design)
     part, check = design.part, design.verification
     layout, circuit = part.layout, part.circuit
-    ideal = circuit.network(circuit.band.sweep_ghz())
-    files = {"response": design.response, "circuit": ideal}
+    files = {"response": design.response, "circuit": circuit.network(circuit.band.sweep_ghz())}
     used, sizes = versions("ngsolve", "gmsh"), named_dimensions(layout)
     if check:
         files["openems"], used["openEMS"] = check.fdtd.network, check.version
@@ -64,11 +57,8 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
         sizes |= {
             f"taper_{k.removesuffix('_mm')}": v for k, v in asdict(design.launch.taper).items()
         }
-    with staged_folder(Path(folder), "design") as stage, ThreadPoolExecutor(1) as helper:
-        # gmsh works outside Python's lock, so a second core can do that while this one plots.
-        shop = helper.submit(_write_for_the_shop, design, stage)
-        if available_cores() == 1:
-            shop.result()
+    with staged_folder(Path(folder), "design") as stage:
+        shop = _write_for_the_shop(design, stage)
         for name, network in files.items():
             (stage / f"{name}.s{circuit.ports}p").write_text(
                 touchstone_text(network), encoding="utf-8"
@@ -82,8 +72,8 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
             "verdict": verdict(design),
             "design": design,
             "dimensions": sizes,
-            "images": _images(design, ideal),
-            **shop.result(),
+            "images": images(),
+            **shop,
         }
         data = {
             "met": design.met,
@@ -103,26 +93,6 @@ def save_design(design: Design, folder: str | PathLike[str]) -> None:
             "versions": used,
         }
         write_report(stage, "design", data, page)
-
-
-def _images(design: Design, ideal: skrf.Network) -> dict[str, str]:
-    layout, target = design.part.layout, design.target
-    curves = {f"part ({design.judged_by})": design.response, "circuit": ideal}
-    if design.verification:
-        curves["openEMS, extrapolated"] = design.verification.fdtd.network
-    # A second, isolated input shows the other half of a multiport's behaviour.
-    driven = (0, *[out for out, into in target.paths.isolated if into == 0][:1])
-    images = {
-        "response": data_uri(response_plot(curves, target)),
-        "circuit": data_uri(coupling_diagram(design.part.circuit)),
-        "layout": data_uri(layout_plot(layout, design.housing)),
-        "field": data_uri(field_plot(layout, design.field, driven), raster=True),
-        "convergence": data_uri(convergence_plot(design.history)),
-    }
-    if design.at_connectors:
-        both = {"at the connectors": design.at_connectors, "at the SIW ports": design.response}
-        images["connectors"] = data_uri(response_plot(both, target))
-    return images
 
 
 def _technology(guide: Guide) -> str:

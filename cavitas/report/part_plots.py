@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
+from matplotlib.tri import Triangulation
 
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.artwork import Artwork
@@ -13,16 +14,15 @@ from cavitas.export.hardware import Housing
 from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout, Span
 from cavitas.geometry.slot import slot_steps
-from cavitas.report.images import COLORS, METAL, new_figure
+from cavitas.report.images import COLORS, METAL, new_panels
 
 
 def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
     """The part from above, with cavity sizes and iris openings in mm."""
     stock = making.stock if isinstance(making, Housing) else making.outline
     x0, y0, x1, y1 = stock.bounds
-    scale = min(10.3 / (x1 - x0), 8 / (y1 - y0))
-    figure = new_figure(scale * (x1 - x0) + 0.7, scale * (y1 - y0) + 0.7)
-    axis = figure.subplots()
+    scale = min(10 / (x1 - x0), 8 / (y1 - y0))
+    figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
     if isinstance(making, Housing):
         _fill(axis, stock, METAL)
         _walls(axis, layout, "white")
@@ -56,20 +56,23 @@ def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
 def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figure:
     """|Ez| with each of the given ports driven in turn."""
     width, height = np.ptp(field.points, axis=0)
-    scale = min(10 / len(ports) / width, 5 / height)
-    figure = new_figure(scale * width * len(ports) + 1, scale * height + 0.7)
-    for axis, port in zip(figure.subplots(1, len(ports), squeeze=False)[0], ports, strict=True):
+    scale = min((11 / len(ports) - 1) / width, 5 / height)
+    spare = max(0.2, (2.2 - scale * width) / 2)
+    figure, axes = new_panels(
+        scale * width, scale * height, (spare, 0.15, 0.6 + spare, 0.35), columns=len(ports)
+    )
+    mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.triangles)
+    for axis, port in zip(axes, ports, strict=True):
         size = np.abs(field.values[:, port])
-        shading = axis.tripcolor(
-            *field.points.T, field.triangles, size / size.max(), shading="gouraud", cmap="magma"
-        )
+        shading = axis.tripcolor(mesh, size / size.max(), shading="gouraud", cmap="magma")
         _walls(axis, layout, "none")
         _port_names(axis, layout, "white")
         title = f"|Ez| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven"
-        axis.set_title(title, fontsize=10)
-        axis.set(aspect="equal")
+        axis.set_title(title, fontsize=10, y=1)
+        axis.set(aspect="equal", xmargin=0.002, ymargin=0.002)
         axis.set_axis_off()
-    figure.colorbar(shading, ax=figure.axes, shrink=0.8, aspect=10 * (1 + scale * height / 3))
+    inch = 1 / (scale * width)
+    figure.colorbar(shading, axes[-1].inset_axes((1 + 0.2 * inch, 0, 0.15 * inch, 1)))
     return figure
 
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from cavitas.calibration.figures import Target
 from cavitas.calibration.tuner import Iteration
 from cavitas.networks import decibels, frequencies_ghz
-from cavitas.report.images import COLORS, new_figure
+from cavitas.report.images import COLORS, new_panels
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.denormalise import group_delay_ns
 from cavitas.synthesis.paths import Entry, Paths, entry_name
@@ -31,8 +31,7 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
     """
     paths, limits = target.paths, target.limits
     multiport = bool(paths.isolated or paths.balances)
-    figure = new_figure(11, 7.4 if multiport else 4.2)
-    axes = figure.subplots(2 if multiport else 1, 2, squeeze=False).ravel()
+    figure, axes = _panels(3.0, rows=1 + multiport, twinned=multiport)
     edges = target.circuit.band.frequency_ghz([-1, 1])
     reflections = [(port, port) for port in range(target.circuit.ports)]
 
@@ -60,8 +59,7 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
 
 def overlay_plot(networks: Mapping[str, skrf.Network]) -> Figure:
     """The reflections, and the transmissions from port 1, of data and a fit to it."""
-    figure = new_figure(11, 4.2)
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = _panels(3.0)
     ports = range(next(iter(networks.values())).nports)
     _levels(left, networks, [(port, port) for port in ports], "Reflection")
     _levels(right, networks, [(port, 0) for port in ports[1:]], "Transmission")
@@ -70,16 +68,23 @@ def overlay_plot(networks: Mapping[str, skrf.Network]) -> Figure:
     return figure
 
 
+def _panels(
+    height: float, rows: int = 1, above: float = 0.6, twinned: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """Two columns across the page, with room for a second scale on the right if `twinned`."""
+    left, right = 0.95, 0.8 if twinned else 0.2
+    return new_panels(5.5 - left - right, height, (left, 0.55, right, above), rows, 2)
+
+
 def _styles_legend(figure: Figure, names: Iterable[str]) -> None:
     styles = zip(names, _STYLES, strict=False)
     handles = [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
-    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(handles=handles, loc="upper center", ncols=3, frameon=False, borderaxespad=0)
 
 
 def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
     """The phase and the group delay of each path of a circuit."""
-    figure = new_figure(11, 3.8)
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = _panels(3.0, above=0.35)
     frequency = circuit.band.frequency_ghz(np.linspace(-1.6, 1.6, 320))
     s, delays = circuit.network(frequency).s, group_delay_ns(circuit, frequency, paths.through)
     for entry, delay, color in zip(paths.through, delays.T, cycle(COLORS)):
@@ -88,7 +93,7 @@ def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
         left.plot(frequency, phase, color=color, linewidth=1.2, label=entry_name(entry))
         right.plot(frequency, delay, color=color, linewidth=1.2, label=entry_name(entry))
     left.set(ylim=(-180, 180), yticks=range(-180, 181, 90))
-    right.set_ylim(0, 1.15 * np.percentile(delays, 99))
+    right.set_ylim(0, 1.15 * float(np.percentile(delays, 99)))
     for axis, title, unit in ((left, "Phase", "degrees"), (right, "Group delay", "ns")):
         axis.axvspan(*circuit.band.frequency_ghz([-1, 1]), color="0.94", zorder=0)
         _finish(axis, title, unit, len(paths.through))
@@ -97,8 +102,7 @@ def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
 
 def convergence_plot(history: Sequence[Iteration]) -> Figure:
     """Return loss and isolation, and the error in the extracted circuit, at each solve."""
-    figure = new_figure(11, 3)
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = _panels(2.4, above=0.1)
     numbers = [step.number for step in history]
     for index, (first, color) in enumerate(zip(history[0].figures, COLORS, strict=False)):
         if first.floor:
@@ -111,7 +115,8 @@ def convergence_plot(history: Sequence[Iteration]) -> Figure:
     right.semilogy(
         numbers, [step.circuit_error for step in history], "o-", color=COLORS[0], markersize=4
     )
-    right.set(ylabel="circuit error, rms in S")
+    low, high = right.get_ylim()
+    right.set(ylabel="circuit error, rms in S", ylim=(low / 2, 2 * high))
     right.yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
     right.minorticks_off()
     for axis in (left, right):
@@ -170,7 +175,8 @@ def _mask(axis: Axes, edges: np.ndarray, limit: float, beyond: float) -> None:
 
 
 def _finish(axis: Axes, title: str, unit: str, curves: int) -> None:
-    axis.set(title=title, xlabel="GHz", ylabel=unit)
+    axis.set_title(title, y=1)
+    axis.set(xlabel="GHz", ylabel=unit)
     axis.margins(x=0)
     axis.grid(alpha=0.3)
     axis.ticklabel_format(useOffset=False)

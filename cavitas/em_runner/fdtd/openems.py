@@ -12,7 +12,7 @@ import skrf
 
 from cavitas.arrays import Complexes, Reals
 from cavitas.em_runner.fdtd.model import GridModel, Pulse, build_model
-from cavitas.em_runner.fdtd.process import available_cores, run_jobs
+from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.em_runner.fdtd.ringdown import spectra
 from cavitas.em_runner.solver import Solution
 from cavitas.errors import InputError, SolverError
@@ -21,6 +21,7 @@ from cavitas.geometry.layout import Knob, Layout
 from cavitas.geometry.symmetry import Mirror, mirrors
 from cavitas.guide import Guide
 from cavitas.networks import make_network
+from cavitas.process import available_cores
 
 MAX_CELLS = 20_000_000
 MAX_CELL_STEPS = 5e12

@@ -16,7 +16,6 @@ from typing import Any
 from cavitas.errors import SolverError
 
 PYTHON_VARIABLE = "CAVITAS_OPENEMS_PYTHON"
-CORES_VARIABLE = "CAVITAS_CORES"
 INSTALL_HINT = (
     "install it with `sudo apt-get install python3-openems`, "
     f"or set {PYTHON_VARIABLE} to a Python that has its bindings"
@@ -49,13 +48,6 @@ def require_bindings() -> Bindings:
     if bindings := find_bindings():
         return bindings
     raise SolverError(f"openEMS was not found; {INSTALL_HINT}")
-
-
-def available_cores() -> int:
-    """The cores that this process may use: all that it has, unless CAVITAS_CORES says otherwise."""
-    if (share := os.environ.get(CORES_VARIABLE, "")).isdigit() and int(share):
-        return int(share)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_jobs(jobs: Mapping[Path, Mapping[str, Any]], workers: int, timeout_s: float) -> None:

@@ -14,9 +14,10 @@ from cavitas.arrays import Complexes, Reals
 from cavitas.em_runner.fdtd.grid import graded_lines, stable_step_ns
 from cavitas.em_runner.fdtd.model import Pulse
 from cavitas.em_runner.fdtd.openems import read_probes, scratch_folder
-from cavitas.em_runner.fdtd.process import available_cores, run_jobs
+from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.geometry.taper import RING_MM, Taper, lead_vias
 from cavitas.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
+from cavitas.process import available_cores
 
 
 def solve_transition(

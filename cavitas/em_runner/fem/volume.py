@@ -15,7 +15,6 @@ from netgen import occ
 from netgen.meshing import NgException
 
 from cavitas.arrays import Complexes, Reals
-from cavitas.em_runner.fdtd.process import available_cores
 from cavitas.em_runner.fem.operators import factorised, load_vector
 from cavitas.em_runner.fem.reduction import reduce
 from cavitas.em_runner.solver import Solution
@@ -26,6 +25,7 @@ from cavitas.geometry.slot import slot_steps
 from cavitas.geometry.solid import write_field_region
 from cavitas.geometry.symmetry import Mirror, mirrors
 from cavitas.networks import make_network
+from cavitas.process import available_cores
 
 MAX_UNKNOWNS = 900_000
 

@@ -1,12 +1,22 @@
-"""Settings of the whole process, which a command may choose and a library may not."""
+"""The cores of this process, and settings for one that is ours alone: a command or a worker."""
 
 import ctypes
 import gc
+import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+CORES_VARIABLE = "CAVITAS_CORES"
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def available_cores() -> int:
+    """The cores that this process may use: all that it has, unless CAVITAS_CORES says otherwise."""
+    if (share := os.environ.get(CORES_VARIABLE, "")).isdigit() and int(share):
+        return int(share)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def keep_freed_memory() -> None:

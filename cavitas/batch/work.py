@@ -1,0 +1,71 @@
+"""What a worker does with a task."""
+
+import json
+import os
+import tempfile
+import threading
+from importlib import import_module
+from pathlib import Path
+
+import cavitas
+from cavitas.batch.task import Files, Task, software
+from cavitas.errors import InputError, SolverError
+from cavitas.output import staged_names, write_index
+from cavitas.process import CORES_VARIABLE, keep_freed_memory, quick_imports
+from cavitas.spec.reader import parse_spec
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask calls this as it starts a worker that is ours alone."""
+    keep_freed_memory()
+    with quick_imports():
+        for module in ("design_folder", "design_images"):
+            import_module(f"cavitas.report.{module}")
+
+
+def run_task(task: Task, cores: int) -> Files:
+    """Do a task in a temporary folder, and return the files that it made."""
+    # The meshers keep global state, so a worker with several threads still takes one job at a time.
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="cavitas-job-") as scratch:
+        os.environ[CORES_VARIABLE] = str(cores)
+        folder, source = Path(scratch) / "out", Path(scratch) / task.command
+        (Path(scratch) / "shape").write_bytes(task.shape)
+        try:
+            spec = parse_spec(json.loads(task.spec_json), str(source))
+            if task.software != software(spec, task.solver):
+                raise SolverError(
+                    "a worker has other versions of cavitas or its solvers than the batch"
+                )
+            if task.command == "design":
+                cavitas.save_design(cavitas.design(spec, task.solver), folder)
+            else:
+                _simulate(spec, task.solver, folder)
+        except InputError as error:
+            raise InputError(
+                str(error).replace(f"{source}: ", "").replace(f"{scratch}{os.sep}", "")
+            ) from None
+        return {name: (folder / name).read_bytes() for name in staged_names(folder)}
+
+
+def _simulate(spec: cavitas.Spec, solver: str, folder: Path) -> None:
+    """The response; and its figures, if the spec says what the part should do."""
+    from cavitas.calibration.figures import Target
+    from cavitas.report.pages import figures_json
+    from cavitas.topologies import limits
+
+    network = cavitas.simulate(spec, solver, keep=folder / "openems")
+    cavitas.save_network(network, folder / f"response.s{network.nports}p")
+    figures = {}
+    if spec.response and spec.dimensions:
+        order = len(spec.dimensions.cavity_lengths_mm)
+        wanted = spec.model_copy(
+            update={"topology": spec.topology.model_copy(update={"order": order})}
+        )
+        figures = figures_json(Target(cavitas.synthesize(wanted), limits(spec)).judge(network))
+    write_index(
+        folder,
+        "simulate",
+        {"met": all(each["met"] for each in figures.values()), "figures": figures},
+    )
