@@ -1,4 +1,4 @@
-"""Time, solves, memory and figures of whole designs: `designs.py [--verify] CASE...`."""
+"""Time, solves, memory and figures of whole designs: `designs.py [--verify] [CASE...]`."""
 
 import json
 import os
@@ -6,43 +6,60 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 CASES = Path(__file__).parent.parent / "cases"
+FIGURES = {
+    "return_loss_db": ("Return loss, dB", ".1f"),
+    "isolation_db": ("Isolation, dB", ".1f"),
+    "imbalance_db": ("Imbalance, dB", ".2f"),
+    "phase_deg": ("Phase, degrees", ".1f"),
+    "zero_error_mhz": ("Zero error, MHz", ".1f"),
+}
+
+
+def designable():
+    """The cases that `design` takes."""
+    tables = {path.stem: tomllib.loads(path.read_text()) for path in sorted(CASES.glob("*.toml"))}
+    return [
+        name
+        for name, table in tables.items()
+        if table.keys() & {"waveguide", "siw"} and not table.keys() & {"sweep", "dimensions"}
+    ]
+
+
+def run(name, flags=()):
+    """The seconds of the whole command, the peak GB of its largest process, and its report."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "cavitas", "design", CASES / f"{name}.toml", "-o", folder]
+        start = time.perf_counter()
+        with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL) as process:
+            usage = os.wait4(process.pid, 0)[2]
+        seconds, report = time.perf_counter() - start, Path(folder) / "report.json"
+        if not report.exists():
+            sys.exit(f"{name}: design wrote no report")
+        return seconds, usage.ru_maxrss / 1e6, json.loads(report.read_text())
 
 
 def measure(names, flags=()):
-    """Print the table, and return each case's seconds."""
-    times = {}
-    print("| Case | Seconds | Solves | Peak GB | Met | Figures |\n|---|---|---|---|---|---|")
+    titles = ["Case", "Met", *(title for title, _ in FIGURES.values())]
+    titles += ["Solves", "Seconds", "Peak GB"]
+    print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
     for name in names:
-        with tempfile.TemporaryDirectory() as folder:
-            command = [
-                sys.executable,
-                "-m",
-                "cavitas",
-                "design",
-                CASES / f"{name}.toml",
-                "-o",
-                folder,
-            ]
-            start = time.perf_counter()
-            with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL) as process:
-                usage = os.wait4(process.pid, 0)[2]
-            seconds = times[name] = time.perf_counter() - start
-            report = json.loads((Path(folder) / "report.json").read_text())
-        judged = {
-            k: round(f["value"], 2) for k, f in report["figures"].items() if f["limit"] is not None
-        }
-        check = report["openems"]["minus_fem"] if report["openems"] else ""
-        print(
-            f"| {name} | {seconds:.0f} | {report['solver_runs']} | {usage.ru_maxrss / 1e6:.1f} "
-            f"| {report['met']} | {judged} {check} |",
-            flush=True,
-        )
-    return times
+        seconds, memory, report = run(name, flags)
+        figures = report["figures"]
+        cells = [f"`{name}`", "yes" if report["met"] else "no"]
+        cells += [
+            format(figures[key]["value"], form) if key in figures else ""
+            for key, (_, form) in FIGURES.items()
+        ]
+        cells += [str(report["solver_runs"]), f"{seconds:.3g}", f"{memory:.1f}"]
+        check = f" openEMS less FEM: {report['openems']['minus_fem']}" if report["openems"] else ""
+        print(f"| {' | '.join(cells)} |{check}", flush=True)
 
 
 if __name__ == "__main__":
     words = sys.argv[1:]
-    measure([w for w in words if not w.startswith("-")], [w for w in words if w.startswith("-")])
+    names = [word for word in words if not word.startswith("-")]
+    measure(names or designable(), [word for word in words if word.startswith("-")])

@@ -61,16 +61,24 @@ def monte_carlo(case):
     )
 
 
-def throughput(jobs=24):
+def throughput(jobs=24, rounds=3):
+    """Whole commands, start-up included, each with an empty cache."""
+    times = np.zeros((rounds, 2))
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder) / "sweep.toml"
         sweep = f"\n[sweep]\nbandwidth_mhz = {[100 + 5 * n for n in range(jobs)]}\n"
         spec.write_text((CASES / "filter.toml").read_text() + sweep)
-        one, two = (
-            seconds(command, "batch", spec, "-o", Path(folder) / str(n), "--workers", n)
-            for n in (1, 2)
-        )
-    print(f"{jobs} designs: {one:.0f} s on 1 worker, {two:.0f} s on 2; {one / two:.2f} times")
+        for turn, column in np.ndindex(times.shape):
+            output = Path(folder) / f"{turn}_{column}"
+            times[turn, column] = seconds(
+                command, "batch", spec, "-o", output, "--workers", column + 1
+            )
+    (one, two), gains = np.median(times, axis=0), times[:, 0] / times[:, 1]
+    print(
+        f"{jobs} designs: {one:.0f} s on 1 worker, {two:.0f} s on 2; "
+        f"{np.median(gains):.2f} times ({gains.min():.2f} to {gains.max():.2f})",
+        flush=True,
+    )
 
 
 def measure():

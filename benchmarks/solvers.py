@@ -45,7 +45,6 @@ def plain_openems(cell_mm):
 
 
 def measure():
-    """Print the table, and return the seconds of the plain 0.25 mm run."""
     rows = {
         f"plain openEMS, {cell} mm": timed(lambda cell=cell: plain_openems(cell))
         for cell in (1, 0.5, 0.25)
@@ -65,7 +64,6 @@ def measure():
     print("|---|---|---|---|")
     for name, (taken, error) in rows.items():
         print(f"| {name} | {taken:.3g} | {seconds.sum() / taken:.3g} | {error:+.2f} |", flush=True)
-    return seconds[-1]
 
 
 if __name__ == "__main__":

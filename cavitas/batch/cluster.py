@@ -1,14 +1,18 @@
 """The Dask cluster that a batch runs on."""
 
 import logging
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from multiprocessing import forkserver
+from pathlib import Path
 from typing import Any
 
 from cavitas.errors import SolverError
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 15
+_WARM = "cavitas.batch.warm"
 # Dask's watch on itself takes time from the jobs once every core is busy. A worker is handed one
 # job at a time, so that none waits behind a long one while another worker is idle.
 _LOCAL_SETTINGS = {
@@ -31,8 +35,22 @@ def import_distributed() -> Any:
     return distributed
 
 
+def start_forking() -> bool:
+    """Start the process that local workers will be forked from, and say whether there is one.
+
+    It loads the solvers once for all of them, while this process loads Dask.
+    """
+    if sys.platform != "linux":
+        return False
+    forkserver.set_forkserver_preload([_WARM])
+    # It imports from its working folder first, which must not be the user's.
+    with chdir(Path(__file__).parents[2]):
+        forkserver.ensure_running()
+    return True
+
+
 @contextmanager
-def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
+def connected(scheduler: str | None, workers: int, forked: bool = False) -> Iterator[Any]:
     """A client of an existing scheduler, or of new single-threaded workers on loopback."""
     distributed = import_distributed()
     if scheduler:
@@ -47,8 +65,9 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
         return
     from dask import config
 
+    method = {"distributed.worker.multiprocessing-method": "forkserver" if forked else "spawn"}
     with (
-        config.set(_LOCAL_SETTINGS),
+        config.set({**_LOCAL_SETTINGS, **method}),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -56,7 +75,7 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
             dashboard_address=f"{_LOOPBACK}:0",
             worker_dashboard_address=f"{_LOOPBACK}:0",
             memory_limit=0,
-            preload=["cavitas.batch.work"],
+            preload=[_WARM],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

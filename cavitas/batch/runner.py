@@ -1,20 +1,22 @@
 """Running a batch. Only this process touches the disk, so workers need share none."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from cavitas.batch.cache import Cache
-from cavitas.batch.cluster import connected, import_distributed
+from cavitas.batch.cluster import connected, import_distributed, start_forking
 from cavitas.batch.jobs import Job, plan_jobs
 from cavitas.batch.task import Files, Task
 from cavitas.batch.work import run_task
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.errors import CavitasError, InputError
 from cavitas.output import REPORT, check_folder, staged_folder
-from cavitas.process import available_cores
+from cavitas.process import available_cores, quick_imports
 
 SUMMARY_FILES = (REPORT, "summary.csv", "index.html")
 
@@ -38,10 +40,13 @@ def run_batch(
     workers: int | None = None,
     cache: str | PathLike[str] | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    own_process: bool = False,
 ) -> list[Outcome]:
     """Design or simulate every job into a folder of its own, and write the summary.
 
     A job is cached as soon as it ends, so the same call after a crash does only the rest.
+    `own_process` starts sooner, by changing settings of the whole process; it is for a program
+    that runs one batch and nothing else.
     """
     folder, cores = Path(folder), available_cores()
     if workers is not None and (workers < 1 or scheduler):
@@ -68,33 +73,40 @@ def run_batch(
             end(_delivered(job, files, folder, cached=True))
         else:
             waiting.setdefault(job.task, []).append(job)
+    forked = bool(waiting) and own_process and not scheduler and start_forking()
+    with quick_imports() if own_process else nullcontext():
+        from cavitas.report.batch_folder import save_summary
+
+        if waiting:
+            import_distributed()
     if waiting:
         count = min(workers or cores, cores, len(waiting))
-        with connected(scheduler, count) as client:
-            share = 1 if scheduler else cores // count
-            futures = {
-                client.submit(run_task, task, share, key=f"cavitas-{task.key}"): task
-                for task in waiting
-            }
-            for future in import_distributed().as_completed(list(futures), loop=client.loop):
-                task = futures.pop(future)
-                try:
-                    files = future.result()
-                except Exception as error:
-                    cause = str(error) if isinstance(error, CavitasError) else repr(error)
+        with connected(scheduler, count, forked) as client:
+            for task, result in _results(client, waiting, 1 if scheduler else cores // count):
+                if isinstance(result, str):
                     for job in waiting[task]:
-                        end(Outcome(job, "failed", error=f"{job.source}: {cause[:500]}"))
+                        end(Outcome(job, "failed", error=f"{job.source}: {result}"))
                     continue
-                finally:
-                    future.release()
-                store.put(task.key, files)
+                store.put(task.key, result)
                 for job in waiting[task]:
-                    end(_delivered(job, files, folder, cached=False))
+                    end(_delivered(job, result, folder, cached=False))
     ordered = [outcomes[job.name] for job in jobs]
-    from cavitas.report.batch_folder import save_summary
-
     save_summary(ordered, folder)
     return ordered
+
+
+def _results(client: Any, tasks: Iterable[Task], cores: int) -> Iterator[tuple[Task, Files | str]]:
+    """Each task as it ends, with its files or the cause of its failure."""
+    futures = {
+        client.submit(run_task, task, cores, key=f"cavitas-{task.key}"): task for task in tasks
+    }
+    for future in import_distributed().as_completed(list(futures), loop=client.loop):
+        try:
+            result = future.result()
+        except Exception as error:
+            result = (str(error) if isinstance(error, CavitasError) else repr(error))[:500]
+        future.release()
+        yield futures.pop(future), result
 
 
 def _delivered(job: Job, files: Files, folder: Path, cached: bool) -> Outcome:

@@ -4,25 +4,16 @@ import json
 import os
 import tempfile
 import threading
-from importlib import import_module
 from pathlib import Path
 
 import cavitas
 from cavitas.batch.task import Files, Task, software
 from cavitas.errors import InputError, SolverError
 from cavitas.output import staged_names, write_index
-from cavitas.process import CORES_VARIABLE, keep_freed_memory, quick_imports
+from cavitas.process import CORES_VARIABLE
 from cavitas.spec.reader import parse_spec
 
 _ONE_AT_A_TIME = threading.Lock()
-
-
-def dask_setup(_worker: object) -> None:
-    """Dask calls this as it starts a worker that is ours alone."""
-    keep_freed_memory()
-    with quick_imports():
-        for module in ("design_folder", "design_images"):
-            import_module(f"cavitas.report.{module}")
 
 
 def run_task(task: Task, cores: int) -> Files:

@@ -149,7 +149,9 @@ def batch(
     ] = None,
 ) -> None:
     """Design or simulate many specs. Run it again to finish an interrupted batch."""
-    outcomes = cavitas.run_batch(specs, output, solver, scheduler, workers, cache, say)
+    outcomes = cavitas.run_batch(
+        specs, output, solver, scheduler, workers, cache, say, own_process=True
+    )
     met = sum(outcome.status == "met" for outcome in outcomes)
     say(f"{met} of {len(outcomes)} jobs met. See {output / 'index.html'}")
     raise typer.Exit(0 if met == len(outcomes) else 1)

@@ -82,9 +82,8 @@ def _overlap(inner: Reals, outer: Reals, gap: tuple[float, float], side: Side) -
     """∫ of each unit iris mode times each unit guide mode, over the gap."""
     width = gap[1] - gap[0]
     shift = outer * (gap[0] - side.low)
-
-    def mean_cosine(rate: Reals) -> Reals:
-        return np.sinc(rate * width / (2 * np.pi)) * np.cos(rate * width / 2 + shift)
-
-    difference = mean_cosine(outer - inner[:, None]) - mean_cosine(outer + inner[:, None])
-    return difference * math.sqrt(width / (side.high - side.low))
+    beat = (outer - inner[:, None]) * width / 2
+    # The iris modes are whole half waves, so the term in outer + inner is a multiple of this one.
+    both = 2 * inner[:, None] / (outer + inner[:, None])
+    mean = both * np.sinc(beat / np.pi) * np.cos(beat + shift)
+    return mean * math.sqrt(width / (side.high - side.low))

@@ -14,7 +14,7 @@ from cavitas.errors import InputError
 from cavitas.measured.touchstone import read_touchstone
 from cavitas.networks import decibels, frequencies_ghz
 from cavitas.output import staged_folder
-from cavitas.report.images import COLORS, data_uri, new_figure
+from cavitas.report.images import COLORS, data_uri, new_panels
 from cavitas.report.pages import versions, write_report
 
 _MOST_CURVES = 16
@@ -36,7 +36,8 @@ def save_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
         for each in outcomes
     ]
     done = [each for each in outcomes if each.status != "failed"]
-    plots = [_responses(done[:_MOST_CURVES], folder), _trends(done, figures[:3])] if done else []
+    plots = [_responses(done[:_MOST_CURVES], folder)] if done else []
+    plots += [_trends(done, figures[:3])] if figures else []
     counts = {
         status: sum(each.status == status for each in outcomes)
         for status in ("met", "missed", "failed")
@@ -48,7 +49,7 @@ def save_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
         "pages": {
             each.job.name for each in done if (folder / each.job.name / "report.html").exists()
         },
-        "images": [data_uri(plot) for plot in plots if plot.axes],
+        "images": [data_uri(plot) for plot in plots],
     }
     with staged_folder(folder, "batch") as stage:
         with (stage / "summary.csv").open(
@@ -70,8 +71,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def _responses(outcomes: Sequence[Outcome], folder: Path) -> Figure:
-    figure = new_figure(11, 4)
-    axes = figure.subplots(1, 2)
+    figure, axes = new_panels(4.5, 3.1, (0.8, 0.55, 0.2, 0.35), columns=2)
     for number, each in enumerate(outcomes):
         with suppress(InputError, StopIteration):
             network = read_touchstone(next((folder / each.job.name).glob("response.s*p"))).network
@@ -95,13 +95,13 @@ def _responses(outcomes: Sequence[Outcome], folder: Path) -> Figure:
         axis.set(title=title, xlabel="GHz", ylabel="dB", ylim=(floor, 2))
         axis.grid(alpha=0.3)
     if axes[1].lines:
-        axes[1].legend(fontsize=7, loc="lower right")
+        axes[1].legend(fontsize=7, loc="lower center")
     return figure
 
 
 def _trends(outcomes: Sequence[Outcome], keys: Sequence[str]) -> Figure:
     """The first figures against the first swept key that is a number, or else the job's number."""
-    figure = new_figure(11, 3)
+    figure, axes = new_panels(11 / len(keys) - 1.15, 2.3, (0.95, 0.55, 0.2, 0.2), 1, len(keys))
     numeric = [
         k
         for k in outcomes[0].job.settings
@@ -110,8 +110,7 @@ def _trends(outcomes: Sequence[Outcome], keys: Sequence[str]) -> Figure:
     places = (
         [o.job.settings[numeric[0]] for o in outcomes] if numeric else range(1, len(outcomes) + 1)
     )
-    for number, key in enumerate(keys, start=1):
-        axis = figure.add_subplot(1, len(keys), number)
+    for axis, key in zip(axes, keys, strict=True):
         colors = [COLORS[2] if each.status == "met" else COLORS[1] for each in outcomes]
         axis.scatter(places, [each.figures.get(key, np.nan) for each in outcomes], c=colors)
         axis.set(xlabel=numeric[0] if numeric else "job", ylabel=key)

@@ -17,7 +17,7 @@ Margins = tuple[float, float, float, float]
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """A figure that belongs to no window and changes no global state."""
+    """A figure that fits its margins to its labels. It belongs to no window."""
     return Figure(figsize=(width, height), layout="constrained")
 
 

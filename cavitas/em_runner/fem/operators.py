@@ -97,6 +97,7 @@ def factorised(
         to_scipy(ngsolve.BilinearForm(term * measure, check_unused=False).Assemble())
         for term, measure in zip(terms, (dx, dx, ds("wall")), strict=True)
     )
+    wall.eliminate_zeros()
     form = ngsolve.BilinearForm(space, symmetric=True)
     form += (terms[0] - k0**2 * terms[1]) * dx + terms[2] / wall_offset * ds("wall")
     factor = form.Assemble().mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")

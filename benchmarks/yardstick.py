@@ -1,0 +1,29 @@
+"""Whole designs, exports included, as shares of one plain 0.25 mm openEMS run."""
+
+from statistics import median
+
+import designs
+import solvers
+
+CASES = ("filter", "four_port_side_wall")
+
+
+def measure(rounds=3):
+    """The commands take turns, so that a change in the machine's speed meets them alike."""
+    plain, times = [], {name: [] for name in CASES}
+    for _ in range(rounds):
+        plain.append(solvers.timed(lambda: solvers.plain_openems(0.25))[0])
+        for name in CASES:
+            times[name].append(designs.run(name)[0])
+    print(f"one plain 0.25 mm openEMS run: {median(plain):.1f} s")
+    for name, taken in times.items():
+        shares = sorted(own / whole for own, whole in zip(taken, plain, strict=True))
+        print(
+            f"{name}: {median(taken):.1f} s, or {median(shares):.3f} of it "
+            f"({shares[0]:.3f} to {shares[-1]:.3f})",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    measure()

@@ -1,0 +1,11 @@
+"""Importing this readies a process to be a local worker. No other process should import it."""
+
+from importlib import import_module
+
+from cavitas.process import keep_freed_memory, quick_imports
+
+keep_freed_memory()
+with quick_imports():
+    for module in ("batch.work", "report.design_folder", "report.design_images"):
+        import_module(f"cavitas.{module}")
+    import_module("distributed")
