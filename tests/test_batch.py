@@ -49,6 +49,18 @@ def test_sweep_gives_every_combination_and_keys_follow_content(tmp_path):
     assert plain != plan_jobs([tmp_path / "a.toml"], "openems")[0].task.key
 
 
+def test_keys_follow_the_version_of_openems_where_it_is_used(monkeypatch, tmp_path):
+    def keys(version):
+        python = tmp_path / version
+        python.write_text(f"#!/bin/sh\necho {version}\n")
+        python.chmod(0o755)
+        monkeypatch.setenv("CAVITAS_OPENEMS_PYTHON", str(python))
+        jobs = plan_jobs([CASES / "filter.toml", CASES / "filter_siw.toml"])
+        return [job.task.key for job in jobs + plan_jobs([CASES / "filter.toml"], "openems")]
+
+    assert [a == b for a, b in zip(keys("0.1"), keys("0.2"), strict=True)] == [True, False, False]
+
+
 @pytest.mark.parametrize(
     ("sweep", "cause"),
     [
@@ -115,6 +127,20 @@ def test_killed_batch_resumes_and_shares_its_cache(tmp_path):
     (tmp_path / "other.toml").write_text(DESIGN)
     (outcome,) = cavitas.run_batch([tmp_path / "other.toml"], tmp_path / "second", cache=entries)
     assert (outcome.status, outcome.cached) == ("met", True)
+
+
+def test_local_worker_that_is_killed_is_replaced(tmp_path):
+    (tmp_path / "sweep.toml").write_text(
+        f"{EXISTING}\n[sweep]\nwall_mm = {[1.6 + n / 10 for n in range(6)]}\n"
+    )
+    command = [sys.executable, "-m", "cavitas", "batch", "sweep.toml", "-o", "out", "--workers=1"]
+    with subprocess.Popen(command, cwd=tmp_path) as batch:
+        wait_for(lambda: list(tmp_path.glob("out/.cache/*.zip")))
+        family = psutil.Process(batch.pid).children(recursive=True)
+        (worker,) = (each for each in family if each.net_connections())
+        worker.kill()
+    assert batch.returncode == 0
+    assert [row["status"] for row in summary(tmp_path / "out").values()] == ["met"] * 6
 
 
 def test_existing_cluster_survives_the_loss_of_a_worker(tmp_path):

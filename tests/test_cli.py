@@ -71,6 +71,18 @@ def test_verify_adds_an_openems_run_and_a_rerun_removes_it(openems, tmp_path):
     assert (tmp_path / "spec.toml").read_text() == QUICK
 
 
+def test_failed_verification_still_writes_the_part(tmp_path):
+    broken = tmp_path / "python"
+    broken.write_text("#!/bin/sh\n[ $# = 1 ] && echo 1.0\n")
+    broken.chmod(0o755)
+    (tmp_path / "spec.toml").write_text(QUICK)
+    environment = {**os.environ, "CAVITAS_OPENEMS_PYTHON": str(broken), "TMPDIR": str(tmp_path)}
+    done = run_cli("design", "spec.toml", "-o", "out", "--verify", env=environment, cwd=tmp_path)
+    assert_refused(done, 3, "openems.log", "unverified")
+    report = json.loads((tmp_path / "out" / "report.json").read_text())
+    assert (report["met"], report["openems"]) == (True, None)
+
+
 def test_missing_openems_exits_3_before_any_solve(tmp_path):
     environment = {**os.environ, "CAVITAS_OPENEMS_PYTHON": str(tmp_path / "none")}
     done = run_cli(

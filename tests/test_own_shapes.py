@@ -5,6 +5,7 @@ from conftest import read_network, shared_file
 from independent import crossings, db
 
 import cavitas
+from cavitas.own_shapes.dxf_outlines import read_outline
 from cavitas.own_shapes.via_lists import read_vias
 
 VIAS = np.array([[-1.27, 2.54, 0.508], [12.7, -5.08, 0.508]])
@@ -112,6 +113,14 @@ def test_thin_post_has_marcuvitzs_reactance(tmp_path):
     series = np.log(4 * a / (np.pi * 0.508)) - 2 + 2 * (1 / np.sqrt(n**2 - ratio**2) - 1 / n).sum()
     reactance = np.sqrt(ratio**2 - 1) / 4 * series
     assert abs(s21) == pytest.approx(2 * reactance / np.hypot(1, 2 * reactance), rel=0.01)
+
+
+@pytest.mark.parametrize("ending", [b"\r\n", b"\r", b"  \n"])
+def test_outline_with_other_line_ends(ending, tmp_path):
+    post_in_a_guide(path := tmp_path / "a.dxf")
+    path.write_bytes(path.read_bytes().replace(b"\n", ending))
+    corners = [edge.start.point for edge in read_outline(path).loops[0]]
+    assert np.ptp(corners, axis=0) == pytest.approx([50.8, 19.05])
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,12 @@ def test_resaved_file_gives_the_clean_result(kind, tmp_path):
     assert found.warnings == ()
 
 
+def test_last_number_may_be_short_where_trailing_zeros_are_dropped(tmp_path):
+    rows = [f"{n} 0.123456 0.654321" for n in range(1, 12)]
+    (tmp_path / "a.s1p").write_text("\n".join(["# GHz S RI R 50", *rows, "12 0.123456 0.6543"]))
+    assert read_touchstone(tmp_path / "a.s1p").network.s[-1, 0, 0] == 0.123456 + 0.6543j
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

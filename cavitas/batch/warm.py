@@ -8,4 +8,5 @@ keep_freed_memory()
 with quick_imports():
     for module in ("batch.work", "report.design_folder", "report.design_images"):
         import_module(f"cavitas.{module}")
-    import_module("distributed")
+    for module in ("ezdxf", "distributed"):
+        import_module(module)

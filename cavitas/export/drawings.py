@@ -4,10 +4,9 @@ import csv
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from ezdxf import units
-from ezdxf.filemanagement import new
 
 from cavitas.arrays import Reals
 from cavitas.export.artwork import Artwork
@@ -16,12 +15,23 @@ from cavitas.geometry.drawing import draw
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.slot import Step, slot_steps
 
+if TYPE_CHECKING:
+    from ezdxf.document import Drawing
+
+
+def _new_document(**layer_colors: int) -> "Drawing":
+    # Loaded late, ezdxf costs its time while the plots are being drawn.
+    from ezdxf import filemanagement, units
+
+    document = filemanagement.new("R2010", units=units.MM)
+    for name, color in layer_colors.items():
+        document.layers.add(name, color=color)
+    return document
+
 
 def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     """The plan in mm: closed polylines with true arcs on CAVITY, then STOCK, SCREWS, LID, NOTES."""
-    document = new("R2010", units=units.MM)
-    for name, color in (("CAVITY", 7), ("STOCK", 8), ("SCREWS", 1), ("LID", 4), ("NOTES", 3)):
-        document.layers.add(name, color=color)
+    document = _new_document(CAVITY=7, STOCK=8, SCREWS=1, LID=4, NOTES=3)
     space = document.modelspace()
     for loop in draw(layout).loops:
         corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
@@ -69,9 +79,7 @@ def _rounded_box(center: Reals, step: Step) -> list[tuple[float, float, float]]:
 
 def write_board_dxf(artwork: Artwork, path: Path) -> None:
     """The board in mm, on the layers OUTLINE, COPPER_TOP and VIAS."""
-    document = new("R2010", units=units.MM)
-    for name, color in (("OUTLINE", 8), ("COPPER_TOP", 30), ("VIAS", 5)):
-        document.layers.add(name, color=color)
+    document = _new_document(OUTLINE=8, COPPER_TOP=30, VIAS=5)
     space = document.modelspace()
     for layer, shape in (("OUTLINE", artwork.outline), ("COPPER_TOP", artwork.top)):
         space.add_lwpolyline(shape.exterior.coords[:-1], close=True, dxfattribs={"layer": layer})

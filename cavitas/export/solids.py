@@ -64,6 +64,7 @@ def _write_mesh(gmsh: Any, layout: Layout, volume: int, path: Path) -> None:
         "Mesh.MeshSizeMax": layout.guide.width_mm / 6,
         "Mesh.MeshSizeExtendFromBoundary": 0,
         "Mesh.MinimumCircleNodes": 8,
+        "Mesh.Smoothing": 0,
         "Mesh.MshFileVersion": 2.2,
     }.items():
         gmsh.option.setNumber(name, value)

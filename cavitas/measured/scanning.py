@@ -2,6 +2,8 @@
 
 import re
 from array import array
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -62,7 +64,7 @@ def scan(text: str) -> Scan:
     """Read every line once. Raises `ValueError`, naming the line, for one that makes no sense."""
     found, numbers = Scan(), array("d")
     section, in_impedances, pointed = "", False, None
-    endings: list[str] = []
+    last_rows: deque[list[str]] = deque(maxlen=30)
     for number, whole in enumerate(text.split("\n"), start=1):
         line, _, comment = whole.partition("!")
         line = line.strip(' \t",;')
@@ -99,10 +101,10 @@ def scan(text: str) -> Scan:
                 numbers.extend(values)
                 found.lines.append(number)
                 found.counts.append(len(values))
-                endings = [*endings[-30:], *words[-1:]]
+                last_rows.extend([words] if words else [])
     found.numbers = np.array(numbers)
     last_is_data = found.lines[-1:] == [text.count("\n") + 1]
-    found.cut_short = last_is_data and not text[-1].isspace() and _ends_mid_number(endings)
+    found.cut_short = last_is_data and not text[-1].isspace() and _ends_mid_number(last_rows)
     return found
 
 
@@ -137,7 +139,11 @@ def _take_impedances(found: Scan, comment: str, continuing: bool) -> bool:
     return True
 
 
-def _ends_mid_number(endings: list[str]) -> bool:
-    """Whether the last number is shorter than those that end the lines before it, which are all alike."""
-    *earlier, last = (len(word.partition(".")[2]) for word in endings)
-    return len(earlier) >= 8 and len(set(earlier)) == 1 and last < earlier[0]
+def _ends_mid_number(rows: Sequence[list[str]]) -> bool:
+    """Whether the last number is shorter than those that end the rows before it, which are all alike.
+
+    A writer that drops trailing zeros leaves a number a few digits short now and then.
+    """
+    *earlier, last = (len(row[-1].partition(".")[2]) for row in rows)
+    padded = any(re.search(r"\.\d+0(?!\d)", word) for row in rows for word in row[1:])
+    return len(earlier) >= 8 and len(set(earlier)) == 1 and last < earlier[0] - 3 * (not padded)

@@ -1,5 +1,6 @@
 """Reading a waveguide's outline from DXF."""
 
+import io
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +31,10 @@ def read_outline(path: Path, layer: str | None = None, unit: str | None = None) 
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise ValueError(f"is larger than the limit of {_MAX_BYTES / 1e6:g} MB")
-        document = recover.readfile(path)[0]
+        lines = (line.rstrip() + b"\n" for line in path.read_bytes().splitlines())
+        document = recover.read(io.BytesIO(b"".join(lines)))[0]
+        if not (entities := list(document.modelspace())):
+            raise ValueError("has nothing drawn in it, or is not a DXF file")
         if not unit and not document.units:
             raise ValueError('does not state its unit; give geometry.units, such as "mm"')
         scale = (
@@ -38,7 +42,6 @@ def read_outline(path: Path, layer: str | None = None, unit: str | None = None) 
             if unit
             else conversion_factor(InsertUnits(document.units), InsertUnits.Millimeters)
         )
-        entities = list(document.modelspace())
         wanted = (layer or "CAVITY").upper()
         chosen = [entity for entity in entities if entity.dxf.layer.upper() == wanted]
         edges = [

@@ -54,8 +54,10 @@ def plotter_process() -> Iterator[Plotter]:
             reply = courier.submit(process.communicate, pickle.dumps(design))
 
             def images() -> Images:
-                text = reply.result()[0]
-                return plot_here(design)() if process.returncode else json.loads(text)
+                try:
+                    return json.loads(reply.result()[0])
+                except ValueError:
+                    return plot_here(design)()
 
             return images
 
@@ -67,12 +69,15 @@ def plotter_process() -> Iterator[Plotter]:
 
 def _serve() -> None:
     keep_freed_memory()
-    output, sys.stdout = sys.stdout, sys.stderr
     with quick_imports():
         from cavitas.report.design_images import design_images
-    json.dump(design_images(pickle.load(sys.stdin.buffer)), output)
-    output.flush()
-    os._exit(0)
+        from cavitas.report.images import data_uri, new_panels
+
+        # The first drawing of each kind loads fonts and a backend.
+        for raster in (False, True):
+            data_uri(new_panels(1, 1, (0, 0, 0, 0))[0], raster)
+    print(json.dumps(design_images(pickle.load(sys.stdin.buffer))), flush=True)
+    os._exit(0)  # The parent is waiting, and there is nothing to clean up.
 
 
 if __name__ == "__main__":
