@@ -61,24 +61,33 @@ def monte_carlo(case):
     )
 
 
-def throughput(jobs=24, rounds=3):
-    """Whole commands, start-up included, each with an empty cache."""
-    times = np.zeros((rounds, 2))
+def batch_seconds(spec, folder, workers):
+    """The time of the whole command, and the time per job once every worker has ended one."""
+    words = ["batch", spec, "-o", folder, "--workers", str(workers)]
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, "-m", "cavitas", *words], stdout=subprocess.PIPE) as run:
+        ends = [time.perf_counter() for line in run.stdout if line.startswith(b"[")][workers - 1 :]
+    if run.returncode:
+        sys.exit("the batch did not meet all its specs")
+    return time.perf_counter() - start, (ends[-1] - ends[0]) / (len(ends) - 1)
+
+
+def throughput(jobs=24, rounds=5):
+    """One and two workers take turns, each time with an empty cache."""
+    times = np.zeros((rounds, 2, 2))
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder) / "sweep.toml"
         sweep = f"\n[sweep]\nbandwidth_mhz = {[100 + 5 * n for n in range(jobs)]}\n"
         spec.write_text((CASES / "filter.toml").read_text() + sweep)
-        for turn, column in np.ndindex(times.shape):
-            output = Path(folder) / f"{turn}_{column}"
-            times[turn, column] = seconds(
-                command, "batch", spec, "-o", output, "--workers", column + 1
-            )
-    (one, two), gains = np.median(times, axis=0), times[:, 0] / times[:, 1]
-    print(
-        f"{jobs} designs: {one:.0f} s on 1 worker, {two:.0f} s on 2; "
-        f"{np.median(gains):.2f} times ({gains.min():.2f} to {gains.max():.2f})",
-        flush=True,
-    )
+        for turn, more in np.ndindex(rounds, 2):
+            times[turn, more] = batch_seconds(spec, Path(folder) / f"{turn}_{more}", 1 + more)
+    for name, (one, two) in zip((f"{jobs} designs", "each, once running"), times.T, strict=True):
+        gains = one / two
+        print(
+            f"{name}: {np.median(one):.3g} s on 1 worker, {np.median(two):.3g} s on 2; "
+            f"{np.median(gains):.2f} times ({gains.min():.2f} to {gains.max():.2f})",
+            flush=True,
+        )
 
 
 def measure():
