@@ -72,6 +72,7 @@ def test_four_port_with_a_zero(case, tmp_path):
     assert db(s[:, [2, 3], [0, 1]]).max() < -28
     # The spec has no limit on the split, but it must not be given up for the other figures.
     assert np.abs(db(s[:, 1, 0] / s[:, 3, 0])).max() < 1
+    assert np.abs(np.angle(s[:, 1, 0] / s[:, 3, 0], deg=True)).max() < 10
     assert_zeros(spec(case), tmp_path, ([1, 3, 1, 3], [0, 0, 2, 2]), 10)
 
 

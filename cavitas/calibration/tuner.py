@@ -131,12 +131,17 @@ class _Run:
         self.widest_radius, self.enough = _widest_radius(layout, target), GOOD_MERIT
         self.history = list(earlier.history if earlier else ())
         self.merits: dict[Point, float] = {}
+        self.prospects: list[float] = []
 
     @property
     def done(self) -> bool:
-        """The margin asked for shrinks once the spec is met and solves stop paying."""
+        """The margin asked for shrinks once the spec is met and solves stop paying.
+
+        Long steps pay if they lower the merit that a short correction would reach.
+        """
         merits = list(self.merits.values())
         stalled = len(merits) > 3 and min(merits[-3:]) > min(merits[:-3]) - 0.1
+        stalled &= len(self.prospects) <= 3 or self.prospects[-1] > self.prospects[-4] - 0.1
         enough = max(self.enough, _THIN_MARGIN * stalled)
         return min(merits) < enough or len(merits) >= self.max_solves
 
@@ -189,6 +194,7 @@ class _Run:
             achieved = (standing - corrected) / max(gain, 1e-9)
             if achieved > 0 or self.merits[trial] < self.merits[point]:
                 point, standing, start = trial, corrected, correction
+            self.prospects.append(standing)
             if achieved < 0.25 or gain < 0.02:
                 radius = min(radius, length) / 2.5
             elif achieved > 0.6:
