@@ -3,15 +3,14 @@
 import json
 import os
 import shutil
-import signal
 import tempfile
-import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from cavitas.errors import InputError
+from cavitas.process import uninterrupted
 
 REPORT = "report.json"
 REPORT_FORMAT = 1
@@ -49,7 +48,7 @@ def staged_folder(folder: Path, command: str) -> Iterator[Path]:
             yield stage
             names = staged_names(stage)
             stale = check_folder(folder, command, names) - set(names)
-            with _uninterrupted():
+            with uninterrupted():
                 # The report goes first: if we are killed now, it already claims every file.
                 for name in sorted(names, key=lambda name: name != REPORT):
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -145,21 +144,3 @@ def _as_input_error(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the block is over."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(number, lambda got, _: held.append(got)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-        for got in held[:1]:
-            signal.raise_signal(got)

@@ -3,12 +3,13 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from multiprocessing import forkserver
 from pathlib import Path
 from typing import Any
 
 from cavitas.errors import SolverError
+from cavitas.process import uninterrupted
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 15
@@ -66,18 +67,18 @@ def connected(scheduler: str | None, workers: int, forked: bool = False) -> Iter
     from dask import config
 
     method = {"distributed.worker.multiprocessing-method": "forkserver" if forked else "spawn"}
-    with (
-        config.set({**_LOCAL_SETTINGS, **method}),
-        distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            worker_dashboard_address=f"{_LOOPBACK}:0",
-            memory_limit=0,
-            preload=[_WARM],
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with config.set({**_LOCAL_SETTINGS, **method}), ExitStack() as stack:
+        # Dask cannot close a cluster that is half started.
+        with uninterrupted():
+            cluster = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                worker_dashboard_address=f"{_LOOPBACK}:0",
+                memory_limit=0,
+                preload=[_WARM],
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(distributed.Client(cluster, set_as_default=False))

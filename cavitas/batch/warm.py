@@ -1,9 +1,12 @@
 """Importing this readies a process to be a local worker. No other process should import it."""
 
+import signal
 from importlib import import_module
 
 from cavitas.process import keep_freed_memory, quick_imports
 
+# Ctrl-C then ends it without a traceback. The batch itself reports the interruption.
+signal.signal(signal.SIGINT, signal.SIG_DFL)
 keep_freed_memory()
 with quick_imports():
     for module in ("batch.work", "report.design_folder", "report.design_images"):

@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 
 import cavitas
+from cavitas.batch.cluster import import_distributed
 from cavitas.batch.task import Files, Task, software
 from cavitas.errors import InputError, SolverError
 from cavitas.output import staged_names, write_index
@@ -18,8 +19,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def run_task(task: Task, cores: int) -> Files:
     """Do a task in a temporary folder, and return the files that it made."""
+    # Dask clears its own folder of what a killed worker left.
+    home = import_distributed().get_worker().local_directory
     # The meshers keep global state, so a worker with several threads still takes one job at a time.
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="cavitas-job-") as scratch:
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="cavitas-job-", dir=home) as scratch:
         os.environ[CORES_VARIABLE] = str(cores)
         folder, source = Path(scratch) / "out", Path(scratch) / task.command
         (Path(scratch) / "shape").write_bytes(task.shape)
