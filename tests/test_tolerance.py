@@ -21,20 +21,18 @@ def study(folder, **given):
 
 
 @pytest.mark.parametrize(
-    ("folder", "count"),
+    ("folder", "sigma_um", "count"),
     [
-        ("filter_folder", 20),
-        *(
-            pytest.param(f, 200, marks=pytest.mark.slow)
-            for f in ("filter_folder", "four_port_folder")
-        ),
+        ("filter_folder", 1.5, 20),
+        pytest.param("filter_folder", 1.5, 200, marks=pytest.mark.slow),
+        pytest.param("four_port_folder", 4, 200, marks=pytest.mark.slow),
     ],
 )
-def test_model_agrees_with_full_solves(folder, count, request):
+def test_model_agrees_with_full_solves(folder, sigma_um, count, request):
     folder = request.getfixturevalue(folder)
-    layout, found = cavitas.load_part(folder).layout, study(folder, sigma_um=1.5)
+    layout, found = cavitas.load_part(folder).layout, study(folder, sigma_um=sigma_um)
     names, target = list(layout.dimensions), found.target
-    samples = np.random.default_rng(5).normal(0, 0.0015, (count, len(names)))
+    samples = np.random.default_rng(5).normal(0, sigma_um / 1e3, (count, len(names)))
     met, matches = Scatter.of(layout, target, [dimension_cause(n, layout) for n in names]).judge(
         samples
     )

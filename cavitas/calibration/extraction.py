@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +18,7 @@ WORST_RESIDUAL = 0.2
 """An rms error in S over which a fit says nothing about the part."""
 
 _STRAY_WEIGHT = 0.02
+_ANCHOR_WEIGHT = 0.5
 _LONGEST_STEP = 0.5
 
 
@@ -131,6 +132,21 @@ def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -
     return best
 
 
+def refit_near(fit: Fit, s: Complexes, other: Fit) -> Fit:
+    """Of the parameters that explain S as well as `fit` does, the nearest to those of `other`.
+
+    Port phases are open by half turns, and many sets of strays give one response. Only between
+    fits that choose alike do differences mean anything.
+    """
+    count, ports = len(fit.model.entries), fit.model.start.ports
+    start = fit.parameters.copy()
+    turns = np.round((start - other.parameters)[count : count + ports] / np.pi)
+    start[count : count + ports] -= np.pi * turns
+    if not fit.model.stray_pull.size:
+        return replace(fit, parameters=start)
+    return _refine(fit.model, s, start, other.parameters)
+
+
 def as_real_rows(values: Complexes) -> Reals:
     """[..., frequency, out, in] as real vectors, with each reciprocal pair counted once."""
     lower = values[..., *np.tril_indices(values.shape[-1])].reshape(*values.shape[:-3], -1)
@@ -151,19 +167,26 @@ def _phased_start(model: CircuitModel, s: Complexes, shift: float) -> Reals:
     return np.concatenate([entries, phases + np.pi * (flipped ^ flipped[0]), np.zeros(ports + 1)])
 
 
-def _refine(model: CircuitModel, s: Complexes, start: Reals) -> Fit:
-    """Levenberg–Marquardt on the normal equations, which suits many more rows than columns."""
-    pull = model.stray_pull.T @ model.stray_pull
+def _refine(model: CircuitModel, s: Complexes, start: Reals, anchor: Reals | None = None) -> Fit:
+    """Levenberg–Marquardt on the normal equations, which suits many more rows than columns.
+
+    Strays are drawn weakly to zero, or else all parameters to an `anchor`.
+    """
+    if anchor is None:
+        anchor, pull = np.zeros(len(start)), model.stray_pull.T @ model.stray_pull
+    else:
+        pull = _ANCHOR_WEIGHT**2 * np.eye(len(start))
 
     def cost(parameters: Reals) -> float:
         errors = as_real_rows(model.response(parameters) - s)
-        return float(errors @ errors + parameters @ pull @ parameters)
+        return float(errors @ errors + (parameters - anchor) @ pull @ (parameters - anchor))
 
     parameters, lowest, damping = start, cost(start), 1e-3
     for _ in range(60):
         response, slopes = model.linearised(parameters)
         rates = as_real_rows(slopes)
-        gram, push = rates @ rates.T + pull, rates @ as_real_rows(s - response) - pull @ parameters
+        gram = rates @ rates.T + pull
+        push = rates @ as_real_rows(s - response) - pull @ (parameters - anchor)
         before, floor = lowest, np.trace(gram) / len(gram) * np.eye(len(gram))
         while damping < 1e4:
             step = np.linalg.solve(gram + damping * floor, push)

@@ -13,6 +13,7 @@ from cavitas.calibration.extraction import (
     Fit,
     feed_transfer,
     fit_circuit,
+    refit_near,
 )
 from cavitas.em_runner.fdtd.openems import (
     Cost,
@@ -116,6 +117,10 @@ class ExtrapolatedFdtd:
                     f"them (rms error {fits[0].residual:.2f})"
                 )
 
+        fits = [
+            refit_near(fit, s[fitted], fits[-1]) for fit, s in zip(fits, responses, strict=True)
+        ]
+
         cells = np.array([run.cell_mm for run in runs])
         means = np.array([_mean_resonance_mhz(fit.circuit) for fit in fits])
         if layout.vias:
@@ -127,7 +132,7 @@ class ExtrapolatedFdtd:
             powers = cells[-2:] ** (4 / 3)
             others = means[-1] - np.diff(means[-2:]) / np.diff(powers) * powers[-1]
         model = replace(model, omega=band.omega(frequency_ghz))
-        parameters = np.array([_aligned(fit, fits[-1]) for fit in fits])
+        parameters = np.array([fit.parameters for fit in fits])
         rests = [s[asked] - model.response(p) for s, p in zip(responses, parameters, strict=True)]
         limit = weights @ parameters
         for index, cavity in enumerate(layout.cavities):
@@ -141,14 +146,6 @@ class ExtrapolatedFdtd:
             float(weights @ means),
             float(np.abs(others - weights @ means).max()),
         )
-
-
-def _aligned(fit: Fit, reference: Fit) -> Reals:
-    """The fit's parameters, with its port phases on the same turn as those of the reference."""
-    phases = slice(len(fit.model.entries), len(fit.model.entries) + fit.model.start.ports)
-    parameters = fit.parameters.copy()
-    parameters[phases] -= np.pi * np.round((parameters - reference.parameters)[phases] / np.pi)
-    return parameters
 
 
 def _mean_resonance_mhz(circuit: Circuit) -> float:
