@@ -129,6 +129,8 @@ def test_interrupt_leaves_no_worker_and_no_file(ending, openems, tmp_path):
         message = process.communicate()[1]
     if ending == signal.SIGKILL:
         wait_for(lambda: not workers())
+        logs = [log.read_text() for log in tmp_path.glob("**/openems.log")]
+        assert logs and not any("iterations with" in log for log in logs)
     else:
         assert (process.returncode, message) == (130, "interrupted\n")
         assert (workers(), list(tmp_path.iterdir())) == ([], [])

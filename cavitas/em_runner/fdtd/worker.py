@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import sys
 import threading
 from importlib import metadata
@@ -19,8 +20,19 @@ from xml.etree import ElementTree
 
 def _end_with_parent() -> None:
     """The parent holds our standard input open; it closes if the parent dies in any way."""
-    os.read(0, 1)
-    os._exit(1)
+    if sys.platform == "linux":
+        import fcntl
+
+        # Some bindings keep Python's lock for a whole run, so the kernel must end us: by SIGIO.
+        signal.signal(signal.SIGIO, signal.SIG_DFL)
+        fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(0, fcntl.F_SETFL, fcntl.fcntl(0, fcntl.F_GETFL) | os.O_ASYNC)
+
+    def watch() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _run(folder: Path) -> None:
@@ -102,7 +114,7 @@ def main() -> None:
 
         print(getattr(openEMS, "__version__", None) or metadata.version("openEMS"))
         return
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _end_with_parent()
     _run(Path(sys.argv[1]).resolve())
 
 
