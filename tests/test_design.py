@@ -112,5 +112,5 @@ def test_openems_confirms_the_four_port(openems, tmp_path):
     assert done.returncode == 0, done.stderr
     change = json.loads((tmp_path / "report.json").read_text())["openems"]["minus_fem"]
     assert abs(change["center_mhz"]) < 2
-    assert abs(change["bandwidth_mhz"]) < 5
+    assert abs(change["bandwidth_mhz"]) < 2
     assert change["magnitude"] < 0.01

@@ -133,7 +133,7 @@ def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -
 
 
 def refit_near(fit: Fit, s: Complexes, other: Fit) -> Fit:
-    """Of the parameters that explain S as well as `fit` does, the nearest to those of `other`.
+    """The fit again, with its port phases and strays as near to those of `other` as S allows.
 
     Port phases are open by half turns, and many sets of strays give one response. Only between
     fits that choose alike do differences mean anything.
@@ -170,12 +170,13 @@ def _phased_start(model: CircuitModel, s: Complexes, shift: float) -> Reals:
 def _refine(model: CircuitModel, s: Complexes, start: Reals, anchor: Reals | None = None) -> Fit:
     """Levenberg–Marquardt on the normal equations, which suits many more rows than columns.
 
-    Strays are drawn weakly to zero, or else all parameters to an `anchor`.
+    Strays are drawn weakly to zero, or else firmly to their values in `anchor`.
     """
+    pull = model.stray_pull.T @ model.stray_pull
     if anchor is None:
-        anchor, pull = np.zeros(len(start)), model.stray_pull.T @ model.stray_pull
+        anchor = np.zeros(len(start))
     else:
-        pull = _ANCHOR_WEIGHT**2 * np.eye(len(start))
+        pull *= (_ANCHOR_WEIGHT / _STRAY_WEIGHT) ** 2
 
     def cost(parameters: Reals) -> float:
         errors = as_real_rows(model.response(parameters) - s)
