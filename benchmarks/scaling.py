@@ -72,12 +72,12 @@ def batch_seconds(spec, folder, workers):
     return time.perf_counter() - start, (ends[-1] - ends[0]) / (len(ends) - 1)
 
 
-def throughput(jobs=24, rounds=5):
+def throughput(jobs=60, rounds=3):
     """One and two workers take turns, each time with an empty cache."""
     times = np.zeros((rounds, 2, 2))
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder) / "sweep.toml"
-        sweep = f"\n[sweep]\nbandwidth_mhz = {[100 + 5 * n for n in range(jobs)]}\n"
+        sweep = f"\n[sweep]\nbandwidth_mhz = {[100 + 2 * n for n in range(jobs)]}\n"
         spec.write_text((CASES / "filter.toml").read_text() + sweep)
         for turn, more in np.ndindex(rounds, 2):
             times[turn, more] = batch_seconds(spec, Path(folder) / f"{turn}_{more}", 1 + more)
