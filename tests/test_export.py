@@ -1,6 +1,8 @@
 import csv
 import json
 import math
+import subprocess
+import sys
 from itertools import combinations
 
 import ezdxf
@@ -130,3 +132,18 @@ def test_notch_for_one_port_leaves_its_neighbour_a_wall(wall, stagger):
     for x, y in ends:
         assert (shapely.box(x - 11.9, 0, x + 11.9, y - 1e-6) - stock).area < 1e-6
         assert (shapely.box(x - 10, y, x + 10, 200) & stock).area < 1e-6
+
+
+def test_gmsh_leaves_the_signal_handlers_alone():
+    script = """
+import os, signal
+from cavitas.geometry.cad import gmsh_session
+seen = []
+signal.signal(signal.SIGTERM, lambda *_: seen.append("terminate"))
+with gmsh_session():
+    os.kill(os.getpid(), signal.SIGTERM)
+os.kill(os.getpid(), signal.SIGPIPE)
+os.kill(os.getpid(), signal.SIGTERM)
+print(*seen)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"terminate terminate\n"

@@ -1,6 +1,8 @@
 """A guarded gmsh session. gmsh is global state, and its STEP writer prints to standard output."""
 
+import ctypes
 import os
+import signal
 import sys
 import threading
 from collections.abc import Iterator
@@ -32,13 +34,15 @@ def gmsh_session() -> Iterator[Any]:
     with _LOCK, _silent():
         borrowed = gmsh.isInitialized()
         if not borrowed:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            with _signals_kept():
+                gmsh.initialize(readConfigFiles=False, interruptible=False)
         try:
             gmsh.option.setNumber("General.Terminal", 0)
             yield gmsh
         finally:
             if not borrowed:
-                gmsh.finalize()
+                with _signals_kept():
+                    gmsh.finalize()
 
 
 @contextmanager
@@ -49,6 +53,24 @@ def gmsh_model(gmsh: Any, name: str) -> Iterator[Any]:
         yield gmsh.model.occ
     finally:
         gmsh.model.remove()
+
+
+@contextmanager
+def _signals_kept() -> Iterator[None]:
+    """gmsh resets signal handlers, after which a broken pipe would end the process.
+
+    Python's own `signal` module cannot put them back from a worker thread, but its C API can.
+    """
+    address, number = ctypes.c_void_p, ctypes.c_int
+    get = ctypes.PYFUNCTYPE(address, number)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(address, number, address)(("PyOS_setsig", ctypes.pythonapi))
+    before = {each: get(each) for each in signal.valid_signals()}
+    try:
+        yield
+    finally:
+        for each, handler in before.items():
+            if get(each) != handler:
+                put(each, handler)
 
 
 @contextmanager
