@@ -1,0 +1,77 @@
+"""Design folders that de1f778 wrote. Each archive has a folder's reports, part and response."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import CASES, run_cli
+
+import cavitas
+
+KINDS = (
+    "filter", "four_port_side_wall", "four_port_top_wall", "filter_siw",
+    "filter_extracted_pole", "custom_box",
+)  # fmt: skip
+
+
+def unpacked(case, folder):
+    with zipfile.ZipFile(Path(__file__).with_name("folders") / f"{case}.zip") as archive:
+        archive.extractall(folder)
+    return json.loads((folder / "report.json").read_text())
+
+
+def keys(data, prefix=""):
+    """The path of every key in a report."""
+    if isinstance(data, list):
+        return {key for item in data for key in keys(item, prefix)}
+    items = data.items() if isinstance(data, dict) else ()
+    return {key for name, item in items for key in (prefix + name, *keys(item, f"{prefix}{name}."))}
+
+
+@pytest.mark.parametrize("case", KINDS)
+def test_folder_opens_whole(case, tmp_path):
+    report, part = unpacked(case, tmp_path), cavitas.load_part(tmp_path)
+    assert json.loads(part.to_text()) == json.loads((tmp_path / "design.json").read_text())
+    assert part.spec.model_dump() == cavitas.load_spec(CASES / f"{case}.toml").model_dump()
+    ports = json.loads(json.dumps([vars(port) for port in part.layout.ports]))
+    assert (ports, part.circuit.to_json()) == (report["ports"], report["circuit"])
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=[pytest.mark.slow] if "top_wall" in c else []) for c in KINDS],
+)
+def test_part_solves_to_its_stored_response(case, tmp_path):
+    unpacked(case, tmp_path)
+    part = cavitas.load_part(tmp_path)
+    stored = cavitas.load_response(tmp_path, part)[420:581:160]
+    solved = cavitas.simulate(part, "fem", *stored.f / 1e9, 2)
+    assert np.abs(solved.s - stored.s).max() < 3e-3
+
+
+@pytest.mark.parametrize("case", KINDS)
+def test_stored_response_gets_its_stored_verdict(case, tmp_path):
+    report, part = unpacked(case, tmp_path), cavitas.load_part(tmp_path)
+    response = cavitas.load_response(tmp_path, part)
+    found = cavitas.compare(part, response, response)
+    assert found.met
+    figures = {figure.key: figure for figure in found.figures}
+    for key, stored in report["figures"].items():
+        assert figures[key].limit == stored["limit"]
+        # The stored sweep has steps of 0.75 MHz, too coarse to show a zero as finely.
+        slack = {"zero_error_mhz": 0.75, "zero_depth_db": 15}.get(key, 0.05)
+        assert figures[key].value == pytest.approx(stored["value"], abs=slack), key
+    study = cavitas.tolerance(part, response, cavitas.Tolerances(sigma_um=0, samples=4))
+    assert study.yield_ == 1
+
+
+def test_design_replaces_a_stored_folder_and_keeps_its_files_and_keys(tmp_path):
+    report = unpacked("filter", tmp_path)
+    for name in report["files"]:
+        (tmp_path / name).touch()
+    assert run_cli("design", CASES / "filter.toml", "-o", tmp_path).returncode == 0
+    again = json.loads((tmp_path / "report.json").read_text())
+    assert keys(report) <= keys(again)
+    assert all((tmp_path / name).stat().st_size for name in report["files"])
