@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 import cavitas
-from cavitas.guide import LIGHT_MM_GHZ, SIZES_MM
+from cavitas.core.guide import LIGHT_MM_GHZ, SIZES_MM
 
 
 def random_spec(random):

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 import cavitas
 from cavitas.calibration.causes import dimension_cause
 from cavitas.calibration.masks import tuning_frequencies
-from cavitas.calibration.scatter import Scatter
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.pipeline import mapped_start
+from cavitas.pipeline.designs import mapped_start
+from cavitas.pipeline.scatter import Scatter
 
 CASES = Path(__file__).parent.parent / "cases"
 
@@ -37,7 +37,9 @@ def command(*words):
 
 def solve_seconds(layout, target):
     """One solve as the tuner makes it, with derivatives."""
-    return seconds(PlanarFem().solve, layout, tuning_frequencies(target), layout.knobs, repeats=2)
+    return seconds(
+        PlanarFem().solve, layout, tuning_frequencies(target), layout.variables, repeats=2
+    )
 
 
 def growth():

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from cavitas.acceptance.figures import half_power_edges
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd, extrapolation_weights
-from cavitas.calibration.figures import half_power_edges
+from cavitas.core.guide import Guide
+from cavitas.core.networks import decibels
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.geometry.floor_plans import inline_filter
-from cavitas.guide import Guide
-from cavitas.networks import decibels
+from cavitas.geometry.plans.inline import inline_filter
 
 # From order-7 FEM and from mode matching with 160 modes, which agree within 0.02 MHz.
 TRUE_CENTER_MHZ = 11002.43

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +10,13 @@ import skrf
 from hypothesis import Phase, settings
 from threadpoolctl import threadpool_limits
 
+import cavitas
+from cavitas.core.band import Band
+from cavitas.core.guide import Guide
 from cavitas.em_runner.fdtd.process import find_bindings
-from cavitas.geometry.floor_plans import inline_filter
-from cavitas.geometry.tree_plan import rough_layout
-from cavitas.guide import Guide
+from cavitas.geometry.plans.inline import inline_filter
+from cavitas.geometry.plans.tree import rough_layout
 from cavitas.synthesis.blocks import four_port_block
-from cavitas.synthesis.circuit import Band
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -41,6 +43,14 @@ def openems():
     """Skips where openEMS is missing, except in CI, which must run it."""
     if not find_bindings() and not os.environ.get("CI"):
         pytest.skip("openEMS is not installed")
+
+
+def case_spec(case, **changes):
+    """A shipped case, with some keys of its tables changed."""
+    tables = tomllib.loads((CASES / f"{case}.toml").read_text())
+    return cavitas.parse_spec(
+        {k: {**tables.get(k, {}), **changes.get(k, {})} for k in {*tables, *changes}}
+    )
 
 
 def shared_file(name):

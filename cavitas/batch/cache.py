@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from cavitas.batch.task import Files
-from cavitas.output import REPORT, write_atomically
+from cavitas.io.folders import REPORT, write_atomically
 
 _MAX_BYTES = 2_000_000_000
 

@@ -8,8 +8,8 @@ from multiprocessing import forkserver
 from pathlib import Path
 from typing import Any
 
-from cavitas.errors import SolverError
-from cavitas.process import uninterrupted
+from cavitas.core.errors import SolverError
+from cavitas.core.process import uninterrupted
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 15

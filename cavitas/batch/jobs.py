@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from cavitas.batch.task import Task, software
+from cavitas.core.errors import InputError
 from cavitas.em_runner.solver import check_solver_name
-from cavitas.errors import InputError
 from cavitas.spec.reader import find_key, parse_spec, read_tables
 
 MAX_JOBS = 10_000
@@ -102,3 +102,14 @@ def _task(tables: Mapping[str, Any], path: Path, solver: str) -> Task:
         stored["geometry"][key] = "shape"
     command = "simulate" if spec.geometry or spec.dimensions else "design"
     return Task(command, solver, json.dumps(stored, sort_keys=True), shape, software(spec, solver))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended: `status` is met, missed or failed."""
+
+    job: Job
+    status: str
+    figures: Mapping[str, float] = field(default_factory=dict)
+    cached: bool = False
+    error: str = ""

@@ -1,35 +1,23 @@
 """Running a batch. Only this process touches the disk, so workers need share none."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cavitas.batch.cache import Cache
 from cavitas.batch.cluster import connected, import_distributed, start_forking
-from cavitas.batch.jobs import Job, plan_jobs
+from cavitas.batch.jobs import Job, Outcome, plan_jobs
 from cavitas.batch.task import Files, Task
 from cavitas.batch.work import run_task
+from cavitas.core.errors import CavitasError, InputError
+from cavitas.core.process import available_cores, quick_imports
 from cavitas.em_runner.fdtd.process import require_bindings
-from cavitas.errors import CavitasError, InputError
-from cavitas.output import REPORT, check_folder, staged_folder
-from cavitas.process import available_cores, quick_imports
+from cavitas.io.folders import REPORT, check_folder, staged_folder
 
 SUMMARY_FILES = (REPORT, "summary.csv", "index.html")
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a job ended: `status` is met, missed or failed."""
-
-    job: Job
-    status: str
-    figures: Mapping[str, float] = field(default_factory=dict)
-    cached: bool = False
-    error: str = ""
 
 
 def run_batch(
@@ -75,7 +63,7 @@ def run_batch(
             waiting.setdefault(job.task, []).append(job)
     forked = bool(waiting) and own_process and not scheduler and start_forking()
     with quick_imports() if own_process else nullcontext():
-        from cavitas.report.batch_folder import save_summary
+        from cavitas.batch.summary import save_summary
 
         if waiting:
             import_distributed()

@@ -3,7 +3,7 @@
 import signal
 from importlib import import_module
 
-from cavitas.process import keep_freed_memory, quick_imports
+from cavitas.core.process import keep_freed_memory, quick_imports
 
 # Ctrl-C then ends it without a traceback. The batch itself reports the interruption.
 signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -9,9 +9,9 @@ from pathlib import Path
 import cavitas
 from cavitas.batch.cluster import import_distributed
 from cavitas.batch.task import Files, Task, software
-from cavitas.errors import InputError, SolverError
-from cavitas.output import staged_names, write_index
-from cavitas.process import CORES_VARIABLE
+from cavitas.core.errors import InputError, SolverError
+from cavitas.core.process import CORES_VARIABLE
+from cavitas.io.folders import staged_names, write_index
 from cavitas.spec.reader import parse_spec
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -45,9 +45,9 @@ def run_task(task: Task, cores: int) -> Files:
 
 def _simulate(spec: cavitas.Spec, solver: str, folder: Path) -> None:
     """The response; and its figures, if the spec says what the part should do."""
-    from cavitas.calibration.figures import Target
+    from cavitas.acceptance.figures import Target
+    from cavitas.kinds.topologies import limits
     from cavitas.report.pages import figures_json
-    from cavitas.topologies import limits
 
     network = cavitas.simulate(spec, solver, keep=folder / "openems")
     cavitas.save_network(network, folder / f"response.s{network.nports}p")

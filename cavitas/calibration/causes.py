@@ -6,29 +6,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import InputError
+from cavitas.core.former_names import former_name, formerly
+from cavitas.core.hints import nearest
 from cavitas.em_runner.solver import Solver
-from cavitas.errors import InputError
-from cavitas.geometry.drawing import VIA_DIAMETER
-from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.drawing.shapes import VIA_DIAMETER
+from cavitas.geometry.drawing.vias import realise
+from cavitas.geometry.layout import Layout, Variable
 from cavitas.geometry.offset import CUTTER_OFFSET, with_offset
-from cavitas.geometry.vias import realise
-from cavitas.spec.base import nearest
 
 _MATERIALS = ("permittivity", "loss_tangent", "conductivity_s_per_m")
 
 
+@formerly(knob="variable")
 @dataclass(frozen=True)
 class Cause:
     """A dimension or a process value, with the size of a `usual` change.
 
-    A cause with a `knob` has its derivative from the solver. The conductivity changes by factors.
+    A cause with a `variable` has its derivative from the solver. The conductivity changes by factors.
     """
 
     name: str
     nominal: float
     usual: float
-    knob: Knob | None = None
+    variable: Variable | None = None
+    knob = former_name("variable")
 
     def value(self, change: float) -> float:
         """The value after a change."""
@@ -83,15 +86,17 @@ def response_slopes(
     layout: Layout, causes: Sequence[Cause], solver: Solver, frequency_ghz: Reals
 ) -> tuple[Complexes, Complexes]:
     """S, and its derivative by each cause. Materials take a second solve on the same mesh."""
-    solution = solver.solve(layout, frequency_ghz, [cause.knob for cause in causes if cause.knob])
-    s, by_knob = (
+    solution = solver.solve(
+        layout, frequency_ghz, [cause.variable for cause in causes if cause.variable]
+    )
+    s, by_variable = (
         solution.network.s,
         iter(() if solution.derivatives is None else solution.derivatives),
     )
     slopes = []
     for cause in causes:
-        if cause.knob:
-            slopes.append(next(by_knob))
+        if cause.variable:
+            slopes.append(next(by_variable))
         else:
             here, step = (
                 replace(cause, nominal=getattr(layout.guide, cause.name)),

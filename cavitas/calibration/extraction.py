@@ -7,7 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.former_names import former_name, formerly
 from cavitas.geometry.layout import Layout
 from cavitas.synthesis.circuit import Circuit
 
@@ -17,7 +18,7 @@ GOOD_RESIDUAL = 0.03
 WORST_RESIDUAL = 0.2
 """An rms error in S over which a fit says nothing about the part."""
 
-_STRAY_WEIGHT = 0.02
+_PARASITIC_WEIGHT = 0.02
 _ANCHOR_WEIGHT = 0.5
 _LONGEST_STEP = 0.5
 
@@ -37,10 +38,11 @@ class CircuitModel:
     omega: Reals
 
     @classmethod
-    def like(cls, circuit: Circuit, omega: Reals, strays: bool = False) -> CircuitModel:
-        """Free the resonances and couplings, and with `strays` those of next neighbours too."""
+    @formerly(strays="parasitics")
+    def like(cls, circuit: Circuit, omega: Reals, parasitics: bool = False) -> CircuitModel:
+        """Free the resonances and couplings, and with `parasitics` those of next neighbours too."""
         entries = [(node, node) for node in circuit.resonators] + circuit.couplings
-        if strays:
+        if parasitics:
             linked = np.abs(circuit.matrix) > 1e-9
             reach = np.linalg.matrix_power(linked + np.eye(len(linked)), 3)
             pairs = combinations(range(len(linked)), 2)
@@ -53,12 +55,14 @@ class CircuitModel:
         return self.start.matrix[*np.transpose(self.entries)]
 
     @property
-    def stray_pull(self) -> Reals:
-        """Rows that draw strays weakly to zero, which picks one of the matrices with the same S."""
-        strays = [
+    def parasitic_pull(self) -> Reals:
+        """Rows that draw parasitics weakly to zero, which picks one of the matrices with the same S."""
+        parasitics = [
             n for n, (a, b) in enumerate(self.entries) if a != b and self.start.matrix[a, b] == 0
         ]
-        return _STRAY_WEIGHT * np.eye(len(self.entries) + 2 * self.start.ports + 1)[strays]
+        return _PARASITIC_WEIGHT * np.eye(len(self.entries) + 2 * self.start.ports + 1)[parasitics]
+
+    stray_pull = former_name("parasitic_pull")
 
     def circuit(self, parameters: Reals) -> Circuit:
         """The circuit alone."""
@@ -133,16 +137,16 @@ def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -
 
 
 def refit_near(fit: Fit, s: Complexes, other: Fit) -> Fit:
-    """The fit again, with its port phases and strays as near to those of `other` as S allows.
+    """The fit again, with its port phases and parasitics as near to those of `other` as S allows.
 
-    Port phases are open by half turns, and many sets of strays give one response. Only between
+    Port phases are open by half turns, and many sets of parasitics give one response. Only between
     fits that choose alike do differences mean anything.
     """
     count, ports = len(fit.model.entries), fit.model.start.ports
     start = fit.parameters.copy()
     turns = np.round((start - other.parameters)[count : count + ports] / np.pi)
     start[count : count + ports] -= np.pi * turns
-    if not fit.model.stray_pull.size:
+    if not fit.model.parasitic_pull.size:
         return replace(fit, parameters=start)
     return _refine(fit.model, s, start, other.parameters)
 
@@ -170,13 +174,13 @@ def _phased_start(model: CircuitModel, s: Complexes, shift: float) -> Reals:
 def _refine(model: CircuitModel, s: Complexes, start: Reals, anchor: Reals | None = None) -> Fit:
     """Levenberg–Marquardt on the normal equations, which suits many more rows than columns.
 
-    Strays are drawn weakly to zero, or else firmly to their values in `anchor`.
+    Parasitics are drawn weakly to zero, or else firmly to their values in `anchor`.
     """
-    pull = model.stray_pull.T @ model.stray_pull
+    pull = model.parasitic_pull.T @ model.parasitic_pull
     if anchor is None:
         anchor = np.zeros(len(start))
     else:
-        pull *= (_ANCHOR_WEIGHT / _STRAY_WEIGHT) ** 2
+        pull *= (_ANCHOR_WEIGHT / _PARASITIC_WEIGHT) ** 2
 
     def cost(parameters: Reals) -> float:
         errors = as_real_rows(model.response(parameters) - s)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import skrf
 
-from cavitas.arrays import Reals
 from cavitas.calibration.extraction import (
     WORST_RESIDUAL,
     CircuitModel,
@@ -15,6 +14,10 @@ from cavitas.calibration.extraction import (
     fit_circuit,
     refit_near,
 )
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import SolverError
+from cavitas.core.former_names import formerly
+from cavitas.core.networks import make_network
 from cavitas.em_runner.fdtd.openems import (
     Cost,
     GridRun,
@@ -24,10 +27,8 @@ from cavitas.em_runner.fdtd.openems import (
     run_grids,
 )
 from cavitas.em_runner.solver import Solution
-from cavitas.errors import SolverError
 from cavitas.geometry.cavity_model import estimate_circuit, wall_loss
-from cavitas.geometry.layout import Knob, Layout
-from cavitas.networks import make_network
+from cavitas.geometry.layout import Layout, Variable
 from cavitas.synthesis.circuit import Circuit
 
 
@@ -74,7 +75,10 @@ class ExtrapolatedFdtd:
     refinements: tuple[int, int, int] = (1, 2, 3)
     on_grid: Callable[[GridRun], None] = lambda _: None
 
-    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+    @formerly(knobs="variables")
+    def solve(
+        self, layout: Layout, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+    ) -> Solution:
         """The extrapolated S."""
         result = self.extrapolate(layout, frequency_ghz)
         return Solution(result.network, files=result.files)
@@ -99,7 +103,7 @@ class ExtrapolatedFdtd:
         solved, places = np.unique(np.concatenate([window, frequency_ghz]), return_inverse=True)
         fitted, asked = np.split(places, [len(window)])
         feeds = feed_transfer(layout, solved)
-        model = CircuitModel.like(lossy.with_q({}), band.omega(window), strays=lossy.ports > 2)
+        model = CircuitModel.like(lossy.with_q({}), band.omega(window), parasitics=lossy.ports > 2)
 
         # The coarsest grid finds out cheaply how long the part rings.
         runs = [self._grids[0].run(layout, solved)]

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.calibration.figures import MAX_WIDENING_PERCENT, Target, half_power_edges
-from cavitas.networks import decibels, thinned
+from cavitas.acceptance.figures import MAX_WIDENING_PERCENT, Target, half_power_edges
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.networks import decibels, thinned
 
 GUARD = 0.01
 """The masks are held this much past both band edges, where the match falls away steeply."""
@@ -101,14 +101,16 @@ class Masks:
         return nearest, outs.astype(int).tolist(), intos.astype(int).tolist(), aims, ceilings
 
     def excesses(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
-        """All excesses, and their derivatives as [excess, knob] for the given slopes of S."""
+        """All excesses, and their derivatives as [excess, variable] for the given slopes of S."""
         slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
         values, rates = [], []
 
-        def hold_small(small: Complexes, by_knob: Complexes, aims: Reals, ceilings: Reals) -> None:
+        def hold_small(
+            small: Complexes, by_variable: Complexes, aims: Reals, ceilings: Reals
+        ) -> None:
             size = np.abs(small) + 1e-12
             values.append((size - aims) / (ceilings - aims))
-            rates.append((by_knob * small.conj()).real / size / (ceilings - aims))
+            rates.append((by_variable * small.conj()).real / size / (ceilings - aims))
 
         places, outs, intos, aims, ceilings = self.stopband
         hold_small(s[places, outs, intos], slopes[:, places, outs, intos], aims, ceilings)
@@ -138,13 +140,15 @@ class Masks:
             squeeze = 1 / (1 + unjudged * np.maximum(values[index], 0) / _SOFT_CEILING)
             values[index] = values[index] * (slope + (1 - slope) * squeeze)
             rates[index] = rates[index] * (slope + (1 - slope) * squeeze**2)
-        by_knob = [
+        by_variable = [
             rate.reshape(len(slopes), value.size) for rate, value in zip(rates, values, strict=True)
         ]
-        return np.concatenate(values, axis=None) + self.caution, np.concatenate(by_knob, axis=1).T
+        return np.concatenate(values, axis=None) + self.caution, np.concatenate(
+            by_variable, axis=1
+        ).T
 
     def widenings(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
-        """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, knob]."""
+        """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, variable]."""
         slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
         values, rates = [], []
         widths = self.target.half_power_widths_ghz
@@ -152,8 +156,8 @@ class Masks:
             path = s[:, *entry]
             edges, by_level = half_power_edges(self.frequency_ghz, decibels(path), self.inside)
             values.append((edges[1] - edges[0]) / width - 1)
-            by_knob = _NEPER_DB * (slopes[..., *entry] / path).real
-            rates.append(by_knob @ (by_level[1] - by_level[0]) / width)
+            by_variable = _NEPER_DB * (slopes[..., *entry] / path).real
+            rates.append(by_variable @ (by_level[1] - by_level[0]) / width)
         return np.array(values), np.array(rates)
 
     def merit(self, s: Complexes) -> float:

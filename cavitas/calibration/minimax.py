@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.extraction import as_real_rows
 from cavitas.calibration.masks import Masks
 from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
+from cavitas.core.arrays import Complexes, Reals
 
 _WATCHED = 1200
 _POOLS = 1200
@@ -18,7 +18,7 @@ _POOLS = 1200
 def minimax_step(
     surrogate: Surrogate, masks: Masks, freedom: Freedom, free: int, radius: float, start: Reals
 ) -> Reals:
-    """The step of the first `free` knobs that gives the surrogate its lowest merit.
+    """The step of the first `free` variables that gives the surrogate its lowest merit.
 
     SLSQP minimises t + w, with every excess under t and every path's widening under w. It works
     in coordinates in which a unit step is about as large for S as for the trust region.
@@ -62,9 +62,9 @@ def minimax_step(
     def jacobian(z: Reals) -> Reals:
         s, steps = response(z.tobytes()), start + scale @ z[:free]
         slopes = surrogate.slopes(steps)
-        values, by_knob = masks.excesses(s, slopes)
+        values, by_variable = masks.excesses(s, slopes)
         blocks = [
-            (-by_knob[watched(values)], (1, 0, 0)),
+            (-by_variable[watched(values)], (1, 0, 0)),
             (-100 * masks.widenings(s, slopes)[1], (0, 1, 1)),
             (freedom.rates[near] / radius, (0, 0, 0)),
             (-2 * steps[None] / radius**2, (0, 0, 0)),

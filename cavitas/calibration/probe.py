@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skrf
 
-from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.extraction import CircuitModel, Fit, feed_transfer, fit_circuit
 from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.former_names import former_name, formerly
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.cavity_model import load_cavities
 from cavitas.geometry.clearance import clearances
-from cavitas.geometry.layout import Knob, Layout
+from cavitas.geometry.drawing.vias import realise
+from cavitas.geometry.layout import Layout, Variable
 from cavitas.geometry.linear import Linear, dimension
 from cavitas.geometry.mapping import straighten
-from cavitas.geometry.vias import realise
 from cavitas.synthesis.circuit import Circuit
 
 _ROUNDING_MM = 0.003
-_WIDEST_TRIM = 1.6
+_WIDEST_CAVITY = 1.6
 _LONG_STEP = 0.007
 
 
@@ -31,14 +32,15 @@ class Freedom:
     rates: Reals
 
     @classmethod
-    def of(cls, layouts: Sequence[Layout], knobs: Sequence[Knob]) -> "Freedom":
-        """The clearances that these knobs can change."""
+    @formerly(knobs="variables")
+    def of(cls, layouts: Sequence[Layout], variables: Sequence[Variable]) -> "Freedom":
+        """The clearances that these variables can change."""
         slack, rates = [], []
         for layout in layouts:
-            widest = Linear(_WIDEST_TRIM * layout.guide.width_mm)
+            widest = Linear(_WIDEST_CAVITY * layout.guide.width_mm)
             rules = [rule.slack for rule in clearances(layout)]
-            for rule in rules + [widest - dimension(trim[0]) for trim in layout.trims]:
-                if (rate := rule.gradient(knobs)).any():
+            for rule in rules + [widest - dimension(fine[0]) for fine in layout.fine_variables]:
+                if (rate := rule.gradient(variables)).any():
                     slack.append(rule.at(layout.dimensions))
                     rates.append(rate)
         return cls(np.array(slack), np.array(rates))
@@ -59,7 +61,7 @@ class Freedom:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A solved layout, a model of S around it, and how far its knobs may move."""
+    """A solved layout, a model of S around it, and how far its variables may move."""
 
     layout: Layout
     network: skrf.Network
@@ -67,6 +69,7 @@ class Point:
     freedom: Freedom
 
 
+@formerly(knobs="variables")
 @dataclass(frozen=True, eq=False)
 class Probe:
     """Solves layouts of one circuit. If they are cut out of a `whole`, that must stay clear too."""
@@ -74,21 +77,22 @@ class Probe:
     solver: Solver
     model: CircuitModel
     frequency_ghz: Reals
-    knobs: tuple[Knob, ...]
+    variables: tuple[Variable, ...]
     whole: Layout | None = None
+    knobs = former_name("variables")
 
     @classmethod
     def of(cls, solver: Solver, layout: Layout, circuit: Circuit, frequency_ghz: Reals) -> "Probe":
-        """A probe over all knobs and trims. Only a plain in-line filter has no stray couplings."""
+        """A probe over all variables, the fine ones too. Only a plain in-line filter has no parasitic couplings."""
         model = CircuitModel.like(
-            circuit, circuit.band.omega(frequency_ghz), layout.has_shape_knobs
+            circuit, circuit.band.omega(frequency_ghz), layout.has_shape_variables
         )
-        return cls(solver, model, frequency_ghz, layout.knobs + layout.trims)
+        return cls(solver, model, frequency_ghz, layout.variables + layout.fine_variables)
 
     def solve(self, layout: Layout, guess: Reals | None = None) -> Point:
         """Solve the layout as it would be made. `guess` starts the circuit extraction."""
         layout = realise(layout)
-        solution = self.solver.solve(layout, self.frequency_ghz, self.knobs)
+        solution = self.solver.solve(layout, self.frequency_ghz, self.variables)
         s, feeds = solution.network.s, feed_transfer(layout, self.frequency_ghz)
         fit = fit_circuit(self.model, s / feeds, guess)
         layouts = [layout]
@@ -98,12 +102,12 @@ class Probe:
         if slopes is None:
             slopes = feeds * self._foreseen_slopes(layout, fit)
         surrogate = build_surrogate(fit, s, slopes, feeds)
-        return Point(layout, solution.network, surrogate, Freedom.of(layouts, self.knobs))
+        return Point(layout, solution.network, surrogate, Freedom.of(layouts, self.variables))
 
     def _foreseen_slopes(self, layout: Layout, fit: Fit) -> Complexes:
-        """dS/d(knob) from the cavity model, for a solver that has no derivatives.
+        """dS/d(variable) from the cavity model, for a solver that has no derivatives.
 
-        That model knows no stray couplings, so it can speak only for drivers and feed lengths.
+        That model knows no parasitic couplings, so it can speak only for drivers and feed lengths.
         """
         model, nudge = self.model, 1e-3 * layout.guide.width_mm
         band, count = model.start.band, len(model.entries)
@@ -111,10 +115,10 @@ class Probe:
         here = load_cavities(layout, band).circuit().matrix[rows, columns]
         signs = np.where(rows == columns, 1, np.sign(here * model.nominal))
         beta = layout.guide.phase_constant(np.array([band.center_ghz]))[0].real
-        mapping = np.zeros((len(self.knobs), len(fit.parameters)))
-        for rates, knob in zip(mapping, self.knobs, strict=True):
-            moved = layout.moved([knob], [nudge])
-            if knob[0] in layout.drivers:
+        mapping = np.zeros((len(self.variables), len(fit.parameters)))
+        for rates, variable in zip(mapping, self.variables, strict=True):
+            moved = layout.moved([variable], [nudge])
+            if variable[0] in layout.drivers:
                 rates[:count] = signs * (
                     load_cavities(moved, band).circuit().matrix[rows, columns] - here
                 )
@@ -124,9 +128,9 @@ class Probe:
         return np.tensordot(mapping / nudge, model.linearised(fit.parameters)[1], 1)
 
     def step(self, point: Point, steps: Reals) -> Point:
-        """Move the knobs and solve."""
+        """Move the variables and solve."""
         band, guide = self.model.start.band, point.layout.guide
-        layout = point.layout.moved(self.knobs, steps.tolist())
+        layout = point.layout.moved(self.variables, steps.tolist())
         if np.linalg.norm(steps) > _LONG_STEP * guide.speed / band.center_ghz:
             layout = straighten(point.layout, layout, band)
         return self.solve(layout, point.surrogate.fit.parameters + point.surrogate.mapping @ steps)

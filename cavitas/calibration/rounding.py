@@ -6,11 +6,11 @@ dimensions can be made to cancel, and finding them is a closest-vector problem o
 
 import numpy as np
 
-from cavitas.arrays import Reals
 from cavitas.calibration.extraction import as_real_rows
 from cavitas.calibration.masks import GOOD_MERIT, Masks
 from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
+from cavitas.core.arrays import Reals
 
 GRID_MM = 0.001
 
@@ -24,9 +24,9 @@ def round_steps(
 ) -> Reals:
     """The simplest rounding that costs little merit.
 
-    That is plain rounding, or else a lattice search over the first `free` knobs, or else
-    searches that also move the trims and reach further. The search grows as the fourth power
-    of the count of knobs, so very large parts are rounded plainly.
+    That is plain rounding, or else a lattice search over the first `free` variables, or else
+    searches that also move the fine variables and reach further. The search grows as the fourth power
+    of the count of variables, so very large parts are rounded plainly.
     """
 
     def merit(microns: Reals) -> float:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from cavitas.arrays import Reals
 from cavitas.calibration.extraction import as_real_rows
+from cavitas.core.arrays import Reals
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.geometry.layout import Layout

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from cavitas.arrays import Reals
 from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, Fit, as_real_rows
 from cavitas.calibration.probe import Point
 from cavitas.calibration.rounding import GRID_MM
+from cavitas.core.arrays import Reals
 
 MAX_STEPS = 6
 
@@ -20,7 +20,7 @@ _CLOSE = 0.03
 class SpaceMapping:
     """Measures errors in the circuit by what they do to S, to first order.
 
-    Stray couplings then count as far as they matter, and matrices with the same S count alike.
+    Parasitic couplings then count as far as they matter, and matrices with the same S count alike.
     Port phases count for nothing.
     """
 
@@ -54,7 +54,7 @@ class SpaceMapping:
         return float(np.linalg.norm(self.errors(point)))
 
     def step(self, point: Point, free: int, radius: float) -> Reals:
-        """The damped Gauss–Newton step of the first `free` knobs, within the clearances."""
+        """The damped Gauss–Newton step of the first `free` variables, within the clearances."""
         errors, freedom = self.errors(point), point.freedom
         rates = self.weights @ point.surrogate.mapping[: len(self.model.entries), :free]
         steps = np.zeros(point.surrogate.mapping.shape[1])

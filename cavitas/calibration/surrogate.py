@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.extraction import Fit, as_real_rows
+from cavitas.core.arrays import Complexes, Reals
 
 _CHUNK_ENTRIES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """The extracted circuit, linear in the knobs, plus a linear model of what it leaves out.
+    """The extracted circuit, linear in the variables, plus a linear model of what it leaves out.
 
     S itself bends sharply with the dimensions, but circuit entries do not. The sum has the
     solver's value and derivative at the solved layout, and the circuit's curvature.
-    `mapping` is d(circuit parameter)/d(knob).
+    `mapping` is d(circuit parameter)/d(variable).
     """
 
     fit: Fit
@@ -26,12 +26,12 @@ class Surrogate:
     rest_slopes: Complexes
 
     def response(self, steps: Reals) -> Complexes:
-        """S at the port planes with the knobs moved by `steps`."""
+        """S at the port planes with the variables moved by `steps`."""
         s = self.fit.model.response(self.fit.parameters + self.mapping @ steps)
         return self.feeds * (s + self.rest + np.tensordot(steps, self.rest_slopes, 1))
 
     def slopes(self, steps: Reals) -> Complexes:
-        """dS/d(knob) there, as [knob, frequency, out, in]."""
+        """dS/d(variable) there, as [variable, frequency, out, in]."""
         model, parameters = self.fit.model, self.fit.parameters + self.mapping @ steps
         slopes = self.rest_slopes.copy()
         # A few frequencies at a time keep a large part's temporaries in the cache.
@@ -44,7 +44,7 @@ class Surrogate:
 
 
 def _chained(mapping: Reals, by_parameter: Complexes) -> Complexes:
-    """The derivative by the knobs, as one real matrix product."""
+    """The derivative by the variables, as one real matrix product."""
     flat = np.ascontiguousarray(by_parameter).reshape(len(by_parameter), -1).view(float)
     return (mapping.T @ flat).view(complex).reshape(-1, *by_parameter.shape[1:])
 
@@ -57,7 +57,7 @@ def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes)
     # Combinations of entries that S barely sees must not absorb the solver's derivatives.
     gram = basis @ basis.T
     gram += 1e-8 * np.trace(gram) / len(gram) * np.eye(len(gram))
-    gram += 100 * fit.model.stray_pull.T @ fit.model.stray_pull
+    gram += 100 * fit.model.parasitic_pull.T @ fit.model.parasitic_pull
     mapping = np.linalg.solve(gram, basis @ as_real_rows(slopes).T)
     rest_slopes = slopes - _chained(mapping, by_parameter)
     return Surrogate(fit, mapping, feeds, s / feeds - fitted, rest_slopes)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skrf
 
-from cavitas.arrays import Reals
+from cavitas.acceptance.figures import Figure, Target, summary
 from cavitas.calibration.extraction import Fit
-from cavitas.calibration.figures import Figure, Target, summary
 from cavitas.calibration.masks import GOOD_MERIT, Masks, tuning_frequencies
 from cavitas.calibration.minimax import minimax_step
 from cavitas.calibration.probe import Point, Probe
 from cavitas.calibration.rounding import GRID_MM, round_steps
 from cavitas.calibration.space_mapping import SpaceMapping
+from cavitas.core.arrays import Reals
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.partition import block_nodes, cut_block
@@ -67,9 +67,9 @@ def tune_blocks(
         block = cut_block(layout, target.built, nodes)
         probe = replace(Probe.of(solver, block.layout, block.circuit, frequency), whole=layout)
         mapping, first = SpaceMapping.toward(probe.model, block.cuts), probe.solve(block.layout)
-        last = mapping.run(first, probe.step, len(probe.knobs), _widest_radius(layout, target))
+        last = mapping.run(first, probe.step, len(probe.variables), _widest_radius(layout, target))
         layout = layout.with_dimensions(
-            {n: last.layout.dimensions[n] for k in probe.knobs for n in k}
+            {n: last.layout.dimensions[n] for k in probe.variables for n in k}
         )
         progress(
             f"    block {number} of {len(groups)}: circuit error "
@@ -91,7 +91,7 @@ def tune(
 
     Every layout solved is on the 1 µm grid, so the best of them is the part as it is exported.
     An `earlier` result is a like part, tuned with another model. Its shape is kept, and its
-    extracted circuit, strays and all, is what space mapping aims at.
+    extracted circuit, parasitics and all, is what space mapping aims at.
     """
     masks = masks or Masks(target, tuning_frequencies(target))
     run = _Run(layout, masks, solver, on_solve, max_solves, earlier)
@@ -106,9 +106,9 @@ def tune(
 
 
 def _widest_radius(layout: Layout, target: Target) -> float:
-    """A longer step is allowed to more knobs, as each then moves less."""
+    """A longer step is allowed to more variables, as each then moves less."""
     wavelength = layout.guide.speed / target.circuit.band.center_ghz
-    return _RADIUS_WAVELENGTHS * wavelength * max(len(layout.knobs) / 30, 1) ** 0.25
+    return _RADIUS_WAVELENGTHS * wavelength * max(len(layout.variables) / 30, 1) ** 0.25
 
 
 class _Run:
@@ -127,7 +127,7 @@ class _Run:
         self.target, self.on_solve, self.max_solves = target, on_solve, max_solves
         self.probe = Probe.of(solver, layout, target.built, self.masks.frequency_ghz)
         self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
-        self.free, self.still = len(layout.knobs), np.zeros(len(self.probe.knobs))
+        self.free, self.still = len(layout.variables), np.zeros(len(self.probe.variables))
         self.widest_radius, self.enough = _widest_radius(layout, target), GOOD_MERIT
         self.history = list(earlier.history if earlier else ())
         self.merits: dict[Point, float] = {}
@@ -173,7 +173,7 @@ class _Run:
             steps, promised = self.optimum(point, radius, start)
             stuck = promised > _THIN_MARGIN and np.linalg.norm(steps) < 0.9 * radius
             if stuck and self.free < len(self.still):
-                # Trims act weakly, so they need long steps, and are used no more than need be.
+                # Fine variables act weakly, so they need long steps, and are used no more than need be.
                 self.free, self.enough = len(self.still), _THIN_MARGIN
                 radius = self.widest_radius = 2 * self.widest_radius
                 continue

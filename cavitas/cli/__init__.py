@@ -11,8 +11,8 @@ import typer
 import cavitas
 from cavitas.cli import bench, parts, setup
 from cavitas.cli.common import say
-from cavitas.errors import CavitasError, InputError, SolverError
-from cavitas.process import keep_freed_memory
+from cavitas.core.errors import CavitasError, InputError, SolverError
+from cavitas.core.process import keep_freed_memory
 
 app = typer.Typer(
     help="Waveguide filters and filtering power combiners, from a short spec to CNC files.",

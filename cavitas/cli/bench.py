@@ -8,7 +8,7 @@ import typer
 
 import cavitas
 from cavitas.cli.common import DesignFolder, Folder, OutputFile, say, warn
-from cavitas.errors import InputError
+from cavitas.core.errors import InputError
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Touchstone files.")]
 Standard = Annotated[Path | None, typer.Option(metavar="FILE", help="A raw TRL standard.")]
@@ -125,7 +125,7 @@ def compare(
     repeats: Repeats = None,
 ) -> None:
     """Compare a measured part with its design, and say what is off."""
-    from cavitas.output import REPORT, check_folder
+    from cavitas.io.folders import REPORT, check_folder
 
     part = cavitas.load_part(folder)
     check_folder(

@@ -15,8 +15,8 @@ from cavitas.cli.common import (
     say,
     warn,
 )
-from cavitas.errors import SolverError
-from cavitas.process import quick_imports
+from cavitas.core.errors import SolverError
+from cavitas.core.process import quick_imports
 
 
 def design(
@@ -36,7 +36,7 @@ def design(
     with plotter_process() as plotter:
         with quick_imports():
             spec = cavitas.load_spec(spec_file)
-            from cavitas.geometry.cad import import_gmsh
+            from cavitas.geometry.drawing.cad import import_gmsh
             from cavitas.report.design_folder import check_design_folder, verdict
 
             import_gmsh()
@@ -82,8 +82,8 @@ def simulate(
     """Solve given dimensions, and write their S-parameters."""
     stored = source.is_dir() or source.suffix == ".json"
     part = cavitas.load_part(source) if stored else cavitas.load_spec(source)
-    from cavitas.networks import check_touchstone_path
-    from cavitas.simulation import shape_of
+    from cavitas.io.touchstone_writer import check_touchstone_path
+    from cavitas.pipeline.simulation import shape_of
 
     check_touchstone_path(output, len(shape_of(part).ports))
     keep = output.with_name(f"{output.stem}_openems")
@@ -112,7 +112,7 @@ def tolerance(
     ] = 0.0,
 ) -> None:
     """Find sensitivities, yield, thermal drift and power handling."""
-    from cavitas.output import REPORT, check_folder
+    from cavitas.io.folders import REPORT, check_folder
 
     part = cavitas.load_part(folder)
     check_folder(output, "tolerance", [REPORT, "report.html"])

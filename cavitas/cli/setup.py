@@ -7,7 +7,7 @@ import typer
 
 import cavitas
 from cavitas.cli.common import say
-from cavitas.errors import SolverError
+from cavitas.core.errors import SolverError
 
 
 def init(

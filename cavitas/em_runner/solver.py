@@ -6,9 +6,10 @@ from typing import Protocol
 
 import skrf
 
-from cavitas.arrays import Complexes, Integers, Reals
-from cavitas.errors import InputError
-from cavitas.geometry.layout import Knob, Layout
+from cavitas.core.arrays import Complexes, Integers, Reals
+from cavitas.core.errors import InputError
+from cavitas.core.former_names import formerly
+from cavitas.geometry.layout import Layout, Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class FieldMap:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """S at the port planes, and dS/d(knob) per mm as [knob, frequency, out, in].
+    """S at the port planes, and dS/d(variable) per mm as [variable, frequency, out, in].
 
     `field` gives the field at the solved frequency nearest to the one asked for, in GHz.
     `files` are the solver's own models and logs, by relative path.
@@ -38,8 +39,11 @@ class Solution:
 class Solver(Protocol):
     """Layout in, S-parameters out. A solver keeps no state between solves."""
 
-    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
-        """Solve the whole part. A solver that has no derivatives ignores `knobs`."""
+    @formerly(knobs="variables")
+    def solve(
+        self, layout: Layout, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+    ) -> Solution:
+        """Solve the whole part. A solver that has no derivatives ignores `variables`."""
         ...
 
 

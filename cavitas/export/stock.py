@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from cavitas.geometry.drawing import port_strip
+from cavitas.geometry.drawing.shapes import port_strip
 from cavitas.geometry.layout import Port
 
 

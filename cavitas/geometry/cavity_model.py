@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavitas.geometry.iris import Side, iris_inverter
+from cavitas.core.band import Band
+from cavitas.geometry.couplings.iris_model import Side, iris_inverter
+from cavitas.geometry.couplings.slot_model import plate_admittance, slot_model, strength
 from cavitas.geometry.layout import Cavity, Layout, Opening, Slot
-from cavitas.geometry.slot import plate_admittance, slot_model, strength
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.synthesis.circuit import Circuit
 
 Loading = dict[tuple[str, int], float]
 """How far each opening (by driver) pushes out the wall of each of its two nodes, in mm."""
@@ -33,7 +34,7 @@ class CavityModel:
         return low, high
 
     def loaded_size(self, cavity: Cavity) -> tuple[float, float]:
-        """The sides of the closed box that rings like this cavity."""
+        """The sides of the closed box that resonates like this cavity."""
         (x0, x1), (y0, y1) = (self.loaded_extent(cavity, axis) for axis in (0, 1))
         return x1 - x0, y1 - y0
 
@@ -63,13 +64,13 @@ class CavityModel:
         layout, axis = self.layout, opening.axis
         sides, slopes = [], 1.0
         for node in (opening.low, opening.high):
-            room = layout.rooms[node]
-            if isinstance(room, Cavity):
-                depth = self.loaded_size(room)[axis]
-                side = Side(*self.loaded_extent(room, 1 - axis), room.mode[1 - axis], depth)
+            region = layout.regions[node]
+            if isinstance(region, Cavity):
+                depth = self.loaded_size(region)[axis]
+                side = Side(*self.loaded_extent(region, 1 - axis), region.mode[1 - axis], depth)
                 slopes *= depth * k**2 / side.phase_constant(k) * self.band.fraction / 2
             else:
-                side = Side(*layout.extent(room.box[1 - axis]))
+                side = Side(*layout.extent(region.box[1 - axis]))
             sides.append(side)
         thickness = layout.length(layout.passage(opening)[axis])
         inverter = iris_inverter(k, layout.extent(opening.span), thickness, (sides[0], sides[1]))
@@ -82,7 +83,7 @@ class CavityModel:
         The slot lowers k² by (its strength × the mode's slope)²/(admittance × the mode's norm).
         """
         layout, center = self.layout, self.band.center_ghz
-        cavity, k = layout.rooms[slot.cavity], layout.guide.wavenumber(center)
+        cavity, k = layout.regions[slot.cavity], layout.guide.wavenumber(center)
         assert isinstance(cavity, Cavity)
         size = self.loaded_size(cavity)
         slope = cavity.mode[slot.axis] * math.pi / size[slot.axis]
@@ -96,7 +97,7 @@ class CavityModel:
     def circuit(self) -> Circuit:
         """The lossless circuit of the whole layout."""
         layout = self.layout
-        matrix = np.zeros((len(layout.rooms) + len(layout.slots),) * 2)
+        matrix = np.zeros((len(layout.regions) + len(layout.slots),) * 2)
         for opening in layout.openings:
             size = self.coupling(opening)[0] * _sign(layout, opening)
             matrix[opening.low, opening.high] = matrix[opening.high, opening.low] = size
@@ -170,11 +171,11 @@ def _sign(layout: Layout, opening: Opening) -> int:
     middle = sum(layout.extent(opening.span)) / 2
     lobes = 0
     for node in (opening.low, opening.high):
-        room = layout.rooms[node]
-        if isinstance(room, Cavity):
-            low, high = layout.extent(room.box[1 - opening.axis])
-            lobes += int(room.mode[1 - opening.axis] * (middle - low) / (high - low))
-            lobes += (room.mode[opening.axis] - 1) * (node == opening.low)
+        region = layout.regions[node]
+        if isinstance(region, Cavity):
+            low, high = layout.extent(region.box[1 - opening.axis])
+            lobes += int(region.mode[1 - opening.axis] * (middle - low) / (high - low))
+            lobes += (region.mode[opening.axis] - 1) * (node == opening.low)
     return (-1) ** lobes
 
 

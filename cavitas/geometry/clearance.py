@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from cavitas.errors import SpecError
+from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear, dimension
 
@@ -45,27 +45,27 @@ def check_clearances(layout: Layout, tuned: bool = False) -> None:
 
 
 def make_room(layout: Layout) -> Layout:
-    """The least move of the knobs that drive nothing which keeps every rule, with some to spare.
+    """The least move of the variables that drive nothing which keeps every rule, with some to spare.
 
     Returns the layout itself if it is clear already, or if no such move exists.
     """
     rules = [rule.slack for rule in clearances(layout)]
     slack = np.array([rule.at(layout.dimensions) for rule in rules])
     drivers = layout.drivers
-    knobs = [knob for knob in layout.knobs if knob[0] not in drivers]
-    if slack.min() > -1e-9 or not knobs:
+    variables = [variable for variable in layout.variables if variable[0] not in drivers]
+    if slack.min() > -1e-9 or not variables:
         return layout
-    rates = np.array([rule.gradient(knobs) for rule in rules])
+    rates = np.array([rule.gradient(variables) for rule in rules])
     moving = rates.any(axis=1)
     spare = np.where(slack < 0, 0.02 * layout.guide.width_mm, 0.0)
     found = minimize(
         lambda steps: (steps @ steps, 2 * steps),
-        np.zeros(len(knobs)),
+        np.zeros(len(variables)),
         jac=True,
         method="SLSQP",
         constraints=LinearConstraint(rates[moving], (spare - slack)[moving]),
     )
-    return layout.moved(knobs, found.x.tolist()) if found.success and found.x.any() else layout
+    return layout.moved(variables, found.x.tolist()) if found.success and found.x.any() else layout
 
 
 def _cutter_rules(layout: Layout) -> Iterator[Clearance]:
@@ -91,7 +91,7 @@ def _iris_rules(layout: Layout) -> Iterator[Clearance]:
             "narrow the band, lower return_loss_db or thin wall_mm"
         )
         for node in (opening.low, opening.high):
-            low, high = layout.rooms[node].box[1 - opening.axis]
+            low, high = layout.regions[node].box[1 - opening.axis]
             yield Clearance(opening.span[0] - low - stub, fault)
             yield Clearance(high - opening.span[1] - stub, fault)
 
@@ -100,7 +100,7 @@ def _slot_rules(layout: Layout) -> Iterator[Clearance]:
     guide = layout.guide
     for slot in layout.slots:
         length = dimension(slot.driver)
-        low, high = layout.rooms[slot.cavity].box[1 - slot.axis]
+        low, high = layout.regions[slot.cavity].box[1 - slot.axis]
         fault = f"response.bandwidth_mhz: {slot.driver} does not fit its cavity and guide"
         for slack in (high - low - length, Linear(guide.width_mm) - length, length - slot.width_mm):
             yield Clearance(slack - 2 * SHORTEST_STUB * guide.width_mm, fault)
@@ -116,7 +116,7 @@ def _slot_rules(layout: Layout) -> Iterator[Clearance]:
 
 def _wall_rules(layout: Layout) -> Iterator[Clearance]:
     guide = layout.guide
-    boxes = {node: room.box for node, room in layout.rooms.items()}
+    boxes = {node: region.box for node, region in layout.regions.items()}
     for feed in layout.feeds:
         low, high = feed.box[feed.axis]
         yield Clearance(
@@ -135,8 +135,8 @@ def _wall_rules(layout: Layout) -> Iterator[Clearance]:
             continue
         upper, axis = np.unravel_index(gaps.argmax(), gaps.shape)
         gap = boxes[pair[1 - upper]][axis][0] - boxes[pair[upper]][axis][1]
-        names = " and ".join(layout.room_name(node) for node in pair)
+        names = " and ".join(layout.region_name(node) for node in pair)
         yield Clearance(
             gap - (guide.apart_mm if gap.weights else guide.wall_mm),
-            f"[topology]: this part cannot be laid out in the plane: {names} would collide",
+            f"[topology]: this part cannot be laid out in the plane: {names} would overlap",
         )

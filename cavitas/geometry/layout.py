@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from cavitas.core.former_names import former_name
+from cavitas.core.guide import Guide
 from cavitas.geometry.linear import Linear
-from cavitas.guide import Guide
 
 Span = tuple[Linear, Linear]
 """The low and the high end of a stretch along one axis."""
@@ -15,8 +16,8 @@ Span = tuple[Linear, Linear]
 Box = tuple[Span, Span]
 """A rectangle, as its spans along x and y."""
 
-Knob = tuple[str, ...]
-"""Dimensions that the tuner moves as one, such as the mirrored irises of a filter."""
+Variable = tuple[str, ...]
+"""A design variable: dimensions that move as one, such as the mirrored irises of a filter."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Feed:
         return self.box[self.axis][self.outward > 0]
 
 
-Room = Cavity | Feed
+Region = Cavity | Feed
 
 
 @dataclass(frozen=True)
@@ -117,10 +118,9 @@ class ViaPattern:
 
 @dataclass(frozen=True)
 class Layout:
-    """An H-plane part, but for any `slots`. Rooms carry the number of their node in the circuit.
+    """An H-plane part, but for any `slots`. Feeds and cavities carry their node's number.
 
-    `knobs` are what the tuner may move. `trims` stay as they are, unless the knobs alone
-    cannot meet the spec on the 1 µm grid.
+    `knobs` and `trims` are the stored names of `variables` and `fine_variables`.
     """
 
     guide: Guide
@@ -128,8 +128,8 @@ class Layout:
     feeds: tuple[Feed, ...]
     cavities: tuple[Cavity, ...]
     openings: tuple[Opening, ...]
-    knobs: tuple[Knob, ...]
-    trims: tuple[Knob, ...] = ()
+    knobs: tuple[Variable, ...]
+    trims: tuple[Variable, ...] = ()
     vias: ViaPattern | None = None
     slots: tuple[Slot, ...] = ()
 
@@ -137,11 +137,21 @@ class Layout:
         values = {name: float(value) for name, value in self.dimensions.items()}
         object.__setattr__(self, "dimensions", values)
 
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The design variables: what the tuner may move."""
+        return self.knobs
+
+    @property
+    def fine_variables(self) -> tuple[Variable, ...]:
+        """Those that stay as they are, unless the others cannot meet the spec on the 1 µm grid."""
+        return self.trims
+
     @cached_property
-    def rooms(self) -> Mapping[int, Room]:
+    def regions(self) -> Mapping[int, Region]:
         """Feeds and cavities by node."""
-        rooms: tuple[Room, ...] = (*self.feeds, *self.cavities)
-        return {room.node: room for room in rooms}
+        regions: tuple[Region, ...] = (*self.feeds, *self.cavities)
+        return {region.node: region for region in regions}
 
     @property
     def ports(self) -> tuple[Port, ...]:
@@ -188,11 +198,11 @@ class Layout:
         }
 
     @property
-    def has_shape_knobs(self) -> bool:
-        """Whether any knob moves irises or reshapes cavities, and drives no circuit entry."""
-        return not {knob[0] for knob in self.knobs} <= self.drivers
+    def has_shape_variables(self) -> bool:
+        """Whether any variable moves irises or reshapes cavities, and drives no circuit entry."""
+        return not {variable[0] for variable in self.variables} <= self.drivers
 
-    def room_name(self, node: int) -> str:
+    def region_name(self, node: int) -> str:
         """Such as `feed 2` or `cavity 5`, for messages."""
         ports = self.port_count
         return f"feed {node + 1}" if node < ports else f"cavity {node - ports + 1}"
@@ -209,7 +219,7 @@ class Layout:
     def passage(self, opening: Opening) -> Box:
         """The rectangle that an opening cuts through its wall."""
         axis = opening.axis
-        through = (self.rooms[opening.low].box[axis][1], self.rooms[opening.high].box[axis][0])
+        through = (self.regions[opening.low].box[axis][1], self.regions[opening.high].box[axis][0])
         return (opening.span, through) if axis else (through, opening.span)
 
     def with_dimensions(self, changes: Mapping[str, float]) -> Layout:
@@ -218,13 +228,13 @@ class Layout:
             raise KeyError(f"the layout has no dimension {min(unknown)!r}")
         return replace(self, dimensions={**self.dimensions, **changes})
 
-    def moved(self, knobs: Sequence[Knob], steps_mm: Sequence[float]) -> Layout:
-        """A copy with each knob moved by its step."""
+    def moved(self, knobs: Sequence[Variable], steps_mm: Sequence[float]) -> Layout:
+        """A copy with each of the given variables moved by its step."""
         return self.with_dimensions(
             {
                 name: self.dimensions[name] + step
-                for knob, step in zip(knobs, steps_mm, strict=True)
-                for name in knob
+                for variable, step in zip(knobs, steps_mm, strict=True)
+                for name in variable
             }
         )
 
@@ -235,3 +245,7 @@ class Layout:
     def lossless(self) -> Layout:
         """A copy with perfectly conducting walls and a lossless filling."""
         return replace(self, guide=self.guide.lossless())
+
+    has_shape_knobs = former_name("has_shape_variables")
+    rooms = former_name("regions")
+    room_name = region_name

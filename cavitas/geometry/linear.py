@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cavitas.arrays import Reals
+from cavitas.core.arrays import Reals
+from cavitas.core.former_names import formerly
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,12 @@ class Linear:
         """The value for these dimensions."""
         return self.constant + sum(w * dimensions[name] for name, w in self.weights.items())
 
-    def gradient(self, knobs: Sequence[Sequence[str]]) -> Reals:
+    @formerly(knobs="variables")
+    def gradient(self, variables: Sequence[Sequence[str]]) -> Reals:
         """The derivative by each group of dimensions that move as one."""
-        return np.array([sum(self.weights.get(name, 0.0) for name in knob) for knob in knobs])
+        return np.array(
+            [sum(self.weights.get(name, 0.0) for name in variable) for variable in variables]
+        )
 
     def __add__(self, other: Linear | float) -> Linear:
         if not isinstance(other, Linear):

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavitas.errors import SpecError
+from cavitas.core.band import Band
+from cavitas.core.errors import SpecError
 from cavitas.geometry.cavity_model import CavityModel, Loading, load_cavities
 from cavitas.geometry.clearance import SHORTEST_STUB, check_clearances, clearances, make_room
 from cavitas.geometry.layout import Cavity, Layout, Opening, Slot
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.synthesis.circuit import Circuit
 
 _PASSES = 40
 _SETTLED = 2e-5
@@ -18,8 +19,8 @@ _SETTLED = 2e-5
 def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     """Set each opening for its coupling and each cavity for its resonance, until both settle.
 
-    Rooms that then collide are moved apart, where the plan allows. Raises `SpecError` where no
-    iris gives a coupling, the cutter does not fit, or rooms still collide.
+    Cavities that then overlap are moved apart, where the plan allows. Raises `SpecError` where no
+    iris gives a coupling, the cutter does not fit, or cavities still overlap.
     """
     layout = _settle(rough, circuit)
     for _ in range(6):
@@ -33,7 +34,7 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
 def _settle(rough: Layout, circuit: Circuit) -> Layout:
     model = CavityModel(rough, circuit.band, {})
     # Where irises can also be moved and cavities reshaped, tuning may make up a weak coupling.
-    shortfall = 0.25 if rough.has_shape_knobs else 0.01
+    shortfall = 0.25 if rough.has_shape_variables else 0.01
     short: list[str] = []
     for _ in range(_PASSES):
         before = model.layout
@@ -63,7 +64,9 @@ def _settle(rough: Layout, circuit: Circuit) -> Layout:
     if short:
         raise SpecError(short[0])
     values = model.layout.dimensions
-    return model.layout.with_dimensions({n: values[knob[0]] for knob in rough.knobs for n in knob})
+    return model.layout.with_dimensions(
+        {n: values[variable[0]] for variable in rough.variables for n in variable}
+    )
 
 
 def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
@@ -79,7 +82,7 @@ def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
         straight = _settle(moved, foreseen)
     except SpecError:
         return moved
-    tuned = {n: straight.dimensions[n] for knob in moved.knobs for n in knob}
+    tuned = {n: straight.dimensions[n] for variable in moved.variables for n in variable}
     freed = moved.with_dimensions(tuned)
     clear = all(rule.slack.at(freed.dimensions) > -1e-9 for rule in clearances(freed))
     return freed if clear else _part_way(moved, freed)
@@ -105,7 +108,7 @@ def _opening_width(model: CavityModel, opening: Opening, reached: float, wanted:
     layout = model.layout
     stub = SHORTEST_STUB * layout.guide.width_mm
     middle = sum(layout.extent(opening.span)) / 2
-    walls = [layout.rooms[node].box[1 - opening.axis] for node in (opening.low, opening.high)]
+    walls = [layout.regions[node].box[1 - opening.axis] for node in (opening.low, opening.high)]
     widest = 2 * min(
         abs(end - middle) - stub - 0.004 for wall in walls for end in layout.extent(wall)
     )

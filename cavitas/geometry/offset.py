@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from cavitas.geometry.layout import Box, Feed, Knob, Layout, Span
+from cavitas.geometry.layout import Box, Feed, Layout, Span, Variable
 from cavitas.geometry.linear import Linear, dimension
 
-CUTTER_OFFSET: Knob = ("cutter_offset",)
+CUTTER_OFFSET: Variable = ("cutter_offset",)
 
 
 def with_offset(layout: Layout, offset_mm: float, feeds_too: bool = False) -> Layout:

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 
 from cavitas.geometry.layout import Feed, Layout, Opening
 from cavitas.geometry.linear import Linear
-from cavitas.geometry.planner import Frame, after, around, feed_length_mm, middle
+from cavitas.geometry.plans.planner import Frame, after, around, feed_length_mm, middle
 from cavitas.synthesis.circuit import Circuit
 
 
@@ -41,7 +41,7 @@ def block_nodes(circuit: Circuit) -> list[list[int]]:
 
 
 def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
-    """The block of these nodes. It has the dimensions of the whole, and its own as knobs."""
+    """The block of these nodes. It has the dimensions of the whole, and its own as variables."""
     touching = [o for o in layout.openings if o.low in nodes or o.high in nodes]
     outside = [node for o in touching for node in (o.low, o.high) if node not in nodes]
     ports = [node for node in nodes if node < circuit.ports] + outside
@@ -57,11 +57,13 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
     for axis in (0, 1):
         places[axis].extend(end for cavity in cavities for end in cavity.box[axis])
         places[axis].extend(end for o in touching if o.axis != axis for end in o.span)
-    spreads = [np.ptp([place.gradient(layout.knobs) for place in each], axis=0) for each in places]
+    spreads = [
+        np.ptp([place.gradient(layout.variables) for place in each], axis=0) for each in places
+    ]
     reshapes = np.max(spreads, axis=0) > 1e-9
     held = {opening.driver for opening in cut}
-    knobs = tuple(
-        k for k, own in zip(layout.knobs, reshapes, strict=True) if own and k[0] not in held
+    variables = tuple(
+        k for k, own in zip(layout.variables, reshapes, strict=True) if own and k[0] not in held
     )
 
     matrix = circuit.matrix[np.ix_(order, order)]
@@ -77,9 +79,15 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
         for s in layout.slots
         if s.node in nodes
     )
-    knobs += tuple((slot.driver,) for slot in slots)
+    variables += tuple((slot.driver,) for slot in slots)
     part = Layout(
-        layout.guide, layout.dimensions, tuple(feeds), tuple(cavities), openings, knobs, slots=slots
+        layout.guide,
+        layout.dimensions,
+        tuple(feeds),
+        tuple(cavities),
+        openings,
+        variables,
+        slots=slots,
     )
     cuts = tuple(
         (min(number[o.low], number[o.high]), max(number[o.low], number[o.high])) for o in cut
@@ -93,7 +101,7 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
 def _stand_in(
     layout: Layout, circuit: Circuit, opening: Opening, high: bool, number: dict[int, int]
 ) -> Feed:
-    """A feed in place of the room beyond a cut iris."""
+    """A feed in place of the region beyond a cut iris."""
     guide, frame = layout.guide, Frame(opening.axis, 1 if high else -1, 1)
     start = frame.spans(layout.passage(opening))[1][1]
     length = Linear(round(feed_length_mm(guide, circuit.band.center_ghz), 3))

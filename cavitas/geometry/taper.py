@@ -9,8 +9,8 @@ import numpy as np
 import skrf
 from skrf.media import MLine
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
 
 LINE_OHMS = 50.0
 LEAD_VIAS = 3

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.errors import InputError
-from cavitas.measured.touchstone import MAX_PORTS, Measurement
-from cavitas.networks import frequencies_ghz, make_network, resampled
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import InputError
+from cavitas.core.networks import frequencies_ghz, make_network, resampled
+from cavitas.io.touchstone import MAX_PORTS, Measurement
 
 
 def ports_in_name(path: Path) -> tuple[int, int]:

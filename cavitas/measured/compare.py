@@ -8,19 +8,19 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.acceptance.figures import Figure, Target
 from cavitas.calibration.causes import Cause, dimension_cause, process_cause
-from cavitas.calibration.figures import Figure, Target
 from cavitas.calibration.masks import tuning_frequencies
-from cavitas.errors import InputError
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import InputError
+from cavitas.core.networks import frequencies_ghz, make_network, resampled, thinned
 from cavitas.geometry.layout import Layout
+from cavitas.kinds.topologies import limits
 from cavitas.measured.fitting import Explanation, explain
-from cavitas.networks import frequencies_ghz, make_network, resampled, thinned
-from cavitas.part import Part
+from cavitas.pipeline.part import Part
 from cavitas.spec import Spec, parse_spec
 from cavitas.synthesis.buildable import buildable
 from cavitas.synthesis.circuit import Circuit
-from cavitas.topologies import limits
 
 POOR_FIT = 0.05
 """The rms error in S over which a fit does not explain the data."""

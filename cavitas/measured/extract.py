@@ -8,28 +8,29 @@ import skrf
 from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.errors import InputError
+from cavitas.acceptance.paths import Entry
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.band import Band
+from cavitas.core.errors import InputError
+from cavitas.core.hints import unit_hint
+from cavitas.core.networks import frequencies_ghz, thinned
 from cavitas.measured.rational import first_matrix
-from cavitas.networks import frequencies_ghz, thinned
-from cavitas.spec.base import unit_hint
 from cavitas.spec.topology import MAX_ORDER
-from cavitas.synthesis.circuit import Band, Circuit
-from cavitas.synthesis.paths import Entry
+from cavitas.synthesis.circuit import Circuit
 
 GOOD_RMS = 0.02
 """The rms error in |S11| and |S21|, over |Ω| ≤ 1.5, up to which a fit has succeeded."""
 
 _WINDOW = 2.5
 _CLOSE_RMS = 0.006
-_STRAY_PULL = 0.02
+_PARASITIC_PULL = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
     """A folded circuit behind port lines: S_ij·exp(−j(φ_i + φ_j + (τ_i + τ_j)·Ω)) is the data.
 
-    `strays` are the couplings that a folded filter with that many zeros does not have.
+    `strays` are the parasitic couplings: those that a folded filter with that many zeros does not have.
     `residual` is the rms error in |S11| and |S21| over |Ω| ≤ 1.5, of the circuit alone.
     """
 
@@ -125,7 +126,7 @@ class _Problem:
         ]
         self.places += [(a, b) for a, b in crossing if b - a - 1 <= max(zeros, order - 1)]
         self.entries = [(self.chain[a], self.chain[b]) for a, b in self.places]
-        self.strays = [n for n, (a, b) in enumerate(self.places) if b - a - 1 > zeros]
+        self.parasitics = [n for n, (a, b) in enumerate(self.places) if b - a - 1 > zeros]
         self.blank = Circuit.of_resonators(2, np.zeros((order + 2,) * 2), band)
         self.known = [
             entry for entry in ((0, 0), (1, 0), (1, 1)) if not np.isnan(s[:, *entry]).any()
@@ -176,7 +177,7 @@ class _Problem:
 
     def _errors(self, x: Reals, by_phase: float, by_size: float, slopes: bool) -> Reals:
         picked, lines = np.transpose(self.known), self._lines(x)
-        pull = _STRAY_PULL * np.eye(len(x))[self.strays]
+        pull = _PARASITIC_PULL * np.eye(len(x))[self.parasitics]
         if not slopes:
             model = self._circuit(x).scattering(self.omega)[:, *picked] * lines
             error, size = (
@@ -213,7 +214,7 @@ class _Problem:
             replace(circuit, matrix=circuit.matrix * np.outer(signs, signs) + 0.0),
             tuple(np.angle(np.exp(1j * phases), deg=True).tolist()),
             tuple((x[-2:] * 1e3 / (np.pi * self.band.bandwidth_mhz)).tolist()),
-            tuple((min(self.entries[n]), max(self.entries[n])) for n in self.strays),
+            tuple((min(self.entries[n]), max(self.entries[n])) for n in self.parasitics),
             float(np.sqrt(((np.abs(model) - np.abs(data))[:, :2] ** 2).mean(axis=0)).max()),
             float(np.sqrt((np.abs(model - data) ** 2).mean())),
         )

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import skrf
 
-from cavitas.errors import InputError
+from cavitas.core.errors import InputError
+from cavitas.io.touchstone import Measurement, read_touchstone
 from cavitas.measured.assembly import assemble, ports_in_name
-from cavitas.measured.touchstone import Measurement, read_touchstone
 from cavitas.measured.trl import TrlKit
 
 FilePath = str | PathLike[str]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
-from cavitas.arrays import Complexes, Reals
 from cavitas.calibration.causes import Cause, changed, response_slopes
 from cavitas.calibration.extraction import CircuitModel, feed_transfer, fit_circuit
 from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.core.arrays import Complexes, Reals
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.cavity_model import with_wall_loss
 from cavitas.geometry.layout import Layout
@@ -56,7 +56,7 @@ def explain(
     for _ in range(_ROUNDS):
         here = changed(layout, causes, total)
         s, slopes = response_slopes(here, causes, PlanarFem(), frequency_ghz)
-        model = CircuitModel.like(with_wall_loss(circuit, here), omega, layout.has_shape_knobs)
+        model = CircuitModel.like(with_wall_loss(circuit, here), omega, layout.has_shape_variables)
         feeds = feed_transfer(here, frequency_ghz)
         surrogate = build_surrogate(
             fit_circuit(model, s / feeds, guess), s, slopes * scales[:, None, None, None], feeds

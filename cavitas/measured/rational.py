@@ -7,7 +7,7 @@ lines are then measured and removed, and the residues give a matrix that is turn
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
 
 
 def first_matrix(

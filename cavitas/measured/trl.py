@@ -7,11 +7,11 @@ import numpy as np
 import skrf
 from skrf.calibration import TRL
 
-from cavitas.arrays import Reals
-from cavitas.errors import InputError
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import InputError
+from cavitas.core.networks import make_network, resampled
+from cavitas.io.touchstone import Measurement
 from cavitas.measured.assembly import common_frequencies
-from cavitas.measured.touchstone import Measurement
-from cavitas.networks import make_network, resampled
 
 _MARGIN_DEG = 20
 

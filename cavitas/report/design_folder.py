@@ -5,20 +5,22 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cavitas.export.drawings import named_dimensions, write_board_dxf, write_dimensions, write_dxf
-from cavitas.export.gerber import FAB_FILES, fab_note, write_fab_files
-from cavitas.export.hardware import Housing
-from cavitas.export.solids import write_solids
+from cavitas.core.guide import Guide
+from cavitas.export.board.dxf import write_board_dxf
+from cavitas.export.board.gerber import FAB_FILES, fab_note, write_fab_files
+from cavitas.export.drawings import named_dimensions, write_dimensions
+from cavitas.export.milling.dxf import write_dxf
+from cavitas.export.milling.hardware import Housing
+from cavitas.export.milling.solids import write_solids
+from cavitas.geometry.drawing.solid import write_field_region
 from cavitas.geometry.offset import with_offset
-from cavitas.geometry.solid import write_field_region
-from cavitas.guide import Guide
-from cavitas.networks import touchstone_text
-from cavitas.output import REPORT, check_folder, staged_folder, write_texts
-from cavitas.part import DESIGN_FILE
-from cavitas.pipeline import Design
+from cavitas.io.folders import REPORT, check_folder, staged_folder, write_texts
+from cavitas.io.touchstone_writer import touchstone_text
+from cavitas.pipeline.designs import Design
+from cavitas.pipeline.part import DESIGN_FILE
+from cavitas.pipeline.verification import Verification
 from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
 from cavitas.report.plotter import Plotter, plot_here
-from cavitas.verification import Verification
 
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
 _MILLED = ("cavity.msh", "body.step", "lid.step")

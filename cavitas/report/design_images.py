@@ -1,10 +1,10 @@
 """The images on the page of a design."""
 
-from cavitas.pipeline import Design
-from cavitas.report.circuit_plots import coupling_diagram
-from cavitas.report.images import data_uri
-from cavitas.report.part_plots import field_plot, layout_plot
-from cavitas.report.response_plots import convergence_plot, response_plot
+from cavitas.pipeline.designs import Design
+from cavitas.plotting.circuits import coupling_diagram
+from cavitas.plotting.figures import data_uri
+from cavitas.plotting.parts import field_plot, layout_plot
+from cavitas.plotting.responses import convergence_plot, response_plot
 
 
 def design_images(design: Design) -> dict[str, str]:

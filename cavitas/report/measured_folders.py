@@ -8,16 +8,17 @@ import numpy as np
 import skrf
 import tomli_w
 
-from cavitas.errors import InputError
+from cavitas.core.band import Band
+from cavitas.core.errors import InputError
+from cavitas.core.networks import frequencies_ghz, make_network, thinned
+from cavitas.io.folders import staged_folder
+from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.measured.compare import Comparison
 from cavitas.measured.extract import GOOD_RMS, Extraction
-from cavitas.networks import frequencies_ghz, make_network, thinned, touchstone_text
-from cavitas.output import staged_folder
-from cavitas.report.circuit_plots import coupling_diagram
-from cavitas.report.images import data_uri
+from cavitas.plotting.circuits import coupling_diagram
+from cavitas.plotting.figures import data_uri
+from cavitas.plotting.responses import overlay_plot, response_plot
 from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
-from cavitas.report.response_plots import overlay_plot, response_plot
-from cavitas.synthesis.circuit import Band
 from cavitas.synthesis.denormalise import elements
 
 CORRECTED_SPEC = "corrected.toml"

@@ -7,8 +7,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cavitas.calibration.figures import Figure
-from cavitas.output import write_index
+from cavitas.acceptance.figures import Figure
+from cavitas.io.folders import write_index
 from cavitas.synthesis.circuit import Circuit
 
 

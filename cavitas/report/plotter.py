@@ -16,10 +16,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cavitas.process import available_cores, keep_freed_memory, quick_imports
+from cavitas.core.process import available_cores, keep_freed_memory, quick_imports
 
 if TYPE_CHECKING:
-    from cavitas.pipeline import Design
+    from cavitas.pipeline.designs import Design
 
 Images = dict[str, str]
 Plotter = Callable[["Design"], Callable[[], Images]]
@@ -70,8 +70,8 @@ def plotter_process() -> Iterator[Plotter]:
 def _serve() -> None:
     keep_freed_memory()
     with quick_imports():
+        from cavitas.plotting.figures import data_uri, new_panels
         from cavitas.report.design_images import design_images
-        from cavitas.report.images import data_uri, new_panels
 
         # The first drawing of each kind loads fonts and a backend.
         for raster in (False, True):

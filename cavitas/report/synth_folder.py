@@ -7,19 +7,20 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cavitas.calibration.figures import Figure, Target
+from cavitas.acceptance.figures import Figure, Target
+from cavitas.core.networks import decibels
 from cavitas.geometry.cavity_model import unloaded_q
-from cavitas.geometry.floor_plans import rough_filter
-from cavitas.networks import decibels, touchstone_text
-from cavitas.output import staged_folder
-from cavitas.report.circuit_plots import coupling_diagram
-from cavitas.report.images import data_uri
+from cavitas.geometry.plans.inline import rough_filter
+from cavitas.io.folders import staged_folder
+from cavitas.io.touchstone_writer import touchstone_text
+from cavitas.kinds.topologies import limits
+from cavitas.plotting.circuits import coupling_diagram
+from cavitas.plotting.figures import data_uri
+from cavitas.plotting.responses import phase_plot, response_plot
 from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
-from cavitas.report.response_plots import phase_plot, response_plot
 from cavitas.spec import Spec
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.denormalise import elements, path_summaries
-from cavitas.topologies import limits
 
 
 def circuit_figures(target: Target) -> tuple[Figure, ...]:

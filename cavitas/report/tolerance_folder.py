@@ -6,10 +6,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from cavitas.output import staged_folder
-from cavitas.report.images import COLORS, data_uri, new_figure
+from cavitas.io.folders import staged_folder
+from cavitas.pipeline.tolerances import ToleranceStudy
+from cavitas.plotting.figures import COLORS, data_uri, new_figure
 from cavitas.report.pages import circuit_caption, versions, write_report
-from cavitas.tolerances import ToleranceStudy
 
 
 def save_tolerance(study: ToleranceStudy, folder: str | PathLike[str]) -> None:

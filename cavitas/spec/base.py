@@ -1,11 +1,12 @@
 """What all tables of the spec share: strict keys, forgiving names, and helpful ranges."""
 
-import difflib
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from cavitas.core.hints import nearest, unit_hint
 
 
 class Table(BaseModel):
@@ -20,24 +21,6 @@ class KeyFault(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
-
-
-def nearest(word: str, known: Iterable[str]) -> str:
-    """The known word that is most like this one."""
-
-    def likeness(name: str) -> float:
-        shared = difflib.SequenceMatcher(None, word.lower(), name.lower()).ratio()
-        return shared + 0.15 * (len(name) == len(word))
-
-    return max(known, key=likeness)
-
-
-def unit_hint(value: float, low: float, high: float) -> str:
-    """A question to add to a range error, if a slip in the unit would explain the value."""
-    for factor in (1e-3, 1e3, 1e-6, 1e6, 1e-9):
-        if low <= value * factor <= high:
-            return f"; is the unit wrong, and {value * factor:.6g} meant?"
-    return ""
 
 
 def require_between(key: str, value: float, low: float, high: float, what: str = "") -> None:

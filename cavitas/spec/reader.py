@@ -10,10 +10,11 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from cavitas.errors import InputError, SpecError
-from cavitas.spec.base import KeyFault, Table, nearest
+from cavitas.core.errors import InputError, SpecError
+from cavitas.core.hints import nearest
+from cavitas.io.text_files import read_text
+from cavitas.spec.base import KeyFault, Table
 from cavitas.spec.tables import Spec
-from cavitas.text_files import read_text
 
 MAX_SPEC_BYTES = 1_000_000
 

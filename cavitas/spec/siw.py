@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictFloat, model_validator
 
-from cavitas.guide import LIGHT_MM_GHZ, METALS_S_PER_M, Board, Guide
+from cavitas.core.guide import LIGHT_MM_GHZ, METALS_S_PER_M, Board, Guide
 from cavitas.spec.base import KeyFault, Table, one_of, require_between
 
 USUAL_WEB_MM = 0.2
@@ -112,7 +112,7 @@ class Siw(Table):
 
     def guide(self, frequency_ghz: float) -> Guide:
         """The equivalent guide. By default the frequency is 1.45 times its cutoff."""
-        from cavitas.geometry.siw import equivalent_width_mm, row_spacing_mm, wall_inset_mm
+        from cavitas.core.siw import equivalent_width_mm, row_spacing_mm, wall_inset_mm
 
         assert self.via_diameter_mm and self.via_pitch_mm
         diameter, pitch = round(self.via_diameter_mm, 3), round(self.via_pitch_mm, 3)

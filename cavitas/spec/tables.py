@@ -4,9 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, StrictFloat, model_validator
 
-from cavitas.errors import SpecError
-from cavitas.guide import METALS_S_PER_M, SIZES_MM, Guide
-from cavitas.spec.base import KeyFault, Table, one_of, require_between, unit_hint
+from cavitas.core.errors import SpecError
+from cavitas.core.guide import METALS_S_PER_M, SIZES_MM, Guide
+from cavitas.core.hints import unit_hint
+from cavitas.spec.base import KeyFault, Table, one_of, require_between
 from cavitas.spec.response import Accept, Response
 from cavitas.spec.siw import Siw
 from cavitas.spec.topology import MAX_ORDER, Custom, Topology

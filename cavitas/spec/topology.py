@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, model_validator
 
-from cavitas.spec.base import KeyFault, Table, nearest, one_of
+from cavitas.core.hints import nearest
+from cavitas.spec.base import KeyFault, Table, one_of
 from cavitas.spec.response import ReturnLoss, Zeros
 
 MAX_ORDER = 20

@@ -10,10 +10,11 @@ import math
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from cavitas.errors import SpecError
+from cavitas.core.band import Band
+from cavitas.core.errors import SpecError
 from cavitas.synthesis.builder import Builder
 from cavitas.synthesis.chebyshev import chebyshev_filter
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.synthesis.circuit import Circuit
 
 RING = ("1-2", "1-4", "2-3", "3-4")
 """The couplings of the ring, by the ports that they join."""

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import least_squares
 
-from cavitas.arrays import Reals
-from cavitas.errors import SpecError
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import SpecError
 from cavitas.synthesis.circuit import Circuit
 
 _DETUNING = 12.0
@@ -40,7 +40,7 @@ def buildable(circuit: Circuit) -> Circuit:
         )
         if own * scale[node] ** 2 < 1.5:
             raise SpecError(
-                f"topology.section: the cavity for node {circuit.node_name(node)} would ring too "
+                f"topology.section: the cavity for node {circuit.node_name(node)} would resonate too "
                 "near the band; narrow the band, move the zero nearer, or use another section"
             )
     start = Circuit.of_resonators(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.core.band import Band
+from cavitas.synthesis.circuit import Circuit
 
 
 class Builder:

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from cavitas.arrays import Reals
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
+from cavitas.synthesis.circuit import Circuit
 
 
 def ripple_factor(return_loss_db: float) -> float:

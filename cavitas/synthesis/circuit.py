@@ -12,38 +12,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.networks import make_network
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.band import Band
+from cavitas.core.networks import make_network
 
 _DENSE_NODES = 80
-
-
-@dataclass(frozen=True)
-class Band:
-    """The equiripple band, and the map Ω = (f0/BW)(f/f0 − f0/f) that sends it to −1…1."""
-
-    center_ghz: float
-    bandwidth_mhz: float
-
-    @property
-    def fraction(self) -> float:
-        """BW/f0."""
-        return self.bandwidth_mhz / (1e3 * self.center_ghz)
-
-    def omega(self, frequency_ghz: ArrayLike) -> Reals:
-        """Ω at the given frequencies."""
-        ratio = np.asarray(frequency_ghz, dtype=float) / self.center_ghz
-        return (ratio - 1 / ratio) / self.fraction
-
-    def frequency_ghz(self, omega: ArrayLike) -> Reals:
-        """The frequencies at the given Ω."""
-        half = np.asarray(omega, dtype=float) * self.fraction / 2
-        return self.center_ghz * (half + np.sqrt(1 + half**2))
-
-    def sweep_ghz(self, lowest: float = 0.0, highest: float = np.inf) -> Reals:
-        """The frequencies of reports: Ω from −5 to 5 in 1001 points, where in range."""
-        frequency = self.frequency_ghz(np.linspace(-5, 5, 1001))
-        return frequency[(frequency >= lowest) & (frequency <= highest)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +27,7 @@ class Circuit:
 
         A = M + ΩU − jR − j·diag(f0/(BW·Q)),    S = I + 2j·A⁻¹ over the ports.
 
-    A resonator on its own rings at Ω = −M_ii. `unloaded_q` is None where a node has no loss.
+    A resonator on its own resonates at Ω = −M_ii. `unloaded_q` is None where a node has no loss.
     """
 
     ports: int

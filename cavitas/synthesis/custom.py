@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.sparse.csgraph import shortest_path
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.errors import SpecError
+from cavitas.acceptance.paths import Entry, entry_name
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import SpecError
 from cavitas.synthesis.circuit import Circuit
-from cavitas.synthesis.paths import Entry, entry_name
 from cavitas.synthesis.prototype import Prototype
 
 _STARTS = 60

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavitas.arrays import Reals
-from cavitas.networks import decibels
+from cavitas.acceptance.paths import Entry, Paths
+from cavitas.core.arrays import Reals
+from cavitas.core.networks import decibels
 from cavitas.synthesis.circuit import Circuit
-from cavitas.synthesis.paths import Entry, Paths
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy.linalg import hessenberg
 
-from cavitas.arrays import Reals
-from cavitas.errors import SpecError
+from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
+from cavitas.core.errors import SpecError
 from cavitas.synthesis.builder import Builder
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.prototype import Prototype
 
 

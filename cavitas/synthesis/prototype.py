@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 
-from cavitas.arrays import Complexes, Reals
-from cavitas.errors import SpecError
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import SpecError
 from cavitas.spec.topology import MAX_ORDER
 from cavitas.synthesis.chebyshev import ripple_factor
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag, hessenberg
 
-from cavitas.arrays import Reals
-from cavitas.errors import SpecError
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
+from cavitas.core.errors import SpecError
+from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.extracted_poles import extracted_pole_filter
 from cavitas.synthesis.prototype import Prototype
 

@@ -6,10 +6,11 @@ from itertools import pairwise
 
 from scipy.optimize import brentq
 
-from cavitas.errors import SpecError
+from cavitas.core.band import Band
+from cavitas.core.errors import SpecError
 from cavitas.synthesis.builder import Builder
 from cavitas.synthesis.chebyshev import chebyshev_couplings
-from cavitas.synthesis.circuit import Band, Circuit
+from cavitas.synthesis.circuit import Circuit
 
 
 def eight_port(

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from cavitas.arrays import Reals
+from cavitas.core.arrays import Reals
 
 _MERGED = 0.01
 _THIN = 0.25

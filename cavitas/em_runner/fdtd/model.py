@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cavitas.arrays import Reals
+from cavitas.core.arrays import Reals
+from cavitas.core.guide import FREE_SPACE_OHMS
 from cavitas.em_runner.fdtd.grid import (
     fixed_lines,
     graded_lines,
@@ -18,11 +19,10 @@ from cavitas.em_runner.fdtd.grid import (
 )
 from cavitas.em_runner.fdtd.ports import TAPS, GridPort, place_port
 from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
-from cavitas.geometry.drawing import draw
+from cavitas.geometry.couplings.slot_model import slot_steps
+from cavitas.geometry.drawing.outline import Outline
+from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.outline import Outline
-from cavitas.geometry.slot import slot_steps
-from cavitas.guide import FREE_SPACE_OHMS
 
 _SKIN_MM = 1e-5
 

@@ -10,18 +10,19 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import InputError, SolverError
+from cavitas.core.former_names import formerly
+from cavitas.core.guide import Guide
+from cavitas.core.networks import make_network
+from cavitas.core.process import available_cores
 from cavitas.em_runner.fdtd.model import GridModel, Pulse, build_model
 from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.em_runner.fdtd.ringdown import spectra
 from cavitas.em_runner.solver import Solution
-from cavitas.errors import InputError, SolverError
 from cavitas.geometry.cavity_model import estimate_circuit
-from cavitas.geometry.layout import Knob, Layout
-from cavitas.geometry.symmetry import Mirror, mirrors
-from cavitas.guide import Guide
-from cavitas.networks import make_network
-from cavitas.process import available_cores
+from cavitas.geometry.drawing.symmetry import Mirror, mirrors
+from cavitas.geometry.layout import Layout, Variable
 
 MAX_CELLS = 20_000_000
 MAX_CELL_STEPS = 5e12
@@ -79,7 +80,10 @@ class OpenEms:
     workers: int | None = None
     use_symmetry: bool = True
 
-    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+    @formerly(knobs="variables")
+    def solve(
+        self, layout: Layout, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+    ) -> Solution:
         """S on this one grid, mesh error included."""
         return Solution(self.run(layout, frequency_ghz).network)
 

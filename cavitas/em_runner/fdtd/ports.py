@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.guide import Guide
 from cavitas.em_runner.fdtd.grid import standing_waves
 from cavitas.geometry.layout import Port
-from cavitas.guide import Guide
 
 TAPS = 5
 """Voltages taken across each probe plane, which sets TE10 apart from the next four modes."""

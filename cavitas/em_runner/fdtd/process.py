@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cavitas.errors import SolverError
+from cavitas.core.errors import SolverError
 
 PYTHON_VARIABLE = "CAVITAS_OPENEMS_PYTHON"
 INSTALL_HINT = (

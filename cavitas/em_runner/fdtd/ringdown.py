@@ -7,7 +7,7 @@ the rest of the Fourier sum in closed form, which saves most of a resonator's ru
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
 from cavitas.em_runner.fdtd.model import Pulse
 
 _NOISE = 2e-6

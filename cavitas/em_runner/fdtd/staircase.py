@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from cavitas.geometry.siw import wall_inset_mm
+from cavitas.core.siw import wall_inset_mm
 
 _ROW = 13
 

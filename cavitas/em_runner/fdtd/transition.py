@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
+from cavitas.core.process import available_cores
 from cavitas.em_runner.fdtd.grid import graded_lines, stable_step_ns
 from cavitas.em_runner.fdtd.model import Pulse
 from cavitas.em_runner.fdtd.openems import read_probes, scratch_folder
 from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.geometry.taper import RING_MM, Taper, lead_vias
-from cavitas.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
-from cavitas.process import available_cores
 
 
 def solve_transition(

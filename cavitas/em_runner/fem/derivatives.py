@@ -1,4 +1,4 @@
-"""dS by every knob, from the fields that gave S.
+"""dS by every variable, from the fields that gave S.
 
 The problem is self-adjoint. If the mesh moves with velocity V, then for unit waves into
 ports i and j,
@@ -15,11 +15,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from cavitas.arrays import Complexes, Integers, Reals
+from cavitas.core.arrays import Complexes, Integers, Reals
 from cavitas.em_runner.fem.mesh import PlanarMesh
 from cavitas.em_runner.fem.operators import to_scipy
 from cavitas.em_runner.fem.reduction import Sweep
-from cavitas.geometry.outline import Outline
+from cavitas.geometry.drawing.outline import Outline
 
 _CHUNK = 256
 
@@ -27,7 +27,7 @@ _CHUNK = 256
 def shape_derivatives(
     planar: PlanarMesh, outline: Outline, space: ngsolve.FESpace, sweep: Sweep
 ) -> Complexes:
-    """dS per mm as [knob, frequency, out, in], for the knobs that the outline was drawn with."""
+    """dS per mm as [variable, frequency, out, in], for the variables that the outline was drawn with."""
     slopes = _hat_slopes(planar)
     velocity = _mesh_velocity(planar, outline, slopes)
     strain = np.einsum("tca,tcbk->abtk", slopes, velocity[planar.triangles])
@@ -35,8 +35,8 @@ def shape_derivatives(
     growth = strain[0, 0] + strain[1, 1]
 
     sweep = sweep.compressed()
-    size, knobs = sweep.basis.shape[1], velocity.shape[2]
-    stiffness, mass = np.zeros((2, knobs, size, size))
+    size, variables = sweep.basis.shape[1], velocity.shape[2]
+    stiffness, mass = np.zeros((2, variables, size, size))
     weights, fields, elements = _samples(space, sweep.basis)
     parents = _parents(planar, slopes)
     counts = np.array([len(points) for points in elements])
@@ -62,7 +62,7 @@ def _hat_slopes(planar: PlanarMesh) -> Reals:
 
 
 def _mesh_velocity(planar: PlanarMesh, outline: Outline, slopes: Reals) -> Reals:
-    """V as [point, axis, knob]: that of the walls on the boundary, and harmonic inside."""
+    """V as [point, axis, variable]: that of the walls on the boundary, and harmonic inside."""
     edges = outline.edges
     on_wall = planar.wall_edge >= 0
     which = planar.wall_edge[on_wall]

@@ -12,8 +12,8 @@ from netgen.geom2d import SplineGeometry
 from netgen.meshing import Mesh, MeshingParameters, NgException
 from scipy.spatial import KDTree
 
-from cavitas.arrays import Integers, Reals
-from cavitas.geometry.outline import Outline, Posts, Spot
+from cavitas.core.arrays import Integers, Reals
+from cavitas.geometry.drawing.outline import Outline, Posts, Spot
 
 _LAYER_RATIO = 0.15
 

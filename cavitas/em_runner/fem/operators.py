@@ -9,8 +9,8 @@ import numpy as np
 from ngsolve import ds, dx, grad
 from scipy import sparse
 
-from cavitas.arrays import Reals
-from cavitas.geometry.outline import Outline
+from cavitas.core.arrays import Reals
+from cavitas.geometry.drawing.outline import Outline
 
 PORT_MODES = 3
 """So many modes leave each port without reflection: TE10 to TE30, or TEM and the next two."""

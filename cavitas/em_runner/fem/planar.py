@@ -13,7 +13,10 @@ import ngsolve
 import numpy as np
 from netgen.meshing import NgException
 
-from cavitas.arrays import Reals
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import SolverError
+from cavitas.core.former_names import formerly
+from cavitas.core.networks import make_network
 from cavitas.em_runner.fem.derivatives import shape_derivatives
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
 from cavitas.em_runner.fem.operators import Operators, assemble
@@ -21,11 +24,9 @@ from cavitas.em_runner.fem.post_derivatives import post_derivatives
 from cavitas.em_runner.fem.reduction import Sweep, reduce
 from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
-from cavitas.errors import SolverError
-from cavitas.geometry.drawing import Shape, draw
-from cavitas.geometry.layout import Knob
-from cavitas.geometry.outline import Outline
-from cavitas.networks import make_network
+from cavitas.geometry.drawing.outline import Outline
+from cavitas.geometry.drawing.shapes import Shape, draw
+from cavitas.geometry.layout import Variable
 
 MAX_UNKNOWNS = 2_000_000
 
@@ -42,19 +43,24 @@ class PlanarFem:
         """Settings whose error is far smaller, on another mesh: the basis of error estimates."""
         return PlanarFem(self.order + 1, self.layers + 1, self.elements_per_width * 1.2)
 
-    def solve(self, layout: Shape, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
-        """S at the port planes, and its derivative by each knob."""
-        outline = draw(layout, knobs)
+    @formerly(knobs="variables")
+    def solve(
+        self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+    ) -> Solution:
+        """S at the port planes, and its derivative by each variable."""
+        outline = draw(layout, variables)
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
         planar, operators = self._assemble(layout, outline, frequency_ghz)
         inlets = partial(slot_inlets, layout, outline.spots)
         reduced = reduce(operators, layout.guide, frequency_ghz, inlets)
         sweep, derivatives = reduced.sweep(frequency_ghz, inlets), None
-        if knobs and outline.posts:
+        if variables and outline.posts:
             derivatives = post_derivatives(outline.posts, operators, sweep)
-        elif knobs:
+        elif variables:
             derivatives = shape_derivatives(planar, outline, operators.space, sweep)
-            derivatives += slot_derivatives(layout, outline.spots, knobs, reduced, frequency_ghz)
+            derivatives += slot_derivatives(
+                layout, outline.spots, variables, reduced, frequency_ghz
+            )
         field = partial(_field, planar, sweep, operators.space.globalorder, frequency_ghz)
         return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
 

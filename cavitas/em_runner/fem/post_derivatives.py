@@ -8,14 +8,14 @@ import ngsolve
 import numpy as np
 from scipy.spatial import KDTree
 
-from cavitas.arrays import Complexes
+from cavitas.core.arrays import Complexes
 from cavitas.em_runner.fem.operators import Operators, to_scipy
 from cavitas.em_runner.fem.reduction import Sweep
-from cavitas.geometry.outline import Posts
+from cavitas.geometry.drawing.outline import Posts
 
 
 def post_derivatives(posts: Posts, operators: Operators, sweep: Sweep) -> Complexes:
-    """dS per mm as [knob, frequency, out, in]."""
+    """dS per mm as [variable, frequency, out, in]."""
     sweep, space = sweep.compressed(), operators.space
     slopes = sweep.basis / operators.wall_offset
     u, v = space.TnT()

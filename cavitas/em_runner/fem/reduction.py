@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import SolverError
+from cavitas.core.guide import Guide
 from cavitas.em_runner.fem.operators import Operators
-from cavitas.errors import SolverError
-from cavitas.guide import Guide
 
 _TOLERANCE = 1e-5
 _MAX_BLOCKS = 120

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.former_names import formerly
 from cavitas.em_runner.fem.reduction import Inlet, Projection
-from cavitas.geometry.drawing import Shape
-from cavitas.geometry.layout import Knob, Layout
-from cavitas.geometry.outline import Spot
-from cavitas.geometry.slot import plate_admittance, slot_model, strength
+from cavitas.geometry.couplings.slot_model import plate_admittance, slot_model, strength
+from cavitas.geometry.drawing.outline import Spot
+from cavitas.geometry.drawing.shapes import Shape
+from cavitas.geometry.layout import Layout, Variable
 
 _STEP_MM = 1e-3
 
@@ -36,10 +37,11 @@ def slot_inlets(shape: Shape, spots: Sequence[Spot], frequency_ghz: Reals) -> di
     return inlets
 
 
+@formerly(knobs="variables")
 def slot_derivatives(
     shape: Shape,
     spots: Sequence[Spot],
-    knobs: Sequence[Knob],
+    variables: Sequence[Variable],
     reduced: Projection,
     frequency_ghz: Reals,
 ) -> Complexes | float:
@@ -54,13 +56,13 @@ def slot_derivatives(
     felt = {name for slot in shape.slots for name in (slot.driver, slot.feed)}
     for slot in shape.slots:
         felt |= {
-            name for low, high in shape.rooms[slot.cavity].box for name in (high - low).weights
+            name for low, high in shape.regions[slot.cavity].box for name in (high - low).weights
         }
     return np.array(
         [
-            (response(shape.moved([knob], [_STEP_MM])) - here) / _STEP_MM
-            if felt & set(knob)
+            (response(shape.moved([variable], [_STEP_MM])) - here) / _STEP_MM
+            if felt & set(variable)
             else 0 * here
-            for knob in knobs
+            for variable in variables
         ]
     )

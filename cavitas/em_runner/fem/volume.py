@@ -14,18 +14,19 @@ import numpy as np
 from netgen import occ
 from netgen.meshing import NgException
 
-from cavitas.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import InputError, SolverError
+from cavitas.core.former_names import formerly
+from cavitas.core.networks import make_network
+from cavitas.core.process import available_cores
 from cavitas.em_runner.fem.operators import factorised, load_vector
 from cavitas.em_runner.fem.reduction import reduce
 from cavitas.em_runner.solver import Solution
-from cavitas.errors import InputError, SolverError
-from cavitas.geometry.drawing import draw
-from cavitas.geometry.layout import Knob, Layout, Port
-from cavitas.geometry.slot import slot_steps
-from cavitas.geometry.solid import write_field_region
-from cavitas.geometry.symmetry import Mirror, mirrors
-from cavitas.networks import make_network
-from cavitas.process import available_cores
+from cavitas.geometry.couplings.slot_model import slot_steps
+from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.drawing.solid import write_field_region
+from cavitas.geometry.drawing.symmetry import Mirror, mirrors
+from cavitas.geometry.layout import Layout, Port, Variable
 
 MAX_UNKNOWNS = 900_000
 
@@ -44,7 +45,10 @@ class VolumeFem:
     elements_per_width: float = 3.5
     use_symmetry: bool = True
 
-    def solve(self, layout: Layout, frequency_ghz: Reals, knobs: Sequence[Knob] = ()) -> Solution:
+    @formerly(knobs="variables")
+    def solve(
+        self, layout: Layout, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+    ) -> Solution:
         """S at the port planes."""
         if layout.guide.board:
             raise InputError("the 3D FEM solves milled parts; an SIW is exactly planar")

@@ -1,0 +1,28 @@
+"""The commented example specs that `init` writes."""
+
+from os import PathLike
+from pathlib import Path
+
+from cavitas.core.errors import InputError
+from cavitas.io.folders import write_file
+
+
+def example_specs() -> dict[str, Path]:
+    """The examples by name. A wheel carries them in the package, a checkout beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def write_example(case: str, path: str | PathLike[str] | None = None) -> Path:
+    """Write an example spec, by default as CASE.toml here. Never overwrites another text."""
+    examples = example_specs()
+    name = case.removesuffix(".toml").lower().replace("-", "_")
+    found = examples.get({"four_port": "four_port_side_wall"}.get(name, name))
+    if found is None:
+        raise InputError(f"{case!r} is not an example; choose from {', '.join(examples)}")
+    target, text = Path(path or f"{name}.toml"), found.read_text(encoding="utf-8")
+    # Nothing can begin with this signature, so an edited copy is safe.
+    if not (target.is_file() and target.read_bytes() == text.encode()):
+        write_file(target, text, signature="\0")
+    return target

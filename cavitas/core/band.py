@@ -1,0 +1,38 @@
+"""A pass band, and its map to the low-pass frequency Ω."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cavitas.core.arrays import Reals
+
+
+@dataclass(frozen=True)
+class Band:
+    """The equiripple band, and the map Ω = (f0/BW)(f/f0 − f0/f) that sends it to −1…1."""
+
+    center_ghz: float
+    bandwidth_mhz: float
+
+    @property
+    def fraction(self) -> float:
+        """BW/f0."""
+        return self.bandwidth_mhz / (1e3 * self.center_ghz)
+
+    def omega(self, frequency_ghz: ArrayLike) -> Reals:
+        """Ω at the given frequencies."""
+        ratio = np.asarray(frequency_ghz, dtype=float) / self.center_ghz
+        return (ratio - 1 / ratio) / self.fraction
+
+    def frequency_ghz(self, omega: ArrayLike) -> Reals:
+        """The frequencies at the given Ω."""
+        half = np.asarray(omega, dtype=float) * self.fraction / 2
+        return self.center_ghz * (half + np.sqrt(1 + half**2))
+
+    def sweep_ghz(self, lowest: float = 0.0, highest: float = np.inf) -> Reals:
+        """The frequencies of reports: Ω from −5 to 5 in 1001 points, where in range."""
+        frequency = self.frequency_ghz(np.linspace(-5, 5, 1001))
+        return frequency[(frequency >= lowest) & (frequency <= highest)]

@@ -1,0 +1,194 @@
+"""Rectangular guides, milled or on a board: standard sizes, metals, and how they are made."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cavitas.core.arrays import Complexes, Reals
+
+LIGHT_MM_GHZ = 299.792458
+"""The speed of light, in mm·GHz."""
+
+FREE_SPACE_OHMS = 376.7303
+
+_MU0 = 1.25663706e-6
+
+SIZES_MM = {
+    "WR2300": (584.2, 292.1),
+    "WR2100": (533.4, 266.7),
+    "WR1800": (457.2, 228.6),
+    "WR1500": (381.0, 190.5),
+    "WR1150": (292.1, 146.05),
+    "WR975": (247.65, 123.825),
+    "WR770": (195.58, 97.79),
+    "WR650": (165.1, 82.55),
+    "WR510": (129.54, 64.77),
+    "WR430": (109.22, 54.61),
+    "WR340": (86.36, 43.18),
+    "WR284": (72.136, 34.036),
+    "WR229": (58.166, 29.083),
+    "WR187": (47.549, 22.149),
+    "WR159": (40.386, 20.193),
+    "WR137": (34.849, 15.799),
+    "WR112": (28.499, 12.624),
+    "WR102": (25.908, 12.954),
+    "WR90": (22.86, 10.16),
+    "WR75": (19.05, 9.525),
+    "WR62": (15.799, 7.899),
+    "WR51": (12.954, 6.477),
+    "WR42": (10.668, 4.318),
+    "WR34": (8.636, 4.318),
+    "WR28": (7.112, 3.556),
+    "WR22": (5.69, 2.845),
+    "WR19": (4.775, 2.388),
+    "WR15": (3.759, 1.88),
+    "WR12": (3.099, 1.549),
+    "WR10": (2.54, 1.27),
+    "WR8": (2.032, 1.016),
+    "WR6": (1.651, 0.826),
+    "WR7": (1.651, 0.826),
+    "WR5": (1.295, 0.648),
+    "WR4": (1.092, 0.546),
+    "WR3": (0.864, 0.432),
+}
+"""Inside width and height of the EIA sizes, to 1 µm."""
+
+METALS_S_PER_M = {
+    "aluminium": 3.5e7,
+    "aluminum": 3.5e7,
+    "brass": 1.5e7,
+    "copper": 5.8e7,
+    "gold": 4.1e7,
+    "silver": 6.2e7,
+}
+"""Bulk conductivity at room temperature, for a smooth surface."""
+
+EXPANSION_PPM_PER_K = {
+    "aluminium": 23,
+    "aluminum": 23,
+    "brass": 19,
+    "copper": 17,
+    "gold": 14,
+    "silver": 19,
+}
+
+
+@dataclass(frozen=True)
+class Board:
+    """How the walls of an SIW are drilled. `port_width_mm` is the feeds' equivalent width."""
+
+    via_diameter_mm: float
+    via_pitch_mm: float
+    min_web_mm: float
+    port_width_mm: float
+    copper_um: float = 35.0
+    substrate: str | None = None
+
+    @property
+    def closest_mm(self) -> float:
+        """The least distance between two via centres."""
+        return self.via_diameter_mm + self.min_web_mm
+
+    def drilled_with(self, diameter_mm: float) -> Board:
+        """The same board from another drill. Its feeds' equivalent width changes with it."""
+        # Loaded late, since reading a milled part's spec needs no SciPy.
+        from cavitas.core.siw import wall_inset_mm
+
+        pitch = self.via_pitch_mm
+        diameter_mm = min(max(diameter_mm, self.via_diameter_mm / 2), 0.99 * self.closest_mm)
+        growth = wall_inset_mm(diameter_mm, pitch) - wall_inset_mm(self.via_diameter_mm, pitch)
+        web, width = self.closest_mm - diameter_mm, self.port_width_mm - 2 * growth
+        return replace(self, via_diameter_mm=diameter_mm, min_web_mm=web, port_width_mm=width)
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A guide and the way its parts are made. No conductivity means perfect walls.
+
+    With a `board` it is the solid-walled equivalent of an SIW, and a row of vias stands on the
+    centre line of each wall. `spacing_mm` is kept between walls that are not shared.
+    """
+
+    width_mm: float
+    height_mm: float
+    wall_mm: float
+    cutter_radius_mm: float = 0.0
+    conductivity_s_per_m: float | None = None
+    permittivity: float = 1.0
+    loss_tangent: float = 0.0
+    board: Board | None = None
+    spacing_mm: float = 0.0
+
+    @property
+    def speed(self) -> float:
+        """The speed of light in the filling, in mm·GHz."""
+        return LIGHT_MM_GHZ / math.sqrt(self.permittivity)
+
+    def wavenumber(self, frequency_ghz: float) -> float:
+        """k in the filling, in rad/mm."""
+        return 2 * math.pi * frequency_ghz / self.speed
+
+    @property
+    def port_width_mm(self) -> float:
+        """The width of the solid-walled guide that a port sees."""
+        return self.board.port_width_mm if self.board else self.width_mm
+
+    @property
+    def apart_mm(self) -> float:
+        """The least distance between two cavities or feeds that do not share a wall."""
+        return self.wall_mm + (self.board.closest_mm if self.board else self.spacing_mm)
+
+    @property
+    def size(self) -> str | None:
+        """The standard size that has this width and height, if any."""
+        for name, (width, height) in () if self.board else SIZES_MM.items():
+            if max(abs(self.width_mm - width), abs(self.height_mm - height)) < 1e-3 * width:
+                return name
+        return None
+
+    @property
+    def cutoff_ghz(self) -> float:
+        """Cutoff of TE10."""
+        return self.speed / (2 * self.width_mm)
+
+    @property
+    def second_cutoff_ghz(self) -> float:
+        """Cutoff of the next mode, TE20 or TE01."""
+        return self.speed / max(self.width_mm, 2 * self.height_mm)
+
+    @property
+    def usable_ghz(self) -> tuple[float, float]:
+        """The single-mode range, less 2 % at each end."""
+        return 1.02 * self.cutoff_ghz, 0.98 * self.second_cutoff_ghz
+
+    def k_squared(self, frequency_ghz: Reals) -> tuple[Complexes, Complexes]:
+        """k² with the loss of filling, floor and lid; and how far back the side walls seem to be.
+
+        A good conductor is a perfect one moved back by (1 − j)·δ/2. For the floor and lid that
+        turns k² into k²·(1 + (1 − j)·δ/b).
+        """
+        offset = (0.5 - 0.5j) * self.skin_depth_mm(1.0) / frequency_ghz**0.5
+        filling = (1 - 1j * self.loss_tangent) * (1 + 2 * offset / self.height_mm)
+        return (self.wavenumber(1.0) * frequency_ghz) ** 2 * filling, offset
+
+    def phase_constant(self, frequency_ghz: Reals) -> Complexes:
+        """β − jα of TE10 in a feed, per mm."""
+        k_squared, offset = self.k_squared(frequency_ghz)
+        return (k_squared - (math.pi / (self.port_width_mm + 2 * offset)) ** 2) ** 0.5
+
+    def solid(self) -> Guide:
+        """An SIW's equivalent with real solid walls, which still leaves room for the vias."""
+        return replace(self, board=None, spacing_mm=self.apart_mm - self.wall_mm)
+
+    def lossless(self) -> Guide:
+        """A copy with perfectly conducting walls and a lossless filling."""
+        return replace(self, conductivity_s_per_m=None, loss_tangent=0.0)
+
+    def skin_depth_mm(self, frequency_ghz: float) -> float:
+        """δ = 1/√(π·f·µ0·σ); zero for a lossless guide."""
+        if self.conductivity_s_per_m is None:
+            return 0.0
+        return 1e3 / math.sqrt(math.pi * frequency_ghz * 1e9 * _MU0 * self.conductivity_s_per_m)

@@ -1,0 +1,1 @@
+"""What a board house gets: artwork, Gerber and drill files."""

@@ -1,0 +1,1 @@
+"""What a machine shop gets: the housing, its solids and its plan."""

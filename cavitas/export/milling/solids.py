@@ -1,0 +1,72 @@
+"""STEP solids of the field region, body and lid, and a volume mesh with named ports."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cavitas.export.milling.hardware import Hole, Housing
+from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
+from cavitas.geometry.drawing.solid import extruded, field_region, plane_region, top_feeds
+from cavitas.geometry.layout import Layout
+
+
+def write_solids(layout: Layout, pocket: Layout, housing: Housing, folder: Path) -> None:
+    """Write cavity.step, cavity.msh, body.step and lid.step, in mm with the floor at z = 0.
+
+    `pocket` is the layout as the body is drawn, which differs if the cutter is known to run wide.
+    """
+    height, plate = layout.guide.height_mm, housing.plate_mm
+    with gmsh_session() as gmsh:
+        with gmsh_model(gmsh, "cavity") as occ:
+            volume = field_region(occ, layout)
+            occ.synchronize()
+            gmsh.write(str(folder / "cavity.step"))
+            _write_mesh(gmsh, layout, volume, folder / "cavity.msh")
+        with gmsh_model(gmsh, "body") as occ:
+            stock = _prism(occ, housing.stock, -plate, height)
+            _cut(occ, stock, [plane_region(occ, pocket)], housing.body_holes)
+            gmsh.write(str(folder / "body.step"))
+        with gmsh_model(gmsh, "lid") as occ:
+            lid = _prism(occ, housing.stock, height, height + housing.lid_mm)
+            _cut(occ, lid, top_feeds(occ, layout), housing.lid_holes)
+            gmsh.write(str(folder / "lid.step"))
+
+
+def _prism(occ: Any, plan: shapely.Polygon, bottom: float, top: float) -> int:
+    points = [occ.addPoint(x, y, bottom) for x, y in plan.exterior.coords[:-1]]
+    lines = [occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]], strict=True)]
+    face = occ.addPlaneSurface([occ.addCurveLoop(lines)])
+    return extruded(occ, face, top - bottom)
+
+
+def _cut(occ: Any, stock: int, pockets: Sequence[int], holes: Sequence[Hole]) -> None:
+    drills = [
+        occ.addCylinder(*hole.mouth_mm, *hole.depth_mm, hole.diameter_mm / 2) for hole in holes
+    ]
+    if tools := [(3, tag) for tag in (*pockets, *drills)]:
+        occ.cut([(3, stock)], tools)
+    occ.synchronize()
+
+
+def _write_mesh(gmsh: Any, layout: Layout, volume: int, path: Path) -> None:
+    model = gmsh.model
+    faces = {tag: model.occ.getCenterOfMass(2, tag) for _, tag in model.getEntities(2)}
+    for number, port in enumerate(layout.ports, start=1):
+        face = min(faces, key=lambda tag: np.linalg.norm(np.subtract(faces[tag], port.center_mm)))
+        model.addPhysicalGroup(2, [face], number, f"port{number}")
+        del faces[face]
+    model.addPhysicalGroup(2, list(faces), len(layout.ports) + 1, "walls")
+    model.addPhysicalGroup(3, [volume], len(layout.ports) + 2, "air")
+    for name, value in {
+        "Mesh.MeshSizeMax": layout.guide.width_mm / 6,
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.MinimumCircleNodes": 8,
+        "Mesh.Smoothing": 0,
+        "Mesh.MshFileVersion": 2.2,
+    }.items():
+        gmsh.option.setNumber(name, value)
+    model.mesh.generate(3)
+    gmsh.write(str(path))

@@ -1,0 +1,1 @@
+"""The elements that couple cavities and ports, and their models."""

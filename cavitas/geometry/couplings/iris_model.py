@@ -1,0 +1,89 @@
+"""One thick inductive iris between two guides, by mode matching."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavitas.core.arrays import Reals
+
+_IRIS_MODES = 24
+
+
+@dataclass(frozen=True)
+class Side:
+    """The guide on one side of an iris.
+
+    It spans `low`…`high` across the wall, carries the TE_m0 wave with m = `mode`, and ends in
+    a short after `depth`, which only its other modes feel.
+    """
+
+    low: float
+    high: float
+    mode: int = 1
+    depth: float = math.inf
+
+    def phase_constant(self, k: float) -> float:
+        """β of the wanted wave, in rad/mm, kept off zero for a side near cutoff."""
+        return math.sqrt(
+            max(k**2 - (self.mode * math.pi / (self.high - self.low)) ** 2, k**2 / 400)
+        )
+
+
+@dataclass(frozen=True)
+class Inverter:
+    """An iris as a normalised impedance inverter K that lies some way behind each face.
+
+    |S21| = 2K/(1 + K²). The `extensions_mm` lengthen the cavities: they are the iris loading.
+    """
+
+    k: float
+    extensions_mm: tuple[float, float]
+
+
+def iris_inverter(
+    k: float, gap: tuple[float, float], thickness: float, sides: tuple[Side, Side]
+) -> Inverter:
+    """Match the fields on both faces of an iris, at wavenumber `k`.
+
+    The unknowns are the amplitudes of the iris's own modes on each face. With Y their admittance
+    to the iris and to the unwanted guide modes, and P their overlap with the two wanted waves,
+    the normalised reactance is x = √β·PᵀY⁻¹P·√β and S = (jx − 1)(jx + 1)⁻¹.
+    """
+    width = gap[1] - gap[0]
+    inner = np.arange(1, _IRIS_MODES + 1) * np.pi / width
+    gamma = np.sqrt(inner**2 - k**2 + 0j) + 1e-12
+    transit = np.exp(-gamma * thickness)
+    own = np.diag((gamma * (1 + transit**2) / (1 - transit**2)).real)
+    mutual = np.diag((-2 * gamma * transit / (1 - transit**2)).real)
+    admittance = np.block([[own, mutual], [mutual, own]])
+    wanted = np.zeros((2 * _IRIS_MODES, 2))
+    betas = np.array([side.phase_constant(k) for side in sides])
+    for n, side in enumerate(sides):
+        face = slice(n * _IRIS_MODES, (n + 1) * _IRIS_MODES)
+        # Both expansions resolve the same detail, which is what makes mode matching converge.
+        ratio = _IRIS_MODES * (side.high - side.low) / width
+        order = np.arange(1, max(math.ceil(ratio), side.mode) + 1)
+        outer = order * np.pi / (side.high - side.low)
+        overlap = _overlap(inner, outer, gap, side)
+        decay = np.sqrt(outer**2 - k**2 + 0j) + 1e-12
+        load = (decay if math.isinf(side.depth) else decay / np.tanh(decay * side.depth)).real
+        load *= np.clip(ratio + 1 - order, 0, 1) * (order != side.mode)
+        admittance[face, face] += (overlap * load) @ overlap.T
+        wanted[face, n] = overlap[:, side.mode - 1] * math.sqrt(betas[n])
+    reactance = wanted.T @ np.linalg.solve(admittance, wanted)
+    s = np.linalg.solve(1j * reactance + np.eye(2), 1j * reactance - np.eye(2))
+    phases = np.mod(-np.angle(-np.diag(s)) + 0.5, 2 * np.pi) - 0.5
+    first, second = phases / (2 * betas)
+    return Inverter(float(abs(s[0, 1]) / (1 + abs(s[0, 0]))), (float(first), float(second)))
+
+
+def _overlap(inner: Reals, outer: Reals, gap: tuple[float, float], side: Side) -> Reals:
+    """∫ of each unit iris mode times each unit guide mode, over the gap."""
+    width = gap[1] - gap[0]
+    shift = outer * (gap[0] - side.low)
+    beat = (outer - inner[:, None]) * width / 2
+    # The iris modes are whole half waves, so the term in outer + inner is a multiple of this one.
+    both = 2 * inner[:, None] / (outer + inner[:, None])
+    mean = both * np.sinc(beat / np.pi) * np.cos(beat + shift)
+    return mean * math.sqrt(width / (side.high - side.low))

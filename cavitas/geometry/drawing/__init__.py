@@ -1,0 +1,1 @@
+"""From a layout to the drawn shape that solvers and exporters read."""

@@ -1,0 +1,86 @@
+"""A guarded gmsh session. gmsh is global state, and its STEP writer prints to standard output."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from cavitas.core.errors import SolverError
+
+LIBRARIES = "libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 libxinerama1"
+
+_LOCK = threading.Lock()
+
+
+def import_gmsh() -> Any:
+    """The gmsh module. Raises `SolverError` with the cure if its shared libraries are missing."""
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise SolverError(
+            f"gmsh cannot be loaded ({error}); run `sudo apt-get install {LIBRARIES}`"
+        ) from error
+    return gmsh
+
+
+@contextmanager
+def gmsh_session() -> Iterator[Any]:
+    """gmsh, initialised and silent, for one thread at a time."""
+    gmsh = import_gmsh()
+    with _LOCK, _silent():
+        borrowed = gmsh.isInitialized()
+        if not borrowed:
+            with _signals_kept():
+                gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            gmsh.option.setNumber("General.Terminal", 0)
+            yield gmsh
+        finally:
+            if not borrowed:
+                with _signals_kept():
+                    gmsh.finalize()
+
+
+@contextmanager
+def gmsh_model(gmsh: Any, name: str) -> Iterator[Any]:
+    """A model of its own, as its OpenCASCADE interface."""
+    gmsh.model.add(name)
+    try:
+        yield gmsh.model.occ
+    finally:
+        gmsh.model.remove()
+
+
+@contextmanager
+def _signals_kept() -> Iterator[None]:
+    """gmsh resets signal handlers, after which a broken pipe would end the process.
+
+    Python's own `signal` module cannot put them back from a worker thread, but its C API can.
+    """
+    address, number = ctypes.c_void_p, ctypes.c_int
+    get = ctypes.PYFUNCTYPE(address, number)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(address, number, address)(("PyOS_setsig", ctypes.pythonapi))
+    before = {each: get(each) for each in signal.valid_signals()}
+    try:
+        yield
+    finally:
+        for each, handler in before.items():
+            if get(each) != handler:
+                put(each, handler)
+
+
+@contextmanager
+def _silent() -> Iterator[None]:
+    sys.stdout.flush()
+    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(sink, 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(sink)

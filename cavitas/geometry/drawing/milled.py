@@ -1,0 +1,115 @@
+"""The outline of a layout that is milled from metal."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from cavitas.core.former_names import formerly
+from cavitas.geometry.drawing.outline import Edge, Outline, Vertex, cross
+from cavitas.geometry.layout import Feed, Layout, Variable
+from cavitas.geometry.linear import Linear
+
+_SAME_MM = 1e-7
+
+
+@formerly(knobs="variables")
+def milled_outline(layout: Layout, variables: Sequence[Variable] = ()) -> Outline:
+    """Trace the walls and round the inside corners as the cutter leaves them."""
+    loops = [
+        _fillet(loop, layout.guide.cutter_radius_mm) for loop in _sharp_loops(layout, variables)
+    ]
+    loops.sort(key=lambda loop: -sum(cross(e.start.point, e.end.point) for e in loop))
+    return Outline(tuple(loops))
+
+
+def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[list[Edge]]:
+    """Walk counter-clockwise around each region, and through every opening on the way."""
+    vertices: dict[tuple[float, ...], Vertex] = {}
+    leaving: dict[Vertex, Edge] = {}
+
+    def vertex(axis: int, along: Linear, across: Linear) -> Vertex:
+        x, y = (across, along) if axis else (along, across)
+        point = (x.at(layout.dimensions), y.at(layout.dimensions))
+        if point not in vertices:
+            velocity = np.array([x.gradient(variables), y.gradient(variables)])
+            vertices[point] = Vertex(np.array(point), velocity)
+        return vertices[point]
+
+    for region in layout.regions.values():
+        for axis, high in ((0, True), (1, True), (0, False), (1, False)):
+            level = region.box[axis][high]
+            backward = high == bool(axis)
+            low_end, high_end = region.box[1 - axis]
+            here = sorted(
+                (
+                    o
+                    for o in layout.openings
+                    if (o.axis, (o.high, o.low)[high]) == (axis, region.node)
+                ),
+                key=lambda opening: layout.extent(opening.span),
+                reverse=backward,
+            )
+            is_port = isinstance(region, Feed) and (region.axis, region.outward > 0) == (axis, high)
+            start = vertex(axis, level, high_end if backward else low_end)
+            for opening in here:
+                near, far = opening.span[::-1] if backward else opening.span
+                mouth = vertex(axis, level, near)
+                beyond = vertex(axis, layout.passage(opening)[axis][high], near)
+                leaving[start] = Edge(start, mouth)
+                leaving[mouth] = Edge(mouth, beyond)
+                start = vertex(axis, level, far)
+            end = vertex(axis, level, low_end if backward else high_end)
+            leaving[start] = Edge(start, end, port=region.node if is_port else None)
+
+    loops = []
+    while leaving:
+        loop = [leaving.pop(next(iter(leaving)))]
+        while loop[-1].end in leaving:
+            loop.append(leaving.pop(loop[-1].end))
+        loops.append(loop)
+    return loops
+
+
+def _fillet(loop: list[Edge], radius: float) -> tuple[Edge, ...]:
+    corners = [_corner(*pair, radius) for pair in pairwise([loop[-1], *loop])]
+    edges = []
+    for edge, (corner, following) in zip(loop, pairwise([*corners, corners[0]]), strict=True):
+        if corner.center is not None:
+            edges.append(corner)
+        if np.linalg.norm(following.start.point - corner.end.point) > _SAME_MM:
+            edges.append(Edge(corner.end, following.start, None, edge.port, corner.reentrant))
+    # A fillet that has used up an iris face starts at that face's sharp edge.
+    sharp = {corner.start for corner in corners if corner.reentrant}
+    return tuple(Edge(e.start, e.end, e.center, e.port, e.start in sharp) for e in edges)
+
+
+def _corner(before: Edge, after: Edge, radius: float) -> Edge:
+    """The fillet between two edges, or an edge of no length where the corner stays sharp."""
+    corner = after.start
+    back, ahead = before.start.point - corner.point, after.end.point - corner.point
+    reentrant = cross(ahead, back) < 0
+    if reentrant or radius == 0 or before.port is not None or after.port is not None:
+        return Edge(corner, corner, reentrant=reentrant)
+
+    def tangent(toward: Vertex, other: Vertex) -> Vertex:
+        """Where the cutter leaves the wall that runs toward one neighbour."""
+        wall, face = toward.point - corner.point, other.point - corner.point
+        wall_mm, face_mm = float(np.linalg.norm(wall)), float(np.linalg.norm(face))
+        if wall_mm < radius + _SAME_MM:
+            return toward
+        # An iris face shorter than the radius stops the cutter with its edge.
+        short = max(radius - face_mm, 0.0)
+        setback = math.sqrt(radius**2 - short**2)
+        slide = short / setback * (face / face_mm) @ (other.velocity - corner.velocity)
+        direction = wall / wall_mm
+        return Vertex(
+            corner.point + setback * direction, corner.velocity + np.outer(direction, slide)
+        )
+
+    start, end = tangent(before.start, after.end), tangent(after.end, before.start)
+    chord = end.point - start.point
+    rise = math.sqrt(radius**2 / (chord @ chord) - 0.25)
+    center = (start.point + end.point) / 2 + rise * np.array([-chord[1], chord[0]])
+    return Edge(start, end, center)

@@ -1,0 +1,105 @@
+"""The drawn shape of a part: the one outline that solvers and exporters all read."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from cavitas.core.arrays import Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Vertex:
+    """A point [x, y], and its derivative [axis, variable] by each variable asked for."""
+
+    point: Reals
+    velocity: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """A straight wall, a port plane (`port` counts from 0) or a fillet around `center`.
+
+    The field lies on the left. An arc turns by a quarter circle at most.
+    `reentrant` says that the edge starts at a sharp metal edge, where the field is singular.
+    An `open` edge is the side of a microstrip, a magnetic wall, or a port across one.
+    """
+
+    start: Vertex
+    end: Vertex
+    center: Reals | None = None
+    port: int | None = None
+    reentrant: bool = False
+    open: bool = False
+
+    @property
+    def angle(self) -> float:
+        """The angle that the edge turns through, in radians; zero if it is straight."""
+        if self.center is None:
+            return 0.0
+        first, last = self.start.point - self.center, self.end.point - self.center
+        return math.atan2(cross(first, last), first @ last)
+
+    def points(self, arc_steps: int = 16) -> Reals:
+        """Points along the edge, without its end."""
+        if self.center is None:
+            return self.start.point[None]
+        turned = complex(*(self.start.point - self.center)) * np.exp(
+            1j * self.angle * np.arange(arc_steps) / arc_steps
+        )
+        return self.center + np.column_stack([turned.real, turned.imag])
+
+
+@dataclass(frozen=True, eq=False)
+class Posts:
+    """Round vias, with their derivatives [via, axis, variable] and, of the radius, [variable].
+
+    The loops around them only bound the problem, and stand still. Ports move outward by
+    `port_velocity`, as [port, variable].
+    """
+
+    centers: Reals
+    diameters: Reals
+    velocity: Reals
+    growth: Reals
+    port_velocity: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Spot:
+    """Where a top feed couples to ∂Ez along `direction`, as a Gaussian of width `blur_mm`."""
+
+    port: int
+    center: Vertex
+    direction: Reals
+    blur_mm: float
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Closed loops around the field region: the outer one first, then any metal islands."""
+
+    loops: tuple[tuple[Edge, ...], ...]
+    posts: Posts | None = None
+    spots: tuple[Spot, ...] = ()
+
+    @property
+    def edges(self) -> list[Edge]:
+        """The edges of all loops."""
+        return [edge for loop in self.loops for edge in loop]
+
+    def polygon(self, arc_steps: int = 16) -> shapely.Polygon:
+        """The field region, with each fillet cut into straight steps."""
+        shell, *holes = (np.vstack([e.points(arc_steps) for e in loop]) for loop in self.loops)
+        if self.posts:
+            circles = shapely.buffer(
+                shapely.points(self.posts.centers), self.posts.diameters / 2, quad_segs=arc_steps
+            )
+            holes += [np.array(circle.exterior.coords) for circle in circles]
+        return shapely.Polygon(shell, holes)
+
+
+def cross(first: Reals, second: Reals) -> float:
+    """The z component of the cross product of two plane vectors."""
+    return float(first[0] * second[1] - first[1] * second[0])

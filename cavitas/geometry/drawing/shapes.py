@@ -1,0 +1,145 @@
+"""Drawing a part: milled walls or vias for a layout, and as it is for a user's own shape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import SpecError
+from cavitas.core.former_names import formerly
+from cavitas.core.guide import Guide
+from cavitas.geometry.drawing.milled import milled_outline
+from cavitas.geometry.drawing.outline import Edge, Outline, Posts, Spot, Vertex
+from cavitas.geometry.drawing.vias import realise, via_velocities
+from cavitas.geometry.layout import Layout, Port, Variable
+
+VIA_DIAMETER: Variable = ("via_diameter",)
+"""A variable that every SIW has besides its dimensions: all drills grow, and none moves."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A part that is only a shape, with no named dimensions."""
+
+    guide: Guide
+    outline: Outline
+    ports: tuple[Port, ...]
+
+    def lossless(self) -> "Drawing":
+        """A copy with perfectly conducting walls and a lossless filling."""
+        return replace(self, guide=self.guide.lossless())
+
+
+Shape = Layout | Drawing
+
+
+@formerly(knobs="variables")
+def draw(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
+    """The outline of a part, with its derivatives by the variables."""
+    if isinstance(shape, Drawing):
+        return shape.outline
+    board = shape.guide.board
+    if board is None:
+        spots = []
+        for slot in shape.slots:
+            place = np.array([each.at(shape.dimensions) for each in slot.center])
+            center = Vertex(place, np.array([each.gradient(variables) for each in slot.center]))
+            blur = shape.length(shape.regions[slot.cavity].box[1 - slot.axis]) / 10
+            spots.append(Spot(slot.node, center, slot.sign * np.eye(2)[slot.axis], blur))
+        return replace(milled_outline(shape, variables), spots=tuple(spots))
+    layout = shape if shape.vias else realise(shape)
+    assert layout.vias is not None
+    centers = np.array(layout.vias.drilled_mm)
+    posts = Posts(
+        centers,
+        np.full(len(centers), board.via_diameter_mm),
+        via_velocities(layout, variables),
+        np.array([0.5 * (variable == VIA_DIAMETER) for variable in variables]),
+        np.array([feed.outward * feed.plane.gradient(variables) for feed in layout.feeds]),
+    )
+    region = walled_area(layout, board.via_diameter_mm / 2 + 0.75 * board.via_pitch_mm)
+    return Outline(bounding_loop(region, layout.ports), posts)
+
+
+def walled_area(layout: Layout, margin: float) -> shapely.Polygon:
+    """All that lies within `margin` of the rows of vias or inside them, up to the port planes."""
+    reach, boxes = layout.guide.wall_mm / 2 + margin, []
+    for region in layout.regions.values():
+        ends = np.array([layout.extent(span) for span in region.box]) + np.array([-reach, reach])
+        if region in layout.feeds:
+            feed = layout.feeds[region.node]
+            ends[feed.axis, int(feed.outward > 0)] = feed.plane.at(layout.dimensions)
+        boxes.append(shapely.box(*ends.T.ravel()))
+    assert layout.vias is not None
+    # A via that was eased outward must stay clear of the edge too.
+    eased = shapely.buffer(shapely.points(layout.vias.drilled_mm), 0.6 * margin, cap_style="square")
+    area = shapely.union_all(boxes)
+    beyond = [port_strip(port, 0, 2 * margin, port.width_mm + 4 * reach) for port in layout.ports]
+    extra = shapely.union_all(eased[~shapely.contains(area, eased)]) - shapely.union_all(beyond)
+    return shapely.Polygon((area | extra).exterior)
+
+
+def port_points(port: Port, points: Sequence[tuple[float, float]]) -> Reals:
+    """Points given outward from a port and across it, in the part's coordinates."""
+    nx, ny, _ = port.normal
+    return np.array(port.center_mm[:2]) + np.array(points) @ np.array([[nx, ny], [-ny, nx]])
+
+
+def port_strip(port: Port, start: float, end: float, width: float) -> shapely.Polygon:
+    """A rectangle in plan, from `start` to `end` along a port's outward normal."""
+    center, normal = np.array(port.center_mm[:2]), np.array(port.normal[:2])
+    axis = shapely.LineString([center + start * normal, center + end * normal])
+    return axis.buffer(width / 2, cap_style="flat")
+
+
+def bounding_loop(region: shapely.Polygon, ports: Sequence[Port]) -> tuple[tuple[Edge, ...]]:
+    """The edge of a region as one loop, in which each port is an edge of its own."""
+    ring = shapely.orient_polygons(region.simplify(1e-7 * ports[0].width_mm)).exterior
+    vertices = [still_vertex(point) for point in ring.coords]
+    return (cut_ports([Edge(*ends) for ends in pairwise(vertices)], ports),)
+
+
+def still_vertex(point: ArrayLike) -> Vertex:
+    """A vertex that no variable moves."""
+    return Vertex(np.asarray(point, dtype=float), np.zeros((2, 0)))
+
+
+def cut_ports(loop: Sequence[Edge], ports: Sequence[Port]) -> tuple[Edge, ...]:
+    """Make an edge for each port out of the straight edge that it lies on."""
+    edges = list(loop)
+    for number, port in enumerate(ports):
+        center, slack = np.array(port.center_mm[:2]), 1e-3 * port.width_mm
+        along = np.array([-port.normal[1], port.normal[0]])
+        for index, edge in enumerate(edges):
+            ends = np.array([edge.start.point, edge.end.point]) - center
+            (first, last), off = ends @ along, np.abs(ends @ port.normal[:2]).max()
+            spare = (-first - port.width_mm / 2, last - port.width_mm / 2)
+            if edge.center is None and edge.port is None and off < slack and min(spare) > -slack:
+                direction = (ends[1] - ends[0]) / (last - first)
+                start = (
+                    edge.start
+                    if spare[0] < slack
+                    else still_vertex(edge.start.point + spare[0] * direction)
+                )
+                end = (
+                    edge.end
+                    if spare[1] < slack
+                    else still_vertex(edge.end.point - spare[1] * direction)
+                )
+                pieces = (
+                    replace(edge, end=start),
+                    Edge(start, end, port=number),
+                    Edge(end, edge.end),
+                )
+                edges[index : index + 1] = [e for e in pieces if e.start is not e.end]
+                break
+        else:
+            raise SpecError(
+                f"geometry.ports: port {number + 1} does not lie across an open end of the part, "
+                "with its normal pointing out; check its centre, normal and width"
+            )
+    return tuple(edges)

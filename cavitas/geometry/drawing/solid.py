@@ -1,0 +1,66 @@
+"""The field region as a solid: the one that is exported, and that the 3D solver reads."""
+
+from pathlib import Path
+from typing import Any
+
+from cavitas.geometry.couplings.slot_model import slot_steps
+from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
+from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.layout import Layout
+
+
+def write_field_region(layout: Layout, path: Path) -> None:
+    """Write the field region as a STEP file, in mm with the floor at z = 0."""
+    with gmsh_session() as gmsh, gmsh_model(gmsh, "cavity") as occ:
+        field_region(occ, layout)
+        occ.synchronize()
+        gmsh.write(str(path))
+
+
+def field_region(occ: Any, layout: Layout) -> int:
+    """Add the field region as one solid, with true cylinders, and return its tag."""
+    body = plane_region(occ, layout)
+    if feeds := top_feeds(occ, layout):
+        return occ.fuse([(3, body)], [(3, tag) for tag in feeds])[0][0][1]
+    return body
+
+
+def top_feeds(occ: Any, layout: Layout) -> list[int]:
+    """Add the pieces that stand on the lid."""
+    tags = []
+    for slot in layout.slots:
+        x, y = (place.at(layout.dimensions) for place in slot.center)
+        for step in slot_steps(layout, slot):
+            (dx, dy), radius = step.size, step.radius
+            face = occ.addRectangle(
+                x - dx / 2, y - dy / 2, step.bottom, dx, dy, roundedRadius=radius
+            )
+            tags.append(extruded(occ, face, step.top - step.bottom))
+    return tags
+
+
+def extruded(occ: Any, face: int, height: float) -> int:
+    """Raise a face into a solid."""
+    return next(tag for kind, tag in occ.extrude([(2, face)], 0, 0, height) if kind == 3)
+
+
+def plane_region(occ: Any, layout: Layout) -> int:
+    """Add the part of the field region that lies under the lid."""
+    wires: list[int] = []
+    outline = draw(layout)
+    for loop in outline.loops:
+        starts = [occ.addPoint(*edge.start.point, 0) for edge in loop]
+        curves = []
+        for edge, start, end in zip(loop, starts, [*starts[1:], starts[0]], strict=True):
+            if edge.center is None:
+                curves.append(occ.addLine(start, end))
+            else:
+                center = occ.addPoint(*edge.center, 0)
+                curves.append(occ.addCircleArc(start, center, end))
+                occ.remove([(0, center)])
+        # gmsh turns holes round itself, so it wants them in the sense of the outer loop.
+        wires.append(occ.addCurveLoop([-curve for curve in curves[::-1]] if wires else curves))
+    if outline.posts:
+        for (x, y), diameter in zip(outline.posts.centers, outline.posts.diameters, strict=True):
+            wires.append(occ.addCurveLoop([occ.addCircle(x, y, 0, diameter / 2)]))
+    return extruded(occ, occ.addPlaneSurface(wires), layout.guide.height_mm)

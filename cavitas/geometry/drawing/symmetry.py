@@ -1,0 +1,41 @@
+"""The mirror planes of a part, found from its drawn shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.layout import Layout
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """The plane `axis` = `level`. It takes port p to `images[p]`, and its E to `signs[p]`·E."""
+
+    axis: int
+    level: float
+    images: tuple[int, ...]
+    signs: tuple[int, ...]
+
+
+def mirrors(layout: Layout) -> list[Mirror]:
+    """The upright planes through the middle of a milled part that leave it as it is."""
+    if layout.guide.board:
+        return []
+    region, ports, found = draw(layout).polygon(4), layout.ports, []
+    centers = np.array([port.center_mm for port in ports])
+    for axis in (0, 1):
+        level = (region.bounds[axis] + region.bounds[axis + 2]) / 2
+        flip, shift = np.where(np.arange(3) == axis, -1, 1), 2 * level * np.eye(3)[axis]
+        image = shapely.transform(region, lambda points, f=flip, s=shift: points * f[:2] + s[:2])
+        distances = np.linalg.norm((centers * flip + shift)[:, None] - centers, axis=2)
+        images = distances.argmin(axis=1).tolist()
+        slots_alike = all(images[slot.node] == slot.node for slot in layout.slots)
+        if slots_alike and distances.min(axis=1).max() < 1e-6 and (region ^ image).area < 1e-5:
+            signs = [
+                round(np.dot(port.e_direction * flip, ports[n].e_direction))
+                for port, n in zip(ports, images, strict=True)
+            ]
+            found.append(Mirror(axis, level, tuple(images), tuple(signs)))
+    return found

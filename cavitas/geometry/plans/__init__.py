@@ -1,0 +1,1 @@
+"""Floor plans: where the cavities and feeds of a circuit go, at rough sizes."""

@@ -1,0 +1,57 @@
+"""The floor plan of the in-line filter."""
+
+from collections.abc import Sequence
+
+from cavitas.core.guide import Guide
+from cavitas.geometry.layout import Cavity, Feed, Layout, Opening, Variable
+from cavitas.geometry.linear import Linear, dimension
+from cavitas.geometry.plans.planner import after, around, feed_length_mm, other_side_mm
+
+
+def inline_filter(
+    guide: Guide, openings_mm: Sequence[float], lengths_mm: Sequence[float], feed_mm: float
+) -> Layout:
+    """TE101 cavities in a row along x, between centred irises, with port 1 at x = 0."""
+    order = len(lengths_mm)
+    irises = [f"iris_{n}_opening" for n in range(1, order + 2)]
+    lengths = [f"cavity_{n}_length" for n in range(1, order + 1)]
+    widths = [f"cavity_{n}_width" for n in range(1, order + 1)]
+    sizes = {
+        **dict(zip(irises, openings_mm, strict=True)),
+        **dict(zip(lengths, lengths_mm, strict=True)),
+        **dict.fromkeys(widths, guide.width_mm),
+        "feed_1_length": feed_mm,
+        "feed_2_length": feed_mm,
+    }
+    across = around(Linear(), Linear(guide.width_mm))
+    face = dimension("feed_1_length")
+    feeds = [Feed(0, ((Linear(), face), across), axis=0, outward=-1)]
+    cavities = []
+    for node, (length, width) in enumerate(zip(lengths, widths, strict=True), start=2):
+        along = after(face + guide.wall_mm, dimension(length))
+        cavities.append(Cavity(node, (along, around(Linear(), dimension(width))), (1, 1), length))
+        face = along[1]
+    last = after(face + guide.wall_mm, dimension("feed_2_length"))
+    feeds.append(Feed(1, (last, across), axis=0, outward=1))
+    chain = [0, *range(2, order + 2), 1]
+    openings = tuple(
+        Opening(chain[n], chain[n + 1], 0, around(Linear(), dimension(name)), name)
+        for n, name in enumerate(irises)
+    )
+    variables = (*_mirrored(irises), *_mirrored(lengths))
+    return Layout(
+        guide, sizes, tuple(feeds), tuple(cavities), openings, variables, _mirrored(widths)
+    )
+
+
+def rough_filter(guide: Guide, order: int, center_ghz: float) -> Layout:
+    """The in-line filter before mapping: cavities half a guide wavelength long."""
+    length = other_side_mm(guide, center_ghz, guide.width_mm)
+    feed = feed_length_mm(guide, center_ghz)
+    return inline_filter(guide, [guide.width_mm / 3] * (order + 1), [length] * order, feed)
+
+
+def _mirrored(names: Sequence[str]) -> tuple[Variable, ...]:
+    return tuple(
+        tuple(dict.fromkeys((names[n], names[-1 - n]))) for n in range((len(names) + 1) // 2)
+    )

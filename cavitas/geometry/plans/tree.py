@@ -1,0 +1,287 @@
+"""The floor plan of a circuit, read off its graph.
+
+From port 1 outward, each node is a cavity in a chain, part of a ring of four or a triplet of
+three (see `rings`), or a cavity that hangs on the side of another.
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from cavitas.core.errors import SpecError
+from cavitas.core.guide import Guide
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.linear import Linear
+from cavitas.geometry.plans.planner import Frame, Planner
+from cavitas.geometry.plans.rings import (
+    add_pair,
+    cap_lobes,
+    join_cap,
+    lobe_mm,
+    pair_length,
+    pair_length_mm,
+    pair_width,
+)
+from cavitas.synthesis.circuit import Circuit
+
+_Ring = tuple[int, int, int, int]
+"""Four nodes in a loop, from the one where it is entered."""
+
+
+def rough_layout(guide: Guide, circuit: Circuit, top_wall: bool = False) -> Layout:
+    """Lay the circuit out from port 1, which is at the origin and faces +y.
+
+    With `top_wall`, the port behind each TE201 cap enters through the lid.
+    """
+    tree = _Tree(Planner(guide, circuit), top_wall)
+    plan, frame = tree.plan, Frame(axis=1, sign=-1, hand=1)
+    plan.feed(0, frame, Linear(), Linear(), outward=-1)
+    tree.leave(0, frame, Linear(), None)
+    if len(plan.openings) + len(plan.slots) != len(circuit.couplings):
+        raise _unplannable("it has loops other than separate triplets and rings of four")
+    if top_wall and not plan.slots:
+        raise SpecError(
+            "topology.feed: top_wall needs a port other than port 1 behind a TE201 cavity"
+        )
+    if (
+        top_wall
+        and circuit.ports == 4
+        and len(circuit.couplings) == len(circuit.resonant)
+        and circuit.linked[plan.slots[0].cavity].sum() == 3
+    ):
+        tree.mirror()
+    return plan.layout()
+
+
+def _unplannable(reason: str) -> SpecError:
+    return SpecError(
+        f"[topology]: this circuit cannot be laid out in the plane: {reason}; try another "
+        "section, or give a floor plan in [custom]"
+    )
+
+
+class _Tree:
+    def __init__(self, plan: Planner, top_wall: bool) -> None:
+        self.plan, self.circuit, self.top_wall = plan, plan.circuit, top_wall
+        self.linked = self.circuit.linked
+        self.depth = 0
+
+    def onward(self, node: int) -> list[int]:
+        """The neighbours of a node that are not placed yet."""
+        return [
+            other
+            for other in np.flatnonzero(self.linked[node]).tolist()
+            if other not in self.plan.boxes
+        ]
+
+    def leave(
+        self,
+        node: int,
+        frame: Frame,
+        origin: Linear,
+        offset_mm: float | None,
+        from_lid: bool = False,
+    ) -> None:
+        """Place what follows a region, through its wall ahead."""
+        plan, following = self.plan, self.onward(node)
+        if len(following) == 1:
+            center = plan.iris(node, following[0], frame, origin, offset_mm)
+            self.place(following[0], frame, plan.beyond(node, frame), center, from_lid)
+        elif len(following) == 2 and self.linked[*following] and node >= self.circuit.ports:
+            self.pair_below(node, following, frame)
+        elif following:
+            raise _unplannable(f"{self.circuit.node_name(node)} has too many couplings")
+
+    def place(
+        self, node: int, frame: Frame, start: Linear, center: Linear, from_lid: bool = False
+    ) -> None:
+        """Place a node, and all that follows, with its near wall at `start`."""
+        plan, ports, following = self.plan, self.circuit.ports, self.onward(node)
+        ends = [other for other in following if other >= ports and self.linked[other].sum() == 1]
+        square = plan.wavelength / math.sqrt(2)
+        if node < ports:
+            plan.feed(node, frame, start, center)
+        elif ring := self.ring_at(node):
+            self.ring(ring, frame, start, center)
+        elif len(following) == 2 and ends:
+            # No narrower than a feed, so that the cavity on its side clears the feed.
+            plan.cavity_ahead(node, frame, start, center, 1.02 * plan.guide.width_mm)
+            side = frame.turned(-frame.hand)
+            at = plan.iris(node, ends[0], side, plan.center(node, side), 0.0)
+            at += plan.size(f"cavity_{plan.label(ends[0])}_offset", 0.0)
+            plan.cavity_ahead(ends[0], side, plan.beyond(node, side), at, square)
+            self.leave(node, frame, center, 0.0)
+        elif len(following) == 2 and self.linked[*following] and min(following) >= ports:
+            self.triplet(node, following, frame, start, center)
+        elif from_lid and len(following) == 1 and following[0] < ports:
+            self.end_cavity(node, frame, start, center, 2, side=-1)
+            plan.slot(following[0], node, frame, sign=1)
+        else:
+            plan.cavity_ahead(node, frame, start, center, square)
+            self.leave(node, frame, center, 0.0, from_lid)
+
+    def end_cavity(
+        self, node: int, frame: Frame, start: Linear, iris: Linear, lobes: int, side: int = 1
+    ) -> Linear:
+        """Place a cap whose lobe on the other `side` is entered, and return its centre."""
+        plan, lobe = self.plan, lobe_mm(self.plan, lobes)
+        center = iris + plan.size(
+            f"cavity_{plan.label(node)}_offset", side * lobe / 2 * (lobes - 1)
+        )
+        plan.cavity_ahead(node, frame, start, center, lobe, lobes)
+        return center
+
+    def triplet(
+        self, node: int, others: list[int], frame: Frame, start: Linear, iris: Linear
+    ) -> None:
+        """The node is the cap of the other two, unless one of those is wanted by the next loop."""
+        plan = self.plan
+        spare, onward = sorted(others, key=lambda other: self.linked[other].sum())
+        lobes = cap_lobes(plan, node, spare, onward)
+        if self.linked[onward].sum() <= 3:
+            self.end_cavity(node, frame, start, iris, lobes)
+            self.pair_below(node, others, frame)
+            return
+        if lobes == 2:
+            raise _unplannable("a zero below the band needs a triplet that shares no cavity")
+        shift = plan.size(f"cavity_{plan.label(node)}_offset", 0.0)
+        axis = iris + shift + (pair_width(plan, node) + plan.guide.wall_mm) / 2
+        pair = add_pair(plan, frame, spare, node, axis, start)
+        join_cap(plan, frame, pair, onward, False, pair_length_mm(plan) / 2)
+        self.place(onward, frame, pair.row[1] + plan.guide.wall_mm, axis)
+
+    def pair_below(self, cap: int, others: list[int], frame: Frame) -> None:
+        plan = self.plan
+        right, left = sorted(others, key=lambda other: self.linked[other].sum())
+        cavity = next(each for each in plan.cavities if each.node == cap)
+        if cavity.mode[1 - frame.axis] != cap_lobes(plan, cap, right, left):
+            raise _unplannable("a zero below the band needs a triplet that shares no cavity")
+        axis = plan.center(cap, frame) + plan.size(
+            f"cavities_{plan.label(right, left)}_offset", 0.0
+        )
+        pair = add_pair(plan, frame, right, left, axis, plan.beyond(cap, frame))
+        low, high = frame.spans(cavity.box)[0]
+        join_cap(plan, frame, pair, cap, True, (high - low).at(plan.sizes) / 2)
+        for node, _ in pair.sides:
+            self.leave(node, frame, plan.center(node, frame), 0.0)
+
+    def ring_at(self, entry: int) -> _Ring | None:
+        for sides in combinations(self.onward(entry), 2):
+            for far in set(self.onward(sides[0])) & set(self.onward(sides[1])) - {entry}:
+                if min(far, *sides) >= self.circuit.ports:
+                    return entry, sides[0], far, sides[1]
+        return None
+
+    def ring(self, nodes: _Ring, frame: Frame, start: Linear, iris: Linear) -> None:
+        """A ring is entered at a cap, unless that would put the wrong cavities in its pair.
+
+        A diagonal coupling must join the pair. Sections with zeros sit best on the pair, which
+        is alike on both sides. And in the third level of a tree, only caps can face outward.
+        """
+        entry, first, far, second = nodes
+        plan, matrix, wall = self.plan, self.circuit.matrix, self.plan.guide.wall_mm
+        beyond = [other for other in self.onward(far) if other not in nodes]
+        has_section = any(self.linked[other].sum() > 2 for other in beyond) and not self.ring_at(
+            beyond[0]
+        )
+        outermost = self.depth == 2
+        sideways = self.linked[entry, far] or (has_section and self.circuit.ports == 4) or outermost
+        if sideways:
+            top, bottom = sorted(
+                (first, second), key=lambda n: matrix[entry, n] * matrix[n, far], reverse=True
+            )
+            right, left = far, entry
+            across = start + pair_width(plan, left) + wall / 2
+            # In a tree, the long TE201 cap must point away from the trunk.
+            facing = -1 if outermost else 1
+            frame = Frame(1 - frame.axis, facing * frame.hand, frame.sign)
+            center = iris * facing + plan.size(f"cavity_{plan.label(entry)}_offset", 0.0)
+            pair = add_pair(
+                plan, frame, right, left, across, center - pair_length(plan, right, left) / 2
+            )
+        else:
+            top, bottom = entry, far
+            right, left = sorted((first, second), key=lambda n: matrix[entry, n] * matrix[n, far])
+            center = self.end_cavity(top, frame, start, iris, cap_lobes(plan, top, right, left))
+            axis = center + plan.size(f"cavities_{plan.label(right, left)}_offset", 0.0)
+            pair = add_pair(plan, frame, right, left, axis, plan.beyond(top, frame))
+        back = Frame(frame.axis, -frame.sign, frame.hand)
+        lobes = {cap: cap_lobes(plan, cap, right, left) for cap in (top, bottom)}
+        for cap, way in ((top, back), (bottom, frame)):
+            lobe = lobe_mm(plan, lobes[cap])
+            if cap not in plan.boxes:
+                center = pair.axis + plan.size(f"cavity_{plan.label(cap)}_offset", 0.0)
+                plan.cavity_ahead(cap, way, plan.beyond(left, way), center, lobe, lobes[cap])
+            join_cap(plan, frame, pair, cap, cap == top, lobe * lobes[cap] / 2)
+
+        self.depth += 1
+        for node, side in pair.sides:
+            turned = frame.turned(side)
+            self.leave(node, turned, plan.center(node, turned), 0.0)
+        for cap, way in ((top, back), (bottom, frame)):
+            self.leave_cap(cap, way, lobes[cap], matrix[cap, left] > 0, outermost)
+        self.depth -= 1
+
+    def leave_cap(
+        self, cap: int, frame: Frame, lobes: int, left_is_positive: bool, outermost: bool
+    ) -> None:
+        """What follows a TE201 cap is coupled to its positive lobe."""
+        plan, following = self.plan, self.onward(cap)
+        side = -1 if left_is_positive else 1
+        if outermost:
+            self.leave_sideways(cap, frame, following[0], inverted=lobes == 2 and side < 0)
+        elif (
+            self.top_wall
+            and lobes == 2
+            and len(following) == 1
+            and following[0] < self.circuit.ports
+        ):
+            plan.slot(following[0], cap, frame, sign=side)
+        else:
+            offset = side * lobe_mm(plan, lobes) / 2 * (lobes - 1)
+            self.leave(cap, frame, plan.center(cap, frame), offset, self.top_wall and lobes == 2)
+
+    def leave_sideways(self, cap: int, frame: Frame, port: int, inverted: bool) -> None:
+        """A feed from the right end of a cap, set outward to clear the pair."""
+        plan, turned = self.plan, frame.turned(1)
+        if port >= self.circuit.ports:
+            raise _unplannable("a tree may have three levels of blocks at most")
+        center = plan.iris(cap, port, turned, plan.center(cap, turned), 0.0)
+        shift = plan.size(f"feed_{port + 1}_offset", -0.1 * plan.guide.width_mm)
+        plan.feed(port, turned, plan.beyond(cap, turned), center + shift)
+        if inverted:
+            plan.invert(port)
+
+    def mirror(self) -> None:
+        """Keep a four-port with an equal split symmetric about the plane through ports 1 and 3."""
+        plan, s = self.plan, np.abs(self.circuit.scattering(0.0)[0])
+        if abs(s[1, 0] / s[3, 0] - 1) > 1e-3:
+            return
+        twins = {1: 3}
+        while onward := [
+            (first, second)
+            for known, twin in twins.items()
+            for first, second in zip(
+                *(np.flatnonzero(self.circuit.matrix[n]) for n in (known, twin)), strict=True
+            )
+            if first != second and first not in twins
+        ]:
+            twins |= dict(onward)
+        things = [((node,), "cavity") for node in twins] + [
+            (pair, "iris") for pair in self.circuit.couplings
+        ]
+        for nodes, kind in things:
+            name, twin = (
+                f"{kind}_{plan.label(*each)}_" for each in (nodes, [twins.get(n, n) for n in nodes])
+            )
+            plan.tied |= {
+                own: own.replace(name, twin)
+                for own in plan.sizes
+                if own.startswith(name) and name != twin
+            }
+        paired = {*plan.tied, *plan.tied.values()}
+        plan.fixed |= {
+            name for name in plan.sizes if name.endswith("offset") and name not in paired
+        }
+        plan.fixed.add("feed_4_length")

@@ -1,0 +1,196 @@
+"""A floor plan from the user's own cavities, modes and rough positions."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import SpecError
+from cavitas.core.guide import Guide
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.linear import Linear
+from cavitas.geometry.plans.planner import Frame, Planner
+from cavitas.synthesis.circuit import Circuit
+
+_FRAMES = (Frame(0, 1, 1), Frame(1, 1, 1))
+_MOST_CHOICES = 12
+
+_Wall = tuple[int, int, bool]
+"""A cavity, an axis, and whether it is the high side."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Roughly where a cavity or a port lies. `mode` counts half waves along x and y."""
+
+    name: str
+    center_mm: tuple[float, float]
+    mode: tuple[int, int] = (1, 1)
+    size_mm: tuple[float, float] | None = None
+
+
+def user_layout(guide: Guide, circuit: Circuit, places: Mapping[int, Place]) -> Layout:
+    """Close the gaps so that coupled cavities share a wall, and put each iris on the right lobes."""
+    plan, ports = Planner(guide, circuit), circuit.ports
+    square = plan.wavelength / math.sqrt(2)
+    sizes = {n: np.array(p.size_mm or np.multiply(p.mode, square)) for n, p in places.items()}
+    contacts = []
+    for pair in circuit.couplings:
+        if max(pair) < ports or (min(pair) < ports and circuit.linked[min(pair)].sum() > 1):
+            raise SpecError(
+                f"custom.couplings: port {places[min(pair)].name!r} must couple to just one cavity"
+            )
+        apart = np.subtract(places[pair[1]].center_mm, places[pair[0]].center_mm)
+        axis = int((np.abs(apart) / (sizes[pair[0]] + sizes[pair[1]])).argmax())
+        contacts.append((*(pair if apart[axis] > 0 else pair[::-1]), axis))
+    _add_cavities(plan, places, sizes, [c for c in contacts if min(c[:2]) >= ports])
+
+    choices = [_iris_places(plan, places, *contact) for contact in contacts]
+    chosen, signs = _matching_signs(circuit, places, contacts, choices)
+    for (low, high, axis), offset in zip(contacts, chosen, strict=True):
+        near, far = (low, high) if low >= ports else (high, low)
+        frame = Frame(axis, 1 if near == low else -1, 1)
+        center = plan.iris(near, far, frame, plan.center(near, frame), offset)
+        if far < ports:
+            plan.feed(far, frame, plan.beyond(near, frame), center)
+            if ports > 2 and signs[far] != signs[0]:
+                plan.invert(far)
+    return plan.layout()
+
+
+def _add_cavities(
+    plan: Planner,
+    places: Mapping[int, Place],
+    sizes: Mapping[int, Reals],
+    contacts: list[tuple[int, int, int]],
+) -> None:
+    """Sizes are dimensions, except those that a loop of shared walls fixes."""
+    nodes, wall = [node for node in places if node >= plan.circuit.ports], plan.guide.wall_mm
+    walls: list[_Wall] = list(product(nodes, (0, 1), (False, True)))
+    groups = DisjointSet(walls)
+    steps: list[tuple[_Wall, _Wall, Linear]] = []
+
+    def join(low: _Wall, high: _Wall, distance: Linear) -> None:
+        groups.merge(low, high)
+        steps.append((low, high, distance))
+
+    for low, high, axis in contacts:
+        join((low, axis, True), (high, axis, False), Linear(wall))
+    drivers: dict[int, str] = {}
+
+    def is_bound(node: int, axis: int) -> bool:
+        """Whether a loop of shared walls ties this side to the sides of other cavities."""
+        others = DisjointSet(walls)
+        for low, high, _ in steps[: len(contacts)]:
+            others.merge(low, high)
+        for other in set(nodes) - {node}:
+            others.merge((other, axis, False), (other, axis, True))
+        return others.connected((node, axis, False), (node, axis, True))
+
+    # Each cavity first gets a side to be tuned by: a free one, and of those the more telling.
+    for turn, node in product((0, 1), nodes):
+        ranks = [(is_bound(node, n), sizes[node][n] / places[node].mode[n]) for n in (0, 1)]
+        for axis in sorted((0, 1), key=ranks.__getitem__):
+            ends = (node, axis, False), (node, axis, True)
+            if (turn or node not in drivers) and not groups.connected(*ends):
+                name = f"cavity_{plan.label(node)}_size_{'xy'[axis]}"
+                join(*ends, plan.size(name, float(sizes[node][axis])))
+                drivers.setdefault(node, name)
+        if node not in drivers:
+            raise SpecError(
+                f"custom.plan: its neighbours fix both sides of {places[node].name!r}, so it cannot be tuned"
+            )
+
+    at: dict[_Wall, Linear] = {}
+    for group in groups.subsets():
+        node, axis, _ = root = min(group)
+        at[root] = Linear()
+        for _, (low_wall, high_wall, distance) in product(group, steps):
+            if (low_wall in at) != (high_wall in at):
+                known = low_wall in at
+                at[high_wall if known else low_wall] = (
+                    at[low_wall] + distance if known else at[high_wall] - distance
+                )
+        middle = (at[node, axis, False] + at[node, axis, True]) / 2
+        at |= {each: at[each] - middle for each in group}
+        gaps = [
+            places[n].center_mm[axis]
+            + (high - 0.5) * sizes[n][axis]
+            - at[n, axis, high].at(plan.sizes)
+            for n, _, high in group
+        ]
+        origin = plan.size(f"cavity_{plan.label(node)}_center_{'xy'[axis]}", float(np.mean(gaps)))
+        at |= {each: at[each] + origin for each in group}
+    for node in nodes:
+        x, y = ((at[node, axis, False], at[node, axis, True]) for axis in (0, 1))
+        if min((high - low).at(plan.sizes) for low, high in (x, y)) < 0.3 * plan.wavelength:
+            raise SpecError(f"custom.plan: its neighbours leave no room for {places[node].name!r}")
+        plan.cavity(node, _FRAMES[1], (x, y), drivers[node], places[node].mode)
+
+
+def _iris_places(
+    plan: Planner, places: Mapping[int, Place], low: int, high: int, axis: int
+) -> list[tuple[float, int]]:
+    """Each offset at which an iris could stand, widest stretch first, with the sign it would have."""
+    cavities = [node for node in (low, high) if node >= plan.circuit.ports]
+    spans = [[end.at(plan.sizes) for end in plan.boxes[node][1 - axis]] for node in cavities]
+    start, end = max(span[0] for span in spans), min(span[1] for span in spans)
+    nulls = [
+        np.linspace(span[0], span[1], places[n].mode[1 - axis] + 1)
+        for n, span in zip(cavities, spans, strict=True)
+    ]
+    cuts = np.unique(np.clip(np.concatenate(nulls), start, end))
+    found = []
+    for first, last in sorted(pairwise(cuts), key=lambda cut: round(cut[0] - cut[1], 6)):
+        if start < end and last - first > 0.2 * plan.wavelength:
+            middle = (first + last) / 2
+            lobes = sum(int((edges < middle).sum()) - 1 for edges in nulls)
+            lobes += (places[low].mode[axis] - 1) * (low in cavities)
+            found.append((float(middle - np.mean(spans[0])), (-1) ** lobes))
+    if not found:
+        raise SpecError(
+            f"custom.plan: {places[low].name!r} and {places[high].name!r} share too little wall for an iris"
+        )
+    return found
+
+
+def _matching_signs(
+    circuit: Circuit,
+    places: Mapping[int, Place],
+    contacts: list[tuple[int, int, int]],
+    choices: list[list[tuple[float, int]]],
+) -> tuple[list[float], dict[int, int]]:
+    """Iris offsets for which every loop has the circuit's sign, and the sign of each node's field."""
+    broken = contacts[0]
+    for attempt, picked in enumerate(product(*choices)):
+        signs, flips = (
+            {0: 1},
+            [
+                sign * np.sign(circuit.matrix[c[:2]])
+                for c, (_, sign) in zip(contacts, picked, strict=True)
+            ],
+        )
+        for _, ((low, high, _), flip) in product(places, zip(contacts, flips, strict=True)):
+            if (low in signs) != (high in signs):
+                signs[high if low in signs else low] = signs.get(low, signs.get(high, 1)) * int(
+                    flip
+                )
+        wrong = [
+            c
+            for c, flip in zip(contacts, flips, strict=True)
+            if signs.get(c[0], 1) * signs.get(c[1], 1) != flip
+        ]
+        if not wrong:
+            return [offset for offset, _ in picked], signs
+        broken = wrong[0]
+        if attempt > 2**_MOST_CHOICES:
+            break
+    raise SpecError(
+        f"custom.plan: the loop that {places[broken[0]].name!r}–{places[broken[1]].name!r} closes has the "
+        "opposite sign to the circuit's; give one of its cavities a second half wave between its "
+        "two irises, or take one away"
+    )

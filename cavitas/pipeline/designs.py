@@ -1,0 +1,202 @@
+"""The main job: a spec becomes a tuned part, solved finely and judged."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
+
+from cavitas.acceptance.figures import Figure, Target, summary
+from cavitas.calibration.tuner import Iteration
+from cavitas.core.errors import CavitasError, InputError, SolverError, SpecError
+from cavitas.core.networks import frequencies_ghz, resampled
+from cavitas.em_runner.fdtd.process import require_bindings
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.solver import FieldMap, check_solver_name
+from cavitas.export.board.artwork import Artwork, board_warnings, draw_artwork
+from cavitas.export.milling.hardware import Housing, build_housing, check_cutter
+from cavitas.geometry.cavity_model import spurious_modes, with_wall_loss
+from cavitas.geometry.drawing.vias import realise
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.mapping import map_dimensions
+from cavitas.kinds.from_spec import synthesize
+from cavitas.kinds.topologies import floor_plan, limits
+from cavitas.pipeline.launch import Launch, design_launch
+from cavitas.pipeline.part import Part
+from cavitas.pipeline.strategies import Solved, fine_solver, tune_with_fem, tune_with_openems
+from cavitas.pipeline.verification import (
+    Difference,
+    Verification,
+    check_verifiable,
+    fdtd_window_ghz,
+    verify_part,
+)
+from cavitas.spec import Spec, naming
+from cavitas.synthesis.buildable import buildable
+
+Progress = Callable[[str], None]
+"""Takes one line about how the work is going."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """A finished design. `response` and `figures` are of the rounded part, from `judged_by`.
+
+    `solver_runs` counts whole-part solves, but not a check with openEMS. `fem_error` is how much
+    the tuning mesh differs from the finer, final one, where there are two.
+    """
+
+    part: Part
+    target: Target
+    housing: Housing | Artwork
+    response: skrf.Network
+    figures: tuple[Figure, ...]
+    history: tuple[Iteration, ...]
+    fem_error: Difference | None
+    field: FieldMap
+    warnings: tuple[str, ...]
+    judged_by: str
+    solver_runs: int
+    solver_files: Mapping[str, str]
+    verification: Verification | None = None
+    launch: Launch | None = None
+
+    @cached_property
+    def at_connectors(self) -> skrf.Network | None:
+        """Of an SIW part, the response with its microstrip tapers and lines."""
+        return self.launch.around(self.response) if self.launch else None
+
+    @property
+    def connector_figures(self) -> tuple[Figure, ...]:
+        """The figures of `at_connectors`. They are reported, and not judged."""
+        figures = self.target.judge(self.at_connectors) if self.at_connectors else ()
+        return tuple(replace(figure, limit=None) for figure in figures)
+
+    @property
+    def met(self) -> bool:
+        """Whether every figure is within its limit."""
+        return all(figure.met for figure in self.figures)
+
+    def figure(self, key: str) -> Figure:
+        """The figure with this key, such as `return_loss_db`."""
+        return {figure.key: figure for figure in self.figures}[key]
+
+
+class VerificationError(SolverError):
+    """The check with openEMS failed. `design` is the finished part, unverified."""
+
+    def __init__(self, message: str, design: Design) -> None:
+        super().__init__(message)
+        self.design = design
+
+
+def design(
+    spec: Spec,
+    solver: str = "fem",
+    verify: bool = False,
+    progress: Progress = lambda _: None,
+    yield_sigma_um: float | None = None,
+) -> Design:
+    """Synthesise, map, tune and judge. With `verify`, also solve the result with openEMS.
+
+    Raises `InputError` before the first whole-part solve if the spec cannot be built. A spec
+    that is merely missed gives the best part found, with `met` false. With `yield_sigma_um`, the
+    part is centred for that scatter in every dimension.
+    """
+    check_solver_name(solver)
+    # The matrices here are small, and more threads only slow them down.
+    with threadpool_limits(1), naming(spec):
+        layout, target = mapped_start(spec)
+        if yield_sigma_um is not None:
+            most = 20 * layout.guide.width_mm
+            if solver != "fem" or layout.slots or not 0 < yield_sigma_um <= most:
+                raise InputError(
+                    f"--yield-sigma-um: must be over 0 and at most {most:g}, for a planar part and --solver fem"
+                )
+        if verify or solver == "openems":
+            check_verifiable(layout, target)
+        if solver == "openems":
+            target = replace(target, usable_ghz=fdtd_window_ghz(layout.guide, target))
+            solved = tune_with_openems(layout, target, progress)
+        else:
+            solved = tune_with_fem(layout, target, progress, yield_sigma_um)
+        result = _finish(spec, target, solved, progress)
+        progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
+    try:
+        return verified(result, progress) if verify else result
+    except CavitasError as error:
+        raise VerificationError(str(error), result) from error
+
+
+def mapped_start(spec: Spec) -> tuple[Layout, Target]:
+    """The layout from closed forms and single irises, and what it is to be tuned to."""
+    circuit = synthesize(spec)
+    with naming(spec):
+        built = buildable(circuit)
+        wanted, guide = limits(spec), spec.guide()
+        low, high = guide.usable_ghz
+        for key, points in (
+            ("rejection", [at for at, _ in wanted.rejection]),
+            ("zeros_ghz", wanted.zeros_ghz),
+        ):
+            if not all(low < point < high for point in points):
+                raise SpecError(
+                    f"response.{key}: a part is solved only from {low:.4g} to {high:.4g} GHz, where its guide has one mode"
+                )
+        layout = realise(map_dimensions(floor_plan(spec, built), built))
+        built = with_wall_loss(built, layout)
+        lossy = circuit.with_q({node: built.unloaded_q[node] for node in circuit.resonators})
+        return layout, Target(lossy, wanted, guide.usable_ghz, built)
+
+
+def verified(result: Design, progress: Progress = lambda _: None) -> Design:
+    """The design with an independent openEMS run of its part."""
+    require_bindings()
+    with threadpool_limits(1):
+        layout, response = result.part.layout, result.response
+        if result.solver_files:
+            # The part was judged by openEMS, so the second opinion is the FEM's.
+            response = fine_solver(layout).solve(layout, frequencies_ghz(response)).network
+        check = verify_part(layout, result.target, response, progress)
+    return replace(result, verification=check, warnings=result.warnings + check.warnings)
+
+
+def _finish(spec: Spec, target: Target, solved: Solved, progress: Progress) -> Design:
+    layout, band, solution = solved.tuned.layout, target.circuit.band, solved.final
+    check_cutter(layout)
+    housing: Housing | Artwork
+    if layout.guide.board:
+        launch = design_launch(layout.guide, band, progress)
+        housing = draw_artwork(layout, launch.taper)
+        notes = (*board_warnings(layout.guide, band.center_ghz), *launch.warnings)
+    else:
+        launch, housing = None, build_housing(layout)
+        notes = housing.notes
+    for node in set(target.built.resonators) - set(target.circuit.resonators):
+        spurious = band.frequency_ghz(-target.built.matrix[node, node])
+        notes += (
+            f"the cavity for node {target.circuit.node_name(node)} resonates at about {spurious:.4g} GHz",
+        )
+    frequency = frequencies_ghz(solution.network)
+    if np.isin(target.edges_ghz(frequency, solution.network.s), frequency[[0, -1]]).any():
+        notes += ("a skirt does not fall 3 dB inside the range that was solved",)
+    # Other solvers give no field, so for them the picture alone comes from the planar FEM.
+    field = solution.field or PlanarFem().solve(layout, np.array([band.center_ghz])).field
+    assert field is not None
+    return Design(
+        Part(spec, target.circuit, layout),
+        target,
+        housing,
+        resampled(solution.network, band.sweep_ghz(*target.usable_ghz)),
+        target.judge(solution.network),
+        solved.tuned.history,
+        solved.mesh_error,
+        field(band.center_ghz),
+        (*spurious_modes(layout, band), *notes),
+        solved.judged_by,
+        solved.runs,
+        solution.files or {},
+        launch=launch,
+    )

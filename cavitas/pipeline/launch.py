@@ -1,0 +1,127 @@
+"""Designing the taper: a line model proposes, openEMS corrects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import skrf
+from scipy.optimize import minimize
+
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.band import Band
+from cavitas.core.guide import Guide
+from cavitas.core.networks import decibels, frequencies_ghz, make_network, resampled
+from cavitas.em_runner.fdtd.process import find_bindings
+from cavitas.em_runner.fdtd.transition import solve_transition
+from cavitas.geometry.taper import LINE_OHMS, Taper, lead_vias, microstrip, siw_ohms
+
+WANTED_DB = 25.0
+
+_GOOD_DB = 30.0
+_MAX_RUNS = 5
+_CONNECTOR_MM = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Launch:
+    """A taper, and its S from the SIW port plane to the edge of the board.
+
+    `runs` counts openEMS solves; with none, everything comes from the line model.
+    """
+
+    taper: Taper
+    network: skrf.Network
+    return_loss_db: float
+    runs: int
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What falls short."""
+        if not self.runs:
+            return ("openEMS is missing, so the tapers come from closed forms and are not refined",)
+        missed = self.return_loss_db < WANTED_DB
+        return (f"the tapers reach {self.return_loss_db:.1f} dB, not {WANTED_DB:g} dB",) * missed
+
+    def around(self, part: skrf.Network) -> skrf.Network:
+        """The part with this launch on every port, as far as the launch is known."""
+        known, frequency = frequencies_ghz(self.network), frequencies_ghz(part)
+        kept = (frequency >= known[0]) & (frequency <= known[-1])
+        launch = resampled(self.network, frequency[kept])
+        whole = make_network(frequency[kept], part.s[kept])
+        for port in range(part.nports):
+            whole = skrf.network.connect(whole, port, launch, 0)
+        return whole
+
+
+def design_launch(
+    guide: Guide, band: Band, progress: Callable[[str], None] = lambda _: None
+) -> Launch:
+    """The best taper found for this band.
+
+    Each solve shows what load the SIW puts on the wide end of the taper. The line model then
+    finds the width and length that match that load best.
+    """
+    center = band.center_ghz
+    reach = min(5, 0.55 * (center - guide.cutoff_ghz) / (band.bandwidth_mhz / 2000))
+    frequency = band.frequency_ghz(np.unique(np.round([-1, 1, *np.linspace(-reach, reach, 41)], 2)))
+    inside = np.abs(band.omega(frequency)) < 1 + 1e-6
+    strip, wavelength = microstrip(guide, center), guide.speed / center
+    line = round(strip.width_for(LINE_OHMS), 3)
+    load = siw_ohms(guide, frequency).astype(complex)
+    mouth = min(strip.width_for(float(load[inside].real.mean())), 0.7 * guide.width_mm)
+    taper = Taper(lead_vias(guide)[2], mouth, 0.35 * wavelength, line, max(_CONNECTOR_MM, 4 * line))
+
+    def reflection(width: float, length: float) -> Complexes:
+        ohms = strip.through(width, line, length, frequency, load)
+        return (ohms - LINE_OHMS) / (ohms + LINE_OHMS)
+
+    def improved(start: Taper) -> Taper:
+        found = minimize(
+            lambda x: np.abs(reflection(x[0], x[1])[inside]).max() + 0.01 * x[1] / wavelength,
+            [start.mouth_width_mm, start.length_mm],
+            method="Nelder-Mead",
+            bounds=[
+                (0.3 * min(line, mouth), 0.75 * guide.width_mm),
+                (0.1 * wavelength, 1.5 * wavelength),
+            ],
+            options={"xatol": 1e-3, "fatol": 1e-4},
+        )
+        return replace(
+            start, mouth_width_mm=round(float(found.x[0]), 3), length_mm=round(float(found.x[1]), 3)
+        )
+
+    def launch(s: Complexes, runs: int) -> Launch:
+        onward = np.exp(-strip.propagation(line, frequency) * taper.line_length_mm)
+        loss = np.exp(-strip.propagation(line, frequency).real * taper.length_mm / 2)
+        scale = np.column_stack([loss, loss * onward])
+        match = float(-decibels(s[inside][:, [0, 1], [0, 1]]).max())
+        return Launch(
+            taper, make_network(frequency, s * scale[:, :, None] * scale[:, None]), match, runs
+        )
+
+    taper = improved(taper)
+    if not find_bindings():
+        return launch(
+            _lossless(reflection(taper.mouth_width_mm, taper.length_mm), frequency, guide, taper), 0
+        )
+    tried: list[Launch] = []
+    while len(tried) < _MAX_RUNS and not (tried and tried[-1].return_loss_db > _GOOD_DB):
+        s = solve_transition(guide, taper, center, frequency)
+        tried.append(launch(s, len(tried) + 1))
+        progress(
+            f"taper {taper.mouth_width_mm:.3f} mm wide, {taper.length_mm:.3f} mm long: "
+            f"return loss {tried[-1].return_loss_db:.1f} dB"
+        )
+        seen = LINE_OHMS * (1 + s[:, 1, 1]) / (1 - s[:, 1, 1])
+        load = strip.through(line, taper.mouth_width_mm, -taper.length_mm, frequency, seen)
+        taper = improved(taper)
+    return replace(max(tried, key=lambda each: each.return_loss_db), runs=len(tried))
+
+
+def _lossless(s22: Complexes, frequency_ghz: Reals, guide: Guide, taper: Taper) -> Complexes:
+    """The lossless two-port with this S22, and the delay of the lead and the taper."""
+    k = guide.wavenumber(1.0) * frequency_ghz
+    beta = np.sqrt(k**2 - (np.pi / guide.port_width_mm) ** 2)
+    turn = np.exp(-1j * (beta * taper.lead_mm + k * taper.length_mm))
+    s21 = np.sqrt(1 - np.abs(s22) ** 2) * turn
+    return np.array([[-s22.conj() * turn**2, s21], [s21, s22]]).transpose(2, 0, 1)

@@ -1,0 +1,89 @@
+"""A designed part, and design.json, the file that reopens it."""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import skrf
+from pydantic import TypeAdapter, ValidationError
+
+from cavitas.core.errors import InputError
+from cavitas.geometry.clearance import check_clearances
+from cavitas.geometry.layout import Layout
+from cavitas.io.text_files import read_text
+from cavitas.io.touchstone import read_touchstone
+from cavitas.spec import Spec, parse_spec
+from cavitas.synthesis.circuit import Circuit
+
+FORMAT = 1
+DESIGN_FILE = "design.json"
+
+_MAX_BYTES = 20_000_000
+_LARGEST_WIDTHS = 200
+
+
+@dataclass(frozen=True)
+class Part:
+    """A spec, its circuit with the cavities' Q, and the layout that was tuned to it."""
+
+    spec: Spec
+    circuit: Circuit
+    layout: Layout
+
+    def to_text(self) -> str:
+        """design.json. It holds the whole floor plan, and so outlasts changes to the plans."""
+        stored = {
+            "format": FORMAT,
+            "spec": self.spec.model_dump(mode="json", exclude_none=True),
+            "circuit": self.circuit.to_json(),
+            "layout": TypeAdapter(Layout).dump_python(self.layout, mode="json"),
+        }
+        return json.dumps(stored, indent=1) + "\n"
+
+
+def load_part(folder: str | PathLike[str]) -> Part:
+    """Reopen what `design` wrote, from its folder or its design.json."""
+    path = Path(folder) / DESIGN_FILE if Path(folder).is_dir() else Path(folder)
+    text = read_text(path, _MAX_BYTES)
+    try:
+        stored = json.loads(text, parse_constant=_refuse_constant)
+        if stored["format"] != FORMAT:
+            raise ValueError(f"it has format {stored['format']!r}, and this release reads {FORMAT}")
+        layout = TypeAdapter(Layout).validate_python(stored["layout"])
+        _check_layout(layout)
+        return Part(
+            parse_spec(stored["spec"], "spec"), Circuit.from_json(stored["circuit"]), layout
+        )
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"layout.{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+    except KeyError as error:
+        cause = f"{error} is missing"
+    except (ValueError, TypeError, IndexError, RecursionError) as error:
+        cause = str(error)
+    raise InputError(f"{path}: cannot be opened: {cause[:300]}")
+
+
+def load_response(folder: str | PathLike[str], part: Part) -> skrf.Network:
+    """The simulated response that `design` wrote beside the part."""
+    home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
+    return read_touchstone(home / f"response.s{part.circuit.ports}p").network
+
+
+def _refuse_constant(name: str) -> float:
+    raise ValueError(f"{name} is not a number")
+
+
+def _check_layout(layout: Layout) -> None:
+    guide = layout.guide
+    sizes = (guide.width_mm, guide.height_mm, guide.wall_mm, guide.conductivity_s_per_m or 1)
+    if min(sizes) <= 0 or guide.cutter_radius_mm < 0:
+        raise ValueError("the guide's sizes must be positive")
+    nodes = sorted([*layout.regions, *(slot.node for slot in layout.slots)])
+    if not layout.ports or nodes != list(range(len(nodes))):
+        raise ValueError("the feeds and cavities are not numbered in a row")
+    for name, value in layout.dimensions.items():
+        if abs(value) > _LARGEST_WIDTHS * guide.width_mm:
+            raise ValueError(f"{name} is over {_LARGEST_WIDTHS} guide widths")
+    check_clearances(layout, tuned=True)

@@ -1,0 +1,156 @@
+"""Which solvers tune a part, in what order, and which one has the last word."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cavitas.acceptance.figures import Target
+from cavitas.calibration.extrapolation import ExtrapolatedFdtd
+from cavitas.calibration.masks import tuning_frequencies
+from cavitas.calibration.slot_trim import trim_slots
+from cavitas.calibration.space_mapping import MAX_STEPS
+from cavitas.calibration.tuner import Iteration, Tuned, tune, tune_blocks
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import InputError
+from cavitas.core.networks import frequencies_ghz, resampled
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.fem.volume import VolumeFem
+from cavitas.em_runner.solver import Solution, Solver
+from cavitas.geometry.drawing.symmetry import mirrors
+from cavitas.geometry.layout import Layout, Variable
+from cavitas.pipeline.centering import center_for_yield
+from cavitas.pipeline.verification import Difference, difference
+
+_TOUCH_UPS = 4
+_MOST_CAVITIES_IN_3D = 5
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A tuned part, and the solve that it is judged by."""
+
+    tuned: Tuned
+    final: Solution
+    judged_by: str
+    runs: int
+    mesh_error: Difference | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Costly:
+    """A slow solver that solves each layout once, at all the frequencies that will be wanted.
+
+    It can borrow derivatives from a quick model of the same part.
+    """
+
+    solver: Solver
+    frequency_ghz: Reals
+    coarse_model: Solver | None = None
+    solved: list[tuple[Layout, Solution]] = field(default_factory=list)
+
+    def whole(self, layout: Layout) -> Solution:
+        if not any(known == layout for known, _ in self.solved):
+            self.solved.append((layout, self.solver.solve(layout, self.frequency_ghz)))
+        return next(solution for known, solution in self.solved if known == layout)
+
+    def solve(
+        self, layout: Layout, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+    ) -> Solution:
+        slopes = (
+            self.coarse_model.solve(layout, frequency_ghz, variables).derivatives
+            if self.coarse_model
+            else None
+        )
+        return Solution(resampled(self.whole(layout).network, frequency_ghz), slopes)
+
+
+def fine_solver(layout: Layout) -> Solver:
+    """The FEM that a part is judged by. Only a small, symmetric part fits the 3D solver."""
+    in_3d = layout.slots and len(layout.cavities) <= _MOST_CAVITIES_IN_3D and mirrors(layout)
+    return VolumeFem() if in_3d else PlanarFem().finer()
+
+
+def tune_with_fem(
+    layout: Layout, target: Target, progress: Callable[[str], None], sigma_um: float | None = None
+) -> Solved:
+    """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
+    tuned = _tune_in_the_plane(layout, target, progress)
+    if sigma_um:
+        progress("centring for yield:")
+        tuned = center_for_yield(tuned, target, sigma_um / 1e3, progress)
+    fine = _Costly(fine_solver(layout), _all_frequencies(target), PlanarFem())
+    if isinstance(fine.solver, VolumeFem):
+        progress("in 3D:")
+        tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
+        return Solved(
+            tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history) + tuned.other_solves
+        )
+    if layout.slots:
+        progress("with slots calibrated in 3D:")
+        trimmed = trim_slots(tuned.layout, target.built, progress)
+        tuned = tune(trimmed, target, PlanarFem(), _shown(progress), _TOUCH_UPS, tuned)
+    network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
+    error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
+    if tuned.merit < 1 and not all(figure.met for figure in target.judge(network)):
+        progress("on the finer mesh:")
+        tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
+    return Solved(
+        tuned,
+        fine.whole(tuned.layout),
+        "FEM" + " with slot models" * bool(layout.slots),
+        runs + len(fine.solved),
+        error,
+    )
+
+
+def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
+    """Tune with extrapolated FDTD as the only solver of the whole part.
+
+    Every solve is extrapolated afresh, so no grid's error is tuned into the metal.
+    """
+    if layout.vias:
+        raise InputError("--solver: staircased vias are too rough to tune with; use fem for [siw]")
+    fdtd = ExtrapolatedFdtd()
+    solver = _Costly(fdtd, _all_frequencies(target))
+    progress(f"each solve is openEMS on three grids: {fdtd.cost(layout, solver.frequency_ghz)}")
+    # Fine variables would put walls microns apart, which no grid can tell.
+    tuned = tune(replace(layout, trims=()), target, solver, _shown(progress), 1 + MAX_STEPS)
+    return Solved(tuned, solver.whole(tuned.layout), "extrapolated openEMS", len(solver.solved))
+
+
+def _tune_in_the_plane(layout: Layout, target: Target, progress: Callable[[str], None]) -> Tuned:
+    """Blocks first, then the whole.
+
+    Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
+    be found is first tuned with solid walls, and then transferred.
+    """
+    solver, earlier = PlanarFem(), None
+    if layout.vias and layout.has_shape_variables:
+        progress("with solid walls:")
+        earlier = _tune_in_the_plane(
+            replace(layout, guide=layout.guide.solid(), vias=None), target, progress
+        )
+        layout = replace(layout, dimensions=earlier.layout.dimensions, vias=None)
+        progress("with vias:")
+    else:
+        layout = tune_blocks(layout, target, solver, progress)
+    return tune(layout, target, solver, _shown(progress), earlier=earlier)
+
+
+def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
+    return lambda step: progress(str(step))
+
+
+def _all_frequencies(target: Target) -> Reals:
+    """Those of the tuner, the verdict and the report."""
+    band = target.circuit.band
+    ripple = band.frequency_ghz(np.cos(np.linspace(0, np.pi, 401)))
+    parts = [
+        band.sweep_ghz(*target.usable_ghz),
+        tuning_frequencies(target),
+        ripple,
+        target.stopband_ghz,
+    ]
+    frequency = np.sort(np.concatenate(parts))
+    return frequency[np.diff(frequency, prepend=0) > 1e-12 * band.center_ghz]

@@ -1,0 +1,203 @@
+"""Sensitivities, yield, thermal drift and power handling of a designed part."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import skrf
+from scipy.interpolate import CubicSpline
+from threadpoolctl import threadpool_limits
+
+from cavitas.acceptance.figures import Target
+from cavitas.calibration.causes import Cause, dimension_cause, process_cause
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import InputError
+from cavitas.core.guide import EXPANSION_PPM_PER_K, FREE_SPACE_OHMS, LIGHT_MM_GHZ
+from cavitas.core.networks import frequencies_ghz, make_network
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.geometry.cavity_model import with_wall_loss
+from cavitas.kinds.topologies import limits
+from cavitas.pipeline.part import Part
+from cavitas.pipeline.scatter import Scatter
+from cavitas.synthesis.buildable import buildable
+
+MAX_SAMPLES = 1_000_000
+AIR_BREAKDOWN_V_PER_M = 2.9e6
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Standard deviations, and what to ask of them.
+
+    `sigma_um` acts on each named dimension independently. The drill and the permittivity scatter
+    from board to board. The expansion is by default that of the spec's metal, or of copper on a board.
+    """
+
+    sigma_um: float = 5.0
+    drill_sigma_um: float = 0.0
+    permittivity_sigma: float = 0.0
+    samples: int = 10_000
+    wanted_yield: float = 0.9
+    expansion_ppm: float | None = None
+    permittivity_ppm: float = 0.0
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """What one cause does alone: to the mean resonance, and to the match at ±1 σ."""
+
+    name: str
+    sigma: float
+    mhz_per_sigma: float
+    return_loss_lost_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class ToleranceStudy:
+    """`scale_for_yield` is the factor on all tolerances that gives the wanted yield.
+
+    `temperature_range_k` is how far the part may cool and warm before it misses its spec.
+    """
+
+    tolerances: Tolerances
+    target: Target
+    yield_: float
+    return_losses_db: Reals
+    sensitivities: tuple[Sensitivity, ...]
+    scale_for_yield: float
+    drift_khz_per_k: float
+    temperature_range_k: tuple[float, float]
+    peak_field_v_per_m: float
+    breakdown_power_w: float
+
+
+def tolerance(
+    part: Part, response: skrf.Network, given: Tolerances | None = None
+) -> ToleranceStudy:
+    """Monte Carlo on the solver's derivatives. The samples are seeded, so the result repeats."""
+    given, layout = given or Tolerances(), part.layout
+    span = frequencies_ghz(response)
+    built = with_wall_loss(buildable(part.circuit), layout)
+    target = Target(part.circuit, limits(part.spec), (float(span[0]), float(span[-1])), built)
+    causes, sigmas = _causes(part, given)
+    with threadpool_limits(1):
+        scatter = Scatter.of(layout, target, causes, response)
+        samples = np.random.default_rng(0).standard_normal((given.samples, len(causes))) * sigmas
+        met, matches = scatter.judge(samples)
+        field = _peak_field(part)
+        drift = -1e-6 * (_expansion_ppm(part, given) + given.permittivity_ppm / 2)
+        return ToleranceStudy(
+            given,
+            target,
+            float(met.mean()),
+            matches,
+            _sensitivities(scatter, causes, sigmas),
+            _scale_for(scatter, samples[:1000], given.wanted_yield),
+            1e6 * part.circuit.band.center_ghz * drift,
+            _temperature_range(target, response, drift),
+            field,
+            (AIR_BREAKDOWN_V_PER_M / field) ** 2,
+        )
+
+
+def _causes(part: Part, given: Tolerances) -> tuple[list[Cause], Reals]:
+    layout = part.layout
+    for flag, value, low, high in (
+        ("--sigma-um", given.sigma_um, 0, 20 * layout.guide.width_mm),
+        ("--drill-sigma-um", given.drill_sigma_um, 0, 200 * bool(layout.vias)),
+        (
+            "--permittivity-sigma",
+            given.permittivity_sigma,
+            0,
+            0.1 * layout.guide.permittivity * bool(layout.vias),
+        ),
+        ("--samples", given.samples, 1, MAX_SAMPLES),
+        ("--wanted-yield", given.wanted_yield, 0.01, 0.999),
+        ("--expansion-ppm", given.expansion_ppm or 0, -100, 500),
+        ("--permittivity-ppm", given.permittivity_ppm, -2000, 2000),
+    ):
+        if not low <= value <= high:
+            raise InputError(
+                f"{flag}: {value:g} is outside {low:g} to {high:g}"
+                if high
+                else f"{flag}: is for SIW parts only"
+            )
+    pairs = [(dimension_cause(name, layout), given.sigma_um / 1e3) for name in layout.dimensions]
+    for name, sigma in (
+        ("via_diameter_mm", given.drill_sigma_um / 1e3),
+        ("permittivity", given.permittivity_sigma),
+    ):
+        pairs += [(process_cause(name, layout), sigma)] if sigma else []
+    return [cause for cause, _ in pairs], np.array([sigma for _, sigma in pairs])
+
+
+def _sensitivities(
+    scatter: Scatter, causes: Sequence[Cause], sigmas: Reals
+) -> tuple[Sensitivity, ...]:
+    nominal, *others = scatter.judge(np.vstack([0 * sigmas, np.diag(sigmas), -np.diag(sigmas)]))[1]
+    lost = nominal - np.reshape(others, (2, -1)).min(axis=0)
+    circuit = scatter.masks.target.built
+    shifts = (
+        -scatter.surrogate.mapping[: len(circuit.resonators)].mean(axis=0)
+        * circuit.band.bandwidth_mhz
+        / 2
+    )
+    rows = zip(causes, sigmas.tolist(), (shifts * sigmas).tolist(), lost.tolist(), strict=True)
+    found = [Sensitivity(cause.name, *numbers) for cause, *numbers in rows]
+    return tuple(sorted(found, key=lambda each: -each.return_loss_lost_db))
+
+
+def _scale_for(scatter: Scatter, samples: Reals, wanted: float) -> float:
+    """By bisection between 1/128 and 128; 0 if even the least is too much."""
+    low, high = -7.0, 7.0
+    for _ in range(8):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high)
+            if scatter.judge(samples * 2**middle)[0].mean() >= wanted
+            else (low, middle)
+        )
+    return 2**low if low > -7 else 0.0
+
+
+def _expansion_ppm(part: Part, given: Tolerances) -> float:
+    metal = (part.spec.waveguide.metal or "aluminium") if part.spec.waveguide else "copper"
+    return EXPANSION_PPM_PER_K[metal] if given.expansion_ppm is None else given.expansion_ppm
+
+
+def _temperature_range(target: Target, response: skrf.Network, drift: float) -> tuple[float, float]:
+    """Uniform expansion scales all frequencies alike. The search stops at 200 K."""
+    ends = []
+    band, frequency = target.circuit.band, frequencies_ghz(response)
+    near = np.abs(band.omega(frequency)) < 1.5
+    grid = np.unique([*frequency[~near], *band.frequency_ghz(np.linspace(-1.4, 1.4, 281))])
+
+    curve = CubicSpline(frequency, response.s)
+
+    def holds(kelvin: float) -> bool:
+        own = np.clip(grid / (1 + drift * kelvin), frequency[0], frequency[-1])
+        return all(figure.met for figure in target.judge(make_network(grid, curve(own))))
+
+    for limit in (-200.0, 200.0):
+        good, bad = 0.0, limit
+        for _ in range(9):
+            good, bad = (
+                ((good + bad) / 2, bad) if holds((good + bad) / 2) else (good, (good + bad) / 2)
+            )
+        ends.append(good)
+    return ends[0], ends[1]
+
+
+def _peak_field(part: Part) -> float:
+    """The largest |E| for 1 W into any one port, at the centre or an edge of the band.
+
+    The solver's unit wave carries b/(2ωµ) watts.
+    """
+    frequency = part.circuit.band.frequency_ghz([-1, 0, 1])
+    field = PlanarFem().solve(part.layout, frequency).field
+    assert field is not None
+    per_height = 4 * math.pi * FREE_SPACE_OHMS / (LIGHT_MM_GHZ * part.layout.guide.height_mm)
+    return max(
+        1e3 * math.sqrt(per_height * f) * float(np.abs(field(f).values).max()) for f in frequency
+    )

@@ -1,0 +1,84 @@
+"""The coupling diagram."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.optimize import minimize
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import pdist, squareform
+from threadpoolctl import threadpool_limits
+
+from cavitas.core.arrays import Reals
+from cavitas.plotting.figures import COLORS, new_panels
+from cavitas.synthesis.circuit import Circuit
+
+
+def coupling_diagram(circuit: Circuit, names: Sequence[str] = ()) -> Figure:
+    """Nodes and couplings with their values; negative couplings are dashed."""
+    places = _places(circuit)
+    width, height = np.ptp(places, axis=0) + 1
+    scale = min(1.25, 11 / width, 8 / height)
+    figure, (axis,) = new_panels(scale * width, scale * height, (0, 0, 0, 0))
+    text: dict[str, Any] = {
+        "parse_math": False,
+        "ha": "center",
+        "va": "center",
+        "fontsize": min(9, 11 * scale),
+    }
+    for first, second in circuit.couplings:
+        value, ends = circuit.matrix[first, second], places[[first, second]]
+        style, color = ("--", COLORS[1]) if value < 0 else ("-", "0.3")
+        axis.plot(*ends.T, style, color=color, linewidth=1.3, zorder=1)
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        x, y = ends.mean(axis=0)
+        axis.text(x, y, f"{value:.4f}", color=color, bbox=box, **text)
+    for node, (x, y) in enumerate(places):
+        filled = circuit.resonant[node]
+        marker = "s" if node < circuit.ports else "o"
+        face = COLORS[0] if filled else "white"
+        axis.plot(
+            x, y, marker, markersize=min(22, 26 * scale), color=COLORS[0], markerfacecolor=face
+        )
+        axis.text(
+            x,
+            y,
+            names[node] if names else circuit.node_name(node),
+            color="white" if filled else "0.1",
+            **text,
+        )
+        if abs(own := circuit.matrix[node, node]) > 5e-5:
+            axis.text(x, y - 0.26, f"{own:+.4f}", color=COLORS[0], **text)
+    low, high = places.min(axis=0) - 0.5, places.max(axis=0) + 0.5
+    axis.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axis.set_axis_off()
+    return figure
+
+
+def _places(circuit: Circuit) -> Reals:
+    """Positions whose distances are near the number of couplings between the nodes."""
+    hops = shortest_path(np.abs(circuit.matrix) > 1e-9, unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    centring = np.eye(len(hops)) - 1 / len(hops)
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    start = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
+    wanted = squareform(hops, checks=False)
+
+    def stress(flat: Reals) -> tuple[float, Reals]:
+        places = flat.reshape(-1, 2)
+        apart = pdist(places) + 1e-9
+        pulls = squareform(2 * (apart - wanted) / (wanted**2 * apart))
+        slope = pulls.sum(axis=1)[:, None] * places - pulls @ places
+        return float((((apart - wanted) / wanted) ** 2).sum()), slope.ravel()
+
+    # Rings fold over in some local minima, so several starts are tried.
+    random = np.random.default_rng(0)
+    restarts = min(12, 300 // len(hops)) if len(circuit.couplings) >= len(hops) else 0
+    starts = [start + random.normal(0, size, start.shape) for size in (0.02, *[1.5] * restarts)]
+    with threadpool_limits(1):
+        found = [minimize(stress, each.ravel(), jac=True, method="L-BFGS-B") for each in starts]
+    places = min(found, key=lambda result: result.fun).x.reshape(-1, 2)
+    places -= places.mean(axis=0)
+    places = places @ np.linalg.svd(places, full_matrices=False)[2].T
+    return places * np.where(places[0] > 0, [-1, 1], [1, -1])

@@ -1,0 +1,115 @@
+"""Drawings of the part: its dimensioned plan, and its field."""
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon
+from matplotlib.tri import Triangulation
+
+from cavitas.em_runner.solver import FieldMap
+from cavitas.export.board.artwork import Artwork
+from cavitas.export.milling.hardware import Housing
+from cavitas.geometry.couplings.slot_model import slot_steps
+from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.layout import Layout, Span
+from cavitas.plotting.figures import COLORS, METAL, new_panels
+
+
+def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
+    """The part from above, with cavity sizes and iris openings in mm."""
+    stock = making.stock if isinstance(making, Housing) else making.outline
+    x0, y0, x1, y1 = stock.bounds
+    scale = min(10 / (x1 - x0), 8 / (y1 - y0))
+    figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
+    if isinstance(making, Housing):
+        _fill(axis, stock, METAL)
+        _walls(axis, layout, "white")
+        holes, diameter = np.reshape(making.screws_mm, (-1, 2)), making.screw.tap_mm
+    else:
+        _fill(axis, stock, "#e4ecd9")
+        _fill(axis, making.top, "#f3d2ae")
+        holes, diameter = making.vias_mm, making.via_diameter_mm
+    circles = [Circle(place, diameter / 2) for place in holes.tolist()]
+    axis.add_collection(PatchCollection(circles, facecolor="white", edgecolor="0.3", linewidth=0.6))
+    font = float(np.clip(8 * scale * layout.guide.width_mm, 5, 9))
+    for number, cavity in enumerate(layout.cavities, start=1):
+        x, y = (sum(layout.extent(span)) / 2 for span in cavity.box)
+        sizes = "\n× ".join(f"{layout.length(span):.3f}" for span in cavity.box)
+        axis.text(x, y, f"{number}\n{sizes}", ha="center", va="center", fontsize=font)
+    for opening in layout.openings:
+        level = sum(layout.extent(layout.passage(opening)[opening.axis])) / 2
+        _dimension(axis, layout, opening.span, level, opening.axis, font)
+    for slot in layout.slots:
+        x, y = (place.at(layout.dimensions) for place in slot.center)
+        for dx, dy in (step.size for step in slot_steps(layout, slot)[:2]):
+            corners = np.array(
+                shapely.box(x - dx / 2, y - dy / 2, x + dx / 2, y + dy / 2).exterior.coords
+            )
+            axis.add_patch(Polygon(corners, fill=False, edgecolor=COLORS[1], linestyle="--"))
+    _port_names(axis, layout, "0.1")
+    axis.set(xlim=(x0, x1), ylim=(y0, y1), aspect="equal", xlabel="x, mm", ylabel="y, mm")
+    return figure
+
+
+def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figure:
+    """|Ez| with each of the given ports driven in turn."""
+    width, height = np.ptp(field.points, axis=0)
+    scale = min((11 / len(ports) - 1) / width, 5 / height)
+    spare = max(0.2, (2.2 - scale * width) / 2)
+    figure, axes = new_panels(
+        scale * width, scale * height, (spare, 0.15, 0.6 + spare, 0.35), columns=len(ports)
+    )
+    mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.triangles)
+    for axis, port in zip(axes, ports, strict=True):
+        size = np.abs(field.values[:, port])
+        shading = axis.tripcolor(mesh, size / size.max(), shading="gouraud", cmap="magma")
+        _walls(axis, layout, "none")
+        _port_names(axis, layout, "white")
+        title = f"|Ez| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven"
+        axis.set_title(title, fontsize=10, y=1)
+        axis.set(aspect="equal", xmargin=0.002, ymargin=0.002)
+        axis.set_axis_off()
+    inch = 1 / (scale * width)
+    figure.colorbar(shading, axes[-1].inset_axes((1 + 0.2 * inch, 0, 0.15 * inch, 1)))
+    return figure
+
+
+def _fill(axis: Axes, shape: shapely.Polygon, color: str) -> None:
+    corners = np.array(shape.exterior.coords)
+    axis.add_patch(Polygon(corners, facecolor=color, edgecolor="0.15", linewidth=0.8))
+
+
+def _walls(axis: Axes, layout: Layout, air: str) -> None:
+    region = draw(layout).polygon(arc_steps=6)
+    _fill(axis, region, air)
+    islands = [np.array(hole.coords) for hole in region.interiors]
+    axis.add_collection(PolyCollection(islands, facecolor=METAL, edgecolor="0.15", linewidth=0.5))
+
+
+def _port_names(axis: Axes, layout: Layout, color: str) -> None:
+    for number, port in enumerate(layout.ports, start=1):
+        x, y = (port.center_mm[n] - 0.3 * port.width_mm * port.normal[n] for n in (0, 1))
+        y += 0.4 * port.width_mm * port.normal[2]
+        axis.text(x, y, f"P{number}", ha="center", va="center", color=color, weight="bold")
+
+
+def _dimension(
+    axis: Axes, layout: Layout, span: Span, level: float, normal: int, font: float
+) -> None:
+    first, last = ((end, level) if normal else (level, end) for end in layout.extent(span))
+    arrow = {"arrowstyle": "<->", "color": COLORS[0], "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
+    axis.annotate("", first, last, arrowprops=arrow)
+    axis.annotate(
+        f"{layout.length(span):.3f}",
+        ((first[0] + last[0]) / 2, (first[1] + last[1]) / 2),
+        (0, 2) if normal else (-2, 0),
+        textcoords="offset points",
+        rotation=0 if normal else 90,
+        rotation_mode="anchor",
+        ha="center",
+        va="bottom",
+        color=COLORS[0],
+        fontsize=font - 1,
+    )

@@ -1,0 +1,173 @@
+"""SIW parts, judged by reading their fab files with another parser and solving what is read."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+import shapely
+from conftest import CASES, case_spec, run_cli
+from gerbonara import ExcellonFile, GerberFile
+from independent import band_ghz, db, solve_board
+from netgen import occ
+
+import cavitas
+from cavitas.em_runner.fdtd.process import PYTHON_VARIABLE
+from cavitas.em_runner.fdtd.transition import solve_transition
+from cavitas.pipeline.launch import design_launch
+
+RIPPLE = np.cos(np.linspace(0, np.pi, 13))
+DUROID = {"permittivity": 2.94 * (1 - 0.0012j), "conductivity": 5.8e7}
+
+
+@pytest.fixture(scope="module")
+def board(openems, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("siw")
+    done = run_cli("design", CASES / "filter_siw.toml", "-o", folder)
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    return folder
+
+
+def drills(folder):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyntaxWarning)
+        holes = ExcellonFile.open(folder / "gerber" / "vias.drl").objects
+    assert {str(hole.unit) for hole in holes} == {"mm"}
+    return np.array([(hole.x, hole.y, hole.tool.diameter) for hole in holes])
+
+
+def layer(folder, name):
+    gerber = GerberFile.open(folder / "gerber" / f"{name}.gbr")
+    return gerber, shapely.union_all([shapely.Polygon(region.outline) for region in gerber.objects])
+
+
+def ports_of(folder):
+    return json.loads((folder / "report.json").read_text())["ports"]
+
+
+def test_drilled_filter_meets_its_spec(board):
+    s = solve_board(drills(board), ports_of(board), band_ghz(11, 400, RIPPLE), **DUROID)
+    assert db(s[:, [0, 1], [0, 1]]).max() < -19
+    assert db(s[6, 1, 0]) > -2
+
+
+def test_gerbers_hold_the_vias_and_carry_lines_to_the_edge(board):
+    holes, report = drills(board), json.loads((board / "report.json").read_text())
+    (top_file, top), (_, bottom), (mask_file, mask) = (
+        layer(board, n) for n in ("copper_top", "copper_bottom", "mask_top")
+    )
+    assert top_file.file_attrs[".FileFunction"] == ("Copper", "L1", "Top")
+    assert mask_file.file_attrs[".FilePolarity"] == ("Negative",)
+    rings = shapely.buffer(shapely.points(holes[:, :2]), holes[:, 2] / 2 + 0.19)
+    assert shapely.contains(top, rings).all() and bottom.contains(top.buffer(-1e-3))
+    profile = GerberFile.open(board / "gerber" / "outline.gbr").objects
+    outline = shapely.Polygon([(line.x1, line.y1) for line in profile])
+    near_edge = shapely.get_parts(top - outline.buffer(-1, join_style="mitre"))
+    # Hammerstad's 50 Ω line on this substrate is 1.29 mm wide, less a little for 35 µm of copper.
+    assert [piece.bounds[3] - piece.bounds[1] for piece in near_edge] == pytest.approx(
+        [1.27] * 2, abs=0.03
+    )
+    assert shapely.contains(mask, near_edge).all()
+    assert len(GerberFile.open(board / "gerber" / "legend_top.gbr").objects) > 10
+    assert "TOOL sizes" in (board / "gerber" / "fab_note.txt").read_text()
+    assert report["connectors"]["taper_return_loss_db"] >= 25
+    assert report["connectors"]["figures"]["return_loss_db"]["value"] > 16
+
+
+def test_field_solid_has_a_hole_for_each_via_between_the_ports(board):
+    (solid,) = occ.OCCGeometry(str(board / "cavity.step")).shape.solids
+    first, last = (port["center_mm"][0] for port in ports_of(board))
+    holes = drills(board)
+    low, high = solid.bounding_box
+    inside = ((holes[:, 0] > first) & (holes[:, 0] < last)).sum()
+    assert solid.mass / 0.508 == pytest.approx(
+        (last - first) * (high.y - low.y) - inside * np.pi / 4, rel=1e-4
+    )
+
+
+def test_exported_drill_file_simulates_like_the_design(board):
+    tables = {"siw": {"substrate": "RT/duroid 6002", "height_mm": 0.508}}
+    tables["geometry"] = {"vias": str(board / "gerber" / "vias.drl"), "ports": ports_of(board)}
+    own, designed = (
+        cavitas.simulate(source, start_ghz=10.7, stop_ghz=11.3, points=7)
+        for source in (cavitas.parse_spec(tables), cavitas.load_part(board))
+    )
+    assert own.s == pytest.approx(designed.s, abs=3e-3)
+
+
+@pytest.mark.slow
+def test_taper_holds_on_a_finer_grid(board):
+    part = cavitas.load_part(board)
+    launch = design_launch(part.layout.guide, part.circuit.band)
+    s = solve_transition(
+        part.layout.guide, launch.taper, 11, band_ghz(11, 400, RIPPLE), fineness=1.5
+    )
+    assert db(s[:, 1, 1]).max() < -25
+    assert db(s[:, 1, 0]).min() > -0.1
+
+
+def test_without_openems_the_taper_comes_from_closed_forms(monkeypatch, tmp_path):
+    monkeypatch.setenv(PYTHON_VARIABLE, str(tmp_path / "none"))
+    launch = design_launch(case_spec("filter_siw").guide(), cavitas.Band(11, 400))
+    assert (launch.runs, len(launch.warnings)) == (0, 1)
+    # Deslandes (2010) puts the mouth at about 0.4 of the guide's width on a thin substrate.
+    assert 0.25 < launch.taper.mouth_width_mm / 11.5 < 0.5
+
+
+@pytest.mark.slow
+def test_openems_finds_the_centre_within_its_stated_trust(openems):
+    check = cavitas.design(case_spec("filter_siw"), verify=True).verification
+    assert abs(check.difference.center_mhz) < check.fdtd.uncertainty_mhz < 50
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("center", "bandwidth", "siw"),
+    [
+        (5, 150, {"substrate": "RO4003C", "height_mm": 1.524, "via_pitch_mm": 1.9}),
+        (
+            28,
+            1000,
+            {
+                "substrate": "RT/duroid 5880",
+                "height_mm": 0.254,
+                "via_diameter_mm": 0.3,
+                "via_pitch_mm": 0.5,
+            },
+        ),
+    ],
+)
+def test_filters_in_other_bands(center, bandwidth, siw, tmp_path):
+    other = case_spec(
+        "filter_siw", response={"center_ghz": center, "bandwidth_mhz": bandwidth}, siw=siw
+    )
+    cavitas.save_design(cavitas.design(other), tmp_path)
+    permittivity, tangent = other.siw.material
+    frequency = band_ghz(center, bandwidth, RIPPLE)
+    s = solve_board(
+        drills(tmp_path), ports_of(tmp_path), frequency, permittivity * (1 - 1j * tangent), 5.8e7
+    )
+    assert db(s[:, [0, 1], [0, 1]]).max() < -19
+
+
+def assert_eight_port_meets_its_spec(s):
+    assert db(np.einsum("fii->fi", s)).max() < -20
+    assert db(s[:, [1, 6, 7, 6, 7, 3, 5], [0, 0, 0, 1, 1, 2, 4]]).max() < -25
+    for paths in (
+        s[:, 2:6, 0],
+        s[:, 2:6, 1] * [-1, -1, 1, 1],
+        s[:, 2:4, 6] * [1, -1],
+        s[:, 4:6, 7] * [1, -1],
+    ):
+        ratios = paths[:, :, None] / paths[:, None]
+        assert db(ratios).max() < 0.5
+        assert np.angle(ratios, deg=True).max() < 5
+
+
+@pytest.mark.slow
+def test_drilled_eight_port_meets_its_spec(tmp_path):
+    cavitas.save_design(cavitas.design(case_spec("eight_port_siw")), tmp_path)
+    frequency = band_ghz(11, 400, RIPPLE[::2])
+    assert_eight_port_meets_its_spec(
+        solve_board(drills(tmp_path), ports_of(tmp_path), frequency, **DUROID)
+    )
