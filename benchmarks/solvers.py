@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.figures import half_power_edges
+from cavitas.acceptance.width import half_power_edges
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd, extrapolation_weights
 from cavitas.core.guide import Guide
 from cavitas.core.networks import decibels

@@ -10,7 +10,7 @@ from typing import Any
 MOVED: dict[str, str] = {
     "arrays": "core.arrays",
     "calibration.centering": "pipeline.centering",
-    "calibration.figures": "acceptance.figures",
+    "calibration.figures": "acceptance.figures acceptance.limits acceptance.width synthesis.target",
     "calibration.launch": "pipeline.launch",
     "calibration.scatter": "pipeline.scatter",
     "doctor": "cli.doctor",
@@ -52,16 +52,17 @@ MOVED: dict[str, str] = {
     "report.batch_folder": "batch.summary",
     "report.circuit_plots": "plotting.circuits",
     "report.images": "plotting.figures",
+    "report.pages": "acceptance.verdict",
     "report.part_plots": "plotting.parts",
     "report.response_plots": "plotting.responses",
     "simulation": "pipeline.simulation",
     "spec.base": "core.hints",
     "strategies": "pipeline.strategies",
-    "synthesis.from_spec": "kinds.from_spec",
+    "synthesis.from_spec": "kinds.from_spec synthesis.from_response",
     "synthesis.paths": "acceptance.paths",
     "text_files": "io.text_files",
     "tolerances": "pipeline.tolerances",
-    "topologies": "kinds.topologies",
+    "topologies": "kinds.from_spec kinds.filters",
     "verification": "pipeline.verification",
 }
 """Under `cavitas.`: each old module, and the modules that have its names."""

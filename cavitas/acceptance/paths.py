@@ -1,64 +1,150 @@
-"""What a circuit promises: which ports it joins, which it isolates, and in what balance."""
+"""What a part is for: which ports it joins and in what band, which it isolates, and in what balance."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import cmath
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cavitas.synthesis.circuit import Circuit
+from cavitas.core.arrays import Complexes
+from cavitas.core.band import Band
 
 Entry = tuple[int, int]
 """An entry of S as (out, in), counted from 0."""
 
+_STEADY = 0.6
+"""A path keeps this share of its peak across the band, even with 3 dB of ripple; a leak dips."""
+
+_FAINTEST = 1e-3
+"""The least |S| of a path: −60 dB, twice as far down as any split that a spec may ask for."""
+
+_TRACKING = 1e-3
+"""Two paths of one response have a quotient that varies by less than this."""
+
 
 def entry_name(entry: Entry) -> str:
     """S21 for (1, 0); past nine ports, a comma parts the numbers."""
-    return f"S{entry[0] + 1}{',' * (max(entry) > 8)}{entry[1] + 1}"
+    comma = "," if max(entry) > 8 else ""
+    return f"S{entry[0] + 1}{comma}{entry[1] + 1}"
+
+
+def lower_entry(ports: Iterable[int]) -> Entry:
+    """The entry between two ports that lies below the diagonal of S."""
+    into, out = sorted(ports)
+    return out, into
+
+
+@dataclass(frozen=True)
+class Path:
+    """A way through the part, from the first of `ports` to the second, counted from 0.
+
+    Attributes:
+        band: Where it passes.
+        level_db: How far it is under full transmission; None if the spec does not say.
+        phase_deg: Against the other paths with its `response`; None if the spec does not say.
+        zeros_ghz: Its own transmission zeros; None for those that all paths share.
+        response: Any label. Paths with equal labels have one prototype, and so track each other.
+    """
+
+    ports: tuple[int, int]
+    band: Band
+    level_db: float | None = 0.0
+    phase_deg: float | None = 0.0
+    zeros_ghz: tuple[float, ...] | None = None
+    response: Hashable = None
+
+    @property
+    def entry(self) -> Entry:
+        """Its entry below the diagonal of S."""
+        return lower_entry(self.ports)
+
+    @property
+    def amplitude(self) -> complex:
+        """Its level and phase as one number."""
+        turn = cmath.rect(1, math.radians(self.phase_deg or 0))
+        return 10 ** (-(self.level_db or 0) / 20) * complex(np.round(turn, 15))
 
 
 @dataclass(frozen=True)
 class Balance:
-    """Two paths that share a port, whose quotient first/second is `ratio` at every frequency."""
+    """Two paths whose quotient first/second should be `ratio` at every frequency."""
 
     first: Entry
     second: Entry
     ratio: complex
 
 
+class _Circuit(Protocol):
+    @property
+    def band(self) -> Band: ...
+
+    def with_q(self, unloaded_q: Mapping[int, float | None]) -> _Circuit: ...
+
+    def scattering(self, omega: ArrayLike) -> Complexes: ...
+
+
 @dataclass(frozen=True)
 class Paths:
-    """The entries below the diagonal of S, sorted by what the circuit does with them."""
+    """The entries below the diagonal of S, by what the part should do with them.
+
+    `each` describes the entries of `through`, in their order.
+    """
 
     through: tuple[Entry, ...]
     isolated: tuple[Entry, ...]
     balances: tuple[Balance, ...]
+    each: tuple[Path, ...] = ()
 
     @classmethod
-    def of(cls, circuit: Circuit) -> Paths:
-        """Read them off the lossless response, so that no topology needs a list of its own."""
+    def stated(cls, ports: int, paths: Iterable[Path]) -> Paths:
+        """These paths. All else is isolated, and like paths that share a port are balanced."""
+        each = tuple(sorted(paths, key=lambda path: path.entry[::-1]))
+        through = tuple(path.entry for path in each)
+        balances = tuple(
+            Balance(first.entry, second.entry, first.amplitude / second.amplitude)
+            for first, second in combinations(each, 2)
+            if set(first.ports) & set(second.ports)
+            and (first.band, first.response) == (second.band, second.response)
+        )
+        entries = map(lower_entry, combinations(range(ports), 2))
+        return cls(through, tuple(e for e in entries if e not in through), balances, each)
+
+    @classmethod
+    def of(cls, circuit: _Circuit, faintest: float = _FAINTEST) -> Paths:
+        """Read off a circuit's lossless response, for what no spec states."""
         s = circuit.with_q({}).scattering(np.linspace(-1, 1, 33))
-        entries = [(out, into) for into, out in combinations(range(circuit.ports), 2)]
-        # A path holds its level across the band; a leak dips to nothing somewhere in it.
-        through = [
-            (out, into)
-            for out, into in entries
-            if np.abs(s[:, out, into]).min() > max(0.6 * np.abs(s[:, out, into]).max(), 1e-3)
-        ]
+        lowest, highest = np.abs(s).min(axis=0), np.abs(s).max(axis=0)
+        found = cls.stated(
+            len(lowest),
+            (
+                Path(pair, circuit.band, level_db=None, phase_deg=None)
+                for pair in combinations(range(len(lowest)), 2)
+                if lowest[pair] > max(_STEADY * highest[pair], faintest)
+            ),
+        )
         balances = []
-        for first, second in combinations(through, 2):
-            ratio = s[:, first[0], first[1]] / s[:, second[0], second[1]]
-            if set(first) & set(second) and np.abs(ratio / ratio.mean() - 1).max() < 1e-3:
-                balances.append(Balance(first, second, complex(ratio.mean())))
-        isolated = [entry for entry in entries if entry not in through]
-        return cls(tuple(through), tuple(isolated), tuple(balances))
+        for pair in found.balances:
+            ratio = s[:, *pair.first] / s[:, *pair.second]
+            if np.abs(ratio / ratio.mean() - 1).max() < _TRACKING:
+                balances.append(replace(pair, ratio=complex(ratio.mean())))
+        return replace(found, balances=tuple(balances))
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        """The different bands of the paths."""
+        return tuple(dict.fromkeys(path.band for path in self.each))
 
     def among(self, known: np.ndarray) -> Paths:
         """Those whose entries are marked in a ports × ports table."""
-        through, isolated = (
-            tuple(e for e in group if known[e]) for group in (self.through, self.isolated)
-        )
         return Paths(
-            through, isolated, tuple(b for b in self.balances if known[b.first] and known[b.second])
+            tuple(entry for entry in self.through if known[entry]),
+            tuple(entry for entry in self.isolated if known[entry]),
+            tuple(pair for pair in self.balances if known[pair.first] and known[pair.second]),
+            tuple(path for path in self.each if known[path.entry]),
         )

@@ -59,7 +59,7 @@ def connected(scheduler: str | None, workers: int, forked: bool = False) -> Iter
             client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise SolverError(
-                f"--scheduler: cannot reach {scheduler}: {str(error).splitlines()[0]}"
+                f"`scheduler`: cannot reach {scheduler}: {str(error).splitlines()[0]}"
             ) from None
         with client:
             yield client

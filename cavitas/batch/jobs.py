@@ -5,8 +5,9 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,8 @@ def plan_jobs(specs: Sequence[str | os.PathLike[str]], solver: str = "fem") -> l
     jobs: list[Job] = []
     taken = {"index.html", "summary.csv", "report.json"}
 
+    read_shape = cache(_read_shape)
+
     def unique(stem: str) -> str:
         base = re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII).lstrip(".+-")[:80] or "job"
         name = next(
@@ -59,7 +62,7 @@ def plan_jobs(specs: Sequence[str | os.PathLike[str]], solver: str = "fem") -> l
                 f"{path.stem}_{number:0{len(str(len(variants)))}}" if settings else path.stem
             )
             try:
-                jobs.append(Job(name, str(path), settings, _task(tables, path, solver)))
+                jobs.append(Job(name, str(path), settings, _task(tables, path, solver, read_shape)))
             except InputError as error:
                 jobs.append(Job(name, str(path), settings, error=str(error)))
         if len(jobs) > MAX_JOBS:
@@ -88,17 +91,22 @@ def _swept(tables: dict[str, Any], source: str) -> Iterator[tuple[dict[str, Any]
         yield {".".join(path): value for path, value in zip(axes, values, strict=True)}, changed
 
 
-def _task(tables: Mapping[str, Any], path: Path, solver: str) -> Task:
+def _read_shape(file: Path) -> bytes:
+    try:
+        with file.open("rb") as opened:
+            return opened.read(_MAX_SHAPE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+
+
+def _task(
+    tables: Mapping[str, Any], path: Path, solver: str, read_shape: Callable[[Path], bytes]
+) -> Task:
     spec = parse_spec(tables, str(path))
     stored, shape = spec.model_dump(mode="json", exclude_none=True), b""
     if spec.geometry:
         key = "vias" if spec.geometry.vias else "outline"
-        file = path.parent / stored["geometry"][key]
-        try:
-            with file.open("rb") as opened:
-                shape = opened.read(_MAX_SHAPE_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+        shape = read_shape(path.parent / stored["geometry"][key])
         stored["geometry"][key] = "shape"
     command = "simulate" if spec.geometry or spec.dimensions else "design"
     return Task(command, solver, json.dumps(stored, sort_keys=True), shape, software(spec, solver))
@@ -106,10 +114,22 @@ def _task(tables: Mapping[str, Any], path: Path, solver: str) -> Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a job ended: `status` is met, missed or failed."""
+    """How a job ended: `status` is met, missed, not judged or failed.
+
+    `note` is the verdict where the status does not say it all: it rests on a model, or leaves
+    a limit open.
+    """
 
     job: Job
     status: str
     figures: Mapping[str, float] = field(default_factory=dict)
     cached: bool = False
     error: str = ""
+    note: str = ""
+
+    def __repr__(self) -> str:
+        return f"<Outcome: {self}>"
+
+    def __str__(self) -> str:
+        detail = self.error or self.note
+        return f"{self.job.name} {self.status}{' (cached)' if self.cached else ''}{f': {detail}' if detail else ''}"

@@ -38,7 +38,7 @@ def run_batch(
     """
     folder, cores = Path(folder), available_cores()
     if workers is not None and (workers < 1 or scheduler):
-        raise InputError("--workers: must be 1 or more, and is for a local cluster only")
+        raise InputError("`workers`: must be 1 or more, and is for a local cluster only")
     if workers and workers > cores:
         progress(f"this machine has {cores} cores, so there will be {cores} workers")
     jobs, store = plan_jobs(specs, solver), Cache(Path(cache) if cache else folder / ".cache")
@@ -50,8 +50,7 @@ def run_batch(
 
     def end(outcome: Outcome) -> None:
         outcomes[outcome.job.name] = outcome
-        detail = f": {outcome.error}" if outcome.error else " (cached)" * outcome.cached
-        progress(f"[{len(outcomes)}/{len(jobs)}] {outcome.job.name} {outcome.status}{detail}")
+        progress(f"[{len(outcomes)}/{len(jobs)}] {outcome}")
 
     waiting: dict[Task, list[Job]] = {}
     for job in jobs:
@@ -107,4 +106,5 @@ def _delivered(job: Job, files: Files, folder: Path, cached: bool) -> Outcome:
     except InputError as error:
         return Outcome(job, "failed", error=str(error))
     figures = {key: figure["value"] for key, figure in report["figures"].items()}
-    return Outcome(job, "met" if report["met"] else "missed", figures, cached)
+    note = report["verdict"] if report["basis"] or report["not_judged"] else ""
+    return Outcome(job, report["status"], figures, cached, note=note)

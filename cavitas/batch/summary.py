@@ -32,6 +32,7 @@ def save_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
             **{key: round(each.figures[key], 4) if key in each.figures else "" for key in figures},
             "cached": each.cached,
             "error": each.error,
+            "note": each.note,
         }
         for each in outcomes
     ]
@@ -40,11 +41,11 @@ def save_summary(outcomes: Sequence[Outcome], folder: Path) -> None:
     plots += [_trends(done, figures[:3])] if figures else []
     counts = {
         status: sum(each.status == status for each in outcomes)
-        for status in ("met", "missed", "failed")
+        for status in ("met", "missed", "not judged", "failed")
     }
     page = {
         "title": "Batch",
-        "subtitle": ", ".join(f"{count} {status}" for status, count in counts.items()),
+        "subtitle": ", ".join(f"{count} {status}" for status, count in counts.items() if count),
         "rows": rows,
         "pages": {
             each.job.name for each in done if (folder / each.job.name / "report.html").exists()

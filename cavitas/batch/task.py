@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 
@@ -26,7 +26,7 @@ class Task:
     shape: bytes
     software: str
 
-    @property
+    @cached_property
     def key(self) -> str:
         """The hash of everything that the result depends on."""
         text = json.dumps([self.command, self.solver, self.spec_json, self.software])

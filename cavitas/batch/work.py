@@ -44,22 +44,8 @@ def run_task(task: Task, cores: int) -> Files:
 
 
 def _simulate(spec: cavitas.Spec, solver: str, folder: Path) -> None:
-    """The response; and its figures, if the spec says what the part should do."""
-    from cavitas.acceptance.figures import Target
-    from cavitas.kinds.topologies import limits
-    from cavitas.report.pages import figures_json
+    from cavitas.pipeline.simulation import simulate_and_judge
 
-    network = cavitas.simulate(spec, solver, keep=folder / "openems")
+    network, verdict = simulate_and_judge(spec, solver, keep=folder / "openems")
     cavitas.save_network(network, folder / f"response.s{network.nports}p")
-    figures = {}
-    if spec.response and spec.dimensions:
-        order = len(spec.dimensions.cavity_lengths_mm)
-        wanted = spec.model_copy(
-            update={"topology": spec.topology.model_copy(update={"order": order})}
-        )
-        figures = figures_json(Target(cavitas.synthesize(wanted), limits(spec)).judge(network))
-    write_index(
-        folder,
-        "simulate",
-        {"met": all(each["met"] for each in figures.values()), "figures": figures},
-    )
+    write_index(folder, "simulate", verdict.to_json())

@@ -61,7 +61,7 @@ def process_cause(name: str, layout: Layout) -> Cause:
     causes = {cause.name: cause for cause in known}
     if name not in causes:
         raise InputError(
-            f"--fit: this part has no {name[:40]!r}; the nearest is {nearest(name, causes)} (of {', '.join(causes)})"
+            f"`fit`: this part has no {name[:40]!r}; the nearest is {nearest(name, causes)} (of {', '.join(causes)})"
         )
     return causes[name]
 

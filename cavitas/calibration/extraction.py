@@ -69,10 +69,11 @@ class CircuitModel:
         return self.start.with_entries(self.entries, parameters[: len(self.entries)])
 
     def response(self, parameters: Reals) -> Complexes:
-        """S as [frequency, out, in]."""
-        return self._lines(parameters) * self.circuit(parameters).scattering(
-            self._warped(parameters)
-        )
+        """S as [frequency, out, in]. A batch of parameter vectors adds its axes in front."""
+        rows, columns = np.transpose(self.entries)
+        matrices = np.tile(self.start.matrix, (*parameters.shape[:-1], 1, 1))
+        matrices[..., rows, columns] = matrices[..., columns, rows] = parameters[..., : len(rows)]
+        return self._lines(parameters) * self.start.scattering(self._warped(parameters), matrices)
 
     def linearised(self, parameters: Reals) -> tuple[Complexes, Complexes]:
         """S, and its derivative as [parameter, frequency, out, in]."""
@@ -86,12 +87,12 @@ class CircuitModel:
         return s, np.concatenate([by_entry, by_phase, by_phase * omega, by_warp[None]])
 
     def _warped(self, parameters: Reals) -> Reals:
-        return self.omega + parameters[-1] * (self.omega**2 - 1)
+        return self.omega + parameters[..., -1:] * (self.omega**2 - 1)
 
     def _lines(self, parameters: Reals) -> Complexes:
-        phase, slope = parameters[len(self.entries) : -1].reshape(2, -1)
+        phase, slope = np.split(parameters[..., None, len(self.entries) : -1], 2, axis=-1)
         turn = np.exp(-1j * (phase + slope * self.omega[:, None]))
-        return turn[:, :, None] * turn[:, None, :]
+        return turn[..., None] * turn[..., None, :]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,28 @@
-"""The spec as smooth inequalities on S, for the tuner."""
+"""The requirements as the tuner sees them: each with an aim inside its limit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cavitas.acceptance.figures import MAX_WIDENING_PERCENT, Target, half_power_edges
+from cavitas.acceptance.limits import USUAL_ZERO_ERROR
+from cavitas.acceptance.passband import (
+    Imbalance,
+    Isolation,
+    PhaseError,
+    ReturnLoss,
+    magnitudes,
+    picked,
+)
+from cavitas.acceptance.requirement import Requirement
+from cavitas.acceptance.sampling import within
+from cavitas.acceptance.stopband import Rejection, ZeroDepth, ZeroError
+from cavitas.acceptance.width import MAX_WIDENING_PERCENT, Widening
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.core.networks import decibels, thinned
+from cavitas.core.band import Band
+from cavitas.core.networks import thinned
+from cavitas.synthesis.target import Target
 
 GUARD = 0.01
 """The masks are held this much past both band edges, where the match falls away steeply."""
@@ -17,35 +31,79 @@ GOOD_MERIT = 0.3
 """A merit that leaves enough margin to stop at."""
 
 MOST_WIDENING = (MAX_WIDENING_PERCENT - 0.5) / 100
+"""The tuner's coarse skirts read the width up to half a percent off."""
 
-_SOFT_CEILING = 0.5
-_NEPER_DB = 20 / math.log(10)
+_POINTS_PER_RIPPLE = 10
+"""So many miss a ripple's peak by 0.1 dB at most."""
+
+_SKIRT_POINTS, _SKIRT_REACH = 20, 1.5
+"""Each skirt is followed half as far again as its 3 dB point, so a detuned part still shows it."""
+
+_BESIDE_A_ZERO = 0.1
+"""Points this many bandwidths to either side show the extraction where a zero is."""
+
+_SMOOTH_POINTS = 11
+"""Enough for a quantity that has no ripple."""
+
+_USUAL_AIM = 0.75
+_AIMS = {ReturnLoss.key: 0.891, Isolation.key: 0.8, Rejection.key: 0.85}
+"""Aims as shares of the limit's size: 1 dB for the match, and more where that comes cheaply."""
+
+_LOOSE = {
+    Isolation.key: (0.08, 0.1, 0.4),
+    Imbalance.key: (0.15, 1.0, 0.4),
+    PhaseError.key: (2.0, 10.0, 0.13),
+}
+"""For a quantity with no limit: its aim, a loose limit, and the slope that its excess flattens to.
+
+The excess then reaches 1 at about 17 dB, 1.4 dB and 35°, which is as far as it gives way.
+"""
+
+_SOFT_KNEE = 0.5
+"""The excess at which that flattening sets in."""
+
+_FINEST_LEAK, _OVER_THE_CIRCUIT = 0.014, 1.1
+"""Isolation with no limit aims at the circuit's own, but not past 37 dB: about what metal gives."""
+
+_NOTCH_SAFETY, _NOTCH_FLOOR, _NOTCH_AIM = 0.9, 1.2, 0.4
+"""A notch's ceiling has a tenth in hand, stays over what the cavities' loss allows, and is aimed
+at from 0.4 of the way up."""
 
 
 def tuning_frequencies(target: Target, guard: float = GUARD) -> Reals:
-    """Ten points to a ripple across the guarded band, and skirts past the 3 dB points."""
-    circuit = target.circuit
+    """Each guarded band with its skirts, and the places of rejection and zeros."""
+    circuit, parts = target.circuit, []
     order = math.ceil(2 * len(circuit.resonators) / circuit.ports)
-    inside = np.cos(np.linspace(np.pi, 0, 10 * order + 1))
-    reach = max(2.0, 1.5 * target.half_power_omega)
-    skirt = np.cosh(np.linspace(0, math.acosh(reach), 21)[1:])
-    omega = (1 + guard) * np.concatenate([-skirt[::-1], inside, skirt])
-    wanted = [*target.limits.zeros_ghz, *(frequency for frequency, _ in target.limits.rejection)]
-    beside = np.add.outer(
-        target.limits.zeros_ghz, 1e-4 * circuit.band.bandwidth_mhz * np.array([-1, 1])
-    )
-    frequency = np.concatenate([circuit.band.frequency_ghz(omega), wanted, beside], axis=None)
-    return np.unique(np.clip(frequency, *target.usable_ghz))
+    inside = np.cos(np.linspace(np.pi, 0, _POINTS_PER_RIPPLE * order + 1))
+    for band in target.bands:
+        reach = max(2.0, _SKIRT_REACH * target.skirt_omega(band))
+        skirt = np.cosh(np.linspace(0, math.acosh(reach), _SKIRT_POINTS + 1)[1:])
+        parts.append(band.frequency_ghz((1 + guard) * np.concatenate([-skirt, inside, skirt])))
+    for each in target.applicable:
+        if isinstance(of := each.quantity, ZeroError):
+            parts.append(of.zero_ghz + 1e-3 * _BESIDE_A_ZERO * of.bandwidth_mhz * np.arange(-1, 2))
+        elif not isinstance(of, ZeroDepth):
+            parts.append(of.points_ghz(each))
+    return np.unique(np.clip(np.concatenate(parts), *target.usable_ghz))
+
+
+@dataclass(frozen=True, eq=False)
+class _Mask:
+    """A requirement at some of the frequencies, with the aim of each entry."""
+
+    requirement: Requirement
+    places: np.ndarray | slice
+    aims: Reals
+    ceiling: float
+    final_slope: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Masks:
-    """Every figure at every frequency as an *excess*: 0 at its aim and 1 at its limit.
+    """Every requirement at every frequency as an *excess*: 0 at its aim and 1 at its limit.
 
-    The aim for the match is the circuit's own, or 1 dB better than the limit if that is more.
-    The other aims leave a like margin. Figures without a limit get a loose one, and an excess
-    that flattens: they are tuned, and give way to those that are judged, but only as far as about
-    1.4 dB, 35° and 17 dB of isolation. `caution` is added to the excesses.
+    Quantities without a limit get a loose one, and an excess that flattens: they are tuned, and
+    give way to those that are judged. `caution` is added to the excesses.
     """
 
     target: Target
@@ -55,113 +113,123 @@ class Masks:
 
     @cached_property
     def inside(self) -> np.ndarray:
-        """Which frequencies lie in the guarded band."""
-        return np.abs(self.target.circuit.band.omega(self.frequency_ghz)) <= 1 + GUARD + 1e-9
+        """Which frequencies lie in a guarded band."""
+        return np.any([within(self.frequency_ghz, _guarded(b)) for b in self.target.bands], axis=0)
 
     @cached_property
-    def _magnitudes(self) -> tuple[list[int], list[int], Reals, Reals]:
-        """Rows and columns of the entries that must be small, with their aims and limits."""
-        target, limits = self.target, self.target.limits
-        ideal = np.abs(target.circuit.with_q({}).scattering(np.linspace(-1, 1, 101))).max(axis=0)
-        match = 10 ** (-limits.return_loss_db / 20)
-        rows = [(p, p, min(ideal[p, p], 0.891 * match), match) for p in range(len(ideal))]
-        leak = 0.1 if limits.isolation_db is None else 10 ** (-limits.isolation_db / 20)
-        for entry in target.paths.isolated:
-            aim = 0.8 * leak if limits.isolation_db else min(max(0.014, 1.1 * ideal[entry]), 0.08)
-            rows.append((*entry, aim, leak))
-        outs, intos, aims, ceilings = zip(*rows, strict=True)
-        return list(outs), list(intos), np.array(aims), np.array(ceilings)
+    def _masks(self) -> list[_Mask]:
+        bands = {band.edges_ghz: band for band in self.target.bands}
+        masks = []
+        for each in self.target.applicable:
+            if isinstance(each.quantity, Widening | ZeroError | ZeroDepth):
+                continue
+            if each.limit is None and each.key not in _LOOSE:
+                continue
+            aims, ceiling, slope = self._aims(each)
+            if each.range_ghz in bands:
+                each = replace(each, range_ghz=_guarded(bands[each.range_ghz]))
+            places: np.ndarray | slice = slice(None)
+            if each.quantity.smooth:
+                read = each.quantity.reads(each, self.frequency_ghz)
+                places = thinned(np.flatnonzero(read), _SMOOTH_POINTS)
+            masks.append(_Mask(each, places, aims, ceiling, slope))
+        return masks
+
+    def _aims(self, each: Requirement) -> tuple[Reals, float, float | None]:
+        """The aim of each entry, the ceiling, and the final slope if the excess flattens."""
+        slope = None
+        if each.limit is None:
+            aim, ceiling, slope = _LOOSE[each.key]
+        else:
+            aim, ceiling = _AIMS.get(each.key, _USUAL_AIM) * each.ceiling, each.ceiling
+        if isinstance(each.quantity, ReturnLoss):
+            return np.minimum(self._circuits_own(each), aim), ceiling, slope
+        if isinstance(each.quantity, Isolation) and each.limit is None:
+            own = _OVER_THE_CIRCUIT * self._circuits_own(each)
+            return np.clip(own, _FINEST_LEAK, aim), ceiling, slope
+        return np.array([aim]), ceiling, slope
+
+    def _circuits_own(self, each: Requirement) -> Reals:
+        """The largest |S| of each entry in the lossless circuit, over the requirement's range."""
+        circuit = self.target.circuit.with_q({})
+        low, high = circuit.band.omega(each.range_ghz).round(9).tolist()
+        omega = np.linspace(low, high, 101)
+        return np.abs(picked(circuit.scattering(omega), each.entries)).max(axis=0)
+
+    def _circuit_at(self, frequency_ghz: float, each: Requirement) -> Reals:
+        """|S| of each entry in the lossy circuit."""
+        return np.abs(picked(self.target.circuit.network([frequency_ghz]).s[0], each.entries))
 
     @cached_property
     def stopband(self) -> tuple[list[int], list[int], list[int], Reals, Reals]:
-        """Frequencies, rows and columns of what must be small outside the band, with aims and limits.
+        """The notches that hold the zeros: frequencies, rows and columns, with aims and ceilings.
 
-        A path has its zero within some distance if it is lower there than the circuit is that far off.
+        The place of a dip is no guide while there is none. So the path is held down at the zero's
+        own frequency: to the limit on its depth, and to what the circuit has as far off as the
+        limit on its error.
         """
-        target, limits, circuit = self.target, self.target.limits, self.target.circuit
         rows = []
-        for entry in target.paths.through:
-            for zero in limits.zeros_ghz:
-                off = 1e-3 * (limits.zero_error_mhz or 0.03 * circuit.band.bandwidth_mhz)
-                below, floor, above = np.abs(
-                    circuit.network(zero + off * np.array([-1, 0, 1])).s[:, *entry]
-                )
-                ceiling = max(
-                    min(0.9 * below, 0.9 * above, 10 ** (-(limits.zero_depth_db or 0) / 20)),
-                    1.2 * floor,
-                )
-                rows.append((zero, *entry, floor + 0.4 * (ceiling - floor), ceiling))
-            peak = np.abs(circuit.scattering(np.linspace(-1, 1, 41))[:, *entry]).max()
+        for each in self.target.applicable:
+            if not isinstance(of := each.quantity, ZeroError | ZeroDepth):
+                continue
+            floors = self._circuit_at(of.zero_ghz, each)
+            if isinstance(of, ZeroError):
+                off = 1e-3 * (each.limit or USUAL_ZERO_ERROR * of.bandwidth_mhz)
+                below, above = (self._circuit_at(of.zero_ghz + x, each) for x in (-off, off))
+                wanted = _NOTCH_SAFETY * np.minimum(below, above)
+            elif each.limit is None:
+                continue
+            else:
+                wanted = np.array(each.ceiling)
+            ceilings = np.maximum(wanted, _NOTCH_FLOOR * floors)
+            aims = floors + _NOTCH_AIM * (ceilings - floors)
+            place = np.abs(self.frequency_ghz - of.zero_ghz).argmin()
             rows += [
-                (at, *entry, 0.85 * peak * 10 ** (-db / 20), 0.99 * peak * 10 ** (-db / 20))
-                for at, db in limits.rejection
+                (place, *e, *ends) for e, *ends in zip(each.entries, aims, ceilings, strict=True)
             ]
-        places, outs, intos, aims, ceilings = np.reshape(rows, (-1, 5)).T
-        nearest = [int(np.abs(self.frequency_ghz - place).argmin()) for place in places]
-        return nearest, outs.astype(int).tolist(), intos.astype(int).tolist(), aims, ceilings
+        table = np.reshape(rows, (-1, 5)).T
+        places, outs, intos = table[:3].astype(int).tolist()
+        return places, outs, intos, table[3], table[4]
 
     def excesses(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
         """All excesses, and their derivatives as [excess, variable] for the given slopes of S."""
         slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
-        values, rates = [], []
-
-        def hold_small(
-            small: Complexes, by_variable: Complexes, aims: Reals, ceilings: Reals
-        ) -> None:
-            size = np.abs(small) + 1e-12
-            values.append((size - aims) / (ceilings - aims))
-            rates.append((by_variable * small.conj()).real / size / (ceilings - aims))
-
         places, outs, intos, aims, ceilings = self.stopband
-        hold_small(s[places, outs, intos], slopes[:, places, outs, intos], aims, ceilings)
-        band = slice(self.inside.argmax(), self.inside.argmax() + self.inside.sum())
-        s, slopes = s[band], slopes[:, band]
-        outs, intos, aims, ceilings = self._magnitudes
-        hold_small(s[:, outs, intos], slopes[:, :, outs, intos], aims, ceilings)
-        limits = self.target.limits
-        soft = {1: (np.not_equal(outs, intos) & (limits.isolation_db is None), 0.4)}
-        # Balance is smooth across the band, so fewer frequencies hold it.
-        some = thinned(np.arange(len(s)), 11)
-        s, slopes = s[some], slopes[:, some]
-        for balance in self.target.paths.balances:
-            first, second = s[:, *balance.first], s[:, *balance.second]
-            error = np.log(first / second / balance.ratio)
-            rate = slopes[..., *balance.first] / first - slopes[..., *balance.second] / second
-            for unit, limit, loose, slope in (
-                (_NEPER_DB, limits.imbalance_db, (0.15, 1.0), 0.4),
-                (-1j * math.degrees(1), limits.phase_deg, (2.0, 10.0), 0.13),
-            ):
-                aim, ceiling = loose if limit is None else (0.75 * limit, limit)
-                for signed in (unit, -unit):
-                    soft[len(values)] = np.array([limit is None]), slope
-                    values.append(((signed * error).real - aim)[:, None] / (ceiling - aim))
-                    rates.append((signed * rate).real[..., None] / (ceiling - aim))
-        for index, (unjudged, slope) in soft.items():
-            squeeze = 1 / (1 + unjudged * np.maximum(values[index], 0) / _SOFT_CEILING)
-            values[index] = values[index] * (slope + (1 - slope) * squeeze)
-            rates[index] = rates[index] * (slope + (1 - slope) * squeeze**2)
-        by_variable = [
-            rate.reshape(len(slopes), value.size) for rate, value in zip(rates, values, strict=True)
-        ]
-        return np.concatenate(values, axis=None) + self.caution, np.concatenate(
-            by_variable, axis=1
-        ).T
+        sizes, rates = magnitudes(s[places, outs, intos], slopes[:, places, outs, intos])
+        values, by_variable = [(sizes - aims) / (ceilings - aims)], [rates / (ceilings - aims)]
+        for mask in self._masks:
+            some, scale = mask.places, mask.ceiling - mask.aims
+            sizes, rates = mask.requirement.sizes(
+                self.frequency_ghz[some], s[some], slopes[:, some]
+            )
+            excess, rates = (sizes - mask.aims) / scale, rates / scale
+            if slope := mask.final_slope:
+                squeeze = 1 / (1 + np.maximum(excess, 0) / _SOFT_KNEE)
+                excess = excess * (slope + (1 - slope) * squeeze)
+                rates = rates * (slope + (1 - slope) * squeeze**2)
+            values.append(excess.ravel())
+            by_variable.append(rates.reshape(len(slopes), excess.size))
+        return np.concatenate(values) + self.caution, np.concatenate(by_variable, axis=1).T
 
     def widenings(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
         """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, variable]."""
-        slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
-        values, rates = [], []
-        widths = self.target.half_power_widths_ghz
-        for entry, width in zip(self.target.paths.through, widths, strict=True):
-            path = s[:, *entry]
-            edges, by_level = half_power_edges(self.frequency_ghz, decibels(path), self.inside)
-            values.append((edges[1] - edges[0]) / width - 1)
-            by_variable = _NEPER_DB * (slopes[..., *entry] / path).real
-            rates.append(by_variable @ (by_level[1] - by_level[0]) / width)
-        return np.array(values), np.array(rates)
+        count = 0 if slopes is None else len(slopes)
+        values: list[Reals] = [np.empty(0)]
+        rates: list[Reals] = [np.empty((0, count))]
+        for each in self.target.applicable:
+            if isinstance(each.quantity, Widening):
+                percent, by_variable = each.sizes(self.frequency_ghz, s, slopes)
+                values.append(percent[0] / 100)
+                rates.append(np.transpose(by_variable[:, 0]) * 0.01)
+        return np.concatenate(values), np.concatenate(rates)
 
     def merit(self, s: Complexes) -> float:
         """What the tuner lowers: the worst excess first, then the widening. Under 1 is met."""
-        widening = max(float(self.widenings(s)[0].max()), 0.0)
+        widening = float(self.widenings(s)[0].max(initial=0))
         too_wide = (widening - self.most_widening) / (MAX_WIDENING_PERCENT / 100 - MOST_WIDENING)
-        return max(float(self.excesses(s)[0].max()), 0.0) + max(too_wide, 0.0) + widening
+        return float(self.excesses(s)[0].max(initial=0)) + max(too_wide, 0.0) + widening
+
+
+def _guarded(band: Band) -> tuple[float, float]:
+    low, high = band.frequency_ghz([-1 - GUARD, 1 + GUARD]).tolist()
+    return low, high

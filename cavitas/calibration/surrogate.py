@@ -26,9 +26,16 @@ class Surrogate:
     rest_slopes: Complexes
 
     def response(self, steps: Reals) -> Complexes:
-        """S at the port planes with the variables moved by `steps`."""
-        s = self.fit.model.response(self.fit.parameters + self.mapping @ steps)
+        """S at the port planes with the variables moved by `steps`, or by each row of it."""
+        s = self.fit.model.response(self.fit.parameters + (self.mapping @ steps.T).T)
         return self.feeds * (s + self.rest + np.tensordot(steps, self.rest_slopes, 1))
+
+    def at(self, kept: np.ndarray) -> "Surrogate":
+        """The same model at some of its frequencies."""
+        fit = replace(self.fit, model=replace(self.fit.model, omega=self.fit.model.omega[kept]))
+        return Surrogate(
+            fit, self.mapping, self.feeds[kept], self.rest[kept], self.rest_slopes[:, kept]
+        )
 
     def slopes(self, steps: Reals) -> Complexes:
         """dS/d(variable) there, as [variable, frequency, out, in]."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skrf
 
-from cavitas.acceptance.figures import Figure, Target, summary
+from cavitas.acceptance.figures import Figure, summary
 from cavitas.calibration.extraction import Fit
 from cavitas.calibration.masks import GOOD_MERIT, Masks, tuning_frequencies
 from cavitas.calibration.minimax import minimax_step
@@ -17,6 +17,7 @@ from cavitas.core.arrays import Reals
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.partition import block_nodes, cut_block
+from cavitas.synthesis.target import Target
 
 MAX_SOLVES = 60
 
@@ -148,7 +149,7 @@ class _Run:
     def record(self, point: Point, stage: str) -> Point:
         merit = self.merits[point] = self.masks.merit(point.network.s)
         errors = self.mapping.mismatch(point), point.surrogate.fit.residual
-        figures = self.target.judge(point.network)
+        figures = self.target.sampled_figures(self.masks.frequency_ghz, point.network.s)
         self.history.append(Iteration(len(self.history) + 1, stage, figures, merit, *errors))
         self.on_solve(self.history[-1])
         return point

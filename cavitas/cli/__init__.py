@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 from typing import Annotated
@@ -16,7 +17,7 @@ from cavitas.core.process import keep_freed_memory
 
 app = typer.Typer(
     help="Waveguide filters and filtering power combiners, from a short spec to CNC files.",
-    epilog="Exit status: 0 spec met, 1 spec missed, 2 bad input, 3 solver missing or failed.",
+    epilog="Exit status: 0 spec met, 1 spec missed or not judged, 2 bad input, 3 solver missing or failed.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -42,6 +43,15 @@ def _root(
         say(context.get_help())
 
 
+def _with_flags(message: str) -> str:
+    """Errors name Python's arguments, as `start_ghz`. Here the user knows them as --start-ghz."""
+    commands = getattr(typer.main.get_command(app), "commands", {}).values()
+    options = [each for command in commands for each in command.params]
+    flags = {each.name: each.opts[-1] for each in options if each.opts[-1].startswith("--")}
+    flags |= {"port_map": "--ports", "loads": "--load"}
+    return re.sub(r"`(\w+)`", lambda name: flags.get(name[1], name[0]), message)
+
+
 def main() -> None:
     """Run a command, and turn what it raises into a line on standard error and an exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -54,7 +64,7 @@ def main() -> None:
     try:
         status = app(prog_name="cavitas", standalone_mode=False) or 0
     except CavitasError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {_with_flags(str(error))}", file=sys.stderr)
         status = error.exit_status
     except (KeyboardInterrupt, typer.Abort):
         status = 128 + signal.SIGINT

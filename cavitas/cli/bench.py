@@ -143,7 +143,5 @@ def compare(
     for name, estimate in found.fit.items():
         say(f"{name} = {estimate.value:.5g} ± {estimate.sigma:.2g}")
     warn((*data.warnings, *found.warnings))
-    say(
-        f"Spec {'met' if found.met else 'missed'} by the measured part. See {output / 'report.html'}"
-    )
+    say(f"{found.verdict} See {output / 'report.html'}")
     raise typer.Exit(0 if found.met else 1)

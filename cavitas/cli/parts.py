@@ -37,10 +37,11 @@ def design(
         with quick_imports():
             spec = cavitas.load_spec(spec_file)
             from cavitas.geometry.drawing.cad import import_gmsh
+            from cavitas.kinds.from_spec import port_count
             from cavitas.report.design_folder import check_design_folder, verdict
 
             import_gmsh()
-        check_design_folder(output, cavitas.synthesize(spec).ports, siw=spec.siw is not None)
+        check_design_folder(output, port_count(spec), siw=spec.siw is not None)
         failure = None
         try:
             result = cavitas.design(spec, solver, verify, say, yield_sigma_um)
@@ -58,9 +59,12 @@ def design(
 def synth(spec_file: SpecFile, output: Folder) -> None:
     """Synthesise the circuit alone."""
     spec = cavitas.load_spec(spec_file)
-    met = cavitas.save_circuit(spec, cavitas.synthesize(spec), output)
-    say(f"{'Spec met' if met else 'Spec missed'} by the circuit. See {output / 'report.html'}")
-    raise typer.Exit(0 if met else 1)
+    circuit = cavitas.synthesize(spec)
+    from cavitas.report.synth_folder import write_circuit
+
+    verdict = write_circuit(spec, circuit, output)
+    say(f"{verdict} See {output / 'report.html'}")
+    raise typer.Exit(0 if verdict.met else 1)
 
 
 def simulate(
@@ -127,6 +131,7 @@ def tolerance(
     )
     study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
     cavitas.save_tolerance(study, output)
+    warn(f"the yield leaves out {each}" for each in study.not_judged)
     say(
         f"Yield {study.yield_:.1%}; {study.sensitivities[0].name} matters most. See {output / 'report.html'}"
     )

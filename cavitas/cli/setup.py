@@ -31,4 +31,6 @@ def doctor() -> None:
     findings = cavitas.diagnose()
     for tool in findings:
         say(f"{tool.name} ({tool.purpose}): {'found' if tool.found else 'missing'}, {tool.detail}")
-    raise typer.Exit(SolverError.exit_status * any(t.required and not t.found for t in findings))
+    raise typer.Exit(
+        0 if all(t.found or not t.required for t in findings) else SolverError.exit_status
+    )

@@ -22,6 +22,12 @@ class Band:
         """BW/f0."""
         return self.bandwidth_mhz / (1e3 * self.center_ghz)
 
+    @property
+    def edges_ghz(self) -> tuple[float, float]:
+        """The lower and the upper end."""
+        low, high = self.frequency_ghz([-1, 1]).tolist()
+        return low, high
+
     def omega(self, frequency_ghz: ArrayLike) -> Reals:
         """Ω at the given frequencies."""
         ratio = np.asarray(frequency_ghz, dtype=float) / self.center_ghz

@@ -179,6 +179,12 @@ class Guide:
         k_squared, offset = self.k_squared(frequency_ghz)
         return (k_squared - (math.pi / (self.port_width_mm + 2 * offset)) ** 2) ** 0.5
 
+    def __str__(self) -> str:
+        if self.board:
+            substrate = self.board.substrate or f"εr {self.permittivity:g}"
+            return f"SIW on {self.height_mm:g} mm {substrate}"
+        return self.size or f"{self.width_mm:g} × {self.height_mm:g} mm"
+
     def solid(self) -> Guide:
         """An SIW's equivalent with real solid walls, which still leaves room for the vias."""
         return replace(self, board=None, spacing_mm=self.apart_mm - self.wall_mm)

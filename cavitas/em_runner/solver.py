@@ -50,4 +50,4 @@ class Solver(Protocol):
 def check_solver_name(name: str) -> None:
     """Raise `InputError` unless users may choose a solver by this name."""
     if name not in ("fem", "openems"):
-        raise InputError(f"--solver: {name!r} is not known; choose from fem, openems")
+        raise InputError(f"`solver`: {name!r} is not known; choose from fem, openems")

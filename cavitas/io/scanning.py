@@ -39,6 +39,7 @@ class Scan:
     counts: list[int] = field(default_factory=list)
     numbers: Reals = field(default_factory=lambda: np.empty(0))
     cut_short: bool = False
+    may_be_cut: bool = False
 
 
 def parse_options(text: str) -> Options | None:
@@ -104,7 +105,11 @@ def scan(text: str) -> Scan:
                 last_rows.extend([words] if words else [])
     found.numbers = np.array(numbers)
     last_is_data = found.lines[-1:] == [text.count("\n") + 1]
-    found.cut_short = last_is_data and not text[-1].isspace() and _ends_mid_number(last_rows)
+    if last_is_data and not text[-1].isspace() and (missing := _digits_short(last_rows)) > 0:
+        # A writer that drops trailing zeros leaves a number a few digits short now and then.
+        values_written = (word for row in last_rows for word in row[1:])
+        padded = any(re.search(r"\.\d+0(?!\d)", word) for word in values_written)
+        found.cut_short, found.may_be_cut = padded or missing > 3, True
     return found
 
 
@@ -139,11 +144,7 @@ def _take_impedances(found: Scan, comment: str, continuing: bool) -> bool:
     return True
 
 
-def _ends_mid_number(rows: Sequence[list[str]]) -> bool:
-    """Whether the last number is shorter than those that end the rows before it, which are all alike.
-
-    A writer that drops trailing zeros leaves a number a few digits short now and then.
-    """
+def _digits_short(rows: Sequence[list[str]]) -> int:
+    """How much shorter the last number is than those that end the rows before it, if all are alike."""
     *earlier, last = (len(row[-1].partition(".")[2]) for row in rows)
-    padded = any(re.search(r"\.\d+0(?!\d)", word) for row in rows for word in row[1:])
-    return len(earlier) >= 8 and len(set(earlier)) == 1 and last < earlier[0] - 3 * (not padded)
+    return earlier[0] - last if len(earlier) >= 8 and len(set(earlier)) == 1 else 0

@@ -31,6 +31,13 @@ class Measurement:
     network: skrf.Network
     warnings: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        ghz = self.network.f / 1e9
+        return (
+            f"<Measurement: {self.network.nports} ports, {len(ghz)} points from {ghz[0]:g} to "
+            f"{ghz[-1]:g} GHz, {len(self.warnings)} warnings>"
+        )
+
 
 def read_touchstone(
     path: str | PathLike[str], options: str | None = None, repeats: str | None = None
@@ -42,9 +49,9 @@ def read_touchstone(
     """
     given = parse_options(options) if options else None
     if options and given is None:
-        raise InputError(f'--options: {options!r} is not an option line such as "GHz S RI R 50"')
+        raise InputError(f'`options`: {options!r} is not an option line such as "GHz S RI R 50"')
     if repeats not in (None, *REPEATS):
-        raise InputError(f"--repeats: choose from {', '.join(REPEATS)}")
+        raise InputError(f"`repeats`: choose from {', '.join(REPEATS)}")
     text = read_text(Path(path), MAX_BYTES)
     try:
         network, notes = _network(scan(text), Path(path).suffix, given, repeats)
@@ -62,11 +69,13 @@ def _network(
     if options is None or not (options.unit or options.form):
         raise ValueError(
             "has no option line, so its frequency unit and number format are unknown; "
-            'give them, such as --options "Hz S RI R 50"'
+            'give them in `options`, such as "Hz S RI R 50"'
         )
     unit, form = options.unit or (given and given.unit), options.form or (given and given.form)
     if not (unit and form):
         notes.append("its option line is incomplete; the format's GHz or MA is used for the rest")
+    if found.may_be_cut:
+        notes.append("its last number is short and has no line end; the file may be cut off there")
     ports = _ports(found, suffix)
     shape = found.keywords.get("matrix format", "full").lower()
     rows, columns = _entries(ports, shape, found.keywords.get("two-port data order", "21_12"))
@@ -189,7 +198,7 @@ def _without_repeats(
         if differing > max(len(distinct) // 10, 2):
             raise ValueError(
                 f"has {differing} repeated frequencies with other values, from several sweeps or "
-                "too few digits; choose with --repeats first, last or mean"
+                "too few digits; set `repeats` to first, last or mean"
             )
         notes.append(
             f"{differing} repeated frequencies have other values; the first of each is kept"

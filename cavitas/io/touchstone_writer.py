@@ -30,9 +30,13 @@ def touchstone_text(network: skrf.Network) -> str:
         lines.append("! Entries written as nan were not measured: they are unknown, not zero.")
     steady = bool((z0 == z0[0].real).all())
     mixed = steady and len(set(z0[0])) > 1
-    lines += ["[Version] 2.0"] * mixed + [f"# GHz S RI R {z0[0, 0].real if steady else 50:.12g}"]
     if mixed:
-        lines += [f"[Number of Ports] {ports}", *["[Two-Port Data Order] 21_12"] * (ports == 2)]
+        lines.append("[Version] 2.0")
+    lines.append(f"# GHz S RI R {z0[0, 0].real if steady else 50:.12g}")
+    if mixed:
+        lines.append(f"[Number of Ports] {ports}")
+        if ports == 2:
+            lines.append("[Two-Port Data Order] 21_12")
         lines.append(f"[Number of Frequencies] {len(z0)}")
         lines += ["[Reference] " + " ".join(f"{z:.12g}" for z in z0[0].real), "[Network Data]"]
     widths = [4] if ports == 2 else [min(4, ports - n) for n in range(0, ports, 4)] * ports
@@ -46,7 +50,9 @@ def touchstone_text(network: skrf.Network) -> str:
         )
     table = np.column_stack([frequencies_ghz(network), values.view(float)])
     lines += [record % tuple(row) for row in table.tolist()]
-    return "\n".join([*lines, *["[End]"] * mixed, ""])
+    if mixed:
+        lines.append("[End]")
+    return "\n".join(lines) + "\n"
 
 
 def check_touchstone_path(path: Path, ports: int) -> None:

@@ -1,161 +1,114 @@
-"""From a spec to its circuit."""
+"""From a spec to its circuit, its floor plan and its target, by the spec's kind."""
 
-from collections.abc import Sequence
+import math
 
-from cavitas.core.band import Band
+from cavitas.acceptance.limits import USUAL_ZERO_ERROR, Limits
 from cavitas.core.errors import SpecError
+from cavitas.geometry.layout import Layout
+from cavitas.kinds.custom import CUSTOM
+from cavitas.kinds.filters import FILTER
+from cavitas.kinds.four_ports import FOUR_PORT
+from cavitas.kinds.registry import KINDS, Kind, register
+from cavitas.kinds.trees import DIVIDER, EIGHT_PORT
 from cavitas.spec import Spec, naming
-from cavitas.spec.response import Response
-from cavitas.synthesis.blocks import EQUAL_SPLIT_DB, four_port
-from cavitas.synthesis.builder import Builder
-from cavitas.synthesis.chebyshev import chebyshev_filter
 from cavitas.synthesis.circuit import Circuit
-from cavitas.synthesis.custom import PathGoal, optimise_circuit
-from cavitas.synthesis.prototype import Prototype, smallest_order
-from cavitas.synthesis.sections import filter_circuit, least_order
-from cavitas.synthesis.trees import divider, eight_port, side_loss_db
+from cavitas.synthesis.target import Target
+
+USUAL_SHORTFALL_DB = 1.0
+"""By default a part's return loss must come this near its prototype's."""
+
+USUAL_LEVEL_ERROR_DB = 0.5
+"""The default limit on a declared level: half of the imbalance that any working hybrid keeps."""
+
+for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, CUSTOM):
+    register(_kind)
+
+
+def kind_of(spec: Spec) -> Kind:
+    """The spec's entry in the registry."""
+    return KINDS[spec.topology.kind]
 
 
 def synthesize(spec: Spec) -> Circuit:
-    """The circuit that a spec asks for. It is lossless unless the spec gives `unloaded_q`."""
+    """The circuit that a spec asks for. It is lossless unless the spec gives `unloaded_q`.
+
+    Args:
+        spec: It needs [response], and no guide.
+
+    Raises:
+        InputError: No circuit of that kind has the response.
+
+    Example:
+        >>> import cavitas
+        >>> cavitas.synthesize(cavitas.load_spec(cavitas.example_specs()["eight_port"]))
+        <Circuit: 8 ports, 16 resonators, 11 GHz, 400 MHz>
+    """
     with naming(spec):
         response = spec.needed_response
-        circuit = _BY_KIND[spec.topology.kind](spec)
+        circuit = kind_of(spec).circuit(spec)
         return circuit.with_q(dict.fromkeys(circuit.resonators, response.unloaded_q))
 
 
-def band_of(response: Response) -> Band:
-    """The equiripple band."""
-    return Band(response.center_ghz, response.bandwidth_mhz)
+def port_count(spec: Spec) -> int:
+    """The number of ports of the spec's part."""
+    with naming(spec):
+        return kind_of(spec).ports(spec)
+
+
+def floor_plan(spec: Spec, circuit: Circuit) -> Layout:
+    """The rough layout of the spec's circuit."""
+    if spec.topology.feed == "top_wall" and spec.siw:
+        raise SpecError("topology.feed: top_wall is for multiports in metal waveguide")
+    return kind_of(spec).floor_plan(spec, circuit)
 
 
 def prototype_return_loss_db(spec: Spec) -> float:
     """The return loss of the poorest prototype in the circuit."""
-    topology, main = spec.topology, spec.needed_response.return_loss_db
-    if topology.kind in ("eight_port", "divider"):
-        return min(main, side_loss_db(main, *_tree_orders(spec), topology.side_return_loss_db))
-    if spec.custom and spec.custom.paths:
-        return min(path.return_loss_db or main for path in spec.custom.paths)
-    return main
+    return kind_of(spec).return_loss_db(spec)
 
 
-def _zeros(response: Response, zeros_ghz: Sequence[float] | None = None) -> tuple[complex, ...]:
-    """The zeros as values of Ω. A pair s = ±σ + jω lies at Ω = ω ± jσ."""
-    if zeros_ghz is not None:
-        return tuple(map(complex, band_of(response).omega(zeros_ghz)))
-    pairs = [
-        complex(omega, sign * sigma) for sigma, omega in response.complex_zeros for sign in (1, -1)
-    ]
-    return (*_zeros(response, response.zeros_ghz), *pairs)
-
-
-def _order(spec: Spec, least: int, default: int | None) -> int:
-    """The order that is given; or the smallest that rejects enough; or the default."""
-    response = spec.needed_response
-    if spec.topology.order is not None:
-        return spec.topology.order
-    if response.rejection:
-        omega = band_of(response).omega
-        points = [
-            (float(omega(point.frequency_ghz)), point.level_db) for point in response.rejection
-        ]
-        return smallest_order(response.return_loss_db, _zeros(response), points, least)
-    if default is None:
-        raise SpecError("topology.order: is missing; give it, or response.rejection to find it")
-    return default
-
-
-def _two_port(spec: Spec, usual_section: str, spare: int, default_order: bool) -> Circuit:
-    response, topology = spec.needed_response, spec.topology
-    zeros, section = _zeros(response), topology.section or usual_section
-    least = least_order(section, zeros) + spare if zeros else 1 + bool(spare)
-    order = _order(spec, least, least if default_order else None)
-    if not zeros and section != "transversal":
-        return chebyshev_filter(order, response.return_loss_db, band_of(response))
-    prototype = Prototype(order, response.return_loss_db, zeros)
-    return filter_circuit(prototype, band_of(response), section, topology.section_starts or ())
-
-
-def _filter(spec: Spec) -> Circuit:
-    return _two_port(spec, "folded", spare=0, default_order=False)
-
-
-def _four_port(spec: Spec) -> Circuit:
-    topology = spec.topology
-    # The ring needs two resonators in line; beside extracted poles, one is there already.
-    spare = 1 if topology.section in (None, "extracted_pole") else 2
-    two_port = _two_port(spec, "extracted_pole", spare, default_order=True)
-    return four_port(two_port, topology.split_db or EQUAL_SPLIT_DB, topology.negative or "2-3")
-
-
-def _tree_orders(spec: Spec) -> tuple[int, int]:
-    topology = spec.topology
-    if _zeros(spec.needed_response):
-        raise SpecError(f"response.zeros_ghz: kind = {topology.kind!r} has no zeros; use custom")
-    if topology.kind == "eight_port":
-        order = _order(spec, 4, 5)
-        return order, topology.side_order or 3
-    if topology.outputs is None:
-        raise SpecError("topology.outputs: is missing; choose 4, 8 or 16")
-    least = 2 * (topology.outputs.bit_length() - 1)
-    order = _order(spec, least, least)
-    return order, topology.side_order or order
-
-
-def _tree(spec: Spec) -> Circuit:
-    response, topology = spec.needed_response, spec.topology
-    shared = (
-        response.return_loss_db,
-        band_of(response),
-        *_tree_orders(spec),
-        topology.side_return_loss_db,
+def limits(spec: Spec) -> Limits:
+    """The spec's [accept] table and rejection, with the defaults filled in."""
+    accept, response = spec.accept, spec.needed_response
+    declared = spec.custom.paths if spec.custom else ()
+    has_zeros = response.zeros_ghz or any(path.zeros_ghz for path in declared)
+    has_levels = any(path.stated_level_db is not None for path in declared)
+    usual_error = USUAL_ZERO_ERROR * response.bandwidth_mhz if has_zeros else None
+    return Limits(
+        accept.return_loss_db or prototype_return_loss_db(spec) - USUAL_SHORTFALL_DB,
+        accept.isolation_db,
+        accept.imbalance_db,
+        accept.phase_deg,
+        tuple((point.frequency_ghz, point.level_db) for point in response.rejection),
+        response.zeros_ghz,
+        accept.zero_error_mhz or usual_error,
+        accept.zero_depth_db,
+        accept.level_error_db or (USUAL_LEVEL_ERROR_DB if has_levels else None),
     )
-    return divider(topology.outputs, *shared) if topology.outputs else eight_port(*shared)
 
 
-def _custom(spec: Spec) -> Circuit:
-    response, custom = spec.needed_response, spec.custom
-    assert custom is not None
-    builder = Builder(len(custom.ports))
-    for name in (*custom.resonators, *custom.non_resonant):
-        builder.node(resonant=name in custom.resonators)
-    index = {name: node for node, name in enumerate(custom.names)}
-    free = []
-    for coupling in custom.couplings:
-        pair = (index[coupling.first], index[coupling.second])
-        if coupling.value is None:
-            free.append(pair)
-        else:
-            builder.couple(*pair, coupling.value)
-    if free:
-        listed = {
-            coupling.first for coupling in custom.couplings if coupling.first == coupling.second
-        }
-        free += [(index[n], index[n]) for n in custom.names[len(custom.ports) :] if n not in listed]
-        if not custom.paths and len(custom.ports) != 2:
-            raise SpecError("custom.paths: is missing; say what each path should do")
-    order = spec.topology.order or len(custom.resonators) * 2 // len(custom.ports)
-    goals = [
-        PathGoal(
-            (index[path.ports[1]], index[path.ports[0]]),
-            Prototype(
-                path.order or order,
-                path.return_loss_db or response.return_loss_db,
-                _zeros(response, path.zeros_ghz),
-            ),
-            path.level_db,
-            None if path.phase_deg is None else 1 - path.phase_deg // 90,
-        )
-        for path in custom.paths
-    ] or [PathGoal((1, 0), Prototype(order, response.return_loss_db, _zeros(response)))]
-    isolated = [(index[first], index[second]) for first, second in custom.isolated]
-    return optimise_circuit(builder.circuit(band_of(response)), free, goals, isolated)
+def target_of(
+    spec: Spec,
+    circuit: Circuit,
+    usable_ghz: tuple[float, float] = (0.0, math.inf),
+    stand_in: Circuit | None = None,
+) -> Target:
+    """What a spec asks of its part: every requirement, beside the circuit.
 
+    Args:
+        spec: It needs [response].
+        circuit: The spec's circuit, from `synthesize` or from a `Part`.
+        usable_ghz: The single-mode range of the part's guide, if it has one.
+        stand_in: The circuit that the cavities make, if that is another.
 
-_BY_KIND = {
-    "filter": _filter,
-    "four_port": _four_port,
-    "eight_port": _tree,
-    "divider": _tree,
-    "custom": _custom,
-}
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["four_port_side_wall"])
+        >>> cavitas.target_of(spec, cavitas.synthesize(spec)).requirements[1]
+        <Requirement isolation ≥ 35 dB on S31, S42, 10.9253 to 11.0753 GHz>
+    """
+    kind = kind_of(spec)
+    paths = kind.paths(spec, circuit)
+    return Target(
+        circuit, limits(spec), usable_ghz, stand_in, paths, kind.requirements(spec, paths)
+    )

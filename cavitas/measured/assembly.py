@@ -20,11 +20,11 @@ def ports_in_name(path: Path) -> tuple[int, int]:
     if parted and joined:
         raise InputError(
             f"{path}: the name can mean ports {parted[1]} and {parted[2]}, or {joined[1]} and "
-            f"{joined[2]}; write it like dut_p{parted[1]}_p{parted[2]}, or give --ports"
+            f"{joined[2]}; write it like dut_p{parted[1]}_p{parted[2]}, or give `port_map`"
         )
     if not (found := parted or joined) or found[1] == found[2]:
         raise InputError(
-            f"{path}: the name does not give two ports, as dut_13.s2p does; give --ports"
+            f"{path}: the name does not give two ports, as dut_13.s2p does; give `port_map`"
         )
     return int(found[1]), int(found[2])
 
@@ -44,10 +44,12 @@ def assemble(
     ports = ports or highest
     for network, numbers in sweeps:
         if len(set(numbers)) != network.nports or min(numbers) < 1:
-            raise InputError(f"--ports: {list(numbers)} are not {network.nports} different ports")
+            raise InputError(
+                f"`port_map`: {list(numbers)} are not {network.nports} different ports"
+            )
     if not max([highest, *(loads or ())]) <= ports <= MAX_PORTS:
         raise InputError(
-            f"--ports: the part has {ports} ports (the limit is {MAX_PORTS}), but a higher one is named"
+            f"`ports`: the part has {ports} ports (the limit is {MAX_PORTS}), but a higher one is named"
         )
     frequency = common_frequencies(
         [network for network, _ in sweeps] + list((loads or {}).values())

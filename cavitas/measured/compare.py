@@ -8,24 +8,27 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.figures import Figure, Target
+from cavitas.acceptance.figures import Figure, summary
+from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.causes import Cause, dimension_cause, process_cause
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz, make_network, resampled, thinned
 from cavitas.geometry.layout import Layout
-from cavitas.kinds.topologies import limits
+from cavitas.kinds.from_spec import target_of
 from cavitas.measured.fitting import Explanation, explain
 from cavitas.pipeline.part import Part
 from cavitas.spec import Spec, parse_spec
 from cavitas.synthesis.buildable import buildable
 from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.target import Target
 
 POOR_FIT = 0.05
 """The rms error in S over which a fit does not explain the data."""
 
 _ALIKE = 0.95
+"""The correlation past which two causes cannot be told apart."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,20 @@ class Comparison:
     fit_residual: float | None
     fitted: skrf.Network | None
     warnings: tuple[str, ...]
+    not_judged: tuple[NotJudged, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        """The measured figures against their limits."""
+        return Verdict(self.figures, self.not_judged, "by the measured part")
 
     @property
     def met(self) -> bool:
-        """Whether every measured figure is within its limit."""
-        return all(figure.met for figure in self.figures)
+        """Whether the measurement settles every limit, and all hold."""
+        return self.verdict.met
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {summary(self.figures)}. {self.verdict}>"
 
     @property
     def shifts(self) -> dict[str, float]:
@@ -79,7 +91,8 @@ class Comparison:
             "bandwidth_3db_mhz": "bandwidth_mhz",
             "excess_loss_db": "loss_db",
         }
-        return {names[f.key]: f.value - ours[f.key] for f in self.figures if f.key in names}
+        both = names.keys() & ours.keys()
+        return {names[f.key]: f.value - ours[f.key] for f in self.figures if f.key in both}
 
     @property
     def corrected_spec(self) -> Spec:
@@ -105,7 +118,7 @@ def compare(
 ) -> Comparison:
     """Judge a measurement, find the dimensions that seem off, and fit the process values `fit`."""
     layout, circuit = part.layout, buildable(part.circuit)
-    target = Target(part.circuit, limits(part.spec), layout.guide.usable_ghz)
+    target = target_of(part.spec, part.circuit, layout.guide.usable_ghz)
     process = [process_cause(name, layout) for name in dict.fromkeys(fit)]
     frequency = _fitting_frequencies(measured, simulated, target)
     data = resampled(measured, frequency).s
@@ -142,12 +155,13 @@ def compare(
         )
     if np.isnan(measured.s).any():
         notes.append("the figures cover only the entries that were measured")
+    verdict = target.verdict(measured)
     return Comparison(
         part,
         target,
         measured,
         simulated,
-        target.judge(measured),
+        verdict.figures,
         target.judge(simulated),
         _faults(layout, circuit, drivers, errors, by_dimension),
         by_dimension.residual,
@@ -155,6 +169,7 @@ def compare(
         by_process.residual if by_process else None,
         make_network(frequency, by_process.s) if by_process else None,
         tuple(notes),
+        verdict.not_judged,
     )
 
 

@@ -30,7 +30,7 @@ _PARASITIC_PULL = 0.02
 class Extraction:
     """A folded circuit behind port lines: S_ij·exp(−j(φ_i + φ_j + (τ_i + τ_j)·Ω)) is the data.
 
-    `strays` are the parasitic couplings: those that a folded filter with that many zeros does not have.
+    Parasitic couplings are those that a folded filter with that many zeros does not have.
     `residual` is the rms error in |S11| and |S21| over |Ω| ≤ 1.5, of the circuit alone.
     """
 
@@ -40,6 +40,14 @@ class Extraction:
     strays: tuple[Entry, ...]
     residual: float
     complex_residual: float
+
+    @property
+    def parasitics(self) -> tuple[Entry, ...]:
+        """The pairs of nodes with a parasitic coupling; `strays` is their stored name."""
+        return self.strays
+
+    def __repr__(self) -> str:
+        return f"<Extraction: {self.circuit}, within {self.residual:.4f} rms>"
 
     @property
     def succeeded(self) -> bool:
@@ -56,7 +64,7 @@ def extract(
     inside = np.flatnonzero(np.abs(omega) <= _WINDOW)
     if (np.abs(omega) <= 1.5).sum() < 3 * order + 4:
         raise InputError(
-            f"--bandwidth-mhz: order {order} needs {3 * order + 4} points within 1.5 half bandwidths of the centre"
+            f"`bandwidth_mhz`: order {order} needs {3 * order + 4} points within 1.5 half bandwidths of the centre"
         )
     kept = thinned(inside, 400)
     s = network.s[kept]
@@ -84,17 +92,17 @@ def _checked_band(
             f"extraction needs a two-port, not a {network.nports}-port; see `cavitas compare`"
         )
     if not 1 <= order <= MAX_ORDER:
-        raise InputError(f"--order: {order} is outside 1 to {MAX_ORDER}")
+        raise InputError(f"`order`: {order} is outside 1 to {MAX_ORDER}")
     if not 0 <= zeros <= order:
-        raise InputError(f"--zeros: {zeros} is outside 0 to the order, {order}")
+        raise InputError(f"`zeros`: {zeros} is outside 0 to the order, {order}")
     if not low < center < high:
         raise InputError(
-            f"--center-ghz: {center:g} is outside the data, {low:g} to {high:g} GHz{unit_hint(center, low, high)}"
+            f"`center_ghz`: {center:g} is outside the data, {low:g} to {high:g} GHz{unit_hint(center, low, high)}"
         )
     least, most = 0.1 * center, 1e3 * min(1.2 * (high - low), center)
     if not least <= bandwidth <= most:
         raise InputError(
-            f"--bandwidth-mhz: {bandwidth:g} is outside {least:.3g} to {most:.4g}{unit_hint(bandwidth, least, most)}"
+            f"`bandwidth_mhz`: {bandwidth:g} is outside {least:.3g} to {most:.4g}{unit_hint(bandwidth, least, most)}"
         )
     return Band(center, bandwidth)
 
@@ -108,7 +116,9 @@ def _ports_swapped(found: Extraction) -> Extraction:
         circuit=replace(circuit, matrix=circuit.matrix[np.ix_(order, order)], unloaded_q=losses),
         port_phases_deg=found.port_phases_deg[::-1],
         port_delays_ns=found.port_delays_ns[::-1],
-        strays=tuple((min(order[a], order[b]), max(order[a], order[b])) for a, b in found.strays),
+        strays=tuple(
+            (min(order[a], order[b]), max(order[a], order[b])) for a, b in found.parasitics
+        ),
     )
 
 

@@ -48,7 +48,7 @@ def measure(
 
     if not files or (bench.port_map and len(bench.port_map) != len(files)):
         raise InputError(
-            f"--ports: give it once for each of the {len(files)} files, in their order"
+            f"`port_map`: must have ports for each of the {len(files)} files, in their order"
         )
     networks = [read(path) for path in files]
     if bench.thru and bench.reflect and bench.line:
@@ -64,7 +64,7 @@ def measure(
         networks = [each.network for each in corrected]
         notes += [note for each in corrected for note in each.warnings]
     elif bench.thru or bench.reflect or bench.line or bench.switch_terms:
-        raise InputError("TRL needs all of --thru, --reflect and --line")
+        raise InputError("TRL needs all of `thru`, `reflect` and `line`")
     if (
         len(files) == 1
         and not bench.port_map
@@ -76,13 +76,13 @@ def measure(
     for path, network in zip(files, networks, strict=True):
         if network.nports != 2 and not bench.port_map:
             raise InputError(
-                f"{path}: is a {network.nports}-port; give --ports to say where it belongs"
+                f"{path}: is a {network.nports}-port; give `port_map` to say where it belongs"
             )
     numbers = bench.port_map or [ports_in_name(Path(path)) for path in files]
     ports = ports or max(map(max, numbers))
     loads = {port: read(path) for port, path in bench.loads.items()}
     if any(load.nports != 1 for load in loads.values()):
-        raise InputError("--load: each must be a one-port file")
+        raise InputError("`loads`: each must be a one-port file")
     if (common := loads.pop(0, None)) is not None:
         loads = dict.fromkeys(range(1, ports + 1), common) | loads
     whole = assemble(list(zip(networks, numbers, strict=True)), ports, loads)

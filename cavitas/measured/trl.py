@@ -30,14 +30,14 @@ class TrlKit:
         """A two-port at the middle of the thru, referred to the line's own impedance."""
         standards = [self.thru, self.reflect, self.line]
         for name, network in zip(
-            ("the sweep", "--thru", "--reflect", "--line"), (raw, *standards), strict=True
+            ("the sweep", "`thru`", "`reflect`", "`line`"), (raw, *standards), strict=True
         ):
             if network.nports != 2 or np.isnan(network.s).any():
                 raise InputError(
                     f"{name}: TRL needs a two-port with all four entries, not one-path data"
                 )
         if any(term.nports != 1 for term in self.switch_terms or ()):
-            raise InputError("--switch-terms: each must be a one-port file")
+            raise InputError("`switch_terms`: each must be a one-port file")
         frequency = common_frequencies([raw, *standards, *(self.switch_terms or ())])
 
         def aligned(network: skrf.Network) -> skrf.Network:
@@ -76,8 +76,8 @@ def _doubts(frequency_ghz: Reals, phase_deg: Reals) -> tuple[str, ...]:
     spans = [
         f"{frequency_ghz[first]:.5g} to {frequency_ghz[last - 1]:.5g}" for first, last in changes
     ]
-    listed = ", ".join(spans[:5]) + " and more" * (len(spans) > 5)
+    listed = ", ".join(spans[:5]) + (" and more" if len(spans) > 5 else "")
     note = (
         f"TRL is unreliable at {listed} GHz, where the line is within {_MARGIN_DEG}° of 0° or 180°"
     )
-    return (note,) * bool(spans)
+    return (note,) if spans else ()

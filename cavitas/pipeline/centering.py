@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavitas.acceptance.figures import MAX_WIDENING_PERCENT, Target
+from cavitas.acceptance.width import MAX_WIDENING_PERCENT
 from cavitas.calibration.causes import dimension_cause
 from cavitas.calibration.masks import MOST_WIDENING, Masks, tuning_frequencies
 from cavitas.calibration.tuner import Iteration, Tuned, tune
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.pipeline.scatter import Scatter
+from cavitas.synthesis.target import Target
 
 _SIGMAS = 1.5
 _SOLVES = 4

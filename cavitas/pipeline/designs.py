@@ -8,7 +8,8 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.figures import Figure, Target, summary
+from cavitas.acceptance.figures import Figure, summary
+from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.tuner import Iteration
 from cavitas.core.errors import CavitasError, InputError, SolverError, SpecError
 from cavitas.core.networks import frequencies_ghz, resampled
@@ -21,20 +22,26 @@ from cavitas.geometry.cavity_model import spurious_modes, with_wall_loss
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.mapping import map_dimensions
-from cavitas.kinds.from_spec import synthesize
-from cavitas.kinds.topologies import floor_plan, limits
+from cavitas.kinds.from_spec import floor_plan, synthesize, target_of
 from cavitas.pipeline.launch import Launch, design_launch
 from cavitas.pipeline.part import Part
-from cavitas.pipeline.strategies import Solved, fine_solver, tune_with_fem, tune_with_openems
+from cavitas.pipeline.strategies import (
+    WITH_SLOT_MODELS,
+    Solved,
+    fine_solver,
+    tune_with_fem,
+    tune_with_openems,
+)
 from cavitas.pipeline.verification import (
     Difference,
     Verification,
     check_verifiable,
-    fdtd_window_ghz,
     verify_part,
+    within_fdtd_window,
 )
 from cavitas.spec import Spec, naming
 from cavitas.synthesis.buildable import buildable
+from cavitas.synthesis.target import Target
 
 Progress = Callable[[str], None]
 """Takes one line about how the work is going."""
@@ -62,6 +69,7 @@ class Design:
     solver_files: Mapping[str, str]
     verification: Verification | None = None
     launch: Launch | None = None
+    not_judged: tuple[NotJudged, ...] = ()
 
     @cached_property
     def at_connectors(self) -> skrf.Network | None:
@@ -72,16 +80,29 @@ class Design:
     def connector_figures(self) -> tuple[Figure, ...]:
         """The figures of `at_connectors`. They are reported, and not judged."""
         figures = self.target.judge(self.at_connectors) if self.at_connectors else ()
-        return tuple(replace(figure, limit=None) for figure in figures)
+        return tuple(replace(figure, limit=None, not_judged="") for figure in figures)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The figures against their limits. It says so where it rests on a model."""
+        basis = ""
+        if self.part.layout.guide.board:
+            basis = "at the SIW ports, without the tapers"
+        elif self.judged_by == WITH_SLOT_MODELS:
+            basis = "in the plane, with models of the slots"
+        return Verdict(self.figures, self.not_judged, basis)
 
     @property
     def met(self) -> bool:
-        """Whether every figure is within its limit."""
-        return all(figure.met for figure in self.figures)
+        """Whether every limit was judged and holds."""
+        return self.verdict.met
 
     def figure(self, key: str) -> Figure:
         """The figure with this key, such as `return_loss_db`."""
         return {figure.key: figure for figure in self.figures}[key]
+
+    def __repr__(self) -> str:
+        return f"<Design: {self.part.circuit}; {summary(self.figures)}. {self.verdict}>"
 
 
 class VerificationError(SolverError):
@@ -113,12 +134,12 @@ def design(
             most = 20 * layout.guide.width_mm
             if solver != "fem" or layout.slots or not 0 < yield_sigma_um <= most:
                 raise InputError(
-                    f"--yield-sigma-um: must be over 0 and at most {most:g}, for a planar part and --solver fem"
+                    f"`yield_sigma_um`: must be over 0 and at most {most:g}, for a planar part and `solver` fem"
                 )
         if verify or solver == "openems":
             check_verifiable(layout, target)
         if solver == "openems":
-            target = replace(target, usable_ghz=fdtd_window_ghz(layout.guide, target))
+            target = within_fdtd_window(layout.guide, target)
             solved = tune_with_openems(layout, target, progress)
         else:
             solved = tune_with_fem(layout, target, progress, yield_sigma_um)
@@ -134,21 +155,17 @@ def mapped_start(spec: Spec) -> tuple[Layout, Target]:
     """The layout from closed forms and single irises, and what it is to be tuned to."""
     circuit = synthesize(spec)
     with naming(spec):
-        built = buildable(circuit)
-        wanted, guide = limits(spec), spec.guide()
-        low, high = guide.usable_ghz
-        for key, points in (
-            ("rejection", [at for at, _ in wanted.rejection]),
-            ("zeros_ghz", wanted.zeros_ghz),
-        ):
-            if not all(low < point < high for point in points):
+        built, usable = buildable(circuit), spec.guide().usable_ghz
+        for key, at in spec.stopband_frequencies():
+            if not usable[0] < at < usable[1]:
                 raise SpecError(
-                    f"response.{key}: a part is solved only from {low:.4g} to {high:.4g} GHz, where its guide has one mode"
+                    f"{key}: a part is solved only from {usable[0]:.4g} to {usable[1]:.4g} GHz, "
+                    "where its guide has one mode"
                 )
         layout = realise(map_dimensions(floor_plan(spec, built), built))
         built = with_wall_loss(built, layout)
         lossy = circuit.with_q({node: built.unloaded_q[node] for node in circuit.resonators})
-        return layout, Target(lossy, wanted, guide.usable_ghz, built)
+        return layout, target_of(spec, lossy, usable, built)
 
 
 def verified(result: Design, progress: Progress = lambda _: None) -> Design:
@@ -185,12 +202,13 @@ def _finish(spec: Spec, target: Target, solved: Solved, progress: Progress) -> D
     # Other solvers give no field, so for them the picture alone comes from the planar FEM.
     field = solution.field or PlanarFem().solve(layout, np.array([band.center_ghz])).field
     assert field is not None
+    verdict = target.verdict(solution.network)
     return Design(
         Part(spec, target.circuit, layout),
         target,
         housing,
         resampled(solution.network, band.sweep_ghz(*target.usable_ghz)),
-        target.judge(solution.network),
+        verdict.figures,
         solved.tuned.history,
         solved.mesh_error,
         field(band.center_ghz),
@@ -199,4 +217,5 @@ def _finish(spec: Spec, target: Target, solved: Solved, progress: Progress) -> D
         solved.runs,
         solution.files or {},
         launch=launch,
+        not_judged=verdict.not_judged,
     )

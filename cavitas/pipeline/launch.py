@@ -39,8 +39,9 @@ class Launch:
         """What falls short."""
         if not self.runs:
             return ("openEMS is missing, so the tapers come from closed forms and are not refined",)
-        missed = self.return_loss_db < WANTED_DB
-        return (f"the tapers reach {self.return_loss_db:.1f} dB, not {WANTED_DB:g} dB",) * missed
+        if self.return_loss_db < WANTED_DB:
+            return (f"the tapers reach {self.return_loss_db:.1f} dB, not {WANTED_DB:g} dB",)
+        return ()
 
     def around(self, part: skrf.Network) -> skrf.Network:
         """The part with this launch on every port, as far as the launch is known."""

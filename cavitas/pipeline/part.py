@@ -31,6 +31,9 @@ class Part:
     circuit: Circuit
     layout: Layout
 
+    def __repr__(self) -> str:
+        return f"<Part: {self.circuit}, {self.layout.guide}>"
+
     def to_text(self) -> str:
         """design.json. It holds the whole floor plan, and so outlasts changes to the plans."""
         stored = {

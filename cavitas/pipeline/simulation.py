@@ -9,11 +9,13 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
+from cavitas.acceptance.sampling import merged, within
+from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.core.arrays import Reals
-from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.hints import unit_hint
+from cavitas.core.networks import resampled
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -23,10 +25,14 @@ from cavitas.geometry.drawing.shapes import Drawing, Shape
 from cavitas.geometry.importers.reader import read_drawing
 from cavitas.geometry.layout import Layout
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_index, write_texts
-from cavitas.kinds.topologies import given_layout
+from cavitas.kinds.filters import given_layout
+from cavitas.kinds.from_spec import synthesize, target_of
 from cavitas.pipeline.part import Part
 from cavitas.pipeline.strategies import fine_solver
 from cavitas.spec import Spec
+from cavitas.spec.response import Accept
+from cavitas.synthesis.from_response import band_of
+from cavitas.synthesis.target import Target
 
 MAX_POINTS = 100_001
 
@@ -55,62 +61,109 @@ def simulate(
     The models and logs of openEMS go to the folder `keep`.
     """
     shape = shape_of(source).lossless() if lossless else shape_of(source)
+    spec = source.spec if isinstance(source, Part) else source
+    with threadpool_limits(1):
+        allowed = _allowed_ghz(shape, solver)
+        frequency = _sweep(_usual_ghz(spec, shape, allowed), allowed, start_ghz, stop_ghz, points)
+        return _solve(shape, solver, frequency, progress, keep)
+
+
+def simulate_and_judge(
+    spec: Spec, solver: str, keep: str | PathLike[str] | None = None
+) -> tuple[skrf.Network, Verdict]:
+    """The default sweep of a given part, and its verdict on any limits that the spec has."""
+    shape = shape_of(spec)
+    with threadpool_limits(1):
+        allowed = _allowed_ghz(shape, solver)
+        sweep = _sweep(_usual_ghz(spec, shape, allowed), allowed, None, None, 1001)
+        try:
+            target = _target(spec, len(shape.ports), allowed)
+        except InputError as error:
+            reason = str(error).removeprefix(f"{spec.source}: ")
+            has_limits = spec.response or spec.accept != Accept()
+            left = (NotJudged("spec", "every limit", reason),) if has_limits else ()
+            return _solve(shape, solver, sweep, keep=keep), Verdict((), left)
+        needed = target.frequencies_ghz
+        network = _solve(shape, solver, merged(sweep, needed[within(needed, allowed)]), keep=keep)
+        return resampled(network, sweep), target.verdict(network)
+
+
+def _target(spec: Spec, ports: int, usable_ghz: tuple[float, float]) -> Target:
+    if spec.dimensions:
+        topology = spec.topology.model_copy(
+            update={"order": len(spec.dimensions.cavity_lengths_mm)}
+        )
+        spec = spec.model_copy(update={"topology": topology})
+    circuit = synthesize(spec)
+    if circuit.ports != ports:
+        raise InputError(f"the shape has {ports} ports, and [topology] {circuit.ports}")
+    return target_of(spec, circuit, usable_ghz)
+
+
+def _allowed_ghz(shape: Shape, solver: str) -> tuple[float, float]:
     check_solver_name(solver)
-    guide, response = shape.guide, (source.spec if isinstance(source, Part) else source).response
+    guide = shape.guide
+    if solver != "fem":
+        return fdtd_range_ghz(guide)
     edges = shape.outline.edges if isinstance(shape, Drawing) else []
     strips = {edge.port for edge in edges if edge.open}
     widths = [port.width_mm for number, port in enumerate(shape.ports) if number not in strips]
     cutoff = guide.speed / 2 / min(widths, default=2 * guide.width_mm)
-    allowed = (
-        (1.001 * cutoff, 0.999 * guide.second_cutoff_ghz)
-        if solver == "fem"
-        else fdtd_range_ghz(guide)
-    )
-    with threadpool_limits(1):
-        if response:
-            usual = Band(response.center_ghz, response.bandwidth_mhz).frequency_ghz([-5, 5])
-        elif isinstance(shape, Layout):
-            usual = estimate_circuit(shape).band.frequency_ghz([-5, 5])
-        else:
-            usual = np.array(allowed)
-        frequency = _sweep(usual, allowed, start_ghz, stop_ghz, points)
-        if solver == "fem":
-            if isinstance(shape, Layout) and shape.slots:
-                return fine_solver(shape).solve(shape, frequency).network
-            # Vias converge more slowly than walls do, so they get the settings of the verdict.
-            fem = PlanarFem().finer() if guide.permittivity > 1 else PlanarFem()
-            return fem.solve(shape, frequency).network
-        if not isinstance(shape, Layout):
-            raise InputError(
-                "--solver: openems needs named cavities to extrapolate; use fem for [geometry]"
-            )
-        require_bindings()
-        fdtd = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
-        progress(f"openEMS on three grids: {fdtd.cost(shape, frequency)}")
-        if keep is not None:
-            check_folder(Path(keep), "simulate", [REPORT])
-        result = fdtd.extrapolate(shape, frequency)
-        if keep is not None:
-            with staged_folder(Path(keep), "simulate") as stage:
-                write_texts(stage, result.files)
-                write_index(stage, "simulate", {})
-        return result.network
+    return 1.001 * cutoff, 0.999 * guide.second_cutoff_ghz
+
+
+def _usual_ghz(spec: Spec, shape: Shape, allowed: tuple[float, float]) -> Reals:
+    if spec.response:
+        return band_of(spec.response).frequency_ghz([-5, 5])
+    if isinstance(shape, Layout):
+        return estimate_circuit(shape).band.frequency_ghz([-5, 5])
+    return np.array(allowed)
+
+
+def _solve(
+    shape: Shape,
+    solver: str,
+    frequency_ghz: Reals,
+    progress: Callable[[str], None] = lambda _: None,
+    keep: str | PathLike[str] | None = None,
+) -> skrf.Network:
+    if solver == "fem":
+        if isinstance(shape, Layout) and shape.slots:
+            return fine_solver(shape).solve(shape, frequency_ghz).network
+        # Vias converge more slowly than walls do, so they get the settings of the verdict.
+        fem = PlanarFem().finer() if shape.guide.permittivity > 1 else PlanarFem()
+        return fem.solve(shape, frequency_ghz).network
+    if not isinstance(shape, Layout):
+        raise InputError(
+            "`solver`: openems needs named cavities to extrapolate; use fem for [geometry]"
+        )
+    require_bindings()
+    fdtd = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
+    progress(f"openEMS on three grids: {fdtd.cost(shape, frequency_ghz)}")
+    if keep is not None:
+        check_folder(Path(keep), "simulate", [REPORT])
+    result = fdtd.extrapolate(shape, frequency_ghz)
+    if keep is not None:
+        with staged_folder(Path(keep), "simulate") as stage:
+            write_texts(stage, result.files)
+            write_index(stage, "simulate", {})
+    return result.network
 
 
 def _sweep(
     usual: Reals, allowed: tuple[float, float], start: float | None, stop: float | None, points: int
 ) -> Reals:
     low, high = allowed
-    for flag, value in (("--start-ghz", start), ("--stop-ghz", stop)):
+    for name, value in (("start_ghz", start), ("stop_ghz", stop)):
         if value is not None and not low <= value <= high:
             raise InputError(
-                f"{flag}: {value:g} is outside {low:.5g} to {high:.5g} GHz, the single-mode "
+                f"`{name}`: {value:g} is outside {low:.5g} to {high:.5g} GHz, the single-mode "
                 f"range that this solver covers in this guide{unit_hint(value, low, high)}"
             )
     first, last = np.clip(usual, 1.02 * low, 0.98 * high)
     first, last = first if start is None else start, last if stop is None else stop
     if not 1 <= points <= MAX_POINTS:
-        raise InputError(f"--points: {points} is outside 1 to {MAX_POINTS}")
+        raise InputError(f"`points`: {points} is outside 1 to {MAX_POINTS}")
     if first > last or (math.isclose(first, last) and points > 1):
-        raise InputError(f"--start-ghz: {first:g} must be below the stop, {last:g} GHz")
+        raise InputError(f"`start_ghz`: {first:g} must be below the stop, {last:g} GHz")
     return np.linspace(first, last, points)

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from cavitas.acceptance.figures import Target
+from cavitas.acceptance.sampling import merged
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.calibration.slot_trim import trim_slots
@@ -21,9 +19,15 @@ from cavitas.geometry.drawing.symmetry import mirrors
 from cavitas.geometry.layout import Layout, Variable
 from cavitas.pipeline.centering import center_for_yield
 from cavitas.pipeline.verification import Difference, difference
+from cavitas.synthesis.target import Target
+
+WITH_SLOT_MODELS = "FEM with slot models"
 
 _TOUCH_UPS = 4
+"""Solves for a change of model: the transfer, two steps of space mapping and one of minimax."""
+
 _MOST_CAVITIES_IN_3D = 5
+"""More would pass the 3D solver's limit on unknowns, even with a mirror plane."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Solved:
 class _Costly:
     """A slow solver that solves each layout once, at all the frequencies that will be wanted.
 
-    It can borrow derivatives from a quick model of the same part.
+    It can take derivatives from a coarse model of the same part.
     """
 
     solver: Solver
@@ -92,13 +96,13 @@ def tune_with_fem(
         tuned = tune(trimmed, target, PlanarFem(), _shown(progress), _TOUCH_UPS, tuned)
     network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
     error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
-    if tuned.merit < 1 and not all(figure.met for figure in target.judge(network)):
+    if tuned.merit < 1 and target.verdict(network).missed:
         progress("on the finer mesh:")
         tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
     return Solved(
         tuned,
         fine.whole(tuned.layout),
-        "FEM" + " with slot models" * bool(layout.slots),
+        WITH_SLOT_MODELS if layout.slots else "FEM",
         runs + len(fine.solved),
         error,
     )
@@ -110,7 +114,7 @@ def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], 
     Every solve is extrapolated afresh, so no grid's error is tuned into the metal.
     """
     if layout.vias:
-        raise InputError("--solver: staircased vias are too rough to tune with; use fem for [siw]")
+        raise InputError("`solver`: staircased vias are too rough to tune with; use fem for [siw]")
     fdtd = ExtrapolatedFdtd()
     solver = _Costly(fdtd, _all_frequencies(target))
     progress(f"each solve is openEMS on three grids: {fdtd.cost(layout, solver.frequency_ghz)}")
@@ -143,14 +147,6 @@ def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
 
 
 def _all_frequencies(target: Target) -> Reals:
-    """Those of the tuner, the verdict and the report."""
-    band = target.circuit.band
-    ripple = band.frequency_ghz(np.cos(np.linspace(0, np.pi, 401)))
-    parts = [
-        band.sweep_ghz(*target.usable_ghz),
-        tuning_frequencies(target),
-        ripple,
-        target.stopband_ghz,
-    ]
-    frequency = np.sort(np.concatenate(parts))
-    return frequency[np.diff(frequency, prepend=0) > 1e-12 * band.center_ghz]
+    """Those of the report, the tuner and the verdict."""
+    sweep = target.circuit.band.sweep_ghz(*target.usable_ghz)
+    return merged(sweep, tuning_frequencies(target), target.frequencies_ghz)

@@ -9,21 +9,30 @@ import skrf
 from scipy.interpolate import CubicSpline
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.figures import Target
+from cavitas.acceptance.figures import ROUNDING
+from cavitas.acceptance.verdict import NotJudged
 from cavitas.calibration.causes import Cause, dimension_cause, process_cause
+from cavitas.calibration.masks import tuning_frequencies
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
 from cavitas.core.guide import EXPANSION_PPM_PER_K, FREE_SPACE_OHMS, LIGHT_MM_GHZ
 from cavitas.core.networks import frequencies_ghz, make_network
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.cavity_model import with_wall_loss
-from cavitas.kinds.topologies import limits
+from cavitas.kinds.from_spec import target_of
 from cavitas.pipeline.part import Part
 from cavitas.pipeline.scatter import Scatter
 from cavitas.synthesis.buildable import buildable
+from cavitas.synthesis.target import Target
 
 MAX_SAMPLES = 1_000_000
 AIR_BREAKDOWN_V_PER_M = 2.9e6
+
+_SEARCH_SAMPLES = 1000
+"""Enough to find the tolerance for a wanted yield within about a point of yield."""
+
+_MOST_KELVIN = 200.0
+"""The search for the temperature range stops here, past any part's ratings."""
 
 
 @dataclass(frozen=True)
@@ -71,29 +80,41 @@ class ToleranceStudy:
     peak_field_v_per_m: float
     breakdown_power_w: float
 
+    @property
+    def not_judged(self) -> tuple[NotJudged, ...]:
+        """The limits that apply to nothing in this part, and so are not in the yield."""
+        idle = (each.quantity for each in self.target.requirements if not each.entries)
+        return tuple(dict.fromkeys(NotJudged(of.key, of.label, of.absent) for of in idle))
+
+    def __repr__(self) -> str:
+        return (
+            f"<ToleranceStudy: yield {self.yield_:.1%} at σ = {self.tolerances.sigma_um:g} µm, "
+            f"{self.drift_khz_per_k:.0f} kHz/K, breakdown at {self.breakdown_power_w:.3g} W>"
+        )
+
 
 def tolerance(
     part: Part, response: skrf.Network, given: Tolerances | None = None
 ) -> ToleranceStudy:
     """Monte Carlo on the solver's derivatives. The samples are seeded, so the result repeats."""
     given, layout = given or Tolerances(), part.layout
-    span = frequencies_ghz(response)
     built = with_wall_loss(buildable(part.circuit), layout)
-    target = Target(part.circuit, limits(part.spec), (float(span[0]), float(span[-1])), built)
+    target = target_of(part.spec, part.circuit, layout.guide.usable_ghz, built)
     causes, sigmas = _causes(part, given)
     with threadpool_limits(1):
+        drift = -1e-6 * (_expansion_ppm(part, given) + given.permittivity_ppm / 2)
+        response = _extended(part, target, response, drift)
         scatter = Scatter.of(layout, target, causes, response)
         samples = np.random.default_rng(0).standard_normal((given.samples, len(causes))) * sigmas
         met, matches = scatter.judge(samples)
         field = _peak_field(part)
-        drift = -1e-6 * (_expansion_ppm(part, given) + given.permittivity_ppm / 2)
         return ToleranceStudy(
             given,
             target,
             float(met.mean()),
             matches,
             _sensitivities(scatter, causes, sigmas),
-            _scale_for(scatter, samples[:1000], given.wanted_yield),
+            _scale_for(scatter, samples[:_SEARCH_SAMPLES], given.wanted_yield),
             1e6 * part.circuit.band.center_ghz * drift,
             _temperature_range(target, response, drift),
             field,
@@ -103,25 +124,25 @@ def tolerance(
 
 def _causes(part: Part, given: Tolerances) -> tuple[list[Cause], Reals]:
     layout = part.layout
-    for flag, value, low, high in (
-        ("--sigma-um", given.sigma_um, 0, 20 * layout.guide.width_mm),
-        ("--drill-sigma-um", given.drill_sigma_um, 0, 200 * bool(layout.vias)),
+    for name, value, low, high in (
+        ("sigma_um", given.sigma_um, 0, 20 * layout.guide.width_mm),
+        ("drill_sigma_um", given.drill_sigma_um, 0, 200 * bool(layout.vias)),
         (
-            "--permittivity-sigma",
+            "permittivity_sigma",
             given.permittivity_sigma,
             0,
             0.1 * layout.guide.permittivity * bool(layout.vias),
         ),
-        ("--samples", given.samples, 1, MAX_SAMPLES),
-        ("--wanted-yield", given.wanted_yield, 0.01, 0.999),
-        ("--expansion-ppm", given.expansion_ppm or 0, -100, 500),
-        ("--permittivity-ppm", given.permittivity_ppm, -2000, 2000),
+        ("samples", given.samples, 1, MAX_SAMPLES),
+        ("wanted_yield", given.wanted_yield, 0.01, 0.999),
+        ("expansion_ppm", given.expansion_ppm or 0, -100, 500),
+        ("permittivity_ppm", given.permittivity_ppm, -2000, 2000),
     ):
         if not low <= value <= high:
             raise InputError(
-                f"{flag}: {value:g} is outside {low:g} to {high:g}"
+                f"`{name}`: {value:g} is outside {low:g} to {high:g}"
                 if high
-                else f"{flag}: is for SIW parts only"
+                else f"`{name}`: is for SIW parts only"
             )
     pairs = [(dimension_cause(name, layout), given.sigma_um / 1e3) for name in layout.dimensions]
     for name, sigma in (
@@ -166,25 +187,44 @@ def _expansion_ppm(part: Part, given: Tolerances) -> float:
     return EXPANSION_PPM_PER_K[metal] if given.expansion_ppm is None else given.expansion_ppm
 
 
-def _temperature_range(target: Target, response: skrf.Network, drift: float) -> tuple[float, float]:
-    """Uniform expansion scales all frequencies alike. The search stops at 200 K."""
-    ends = []
-    band, frequency = target.circuit.band, frequencies_ghz(response)
-    near = np.abs(band.omega(frequency)) < 1.5
-    grid = np.unique([*frequency[~near], *band.frequency_ghz(np.linspace(-1.4, 1.4, 281))])
+def _extended(part: Part, target: Target, response: skrf.Network, drift: float) -> skrf.Network:
+    """The response, and beyond it the planar FEM's, as far as any requirement can drift."""
+    frequency, reach = frequencies_ghz(response), 1 + _MOST_KELVIN * abs(drift)
+    needed = np.append(
+        tuning_frequencies(target, 0), np.outer([1 / reach, reach], target.stopband_ghz)
+    )
+    low, high = np.clip([needed.min(), needed.max()], *target.usable_ghz)
+    wide = np.linspace(low, high, 1001)
+    step = wide[1] - wide[0]
+    more = wide[(wide < frequency[0] - step / 2) | (wide > frequency[-1] + step / 2)]
+    if not len(more):
+        return response
+    s = np.concatenate([response.s, PlanarFem().solve(part.layout, more).network.s])
+    order = np.argsort(whole := np.append(frequency, more))
+    return make_network(whole[order], s[order])
 
+
+def _temperature_range(target: Target, response: skrf.Network, drift: float) -> tuple[float, float]:
+    """Uniform expansion scales all frequencies alike."""
+    frequency, grid = frequencies_ghz(response), target.frequencies_ghz
     curve = CubicSpline(frequency, response.s)
 
     def holds(kelvin: float) -> bool:
-        own = np.clip(grid / (1 + drift * kelvin), frequency[0], frequency[-1])
-        return all(figure.met for figure in target.judge(make_network(grid, curve(own))))
+        s = curve(np.clip(grid / (1 + drift * kelvin), frequency[0], frequency[-1]))
+        return all(
+            each.margin(grid, s) >= -ROUNDING
+            for each in target.applicable
+            if each.limit is not None
+        )
 
-    for limit in (-200.0, 200.0):
+    if not holds(0.0):
+        return 0.0, 0.0
+    ends = []
+    for limit in (-_MOST_KELVIN, _MOST_KELVIN):
         good, bad = 0.0, limit
-        for _ in range(9):
-            good, bad = (
-                ((good + bad) / 2, bad) if holds((good + bad) / 2) else (good, (good + bad) / 2)
-            )
+        while abs(bad - good) > 0.5:
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if holds(middle) else (good, middle)
         ends.append(good)
     return ends[0], ends[1]
 

@@ -1,12 +1,13 @@
 """The independent check of a finished part with openEMS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
 
-from cavitas.acceptance.figures import Figure, Target
+from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.sampling import within
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd, Extrapolation
 from cavitas.core.errors import InputError
 from cavitas.core.guide import Guide
@@ -15,8 +16,10 @@ from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.layout import Layout
+from cavitas.synthesis.target import Target
 
 _NOTABLE = 0.1
+"""A difference in |S| several times what the extrapolated grids usually leave."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Verification:
         """A warning if the two solvers disagree by more than FDTD's usual error."""
         change = self.difference
         notable = change.magnitude > _NOTABLE and abs(change.center_mhz) > self.fdtd.uncertainty_mhz
-        return (f"openEMS and the FEM disagree: {self.difference}",) * notable
+        return (f"openEMS and the FEM disagree: {change}",) if notable else ()
 
 
 def difference(first: skrf.Network, second: skrf.Network, target: Target) -> Difference:
@@ -96,3 +99,15 @@ def fdtd_window_ghz(guide: Guide, target: Target) -> tuple[float, float]:
     ends = min(low, band.center_ghz - clear / 2), max(high, band.center_ghz + clear / 2)
     first, last = np.clip(ends, *fdtd_range_ghz(guide)).tolist()
     return first, last
+
+
+def within_fdtd_window(guide: Guide, target: Target) -> Target:
+    """The target for tuning with openEMS, whose window then takes in every rejection and zero."""
+    needed, (low, high) = target.stopband_ghz, fdtd_range_ghz(guide)
+    if not within(needed, (low, high)).all():
+        raise InputError(
+            f"`solver`: openems solves this guide from {low:.4g} to {high:.4g} GHz, which leaves "
+            "out a rejection point or a zero; use fem"
+        )
+    window = [*fdtd_window_ghz(guide, target), *needed.tolist()]
+    return replace(target, usable_ghz=(min(window), max(window)))

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from cavitas.acceptance.figures import Target
 from cavitas.acceptance.paths import Entry, Paths, entry_name
 from cavitas.calibration.tuner import Iteration
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.plotting.figures import COLORS, new_panels
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.denormalise import group_delay_ns
+from cavitas.synthesis.target import Target
 
 _STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
 _MOST_NAMED = 8

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cavitas.core.guide import Guide
+from cavitas.acceptance.verdict import figures_json
 from cavitas.export.board.dxf import write_board_dxf
 from cavitas.export.board.gerber import FAB_FILES, fab_note, write_fab_files
 from cavitas.export.drawings import named_dimensions, write_dimensions
@@ -19,7 +19,7 @@ from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.pipeline.designs import Design
 from cavitas.pipeline.part import DESIGN_FILE
 from cavitas.pipeline.verification import Verification
-from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
+from cavitas.report.pages import versions, write_report
 from cavitas.report.plotter import Plotter, plot_here
 
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
@@ -28,19 +28,15 @@ _MILLED = ("cavity.msh", "body.step", "lid.step")
 
 def check_design_folder(folder: Path, ports: int, siw: bool = False) -> None:
     """Raise `InputError` now if `save_design` would have to refuse this folder later."""
-    networks = ["circuit", "response", "openems", *["connectors"] * siw]
+    networks = ["circuit", "response", "openems", *(["connectors"] if siw else [])]
     own = [f"gerber/{name}" for name in FAB_FILES] if siw else _MILLED
     check_folder(folder, "design", [*_COMMON, *own, *(f"{name}.s{ports}p" for name in networks)])
 
 
 def verdict(design: Design) -> str:
-    """One plain sentence on whether the spec is met."""
-    missed = [
-        f"{figure} (needs {figure.limit_text})" for figure in design.figures if not figure.met
-    ]
-    if missed:
-        return f"Spec missed: {'; '.join(missed)}. This is the best part found."
-    return "Spec met."
+    """One line on whether the spec is met."""
+    found = design.verdict
+    return f"{found} This is the best part found." if found.missed else str(found)
 
 
 def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = plot_here) -> None:
@@ -70,7 +66,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
         write_dimensions(sizes, stage / "dimensions.csv")
         page = {
             "title": Path(part.spec.source).stem,
-            "subtitle": f"{circuit_caption(circuit)}, {_technology(layout.guide)}",
+            "subtitle": f"{circuit}, {layout.guide}",
             "verdict": verdict(design),
             "design": design,
             "dimensions": sizes,
@@ -78,8 +74,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             **shop,
         }
         data = {
-            "met": design.met,
-            "figures": figures_json(design.figures),
+            **design.verdict.to_json(),
             "solver_runs": design.solver_runs,
             "ports": [asdict(port) for port in layout.ports],
             "circuit": circuit.to_json(),
@@ -95,14 +90,6 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "versions": used,
         }
         write_report(stage, "design", data, page)
-
-
-def _technology(guide: Guide) -> str:
-    if guide.board:
-        return (
-            f"SIW on {guide.height_mm:g} mm {guide.board.substrate or f'εr {guide.permittivity:g}'}"
-        )
-    return guide.size or f"{guide.width_mm:g} × {guide.height_mm:g} mm"
 
 
 def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:

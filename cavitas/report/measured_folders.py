@@ -8,6 +8,7 @@ import numpy as np
 import skrf
 import tomli_w
 
+from cavitas.acceptance.verdict import figures_json
 from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz, make_network, thinned
@@ -18,7 +19,7 @@ from cavitas.measured.extract import GOOD_RMS, Extraction
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.responses import overlay_plot, response_plot
-from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
+from cavitas.report.pages import circuit_caption, versions, write_report
 from cavitas.synthesis.denormalise import elements
 
 CORRECTED_SPEC = "corrected.toml"
@@ -45,7 +46,7 @@ def save_extraction(
     """Write circuit.s2p and both reports."""
     circuit = found.circuit
     ideal = circuit.network(circuit.band.sweep_ghz())
-    names = [tuple(map(circuit.node_name, pair)) for pair in found.strays]
+    names = [tuple(map(circuit.node_name, pair)) for pair in found.parasitics]
     report = {
         "met": found.succeeded,
         "residual": found.residual,
@@ -63,8 +64,8 @@ def save_extraction(
         ),
         "circuit": data_uri(
             coupling_diagram(
-                circuit.with_entries(found.strays, np.zeros(len(found.strays)))
-                if found.strays
+                circuit.with_entries(found.parasitics, np.zeros(len(found.parasitics)))
+                if found.parasitics
                 else circuit
             )
         ),
@@ -104,8 +105,7 @@ def save_comparison(
         except InputError as error:
             warnings.append(f"no corrected spec was written: {error}")
         report = {
-            "met": found.met,
-            "figures": figures_json(found.figures),
+            **found.verdict.to_json(),
             "simulated_figures": figures_json(found.designed),
             "measured_minus_simulated": found.shifts,
             "diagnosis": [asdict(fault) for fault in found.faults],

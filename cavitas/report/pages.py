@@ -1,13 +1,12 @@
 """What all reports share: the HTML templates, and the head of report.json."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cavitas.acceptance.figures import Figure
 from cavitas.io.folders import write_index
 from cavitas.synthesis.circuit import Circuit
 
@@ -17,18 +16,9 @@ def versions(*packages: str) -> dict[str, str]:
     return {name: version(name) for name in ("cavitas", "numpy", "scipy", "scikit-rf", *packages)}
 
 
-def figures_json(figures: Sequence[Figure]) -> dict[str, Any]:
-    """Each figure beside its limit."""
-    return {f.key: {"value": f.value, "limit": f.limit, "met": f.met} for f in figures}
-
-
 def circuit_caption(circuit: Circuit) -> str:
     """Such as `4 ports, 4 resonators, 11 GHz, 150 MHz`."""
-    band = circuit.band
-    return (
-        f"{circuit.ports} ports, {len(circuit.resonators)} resonators, "
-        f"{band.center_ghz:g} GHz, {band.bandwidth_mhz:g} MHz"
-    )
+    return str(circuit)
 
 
 def write_report(

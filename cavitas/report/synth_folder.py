@@ -7,29 +7,38 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.figures import Figure, Target
+from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.verdict import Verdict
+from cavitas.acceptance.width import Widening
 from cavitas.core.networks import decibels
 from cavitas.geometry.cavity_model import unloaded_q
 from cavitas.geometry.plans.inline import rough_filter
 from cavitas.io.folders import staged_folder
 from cavitas.io.touchstone_writer import touchstone_text
-from cavitas.kinds.topologies import limits
+from cavitas.kinds.from_spec import target_of
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.responses import phase_plot, response_plot
-from cavitas.report.pages import circuit_caption, figures_json, versions, write_report
+from cavitas.report.pages import circuit_caption, versions, write_report
 from cavitas.spec import Spec
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.denormalise import elements, path_summaries
+from cavitas.synthesis.target import Target
+
+
+def circuit_verdict(target: Target) -> Verdict:
+    """The verdict on the circuit itself, which cannot be wider than itself."""
+    found = target.verdict(target.circuit.network(target.frequencies_ghz))
+    return Verdict(
+        tuple(figure for figure in found.figures if figure.key != Widening.key),
+        tuple(each for each in found.not_judged if each.key != Widening.key),
+        "by the circuit",
+    )
 
 
 def circuit_figures(target: Target) -> tuple[Figure, ...]:
-    """The figures of the circuit itself, out to its 3 dB points and rejection points."""
-    circuit = target.circuit
-    skirt = np.cosh(np.geomspace(0.02, 7.5, 200))
-    omega = np.concatenate([-skirt, np.cos(np.linspace(0, np.pi, 601)), skirt])
-    frequency = np.unique([*circuit.band.frequency_ghz(omega), *target.stopband_ghz])
-    return tuple(f for f in target.judge(circuit.network(frequency)) if f.key != "widening_percent")
+    """The figures of `circuit_verdict`."""
+    return circuit_verdict(target).figures
 
 
 def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
@@ -48,17 +57,21 @@ def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
 
 def save_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> bool:
     """Write circuit.sNp and both reports. Returns whether the circuit meets the spec."""
+    return write_circuit(spec, circuit, folder).met
+
+
+def write_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> Verdict:
+    """`save_circuit`, with the whole verdict."""
     with threadpool_limits(1), staged_folder(Path(folder), "synth") as stage:
-        target = Target(circuit, limits(spec))
-        network, figures = circuit.network(circuit.band.sweep_ghz()), circuit_figures(target)
+        target = target_of(spec, circuit)
+        network, verdict = circuit.network(circuit.band.sweep_ghz()), circuit_verdict(target)
         (stage / f"circuit.s{circuit.ports}p").write_text(
             touchstone_text(network), encoding="utf-8"
         )
         nodes = [circuit.node_name(node) for node in range(len(circuit.resonant))]
         names = dict(zip(nodes, spec.custom.names if spec.custom else nodes, strict=True))
         data = {
-            "met": all(figure.met for figure in figures),
-            "figures": figures_json(figures),
+            **verdict.to_json(),
             "solver_runs": 0,
             "circuit": circuit.to_json(),
             "nodes": list(names.values()),
@@ -77,9 +90,9 @@ def save_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> b
         page = {
             "title": Path(spec.source).stem,
             "subtitle": circuit_caption(circuit),
-            "figures": figures,
+            "verdict": verdict,
             "images": images,
             "data": data,
         }
         write_report(stage, "synth", data, page)
-    return bool(data["met"])
+    return verdict

@@ -16,6 +16,7 @@ def save_tolerance(study: ToleranceStudy, folder: str | PathLike[str]) -> None:
     """Write both reports."""
     data = {
         "yield": study.yield_,
+        "not_judged": [{"key": each.key, "reason": each.reason} for each in study.not_judged],
         "tolerances": asdict(study.tolerances),
         "scale_for_wanted_yield": study.scale_for_yield,
         "sigma_um_for_wanted_yield": study.scale_for_yield * study.tolerances.sigma_um,

@@ -1,7 +1,7 @@
 """What all tables of the spec share: strict keys, forgiving names, and helpful ranges."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -30,15 +30,14 @@ def require_between(key: str, value: float, low: float, high: float, what: str =
         raise KeyFault(key, f"{value:g} is outside {limits}{unit_hint(value, low, high)}")
 
 
-def one_of(names: Iterable[str]) -> BeforeValidator:
+def one_of(names: Collection[str]) -> BeforeValidator:
     """Accept these names in any letter case and with any spaces, hyphens or underscores."""
 
     def bare(name: str) -> str:
         return re.sub(r"[\s_\-\u2010-\u2015]", "", name).lower()
 
-    known = {bare(name): name for name in names}
-
     def choose(value: Any) -> str:
+        known = {bare(name): name for name in names}
         if isinstance(value, str) and bare(value) in known:
             return known[bare(value)]
         if len(known) > 8:

@@ -65,3 +65,4 @@ class Accept(Table):
     phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = None
     zero_error_mhz: Annotated[StrictFloat, Field(gt=0)] | None = None
     zero_depth_db: Annotated[StrictFloat, Field(gt=0, le=150)] | None = None
+    level_error_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = None

@@ -169,6 +169,23 @@ class Spec(Table):
             raise SpecError("[waveguide]: is missing; add it, or [siw]")
         return self.waveguide.guide()
 
+    def stopband_frequencies(self) -> list[tuple[str, float]]:
+        """Every zero and rejection point in GHz, after the key that it stands under."""
+        response, paths = self.needed_response, self.custom.paths if self.custom else ()
+        return [
+            *(("response.zeros_ghz", zero) for zero in response.zeros_ghz),
+            *(("response.rejection", point.frequency_ghz) for point in response.rejection),
+            *(("custom.paths.zeros_ghz", zero) for path in paths for zero in path.zeros_ghz or ()),
+        ]
+
+    def __repr__(self) -> str:
+        words = [self.topology.kind]
+        if self.response:
+            words.append(f"{self.response.center_ghz:g} GHz, {self.response.bandwidth_mhz:g} MHz")
+        if self.waveguide or self.siw:
+            words.append((self.waveguide.size or "waveguide") if self.waveguide else "SIW")
+        return f"<Spec: {', '.join(words)}>"
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and self.__dict__ == other.__dict__
 
@@ -187,11 +204,8 @@ class Spec(Table):
             center = 1e3 * self.response.center_ghz
             key, what = "response.bandwidth_mhz", "0.01 to 50 % of the centre"
             require_between(key, self.response.bandwidth_mhz, 1e-4 * center, 0.5 * center, what)
-            stopband = self.response.require_in_stopband
-            stopband("response.zeros_ghz", self.response.zeros_ghz)
-            stopband("response.rejection", (p.frequency_ghz for p in self.response.rejection))
-            for path in self.custom.paths if self.custom else ():
-                stopband("custom.paths.zeros_ghz", path.zeros_ghz or ())
+            for key, at in self.stopband_frequencies():
+                self.response.require_in_stopband(key, [at])
         if (self.topology.kind == "custom") != (self.custom is not None):
             raise KeyFault("topology.kind", 'kind = "custom" and a [custom] table go together')
         if self.response and self.siw and not self.geometry:

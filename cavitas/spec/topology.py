@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictFloat,
+    StrictInt,
+    model_serializer,
+    model_validator,
+)
 
 from cavitas.core.hints import nearest
 from cavitas.spec.base import KeyFault, Table, one_of
@@ -21,7 +29,15 @@ Name = Annotated[
     BeforeValidator(lambda name: str(name) if type(name) is int else name),
 ]
 
-_KINDS = ("filter", "four_port", "eight_port", "divider", "custom")
+KIND_KEYS: dict[str, tuple[str, ...]] = {
+    "filter": ("section", "section_starts"),
+    "four_port": ("section", "section_starts", "split_db", "negative"),
+    "eight_port": ("side_order", "side_return_loss_db"),
+    "divider": ("outputs", "side_order", "side_return_loss_db"),
+    "custom": (),
+}
+"""The names of the kinds, each with the keys of [topology] that not all kinds take."""
+
 _SECTIONS = (
     "folded",
     "transversal",
@@ -31,21 +47,12 @@ _SECTIONS = (
     "doublet",
     "extracted_pole",
 )
-_ONLY_FOR = {
-    "section": ("filter", "four_port"),
-    "section_starts": ("filter", "four_port"),
-    "split_db": ("four_port",),
-    "negative": ("four_port",),
-    "outputs": ("divider",),
-    "side_order": ("eight_port", "divider"),
-    "side_return_loss_db": ("eight_port", "divider"),
-}
 
 
 class Topology(Table):
     """Which circuit, and how it is laid out."""
 
-    kind: Annotated[str, one_of(_KINDS)] = "filter"
+    kind: Annotated[str, one_of(KIND_KEYS)] = "filter"
     order: Order | None = None
     feed: Annotated[str, one_of(["side_wall", "top_wall"])] = "side_wall"
     section: Annotated[str, one_of(_SECTIONS)] | None = None
@@ -58,8 +65,9 @@ class Topology(Table):
 
     @model_validator(mode="after")
     def _fits_the_kind(self) -> Self:
-        for key, kinds in _ONLY_FOR.items():
-            if getattr(self, key) is not None and self.kind not in kinds:
+        for key, value in self:
+            kinds = [kind for kind, keys in KIND_KEYS.items() if key in keys]
+            if value is not None and kinds and self.kind not in kinds:
                 raise KeyFault(key, f"applies to {' and '.join(kinds)}, not to {self.kind}")
         return self
 
@@ -92,6 +100,17 @@ class Path(Table):
     order: Order | None = None
     return_loss_db: ReturnLoss | None = None
     zeros_ghz: Zeros | None = None
+
+    @property
+    def stated_level_db(self) -> float | None:
+        """The level if it was written, which makes it a limit."""
+        return self.level_db if "level_db" in self.model_fields_set else None
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """A level that was not written must not come back as one that was."""
+        unstated = self.stated_level_db is None
+        return {k: v for k, v in dump(self).items() if not (k == "level_db" and unstated)}
 
 
 class Place(Table):

@@ -19,6 +19,9 @@ from cavitas.synthesis.circuit import Circuit
 RING = ("1-2", "1-4", "2-3", "3-4")
 """The couplings of the ring, by the ports that they join."""
 
+RING_PORTS = ((0, 1), (0, 3), (2, 1), (2, 3))
+"""The same pairs, counted from 0, each with its input first."""
+
 EQUAL_SPLIT_DB = 10 * math.log10(2)
 
 
@@ -54,7 +57,7 @@ def four_port(
     straight = 10 ** (-split_db / 20)
     crossed = math.sqrt(1 - straight**2)
     for name, (inner, outer), share in zip(
-        RING, ((0, 1), (0, 3), (2, 1), (2, 3)), (straight, crossed, crossed, straight), strict=True
+        RING, RING_PORTS, (straight, crossed, crossed, straight), strict=True
     ):
         value = two_port.matrix[near, far] * share * (-1 if name == negative else 1)
         builder.couple(copies[inner][near], copies[outer][far], value)

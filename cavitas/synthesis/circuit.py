@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import skrf
 from numpy.typing import ArrayLike
+from scipy.linalg import eigvals
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -17,6 +18,7 @@ from cavitas.core.band import Band
 from cavitas.core.networks import make_network
 
 _DENSE_NODES = 80
+"""Past this many nodes, a sparse solve is the quicker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,22 +98,24 @@ class Circuit:
         """A copy in which the given nodes have these unloaded Qs and the rest have no loss."""
         return replace(self, unloaded_q=tuple(map(unloaded_q.get, range(len(self.resonant)))))
 
-    def node_voltages(self, omega: ArrayLike) -> Complexes:
-        """The port columns of A⁻¹, as [frequency, node, port]."""
-        nodes = len(self.resonant)
-        constant, ports = (
-            self.matrix - 1j * np.diag(self.damping),
-            np.eye(nodes, self.ports, dtype=complex),
-        )
-        unit, omega = np.diag(np.array(self.resonant, dtype=float)), np.atleast_1d(omega)
-        if nodes > _DENSE_NODES:
-            base, slope = csc_array(constant), csc_array(unit)
-            return np.array([splu(base + each * slope).solve(ports) for each in omega])
-        return np.linalg.solve(constant + omega[:, None, None] * unit, ports[None])
+    def node_voltages(self, omega: ArrayLike, matrices: Reals | None = None) -> Complexes:
+        """The port columns of A⁻¹, as [frequency, node, port].
 
-    def scattering(self, omega: ArrayLike) -> Complexes:
-        """S at the given Ω, as [frequency, out, in]."""
-        return np.eye(self.ports) + 2j * self.node_voltages(omega)[:, : self.ports]
+        `matrices` stand in for M. A batch of them, each with its own Ω, adds axes in front.
+        """
+        nodes, omega = len(self.resonant), np.atleast_1d(omega)
+        constant = (self.matrix if matrices is None else matrices) - 1j * np.diag(self.damping)
+        ports = np.eye(nodes, self.ports, dtype=complex)
+        if nodes > _DENSE_NODES and constant.ndim == 2:
+            base, slope = csc_array(constant), csc_array(np.diag(np.array(self.resonant, float)))
+            return np.array([splu(base + each * slope).solve(ports) for each in omega])
+        system = np.repeat(constant[..., None, :, :], omega.shape[-1], axis=-3)
+        system[..., self.resonators, self.resonators] += omega[..., None]
+        return np.linalg.solve(system, ports[None])
+
+    def scattering(self, omega: ArrayLike, matrices: Reals | None = None) -> Complexes:
+        """S at the given Ω, as [frequency, out, in]. `matrices` are as for `node_voltages`."""
+        return np.eye(self.ports) + 2j * self.node_voltages(omega, matrices)[..., : self.ports, :]
 
     def linearised(
         self, omega: ArrayLike, entries: Sequence[tuple[int, int]]
@@ -124,6 +128,22 @@ class Circuit:
         return np.eye(self.ports) + 2j * voltages[:, : self.ports], weights * (
             products + products.mT
         )
+
+    def poles_ghz(self) -> Complexes:
+        """The complex frequencies of the natural resonances, with all ports matched."""
+        system = self.matrix - 1j * np.diag(self.damping)
+        omega = eigvals(-system, np.diag(np.array(self.resonant, dtype=float)))
+        half = omega[np.isfinite(omega)] * self.band.fraction / 2
+        return self.band.center_ghz * (half + np.sqrt(1 + half**2))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.ports} ports, {len(self.resonators)} resonators, "
+            f"{self.band.center_ghz:g} GHz, {self.band.bandwidth_mhz:g} MHz"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Circuit: {self}>"
 
     def network(self, frequency_ghz: ArrayLike) -> skrf.Network:
         """The response at the given frequencies."""

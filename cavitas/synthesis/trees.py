@@ -12,6 +12,14 @@ from cavitas.synthesis.builder import Builder
 from cavitas.synthesis.chebyshev import chebyshev_couplings
 from cavitas.synthesis.circuit import Circuit
 
+EIGHT_PORT_PORTS = ((3, 2, 5, 4), (1, 6, 7))
+"""The outputs from right to left, and each block's side port, counted from 0."""
+
+
+def divider_ports(outputs: int) -> tuple[range, range]:
+    """The same for a divider."""
+    return range(1, outputs + 1), range(outputs + 1, 2 * outputs)
+
 
 def eight_port(
     return_loss_db: float,
@@ -26,7 +34,7 @@ def eight_port(
     port has the prototype's match, and every isolation is exact.
     """
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
-    return _tree(band, (order, return_loss_db), side, outputs=[3, 2, 5, 4], sides=[1, 6, 7])
+    return _tree(band, (order, return_loss_db), side, *EIGHT_PORT_PORTS)
 
 
 def divider(
@@ -45,8 +53,7 @@ def divider(
     order = order or 2 * int(math.log2(outputs))
     side_order = side_order or order
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
-    ports = range(1, outputs + 1), range(outputs + 1, 2 * outputs)
-    return _tree(band, (order, return_loss_db), side, *ports)
+    return _tree(band, (order, return_loss_db), side, *divider_ports(outputs))
 
 
 def side_loss_db(return_loss_db: float, order: int, side_order: int, given: float | None) -> float:

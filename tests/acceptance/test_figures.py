@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from cavitas.acceptance.figures import Limits, Target
+from cavitas.acceptance.limits import Limits
 from cavitas.core.band import Band
 from cavitas.synthesis.blocks import four_port_block
 from cavitas.synthesis.chebyshev import chebyshev_filter
+from cavitas.synthesis.target import Target
 
 BAND = Band(11.0, 150.0)
 

@@ -45,13 +45,15 @@ def test_resaved_file_gives_the_clean_result(kind, tmp_path):
 def test_last_number_may_be_short_where_trailing_zeros_are_dropped(tmp_path):
     rows = [f"{n} 0.123456 0.654321" for n in range(1, 12)]
     (tmp_path / "a.s1p").write_text("\n".join(["# GHz S RI R 50", *rows, "12 0.123456 0.6543"]))
-    assert read_touchstone(tmp_path / "a.s1p").network.s[-1, 0, 0] == 0.123456 + 0.6543j
+    found = read_touchstone(tmp_path / "a.s1p")
+    assert found.network.s[-1, 0, 0] == 0.123456 + 0.6543j
+    assert "may be cut off" in found.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("\n".join(ROWS), "no option line.*--options"),
+        ("\n".join(ROWS), "no option line.*`options`"),
         ("#\n" + "\n".join(ROWS), "no option line"),
         (CLEAN[:-30], "line 23: the file is cut short"),
         (CLEAN[:-4], "line 23: the file is cut short"),
@@ -59,7 +61,7 @@ def test_last_number_may_be_short_where_trailing_zeros_are_dropped(tmp_path):
         (CLEAN.replace(ROWS[4], ROWS[4] + "x"), "line 7"),
         (VERSION_2 + "\n".join(ROWS[:9]), "9 of its 21"),
         (CLEAN + "# MHz S DB R 50\n", "second option line"),
-        (CLEAN + "\n".join(row + "1" for row in ROWS), "--repeats"),
+        (CLEAN + "\n".join(row + "1" for row in ROWS), "`repeats`"),
         ("# GHz S RI\n" + "\n".join(" ".join(row.split()[:3]) for row in ROWS), "1-port data"),
         ("", "no data"),
     ],

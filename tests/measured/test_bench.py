@@ -38,7 +38,7 @@ def test_ports_past_nine_and_unmeasured_entries(tmp_path):
         s = cavitas.measure(files, bench).network.s
         assert s[:, 9, 11] == pytest.approx(TWO_PORT.s[:, 1, 0])
         assert np.isfinite(s[0]).sum() == 8
-    with pytest.raises(InputError, match=re.escape("--ports")):
+    with pytest.raises(InputError, match="`port_map`"):
         cavitas.measure([files[0], written(tmp_path, CLEAN, "dut_110.s2p")])
 
 

@@ -96,5 +96,5 @@ def test_centring_raises_the_yield(filter_folder):
     "given", [{"sigma_um": -1}, {"sigma_um": 5000}, {"samples": 0}, {"drill_sigma_um": 5}]
 )
 def test_bad_tolerance_is_refused(given, filter_folder):
-    with pytest.raises(cavitas.InputError, match=next(iter(given)).replace("_", "-")):
+    with pytest.raises(cavitas.InputError, match=f"^`{next(iter(given))}`"):
         study(filter_folder, **given)

@@ -1,0 +1,165 @@
+"""The one definition of a limit. The verdict, the tuner, the yield and the plots all read it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.paths import Entry, entry_name
+from cavitas.acceptance.sampling import Sampling, within
+from cavitas.core.arrays import Complexes, Reals
+
+Sizes = tuple[Reals, Reals]
+"""Sizes as [..., sample, entry], and their slopes as [variable, sample, entry]."""
+
+
+class Quantity(ABC):
+    """What a limit is on, such as return loss.
+
+    It turns S into *sizes*: smooth functions of S, such as |S11| at each frequency, of which the
+    largest is the worst case. The figure is that size in the user's unit.
+    """
+
+    key: ClassVar[str]
+    label: ClassVar[str]
+    unit: ClassVar[str]
+
+    absent: ClassVar[str] = "no path leads through this part"
+    """Why a limit on it cannot be judged if it has no entries."""
+
+    floor: ClassVar[bool] = False
+    """Whether the figure is in dB below one, and so must be at least its limit."""
+
+    pointwise: ClassVar[bool] = True
+    """Whether each size comes from one frequency, so that even a sparse sweep can show a miss."""
+
+    smooth: ClassVar[bool] = False
+    """Whether it has no ripple, so that the tuner can watch it at a few frequencies."""
+
+    linear: ClassVar[bool] = False
+    """Whether it is nearly linear in the dimensions, so that a yield needs only its slopes."""
+
+    @abstractmethod
+    def sizes(
+        self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> Sizes:
+        """From S as [..., frequency, out, in] and its slopes as [variable, frequency, out, in].
+
+        A batch of responses comes with no slopes.
+        """
+
+    def also_reads(self) -> tuple[Entry, ...]:
+        """The entries that it needs beside the requirement's own."""
+        return ()
+
+    def reads(self, on: Requirement, frequency_ghz: Reals) -> np.ndarray:
+        """Which of the frequencies it depends on."""
+        return within(frequency_ghz, on.range_ghz)
+
+    def points_ghz(self, on: Requirement) -> Reals:
+        """The frequencies outside the pass band that must be solved for it."""
+        return np.empty(0)
+
+    def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
+        """Why this sweep cannot settle the requirement, or nothing."""
+        return sampling.band_gap(on.range_ghz)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """One limit, on some entries of S over a range of frequencies.
+
+    Attributes:
+        quantity: What is limited.
+        entries: The entries of S as (out, in), counted from 0. With none, the part has nothing
+            that the limit could apply to, and it is reported as not judged.
+        range_ghz: The lowest and the highest frequency.
+        limit: In the quantity's unit. With None, the figure is reported but not judged.
+
+    Example:
+        >>> from cavitas import Band, Prototype, filter_circuit
+        >>> from cavitas.acceptance import ReturnLoss
+        >>> circuit = filter_circuit(Prototype(4, 26), Band(11, 150))
+        >>> match = Requirement(ReturnLoss(), ((0, 0), (1, 1)), circuit.band.edges_ghz, 25)
+        >>> match
+        <Requirement return loss ≥ 25 dB on S11, S22, 10.9253 to 11.0753 GHz>
+        >>> frequency = np.linspace(*match.range_ghz, 201)
+        >>> print(f"{match.margin(frequency, circuit.network(frequency).s):.2f} dB")
+        1.00 dB
+    """
+
+    quantity: Quantity
+    entries: tuple[Entry, ...]
+    range_ghz: tuple[float, float]
+    limit: float | None = None
+
+    @property
+    def key(self) -> str:
+        """That of its figure, such as `return_loss_db`."""
+        return self.quantity.key
+
+    @property
+    def ceiling(self) -> float:
+        """The limit as a size; infinite if there is none."""
+        if self.limit is None:
+            return np.inf
+        return 10 ** (-self.limit / 20) if self.quantity.floor else self.limit
+
+    def sizes(self, frequency_ghz: Reals, s: Complexes, slopes: Complexes | None = None) -> Sizes:
+        """What must stay under the `ceiling`, and its slopes. Unknown entries give NaN."""
+        if slopes is None:
+            slopes = np.empty((0, *s.shape[-3:]), complex)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self.quantity.sizes(self, frequency_ghz, s, slopes)
+
+    def worst(self, frequency_ghz: Reals, s: Complexes) -> Any:
+        """The largest size of one response, or of each in a batch; NaN if nothing is known."""
+        sizes = self.sizes(frequency_ghz, s)[0]
+        return np.fmax.reduce(sizes.reshape(*sizes.shape[:-2], -1), axis=-1, initial=np.nan)
+
+    def value_of(self, size: Any) -> Any:
+        """A size in the unit of the limit."""
+        return -20 * np.log10(size) if self.quantity.floor else size
+
+    def margin_of(self, size: Any) -> Any:
+        """How far a size is inside the limit, in the limit's unit."""
+        if self.limit is None:
+            return np.full(np.shape(size), np.inf)[()]
+        return (self.value_of(size) - self.limit) * (1 if self.quantity.floor else -1)
+
+    def margin(self, frequency_ghz: Reals, s: Complexes) -> Any:
+        """How far the worst case is inside the limit, in the limit's unit; negative if missed.
+
+        Args:
+            frequency_ghz: Rising. Only these frequencies are looked at.
+            s: One response as [frequency, out, in], or a batch with more axes in front.
+        """
+        return self.margin_of(self.worst(frequency_ghz, s))
+
+    def margin_slopes(self, frequency_ghz: Reals, s: Complexes, slopes: Complexes) -> Reals:
+        """The margin's derivative by each variable, from dS as [variable, frequency, out, in]."""
+        sizes, rates = self.sizes(frequency_ghz, s, slopes)
+        worst = int(np.nanargmax(sizes))
+        per_size = 20 / np.log(10) / sizes.flat[worst] if self.quantity.floor else 1.0
+        return -per_size * rates.reshape(len(rates), -1)[:, worst]
+
+    def figure(self, size: float, not_judged: str = "") -> Figure:
+        """The figure whose worst case has this size."""
+        of, value = self.quantity, self.value_of(size)
+        return Figure(of.key, of.label, of.unit, value, self.limit, of.floor, not_judged)
+
+    def __repr__(self) -> str:
+        limit = f" {self.figure(1.0).limit_text}".rstrip()
+        low, high = self.range_ghz
+        where = f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+        return f"<Requirement {self.quantity.label}{limit} on {listed(self.entries)}, {where} GHz>"
+
+
+def listed(entries: tuple[Entry, ...], most: int = 4) -> str:
+    """Such as `S11, S22`, cut short if there are many."""
+    names = ", ".join(map(entry_name, entries[:most])) or "nothing"
+    return f"{names} and {len(entries) - most} more" if len(entries) > most else names

@@ -1,0 +1,153 @@
+"""The quantities that are limited outside the pass band: rejection and transmission zeros."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavitas.acceptance.passband import magnitudes, picked
+from cavitas.acceptance.requirement import Quantity, Requirement, Sizes
+from cavitas.acceptance.sampling import Sampling, span, within
+from cavitas.core.arrays import Complexes, Integers, Reals
+from cavitas.core.band import Band
+
+_SKIRT_STEP = 0.1
+"""With steps up to this share of the distance to a pole, a line in dB errs by 0.01 dB per pole."""
+
+_DIP_STEP = 0.25
+"""With steps up to this share of that distance, a dip's place is read to a tenth of a step."""
+
+_CLOSE_BANDWIDTHS, _CLOSE_POINTS = 0.04, 81
+"""A zero is solved in steps of 0.1 % of the bandwidth, which shows a depth of about 60 dB."""
+
+
+def _taken(values: Reals, places: Integers) -> Reals:
+    """Of [..., frequency, entry], each entry at its own place, as [..., 1, entry]."""
+    shape = np.broadcast_shapes(values[..., :1, :].shape, places.shape[-2:])
+    return np.take_along_axis(values, places if values.size else np.zeros(shape, int), axis=-2)
+
+
+def _at(sizes: Reals, rates: Reals, places: Integers) -> Sizes:
+    """Sizes and their slopes at one frequency for each entry."""
+    return _taken(sizes, places), _taken(rates, places[None])
+
+
+@dataclass(frozen=True)
+class Rejection(Quantity):
+    """How much more than `level_db` each path is under its own peak in `passband`."""
+
+    level_db: float
+    passband: Band
+
+    key, label, unit = "rejection_margin_db", "rejection margin", "dB"
+    floor, pointwise = True, False
+
+    def reads(self, on: Requirement, frequency_ghz: Reals) -> np.ndarray:
+        return within(frequency_ghz, on.range_ghz) | within(frequency_ghz, self.passband.edges_ghz)
+
+    def points_ghz(self, on: Requirement) -> Reals:
+        return np.unique(on.range_ghz)
+
+    def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
+        if not within(sampling.frequency_ghz, self.passband.edges_ghz).any():
+            return "the sweep has no point in the pass band"
+        return sampling.short_of(on.range_ghz) or sampling.too_coarse(on.range_ghz, _SKIRT_STEP)
+
+    def sizes(
+        self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> Sizes:
+        sizes, rates = magnitudes(picked(s, on.entries), picked(slopes, on.entries))
+        logs, rates = np.log(sizes), rates / sizes if len(slopes) else rates
+        band = span(frequency_ghz, self.passband.edges_ghz)
+        peak = band.start + logs[..., band, :].argmax(axis=-2, keepdims=True)
+        # The range's ends are read between their neighbours, on a straight line in dB.
+        wanted = np.union1d(on.range_ghz, frequency_ghz[within(frequency_ghz, on.range_ghz)])
+        place = np.interp(wanted, frequency_ghz, np.arange(len(frequency_ghz)))
+        below, above, share = place.astype(int), np.ceil(place).astype(int), place[:, None] % 1
+        logs, rates = (
+            (1 - share) * each[..., below, :] + share * each[..., above, :] - top
+            for each, top in zip((logs, rates), _at(logs, rates, peak), strict=True)
+        )
+        sizes = np.exp(logs) * 10 ** (self.level_db / 20)
+        return sizes, rates * sizes if len(slopes) else rates
+
+
+@dataclass(frozen=True)
+class _Zero(Quantity):
+    """The dip that stands for the zero at `zero_ghz`, in a part of this bandwidth.
+
+    It is the lowest within `near_ghz` of the zero, so that noise is not taken for it; or else the
+    nearest in the requirement's range.
+    """
+
+    zero_ghz: float = 0.0
+    near_ghz: float = 0.0
+    bandwidth_mhz: float = 0.0
+
+    absent, pointwise = "no path has a zero in zeros_ghz", False
+
+    def points_ghz(self, on: Requirement) -> Reals:
+        close = 1e-3 * self.bandwidth_mhz * _CLOSE_BANDWIDTHS * np.linspace(-1, 1, _CLOSE_POINTS)
+        near = self.near_ghz * np.linspace(-1, 1, _CLOSE_POINTS // 2)
+        further = near[np.abs(near) > close[-1]]
+        return np.unique(np.clip(self.zero_ghz + np.append(close, further), *on.range_ghz))
+
+    def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
+        low, high = np.clip(self.zero_ghz + self.near_ghz * np.array([-0.5, 0.5]), *on.range_ghz)
+        if reason := sampling.short_of((self.zero_ghz,) * 2) or sampling.short_of((low, high)):
+            return reason
+        if (count := int(within(sampling.frequency_ghz, on.range_ghz).sum())) < 3:
+            return f"the sweep has {count} points near the zero at {self.zero_ghz:g} GHz"
+        return sampling.too_coarse((low, high), _DIP_STEP)
+
+    def _dips(
+        self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> tuple[Reals, Sizes, Integers, np.ndarray]:
+        """The range's frequencies, |S| there, each entry's dip, and whether it has one.
+
+        An entry with no dip gets the point at the zero's own frequency.
+        """
+        kept = span(frequency_ghz, on.range_ghz)
+        frequency = frequency_ghz[kept]
+        sizes, rates = magnitudes(*(picked(x[..., kept, :, :], on.entries) for x in (s, slopes)))
+        inner, off = sizes[..., 1:-1, :], np.abs(frequency[1:-1, None] - self.zero_ghz)
+        is_dip = (inner < sizes[..., :-2, :]) & (inner <= sizes[..., 2:, :])
+        ranks = np.where(is_dip, np.where(off <= self.near_ghz, -1 / inner, off), np.inf)
+        found = np.isfinite(ranks.min(axis=-2, keepdims=True))
+        places = 1 + np.where(found, ranks.argmin(axis=-2, keepdims=True), off.argmin())
+        return frequency, (sizes, rates), places, found
+
+
+class ZeroDepth(_Zero):
+    """How far the dip is under 0 dB. It is a sample, and never interpolated to look deeper."""
+
+    key, label, unit, floor = "zero_depth_db", "zero depth", "dB", True
+
+    def sizes(
+        self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> Sizes:
+        _, levels, places, _ = self._dips(on, frequency_ghz, s, slopes)
+        return _at(*levels, places)
+
+
+class ZeroError(_Zero):
+    """How far the dip is from the zero. With no dip, it is how far one was looked for."""
+
+    key, label, unit = "zero_error_mhz", "zero error", "MHz"
+
+    def sizes(
+        self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> Sizes:
+        frequency, (sizes, rates), places, found = self._dips(on, frequency_ghz, s, slopes)
+        # |S|² is a parabola near a zero. Its slope is linear, and passes nought at the dip.
+        rates = 2 * sizes * rates if len(slopes) else rates
+        x = [frequency[places + step] for step in (-1, 0, 1)]
+        y, y_rates = zip(*(_at(sizes**2, rates, places + step) for step in (-1, 0, 1)), strict=True)
+        fall, rise = ((y[n + 1] - y[n]) / (x[n + 1] - x[n]) for n in (0, 1))
+        off = (x[0] + x[1]) / 2 + (x[2] - x[0]) / 2 * fall / (fall - rise) - self.zero_ghz
+        searched = np.abs(np.subtract(on.range_ghz, self.zero_ghz)).max()
+        errors = 1e3 * np.where(found, np.abs(off), searched + 0 * y[1])
+        if not len(slopes):
+            return errors, y_rates[1]
+        by_fall, by_rise = ((y_rates[n + 1] - y_rates[n]) / (x[n + 1] - x[n]) for n in (0, 1))
+        moves = (x[2] - x[0]) / 2 * (fall * by_rise - rise * by_fall) / (fall - rise) ** 2
+        return errors, np.where(found, 1e3 * np.sign(off) * moves, 0.0)

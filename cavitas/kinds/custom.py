@@ -1,0 +1,189 @@
+"""Circuits that the user draws in [custom]. What the table declares of them is judged."""
+
+import cmath
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from cavitas.acceptance.limits import balance_requirement
+from cavitas.acceptance.passband import Isolation, PhaseError
+from cavitas.acceptance.paths import Balance, Path, Paths, lower_entry
+from cavitas.acceptance.requirement import Requirement
+from cavitas.core.errors import SpecError
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.plans.user import Place, user_layout
+from cavitas.kinds.registry import Kind, main_return_loss_db, plan_from_the_graph
+from cavitas.spec import Spec
+from cavitas.spec.topology import Custom
+from cavitas.synthesis.builder import Builder
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.custom import PathGoal, optimise_circuit
+from cavitas.synthesis.from_response import band_of, zeros_of
+from cavitas.synthesis.prototype import Prototype
+
+DECLARED_ISOLATION_DB, DECLARED_PHASE_DEG = 20.0, 10.0
+"""The limits on declared isolations and phases if [accept] has none: what any working hybrid has."""
+
+_LEAK = 10 ** (-15 / 20)
+"""Where limits are written, an undeclared entry under this is a leak, however steady it is."""
+
+
+def _table(spec: Spec) -> Custom:
+    assert spec.custom is not None
+    return spec.custom
+
+
+def _prototype(spec: Spec, number: int | None = None) -> Prototype:
+    """That of a declared path, or else of [response]."""
+    custom, response = _table(spec), spec.needed_response
+    order = spec.topology.order or len(custom.resonators) * 2 // len(custom.ports)
+    if number is None:
+        return Prototype(order, response.return_loss_db, zeros_of(response))
+    path = custom.paths[number]
+    loss = path.return_loss_db or response.return_loss_db
+    return Prototype(path.order or order, loss, zeros_of(response, path.zeros_ghz))
+
+
+def _declared(spec: Spec) -> list[Path]:
+    custom = _table(spec)
+    return [
+        Path(
+            (custom.ports.index(path.ports[0]), custom.ports.index(path.ports[1])),
+            band_of(spec.needed_response),
+            path.stated_level_db,
+            path.phase_deg,
+            path.zeros_ghz,
+            _prototype(spec, number),
+        )
+        for number, path in enumerate(custom.paths)
+    ]
+
+
+def _isolated(spec: Spec) -> list[tuple[int, int]]:
+    ports = _table(spec).ports
+    return [(ports.index(first), ports.index(second)) for first, second in _table(spec).isolated]
+
+
+def _circuit(spec: Spec) -> Circuit:
+    custom = _table(spec)
+    builder = Builder(len(custom.ports))
+    for name in (*custom.resonators, *custom.non_resonant):
+        builder.node(resonant=name in custom.resonators)
+    index = {name: node for node, name in enumerate(custom.names)}
+    free = []
+    for coupling in custom.couplings:
+        pair = (index[coupling.first], index[coupling.second])
+        if coupling.value is None:
+            free.append(pair)
+        else:
+            builder.couple(*pair, coupling.value)
+    if free:
+        listed = {each.first for each in custom.couplings if each.first == each.second}
+        free += [(index[n], index[n]) for n in custom.names[len(custom.ports) :] if n not in listed]
+        if not custom.paths and len(custom.ports) != 2:
+            raise SpecError("custom.paths: is missing; say what each path should do")
+    signs = {None: None, 0: 1, 180: -1}
+    goals = [
+        PathGoal(path.ports[::-1], _prototype(spec, n), own.level_db, signs[own.phase_deg])
+        for n, (path, own) in enumerate(zip(_declared(spec), custom.paths, strict=True))
+    ] or [PathGoal((1, 0), _prototype(spec))]
+    skeleton = builder.circuit(band_of(spec.needed_response))
+    return optimise_circuit(skeleton, free, goals, _isolated(spec))
+
+
+def _paths(spec: Spec, circuit: Circuit) -> Paths:
+    """The declared paths, and any others that the circuit has between ports not declared isolated."""
+    accept, declared = spec.accept, _declared(spec)
+    has_limits = accept.isolation_db or accept.imbalance_db or accept.phase_deg
+    found = Paths.of(circuit, _LEAK) if has_limits else Paths.of(circuit)
+    others = found.each if circuit.ports > 2 else [Path((0, 1), circuit.band, None, None)]
+    taken = {*(path.entry for path in declared), *map(lower_entry, _isolated(spec))}
+    paths = Paths.stated(circuit.ports, [*declared, *(p for p in others if p.entry not in taken)])
+    tracking = {(pair.first, pair.second): pair.ratio for pair in found.balances}
+    s = circuit.with_q({}).scattering(np.linspace(-1, 1, 33)) + 1e-100
+    balances = []
+    for first, second in combinations(paths.each, 2):
+        differ = first.response and second.response and first.response != second.response
+        if differ or not set(first.ports) & set(second.ports):
+            continue
+        pair = first.entry, second.entry
+        has_phases = None not in (first.phase_deg, second.phase_deg)
+        if pair in tracking or has_phases or accept.imbalance_db or accept.phase_deg:
+            own = tracking.get(pair, complex((s[:, *pair[0]] / s[:, *pair[1]]).mean()))
+            balances.append(Balance(*pair, _wanted_ratio(spec, first, second, own)))
+    return replace(paths, balances=tuple(balances))
+
+
+def _wanted_ratio(spec: Spec, first: Path, second: Path, circuits_own: complex) -> complex:
+    """What the spec says of first/second.
+
+    A limit on a circuit with no stated levels means an equal split, and one on paths with no
+    stated phases the nearest quarter turn. Only the rest is left to the circuit.
+    """
+    stated, (size, angle) = first.amplitude / second.amplitude, cmath.polar(circuits_own)
+    has_levels = any(path.stated_level_db is not None for path in _table(spec).paths)
+    if None not in (first.level_db, second.level_db):
+        size = abs(stated)
+    elif spec.accept.imbalance_db and not has_levels:
+        size = 1.0
+    if None not in (first.phase_deg, second.phase_deg):
+        angle = cmath.phase(stated)
+    elif spec.accept.phase_deg:
+        angle = math.pi / 2 * round(angle / (math.pi / 2))
+    return cmath.rect(size, angle)
+
+
+def _requirements(spec: Spec, paths: Paths) -> tuple[Requirement, ...]:
+    """What the table declares holds even where [accept] is silent."""
+    band, found = band_of(spec.needed_response), []
+    if isolated := tuple(map(lower_entry, _isolated(spec))):
+        limit = spec.accept.isolation_db or DECLARED_ISOLATION_DB
+        found.append(Requirement(Isolation(), isolated, band.edges_ghz, limit))
+    phased = {path.entry: path for path in paths.each if path.phase_deg is not None}
+    pairs = [pair for pair in paths.balances if pair.first in phased and pair.second in phased]
+    # Paths that share no port are compared only where no chain of others already ties them.
+    tied = DisjointSet(phased)
+    for pair in pairs:
+        tied.merge(pair.first, pair.second)
+    for first, second in combinations(phased.values(), 2):
+        if first.response == second.response and tied.merge(first.entry, second.entry):
+            pairs.append(Balance(first.entry, second.entry, first.amplitude / second.amplitude))
+    limit = spec.accept.phase_deg or DECLARED_PHASE_DEG
+    if pairs:
+        found.append(balance_requirement(PhaseError, pairs, band, limit))
+    if any(len(group) == 1 for group in tied.subsets()):
+        found.append(Requirement(_LonePhase(), (), band.edges_ghz, limit))
+    return tuple(found)
+
+
+class _LonePhase(PhaseError):
+    absent = "a path has a phase_deg, but no other with its response has one"
+
+
+def _floor_plan(spec: Spec, circuit: Circuit) -> Layout:
+    custom = _table(spec)
+    if not custom.plan:
+        return plan_from_the_graph(spec, circuit)
+    if spec.topology.feed == "top_wall":
+        raise SpecError("topology.feed: a floor plan in [custom] has side-wall feeds only")
+    given = {place.name: Place(**place.model_dump()) for place in custom.plan}
+    return user_layout(spec.guide(), circuit, dict(enumerate(given[name] for name in custom.names)))
+
+
+def _return_loss_db(spec: Spec) -> float:
+    main = main_return_loss_db(spec)
+    return min((path.return_loss_db or main for path in _table(spec).paths), default=main)
+
+
+CUSTOM = Kind(
+    "custom",
+    lambda spec: len(_table(spec).ports),
+    _circuit,
+    _paths,
+    _floor_plan,
+    _return_loss_db,
+    _requirements,
+)

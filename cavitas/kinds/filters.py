@@ -1,0 +1,52 @@
+"""Two-port filters."""
+
+from itertools import pairwise
+
+from cavitas.acceptance.paths import Path, Paths
+from cavitas.core.errors import SpecError
+from cavitas.geometry.clearance import check_clearances
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.plans.inline import inline_filter, rough_filter
+from cavitas.geometry.plans.planner import feed_length_mm
+from cavitas.kinds.registry import Kind, plan_from_the_graph
+from cavitas.spec import Spec, naming
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.from_response import two_port
+
+
+def _floor_plan(spec: Spec, circuit: Circuit) -> Layout:
+    if spec.topology.feed == "top_wall":
+        raise SpecError("topology.feed: top_wall is for multiports in metal waveguide")
+    count = len(circuit.resonators)
+    if set(circuit.couplings) == {(0, 2), (1, count + 1), *pairwise(range(2, count + 2))}:
+        return rough_filter(spec.guide(), count, circuit.band.center_ghz)
+    return plan_from_the_graph(spec, circuit)
+
+
+def given_layout(spec: Spec) -> Layout:
+    """The part that the spec's [dimensions] describe."""
+    with naming(spec):
+        if spec.dimensions is None:
+            raise SpecError(
+                "[dimensions]: is missing; add it or [geometry], or give the folder that `design` wrote"
+            )
+        if spec.topology.kind != FILTER.name:
+            raise SpecError("topology.kind: [dimensions] describe an in-line filter")
+        if spec.waveguide is None:
+            raise SpecError("[waveguide]: is missing")
+        if spec.waveguide.wall_mm is None:
+            raise SpecError("waveguide.wall_mm: is missing; it is the thickness of the irises")
+        guide, sizes = spec.waveguide.guide(existing=True), spec.dimensions
+        feed = sizes.feed_length_mm or feed_length_mm(guide, guide.cutoff_ghz)
+        layout = inline_filter(guide, sizes.iris_openings_mm, sizes.cavity_lengths_mm, feed)
+        check_clearances(layout)
+        return layout
+
+
+FILTER = Kind(
+    "filter",
+    ports=lambda spec: 2,
+    circuit=lambda spec: two_port(spec, "folded", spare=0, default_order=False),
+    paths=lambda spec, circuit: Paths.stated(2, [Path((0, 1), circuit.band)]),
+    floor_plan=_floor_plan,
+)

@@ -1,0 +1,36 @@
+"""The four-port combiner: one ring, with any filter's response on each of its four paths."""
+
+import math
+
+from cavitas.acceptance.paths import Path, Paths
+from cavitas.kinds.registry import Kind
+from cavitas.spec import Spec
+from cavitas.synthesis.blocks import EQUAL_SPLIT_DB, RING, RING_PORTS, four_port
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.from_response import two_port
+
+
+def _split(spec: Spec) -> tuple[float, str]:
+    return spec.topology.split_db or EQUAL_SPLIT_DB, spec.topology.negative or "2-3"
+
+
+def _circuit(spec: Spec) -> Circuit:
+    # The ring needs two resonators in line; beside extracted poles, one is there already.
+    spare = 1 if spec.topology.section in (None, "extracted_pole") else 2
+    return four_port(two_port(spec, "extracted_pole", spare, default_order=True), *_split(spec))
+
+
+def _paths(spec: Spec, circuit: Circuit) -> Paths:
+    straight, negative = _split(spec)
+    crossed = -10 * math.log10(1 - 10 ** (-straight / 10))
+    rows = zip(RING, RING_PORTS, (straight, crossed, crossed, straight), strict=True)
+    return Paths.stated(
+        4,
+        (
+            Path(ports, circuit.band, level, 180 if name == negative else 0)
+            for name, ports, level in rows
+        ),
+    )
+
+
+FOUR_PORT = Kind("four_port", lambda spec: 4, _circuit, _paths)

@@ -1,0 +1,55 @@
+"""The kinds of part. Nothing else in cavitas knows one kind from another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cavitas.acceptance.paths import Paths
+from cavitas.acceptance.requirement import Requirement
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.plans.tree import rough_layout
+from cavitas.spec import Spec
+from cavitas.spec.topology import KIND_KEYS
+from cavitas.synthesis.circuit import Circuit
+
+
+def plan_from_the_graph(spec: Spec, circuit: Circuit) -> Layout:
+    """Chains and rings of cavities, from port 1 outward."""
+    return rough_layout(spec.guide(), circuit, spec.topology.feed == "top_wall")
+
+
+def main_return_loss_db(spec: Spec) -> float:
+    """That of [response]."""
+    return spec.needed_response.return_loss_db
+
+
+@dataclass(frozen=True)
+class Kind:
+    """All that sets one kind of part apart.
+
+    Attributes:
+        name: The value of `topology.kind`.
+        ports: The number of ports, found without synthesis.
+        circuit: The lossless circuit.
+        paths: What the part is for, as the spec states it.
+        floor_plan: The rough layout of the circuit that cavities can make.
+        return_loss_db: That of the poorest prototype, which sets the default limit.
+        requirements: Any that the kind adds to those of [accept].
+    """
+
+    name: str
+    ports: Callable[[Spec], int]
+    circuit: Callable[[Spec], Circuit]
+    paths: Callable[[Spec, Circuit], Paths]
+    floor_plan: Callable[[Spec, Circuit], Layout] = plan_from_the_graph
+    return_loss_db: Callable[[Spec], float] = main_return_loss_db
+    requirements: Callable[[Spec, Paths], tuple[Requirement, ...]] = lambda spec, paths: ()
+
+
+KINDS: dict[str, Kind] = {}
+
+
+def register(kind: Kind) -> Kind:
+    """Add a kind, and let specs name it."""
+    KINDS[kind.name] = kind
+    KIND_KEYS.setdefault(kind.name, ())
+    return kind

@@ -1,0 +1,82 @@
+"""Trees of four-port blocks: the eight-port and the dividers."""
+
+from collections.abc import Sequence
+
+from cavitas.acceptance.paths import Path, Paths
+from cavitas.core.errors import SpecError
+from cavitas.kinds.registry import Kind, main_return_loss_db
+from cavitas.spec import Spec
+from cavitas.synthesis.blocks import EQUAL_SPLIT_DB
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.from_response import band_of, order_of, zeros_of
+from cavitas.synthesis.trees import (
+    EIGHT_PORT_PORTS,
+    divider,
+    divider_ports,
+    eight_port,
+    side_loss_db,
+)
+
+
+def _ports(spec: Spec) -> tuple[Sequence[int], Sequence[int]]:
+    """The outputs and the side ports."""
+    if spec.topology.kind == EIGHT_PORT.name:
+        return EIGHT_PORT_PORTS
+    if spec.topology.outputs is None:
+        raise SpecError("topology.outputs: is missing; choose 4, 8 or 16")
+    return divider_ports(spec.topology.outputs)
+
+
+def _orders(spec: Spec) -> tuple[int, int]:
+    """Of the main paths, and of those from the last level's side ports."""
+    topology, least = spec.topology, 2 * (len(_ports(spec)[0]).bit_length() - 1)
+    if zeros_of(spec.needed_response):
+        raise SpecError(f"response.zeros_ghz: kind = {topology.kind!r} has no zeros; use custom")
+    if topology.kind == EIGHT_PORT.name:
+        return order_of(spec, least, default=5), topology.side_order or 3
+    order = order_of(spec, least, default=least)
+    return order, topology.side_order or order
+
+
+def _side_loss_db(spec: Spec) -> float:
+    return side_loss_db(
+        main_return_loss_db(spec), *_orders(spec), spec.topology.side_return_loss_db
+    )
+
+
+def _circuit(spec: Spec) -> Circuit:
+    band, outputs = band_of(spec.needed_response), spec.topology.outputs
+    shared = (main_return_loss_db(spec), band, *_orders(spec), _side_loss_db(spec))
+    return divider(outputs, *shared) if outputs else eight_port(*shared)
+
+
+def _paths(spec: Spec, circuit: Circuit) -> Paths:
+    """Port 1 feeds all outputs in phase, and a side port the two halves of its block in antiphase."""
+    (outputs, sides), (order, side_order) = _ports(spec), _orders(spec)
+    main, short = (order, main_return_loss_db(spec)), (side_order, _side_loss_db(spec))
+    levels = len(outputs).bit_length() - 1
+    paths = [
+        Path((0, out), circuit.band, levels * EQUAL_SPLIT_DB, response=main) for out in outputs
+    ]
+    for block, side in enumerate(sides, start=1):
+        depth = block.bit_length() - 1
+        count = len(outputs) >> depth
+        fed = outputs[(block - 2**depth) * count :][:count]
+        level_db, response = (levels - depth) * EQUAL_SPLIT_DB, short if count == 2 else main
+        for place, out in enumerate(fed):
+            phase = 180 if place < count // 2 else 0
+            paths.append(Path((side, out), circuit.band, level_db, phase, response=response))
+    return Paths.stated(circuit.ports, paths)
+
+
+def _tree(name: str) -> Kind:
+    return Kind(
+        name,
+        lambda spec: 2 * len(_ports(spec)[0]),
+        _circuit,
+        _paths,
+        return_loss_db=lambda spec: min(main_return_loss_db(spec), _side_loss_db(spec)),
+    )
+
+
+EIGHT_PORT, DIVIDER = _tree("eight_port"), _tree("divider")
