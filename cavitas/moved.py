@@ -25,7 +25,7 @@ MOVED: dict[str, str] = {
     "geometry.drawing": "geometry.drawing.shapes",
     "geometry.floor_plans": "geometry.plans.inline",
     "geometry.iris": "geometry.couplings.iris_model",
-    "geometry.layout": "geometry.layout",
+    "geometry.layout": "geometry.regions geometry.couplings.iris",
     "geometry.milled": "geometry.drawing.milled",
     "geometry.outline": "geometry.drawing.outline",
     "geometry.planner": "geometry.plans.planner",
@@ -67,7 +67,7 @@ MOVED: dict[str, str] = {
 }
 """Under `cavitas.`: each old module, and the modules that have its names."""
 
-RENAMED = {"Knob": "Variable", "Room": "Region"}
+RENAMED = {"Knob": "Variable", "Opening": "Iris", "Room": "Region"}
 """Names that an old module had, and what they are called now."""
 
 _PREFIX = "cavitas."

@@ -13,8 +13,9 @@ from cavitas.core.hints import nearest
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.drawing.shapes import VIA_DIAMETER
 from cavitas.geometry.drawing.vias import realise
-from cavitas.geometry.layout import Layout, Variable
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.offset import CUTTER_OFFSET, with_offset
+from cavitas.geometry.regions import Variable
 
 _MATERIALS = ("permittivity", "loss_tangent", "conductivity_s_per_m")
 

@@ -28,7 +28,8 @@ from cavitas.em_runner.fdtd.openems import (
 )
 from cavitas.em_runner.solver import Solution
 from cavitas.geometry.cavity_model import estimate_circuit, wall_loss
-from cavitas.geometry.layout import Layout, Variable
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Variable
 from cavitas.synthesis.circuit import Circuit
 
 

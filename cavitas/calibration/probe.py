@@ -14,9 +14,10 @@ from cavitas.em_runner.solver import Solver
 from cavitas.geometry.cavity_model import load_cavities
 from cavitas.geometry.clearance import clearances
 from cavitas.geometry.drawing.vias import realise
-from cavitas.geometry.layout import Layout, Variable
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear, dimension
 from cavitas.geometry.mapping import straighten
+from cavitas.geometry.regions import Variable
 from cavitas.synthesis.circuit import Circuit
 
 _ROUNDING_MM = 0.003

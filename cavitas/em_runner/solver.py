@@ -9,7 +9,8 @@ import skrf
 from cavitas.core.arrays import Complexes, Integers, Reals
 from cavitas.core.errors import InputError
 from cavitas.core.former_names import formerly
-from cavitas.geometry.layout import Layout, Variable
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Variable
 
 
 @dataclass(frozen=True, eq=False)

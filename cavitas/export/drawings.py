@@ -31,7 +31,8 @@ def named_dimensions(layout: Layout) -> dict[str, float]:
         sizes |= {"via_diameter": board.via_diameter_mm, "via_pitch": board.via_pitch_mm}
     else:
         sizes["cutter_radius"] = guide.cutter_radius_mm
-    sizes |= {slot.driver.replace("length", "width"): slot.width_mm for slot in layout.slots}
+    for coupling in layout.couplings:
+        sizes |= coupling.fixed_sizes()
     return {**sizes, **layout.dimensions}
 
 

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavitas.core.band import Band
-from cavitas.geometry.couplings.iris_model import Side, iris_inverter
-from cavitas.geometry.couplings.slot_model import plate_admittance, slot_model, strength
-from cavitas.geometry.layout import Cavity, Layout, Opening, Slot
+from cavitas.geometry.couplings.element import Coupling, Loading
+from cavitas.geometry.couplings.slot import Slot
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Cavity
 from cavitas.synthesis.circuit import Circuit
-
-Loading = dict[tuple[str, int], float]
-"""How far each opening (by driver) pushes out the wall of each of its two nodes, in mm."""
 
 
 @dataclass(frozen=True)
@@ -50,61 +48,25 @@ class CavityModel:
             fillets / (size[0] * size[1]) - wall_loss(self.layout, cavity, self.band.center_ghz) / 2
         )
         if mode is None:
-            shift += sum(
-                self.slot_coupling(s)[1] for s in self.layout.slots if s.cavity == cavity.node
-            )
+            shift += sum(each.detuning(self, cavity) for each in self.layout.couplings)
         return k / self.layout.guide.wavenumber(1.0) * (1 + shift)
 
-    def coupling(self, opening: Opening) -> tuple[float, Loading]:
-        """The size of the opening's entry in the coupling matrix, and its loading.
-
-        M = K/√(c₁c₂), where c = d(βL)/dΩ is a cavity's reactance slope, and 1 for a port.
-        """
-        k = self.layout.guide.wavenumber(self.band.center_ghz)
-        layout, axis = self.layout, opening.axis
-        sides, slopes = [], 1.0
-        for node in (opening.low, opening.high):
-            region = layout.regions[node]
-            if isinstance(region, Cavity):
-                depth = self.loaded_size(region)[axis]
-                side = Side(*self.loaded_extent(region, 1 - axis), region.mode[1 - axis], depth)
-                slopes *= depth * k**2 / side.phase_constant(k) * self.band.fraction / 2
-            else:
-                side = Side(*layout.extent(region.box[1 - axis]))
-            sides.append(side)
-        thickness = layout.length(layout.passage(opening)[axis])
-        inverter = iris_inverter(k, layout.extent(opening.span), thickness, (sides[0], sides[1]))
-        keys = ((opening.driver, opening.low), (opening.driver, opening.high))
-        return inverter.k / math.sqrt(slopes), dict(zip(keys, inverter.extensions_mm, strict=True))
+    def coupling(self, opening: Coupling) -> tuple[float, Loading]:
+        """The size of an element's entry in the coupling matrix, and its loading."""
+        return opening.estimate(self)
 
     def slot_coupling(self, slot: Slot) -> tuple[float, float]:
-        """The slot's entry in the coupling matrix, and the relative shift of its cavity.
-
-        The slot lowers k² by (its strength × the mode's slope)²/(admittance × the mode's norm).
-        """
-        layout, center = self.layout, self.band.center_ghz
-        cavity, k = layout.regions[slot.cavity], layout.guide.wavenumber(center)
-        assert isinstance(cavity, Cavity)
-        size = self.loaded_size(cavity)
-        slope = cavity.mode[slot.axis] * math.pi / size[slot.axis]
-        admittance = slot_model(layout, slot, np.array([center])).above[0] + plate_admittance(
-            layout, slot, k
-        )
-        norm = layout.guide.height_mm * size[0] * size[1] / 4
-        change = -((strength(layout, slot) * slope / k) ** 2) / (norm * admittance)
-        return math.sqrt(abs(change.imag) / self.band.fraction), change.real / 2
+        """A slot's entry in the coupling matrix, and the relative shift of its cavity."""
+        return slot.estimate(self)[0], sum(slot.detuning(self, c) for c in self.layout.cavities)
 
     def circuit(self) -> Circuit:
         """The lossless circuit of the whole layout."""
         layout = self.layout
         matrix = np.zeros((len(layout.regions) + len(layout.slots),) * 2)
-        for opening in layout.openings:
-            size = self.coupling(opening)[0] * _sign(layout, opening)
-            matrix[opening.low, opening.high] = matrix[opening.high, opening.low] = size
-        for slot in layout.slots:
-            matrix[slot.node, slot.cavity] = matrix[slot.cavity, slot.node] = self.slot_coupling(
-                slot
-            )[0]
+        for each in layout.couplings:
+            matrix[each.nodes] = matrix[each.nodes[::-1]] = each.estimate(self)[0] * each.polarity(
+                layout
+            )
         for cavity in layout.cavities:
             matrix[cavity.node, cavity.node] = -self.band.omega(self.resonance_ghz(cavity))
         return Circuit.of_resonators(layout.port_count, matrix, self.band)
@@ -159,24 +121,11 @@ def estimate_circuit(layout: Layout) -> Circuit:
     ports = layout.port_count
     # With BW = 1 MHz, an inner entry is the coupling in MHz and a port entry is its root.
     widths = [
-        size**2 if min(opening.low, opening.high) < ports else size
+        size**2 if min(opening.nodes) < ports else size
         for opening, size in zip(layout.openings, sizes, strict=True)
     ]
     band = Band(model.band.center_ghz, float(np.median(widths)))
     return with_wall_loss(CavityModel(layout, band, model.loading).circuit(), layout)
-
-
-def _sign(layout: Layout, opening: Opening) -> int:
-    """The product of the signs of the two lobes that face each other through an opening."""
-    middle = sum(layout.extent(opening.span)) / 2
-    lobes = 0
-    for node in (opening.low, opening.high):
-        region = layout.regions[node]
-        if isinstance(region, Cavity):
-            low, high = layout.extent(region.box[1 - opening.axis])
-            lobes += int(region.mode[1 - opening.axis] * (middle - low) / (high - low))
-            lobes += (region.mode[opening.axis] - 1) * (node == opening.low)
-    return (-1) ** lobes
 
 
 def spurious_modes(layout: Layout, band: Band) -> list[str]:

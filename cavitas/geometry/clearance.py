@@ -1,7 +1,6 @@
 """What a layout must keep clear for the part to be milled."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -9,26 +8,15 @@ from scipy.optimize import LinearConstraint, minimize
 
 from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.linear import Linear, dimension
-
-SHORTEST_STUB = 0.025
-"""How far an iris must stand out from the side wall, in guide widths."""
-
-
-@dataclass(frozen=True)
-class Clearance:
-    """A length that must not be negative, and what to tell the user if it is."""
-
-    slack: Linear
-    fault: str
+from cavitas.geometry.linear import Linear
+from cavitas.geometry.regions import SHORTEST_STUB, Clearance
 
 
 def clearances(layout: Layout) -> list[Clearance]:
     """Every rule, as a linear constraint on the dimensions."""
     return [
         *_cutter_rules(layout),
-        *_iris_rules(layout),
-        *_slot_rules(layout),
+        *(rule for each in layout.couplings for rule in each.clearances(layout)),
         *_wall_rules(layout),
     ]
 
@@ -80,37 +68,6 @@ def _cutter_rules(layout: Layout) -> Iterator[Clearance]:
             f"{name} ({length:.3f} mm); use a radius under {0.48 * length:.3g} mm"
             if length < 2 * radius
             else f"{name} ({length:g} mm) is too small to mill",
-        )
-
-
-def _iris_rules(layout: Layout) -> Iterator[Clearance]:
-    stub = SHORTEST_STUB * layout.guide.width_mm
-    for opening in layout.openings:
-        fault = (
-            f"response.bandwidth_mhz: {opening.driver} would have to be wider than its wall; "
-            "narrow the band, lower return_loss_db or thin wall_mm"
-        )
-        for node in (opening.low, opening.high):
-            low, high = layout.regions[node].box[1 - opening.axis]
-            yield Clearance(opening.span[0] - low - stub, fault)
-            yield Clearance(high - opening.span[1] - stub, fault)
-
-
-def _slot_rules(layout: Layout) -> Iterator[Clearance]:
-    guide = layout.guide
-    for slot in layout.slots:
-        length = dimension(slot.driver)
-        low, high = layout.regions[slot.cavity].box[1 - slot.axis]
-        fault = f"response.bandwidth_mhz: {slot.driver} does not fit its cavity and guide"
-        for slack in (high - low - length, Linear(guide.width_mm) - length, length - slot.width_mm):
-            yield Clearance(slack - 2 * SHORTEST_STUB * guide.width_mm, fault)
-        yield Clearance(
-            Linear(0.9 * guide.height_mm - slot.width_mm),
-            "waveguide.cutter_radius_mm: the slot for this cutter is wider than the guide is high",
-        )
-        yield Clearance(
-            dimension(slot.feed) - max(guide.width_mm, 1.1 * slot.pocket_mm),
-            f"feed {slot.node + 1} must reach out of the lid",
         )
 
 

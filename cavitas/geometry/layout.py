@@ -8,79 +8,10 @@ from functools import cached_property
 
 from cavitas.core.former_names import former_name
 from cavitas.core.guide import Guide
+from cavitas.geometry.couplings.element import AnyWallCoupling, Coupling, WallCoupling
+from cavitas.geometry.couplings.slot import Slot
 from cavitas.geometry.linear import Linear
-
-Span = tuple[Linear, Linear]
-"""The low and the high end of a stretch along one axis."""
-
-Box = tuple[Span, Span]
-"""A rectangle, as its spans along x and y."""
-
-Variable = tuple[str, ...]
-"""A design variable: dimensions that move as one, such as the mirrored irises of a filter."""
-
-
-@dataclass(frozen=True)
-class Cavity:
-    """A resonator. `mode` counts half waves along x and y; `driver` sets its resonance."""
-
-    node: int
-    box: Box
-    mode: tuple[int, int]
-    driver: str
-
-
-@dataclass(frozen=True)
-class Feed:
-    """The guide from port `node` to its iris. It runs along `axis`; `outward` is +1 or −1."""
-
-    node: int
-    box: Box
-    axis: int
-    outward: int
-
-    @property
-    def plane(self) -> Linear:
-        """Where the port lies along the axis."""
-        return self.box[self.axis][self.outward > 0]
-
-
-Region = Cavity | Feed
-
-
-@dataclass(frozen=True)
-class Opening:
-    """An iris from node `low` to node `high`, which lies further along `axis`.
-
-    `span` is the gap, across the axis. `driver` is its width, which sets the coupling.
-    """
-
-    low: int
-    high: int
-    axis: int
-    span: Span
-    driver: str
-
-
-@dataclass(frozen=True)
-class Slot:
-    """Port `node`, fed from above through a slot in the lid of `cavity`.
-
-    E points along `axis` times `sign`, across the slot. `driver` is the slot's length, and
-    `feed` that of the guide over it, of which the first `pocket_mm` are milled into the lid.
-    `trim` corrects the planar model: relative changes of susceptance and strength, and a phase.
-    """
-
-    node: int
-    cavity: int
-    center: tuple[Linear, Linear]
-    axis: int
-    sign: int
-    width_mm: float
-    pocket_mm: float
-    driver: str
-    feed: str
-    trim: tuple[float, float, float] = (0.0, 0.0, 0.0)
+from cavitas.geometry.regions import Box, Cavity, Feed, Region, Span, Variable
 
 
 @dataclass(frozen=True)
@@ -127,7 +58,7 @@ class Layout:
     dimensions: Mapping[str, float]
     feeds: tuple[Feed, ...]
     cavities: tuple[Cavity, ...]
-    openings: tuple[Opening, ...]
+    openings: tuple[AnyWallCoupling, ...]
     knobs: tuple[Variable, ...]
     trims: tuple[Variable, ...] = ()
     vias: ViaPattern | None = None
@@ -191,11 +122,14 @@ class Layout:
         return [lengths[node] for node in sorted(lengths)]
 
     @property
+    def couplings(self) -> tuple[Coupling, ...]:
+        """Those through walls, then those through the lid."""
+        return *self.openings, *self.slots
+
+    @property
     def drivers(self) -> set[str]:
         """The dimensions that each set one entry of the circuit."""
-        return {
-            each.driver for group in (self.cavities, self.openings, self.slots) for each in group
-        }
+        return {each.driver for group in (self.cavities, self.couplings) for each in group}
 
     @property
     def has_shape_variables(self) -> bool:
@@ -216,7 +150,7 @@ class Layout:
         low, high = self.extent(span)
         return high - low
 
-    def passage(self, opening: Opening) -> Box:
+    def passage(self, opening: WallCoupling) -> Box:
         """The rectangle that an opening cuts through its wall."""
         axis = opening.axis
         through = (self.regions[opening.low].box[axis][1], self.regions[opening.high].box[axis][0])
@@ -245,6 +179,12 @@ class Layout:
     def lossless(self) -> Layout:
         """A copy with perfectly conducting walls and a lossless filling."""
         return replace(self, guide=self.guide.lossless())
+
+    def __repr__(self) -> str:
+        vias = f", {len(self.vias.vias)} vias" if self.vias else ""
+        return (
+            f"<Layout: {self.port_count} ports, {len(self.cavities)} cavities{vias}, {self.guide}>"
+        )
 
     has_shape_knobs = former_name("has_shape_variables")
     rooms = former_name("regions")

@@ -7,17 +7,20 @@ import numpy as np
 
 from cavitas.core.band import Band
 from cavitas.core.errors import SpecError
-from cavitas.geometry.cavity_model import CavityModel, Loading, load_cavities
-from cavitas.geometry.clearance import SHORTEST_STUB, check_clearances, clearances, make_room
-from cavitas.geometry.layout import Cavity, Layout, Opening, Slot
+from cavitas.geometry.cavity_model import CavityModel, load_cavities
+from cavitas.geometry.clearance import check_clearances, clearances, make_room
+from cavitas.geometry.couplings.element import Loading
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Cavity
 from cavitas.synthesis.circuit import Circuit
 
 _PASSES = 40
 _SETTLED = 2e-5
+"""A change, in guide widths, that is under the 1 µm grid in all but the largest guides."""
 
 
 def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
-    """Set each opening for its coupling and each cavity for its resonance, until both settle.
+    """Set each element for its coupling and each cavity for its resonance, until both settle.
 
     Cavities that then overlap are moved apart, where the plan allows. Raises `SpecError` where no
     iris gives a coupling, the cutter does not fit, or cavities still overlap.
@@ -40,21 +43,13 @@ def _settle(rough: Layout, circuit: Circuit) -> Layout:
         before = model.layout
         widths, short = {}, []
         loading: Loading = {}
-        for opening in before.openings:
-            wanted = abs(circuit.matrix[opening.low, opening.high])
-            reached, loads = model.coupling(opening)
-            widths[opening.driver] = _opening_width(model, opening, reached, wanted)
+        for each in before.couplings:
+            wanted = abs(circuit.matrix[each.nodes])
+            reached, loads = each.estimate(model)
+            widths[each.driver] = each.size_for(model, wanted, reached)
             loading |= loads
             if abs(reached / wanted - 1) > shortfall:
-                short.append(_out_of_reach(opening.driver, wanted, reached))
-        for slot in before.slots:
-            wanted, reached = (
-                abs(circuit.matrix[slot.node, slot.cavity]),
-                model.slot_coupling(slot)[0],
-            )
-            widths[slot.driver] = _slot_length(model, slot, wanted / reached)
-            if abs(reached / wanted - 1) > shortfall:
-                short.append(_out_of_reach(slot.driver, wanted, reached))
+                short.append(_out_of_reach(each.driver, wanted, reached))
         model = CavityModel(before.with_dimensions(widths), circuit.band, loading)
         sizes = {cavity.driver: _cavity_size(model, cavity, circuit) for cavity in before.cavities}
         model = CavityModel(model.layout.with_dimensions(sizes), circuit.band, loading)
@@ -101,29 +96,6 @@ def _part_way(start: Layout, end: Layout) -> Layout:
 def _blend(start: Layout, end: Layout, share: float) -> Layout:
     sizes = start.dimensions.items()
     return start.with_dimensions({n: v + share * (end.dimensions[n] - v) for n, v in sizes})
-
-
-def _opening_width(model: CavityModel, opening: Opening, reached: float, wanted: float) -> float:
-    """A Newton step toward the width that gives a coupling, as far as the wall allows."""
-    layout = model.layout
-    stub = SHORTEST_STUB * layout.guide.width_mm
-    middle = sum(layout.extent(opening.span)) / 2
-    walls = [layout.regions[node].box[1 - opening.axis] for node in (opening.low, opening.high)]
-    widest = 2 * min(
-        abs(end - middle) - stub - 0.004 for wall in walls for end in layout.extent(wall)
-    )
-    width = layout.dimensions[opening.driver]
-    wider = replace(model, layout=layout.with_dimensions({opening.driver: 1.001 * width}))
-    power = math.log(wider.coupling(opening)[0] / reached) / math.log(1.001)
-    step = math.log(wanted / reached) / max(power, 0.3)
-    return max(min(width * math.exp(min(max(step, -0.4), 0.2)), widest), 1.2 * stub)
-
-
-def _slot_length(model: CavityModel, slot: Slot, factor: float) -> float:
-    """A step toward a coupling `factor` times as strong, staying short of the slot's resonance."""
-    layout = model.layout
-    longest = min(0.46 * layout.guide.speed / model.band.center_ghz, 0.9 * layout.guide.width_mm)
-    return min(max(layout.dimensions[slot.driver] * factor**0.14, 1.05 * slot.width_mm), longest)
 
 
 def _cavity_size(model: CavityModel, cavity: Cavity, circuit: Circuit) -> float:

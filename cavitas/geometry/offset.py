@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from cavitas.geometry.layout import Box, Feed, Layout, Span, Variable
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear, dimension
+from cavitas.geometry.regions import Box, Feed, Span, Variable
 
 CUTTER_OFFSET: Variable = ("cutter_offset",)
 

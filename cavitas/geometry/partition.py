@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from cavitas.geometry.layout import Feed, Layout, Opening
+from cavitas.geometry.couplings.element import WallCoupling
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.plans.planner import Frame, after, around, feed_length_mm, middle
+from cavitas.geometry.regions import Feed
 from cavitas.synthesis.circuit import Circuit
 
 
@@ -51,7 +53,7 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
     cut = [o for o in touching if o.low in outside or o.high in outside]
     feeds += [_stand_in(layout, circuit, o, o.high in outside, number) for o in cut]
     cavities = [replace(c, node=number[c.node]) for c in layout.cavities if c.node in nodes]
-    openings = tuple(replace(o, low=number[o.low], high=number[o.high]) for o in touching)
+    openings = tuple(o.renumbered(number) for o in touching)
 
     places: tuple[list[Linear], list[Linear]] = ([], [])
     for axis in (0, 1):
@@ -74,11 +76,7 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
     losses = tuple(
         circuit.unloaded_q[node] if own else None for node, own in zip(order, resonant, strict=True)
     )
-    slots = tuple(
-        replace(s, node=number[s.node], cavity=number[s.cavity])
-        for s in layout.slots
-        if s.node in nodes
-    )
+    slots = tuple(s.renumbered(number) for s in layout.slots if s.node in nodes)
     variables += tuple((slot.driver,) for slot in slots)
     part = Layout(
         layout.guide,
@@ -99,7 +97,7 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
 
 
 def _stand_in(
-    layout: Layout, circuit: Circuit, opening: Opening, high: bool, number: dict[int, int]
+    layout: Layout, circuit: Circuit, opening: WallCoupling, high: bool, number: dict[int, int]
 ) -> Feed:
     """A feed in place of the region beyond a cut iris."""
     guide, frame = layout.guide, Frame(opening.axis, 1 if high else -1, 1)

@@ -201,8 +201,7 @@ def _faults(
     layout: Layout, circuit: Circuit, drivers: Sequence[Cause], errors: Reals, found: Explanation
 ) -> tuple[Fault, ...]:
     entries = {c.driver: (c.node, c.node) for c in layout.cavities}
-    entries |= {o.driver: (min(o.low, o.high), max(o.low, o.high)) for o in layout.openings}
-    entries |= {slot.driver: (slot.node, slot.cavity) for slot in layout.slots}
+    entries |= {each.driver: (min(each.nodes), max(each.nodes)) for each in layout.couplings}
     faults, harm = [], []
     for cause, error, sigma in zip(drivers, errors, found.sigmas, strict=False):
         entry = entries[cause.name]

@@ -16,7 +16,8 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.em_runner.solver import Solution, Solver
 from cavitas.geometry.drawing.symmetry import mirrors
-from cavitas.geometry.layout import Layout, Variable
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Variable
 from cavitas.pipeline.centering import center_for_yield
 from cavitas.pipeline.verification import Difference, difference
 from cavitas.synthesis.target import Target

@@ -11,9 +11,9 @@ from matplotlib.tri import Triangulation
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.milling.hardware import Housing
-from cavitas.geometry.couplings.slot_model import slot_steps
-from cavitas.geometry.drawing.shapes import draw
-from cavitas.geometry.layout import Layout, Span
+from cavitas.geometry.drawing.shapes import draw, risers
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Span
 from cavitas.plotting.figures import COLORS, METAL, new_panels
 
 
@@ -41,9 +41,9 @@ def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
     for opening in layout.openings:
         level = sum(layout.extent(layout.passage(opening)[opening.axis])) / 2
         _dimension(axis, layout, opening.span, level, opening.axis, font)
-    for slot in layout.slots:
-        x, y = (place.at(layout.dimensions) for place in slot.center)
-        for dx, dy in (step.size for step in slot_steps(layout, slot)[:2]):
+    for riser in risers(layout):
+        x, y = riser.center
+        for dx, dy in (step.size for step in riser.steps[:2]):
             corners = np.array(
                 shapely.box(x - dx / 2, y - dy / 2, x + dx / 2, y + dy / 2).exterior.coords
             )

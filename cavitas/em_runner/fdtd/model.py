@@ -1,6 +1,7 @@
 """A layout as an openEMS model: grid, metal, and a source, probes and an absorber at each port."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import shapely
 
 from cavitas.core.arrays import Reals
-from cavitas.core.guide import FREE_SPACE_OHMS
+from cavitas.core.guide import FREE_SPACE_OHMS, Guide
 from cavitas.em_runner.fdtd.grid import (
     fixed_lines,
     graded_lines,
@@ -19,8 +20,7 @@ from cavitas.em_runner.fdtd.grid import (
 )
 from cavitas.em_runner.fdtd.ports import TAPS, GridPort, place_port
 from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
-from cavitas.geometry.couplings.slot_model import slot_steps
-from cavitas.geometry.drawing.outline import Outline
+from cavitas.geometry.drawing.outline import Outline, Riser
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Layout
 
@@ -107,7 +107,11 @@ def build_model(
 ) -> GridModel:
     """Grid the layout. An H-plane field does not vary with height, so it needs only two cells."""
     width, k = layout.guide.width_mm, layout.guide.wavenumber(pulse.center_ghz)
-    fixed = [_walls(layout, axis, cell_mm) for axis in (0, 1)]
+    outline = draw(layout)
+    fixed = [
+        _via_lines(layout, axis, cell_mm) if outline.posts else _wall_lines(outline, axis, cell_mm)
+        for axis in (0, 1)
+    ]
 
     # Past the last wall: room for the irises' near fields, the probes, and the quarter wave.
     approach = 2.2 / max(math.sqrt(max((2 * math.pi / width) ** 2 - k**2, 0)), 2 / width)
@@ -118,9 +122,9 @@ def build_model(
     planes = lead[-1] + wide * np.array([0, gap, gap + refinement])
     lead = np.concatenate([lead, lead[-1] + wide * np.arange(1, gap + refinement + backing + 1)])
     lines = [graded_lines(walls, cell_mm, refinement, growth) for walls in fixed]
-    fixed.append(_levels(layout))
+    fixed.append(np.array([0.0, layout.guide.height_mm, *{r.steps[0].top for r in outline.risers}]))
     flat = np.linspace(0, layout.guide.height_mm, 3)
-    lines.append(graded_lines(fixed[2], cell_mm, refinement, growth) if layout.slots else flat)
+    lines.append(graded_lines(fixed[2], cell_mm, refinement, growth) if outline.risers else flat)
     ways = [(int(np.abs(port.normal).argmax()), round(sum(port.normal))) for port in layout.ports]
     for axis, outward in set(ways):
         lines[axis] = np.sort([*lines[axis], *(fixed[axis][-(outward > 0)] + outward * lead)])
@@ -129,37 +133,27 @@ def build_model(
         for port, (axis, outward) in zip(layout.ports, ways, strict=True)
     )
     grid = (lines[0], lines[1], lines[2])
-    metal = _metal(layout, ports, fixed[:2], lines, cell_mm) + _lid(layout, lines)
+    metal = _metal(layout.guide, outline, ports, fixed[:2], lines, cell_mm)
+    metal += _lid(outline.risers, lines)
     return GridModel(
         grid, metal, ports, pulse, cell_mm / refinement, stable_step_ns(grid, layout.guide.speed)
     )
 
 
-def _levels(layout: Layout) -> Reals:
-    """The floor, the lid, and the top of any slots."""
-    guide = layout.guide
-    return np.cumsum([0.0, guide.height_mm, *[guide.wall_mm] * bool(layout.slots)])
-
-
-def _lid(layout: Layout, lines: list[Reals]) -> list[dict[str, Any]]:
+def _lid(risers: Sequence[Riser], lines: list[Reals]) -> list[dict[str, Any]]:
     """The metal around the slots and their guides. A prism has no holes, so it is cut in strips."""
-    prisms = []
+    if not risers:
+        return []
+    prisms, slot = [], risers[0].steps[0]
     stock = shapely.box(lines[0][0] - 1, lines[1][0] - 1, lines[0][-1] + 1, lines[1][-1] + 1)
-    centers = [
-        np.array([place.at(layout.dimensions) for place in slot.center]) for slot in layout.slots
-    ]
-    cuts = [stock.bounds[0], *sorted(center[0] + 1e-3 for center in centers), stock.bounds[2]]
-    for layer in (0, 1) if layout.slots else ():
-        holes, levels = [], (0.0, 0.0)
-        for slot, center in zip(layout.slots, centers, strict=True):
-            step = slot_steps(layout, slot)[2 * layer]
+    cuts = [stock.bounds[0], *sorted(riser.center[0] + 1e-3 for riser in risers), stock.bounds[2]]
+    for number, levels in ((0, (slot.bottom, slot.top)), (2, (slot.top, lines[2][-1] + 1))):
+        holes = []
+        for riser in risers:
+            step = riser.steps[number]
             half = np.array(step.size) / 2 - step.radius - _SKIN_MM
-            holes.append(
-                shapely.box(*(center - half), *(center + half)).buffer(step.radius, quad_segs=6)
-            )
-            levels = (
-                (step.bottom, step.top) if layer == 0 else (_levels(layout)[-1], lines[2][-1] + 1)
-            )
+            core = shapely.box(*(riser.center - half), *(riser.center + half))
+            holes.append(core.buffer(step.radius, quad_segs=6))
         for left, right in pairwise(cuts):
             strip = shapely.box(left, stock.bounds[1], right + _SKIN_MM, stock.bounds[3])
             for piece in shapely.get_parts(strip - shapely.union_all(holes)):
@@ -174,26 +168,28 @@ def _prism(shape: shapely.Polygon, bottom: float, top: float) -> dict[str, Any]:
     }
 
 
-def _walls(layout: Layout, axis: int, cell_mm: float) -> Reals:
-    """The lines that the grid must have along one axis."""
+def _wall_lines(outline: Outline, axis: int, cell_mm: float) -> Reals:
+    """The lines that the grid must have along one axis: on every flat wall and sharp edge."""
+    places = [
+        edge.start.point[axis]
+        for edge in outline.edges
+        if edge.reentrant
+        or (edge.port is None and abs(edge.start.point[axis] - edge.end.point[axis]) < _SKIN_MM)
+    ]
+    for riser in outline.risers:
+        halves = [step.size[axis] / 2 for step in riser.steps[:2]]
+        places += [riser.center[axis] + side * half for half in halves for side in (-1, 1)]
+    return fixed_lines(places, cell_mm)
+
+
+def _via_lines(layout: Layout, axis: int, cell_mm: float) -> Reals:
+    """Lines about every row of vias, which then all meet the grid alike and have the same error."""
     spans = [cavity.box[axis] for cavity in layout.cavities]
     spans += [feed.box[axis] for feed in layout.feeds if feed.axis != axis]
-    if layout.vias is None:
-        spans += [layout.passage(opening)[axis] for opening in layout.openings]
-        ends = [end for span in spans for end in layout.extent(span)]
-        for slot in layout.slots:
-            halves = [step.size[axis] / 2 for step in slot_steps(layout, slot)[:2]]
-            ends += [
-                slot.center[axis].at(layout.dimensions) + s * half
-                for half in halves
-                for s in (-1, 1)
-            ]
-        return fixed_lines(ends, cell_mm)
-    # Every row of vias then meets the grid in the same way, and has the same error.
     half = np.array([-0.5, 0.5])
     rows = [row for span in spans for row in layout.extent(span) + half * layout.guide.wall_mm]
     planes = [feed.plane.at(layout.dimensions) for feed in layout.feeds if feed.axis == axis]
-    assert layout.guide.board is not None
+    assert layout.guide.board is not None and layout.vias is not None
     radius = layout.guide.board.via_diameter_mm / 2
     gaps = [layout.extent(opening.span) for opening in layout.openings if opening.axis != axis]
     rows += [tip for gap in gaps for tip in gap + 2 * radius * half]
@@ -207,7 +203,8 @@ def _walls(layout: Layout, axis: int, cell_mm: float) -> Reals:
 
 
 def _metal(
-    layout: Layout,
+    guide: Guide,
+    outline: Outline,
     ports: tuple[GridPort, ...],
     fixed: list[Reals],
     lines: list[Reals],
@@ -224,8 +221,7 @@ def _metal(
             points[close, axis] = nearest[close]
         return points
 
-    outline, board = draw(layout), layout.guide.board
-    if outline.posts and board:
+    if outline.posts and (board := guide.board):
         radius = staircase_radius_mm(board.via_diameter_mm, 0.94 * board.via_pitch_mm, cell_mm)
         posts = shapely.buffer(shapely.points(outline.posts.centers), radius, quad_segs=6)
         pieces = [Outline(outline.loops).polygon()]
@@ -233,13 +229,11 @@ def _metal(
         posts, pieces = [], [shapely.make_valid(shapely.transform(outline.polygon(), snapped))]
     for port in (each for each in ports if each.axes[0] < 2):
         plane, outward = port.port.center_mm[port.axes[0]], port.outward
-        ends = (plane - outward * 1e-3 * cell_mm, plane + outward * 1000 * layout.guide.width_mm)
+        ends = (plane - outward * 1e-3 * cell_mm, plane + outward * 1000 * guide.width_mm)
         corners = [port.point(end, wall, 0)[:2] for end, wall in zip(ends, port.walls, strict=True)]
         pieces.append(shapely.MultiPoint(corners).envelope)
     stock = shapely.box(lines[0][0], lines[1][0], lines[0][-1], lines[1][-1])
     # Metal is grown by a hair, so that a grid point on a wall is surely inside it.
     air = shapely.union_all(pieces).buffer(-_SKIN_MM, join_style="mitre")
     metal = stock.buffer(cell_mm, join_style="mitre") - air
-    return [
-        _prism(piece, 0.0, layout.guide.height_mm) for piece in (*shapely.get_parts(metal), *posts)
-    ]
+    return [_prism(piece, 0.0, guide.height_mm) for piece in (*shapely.get_parts(metal), *posts)]

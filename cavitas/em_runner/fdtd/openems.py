@@ -21,8 +21,10 @@ from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.em_runner.fdtd.ringdown import spectra
 from cavitas.em_runner.solver import Solution
 from cavitas.geometry.cavity_model import estimate_circuit
+from cavitas.geometry.drawing.shapes import risers
 from cavitas.geometry.drawing.symmetry import Mirror, mirrors
-from cavitas.geometry.layout import Layout, Variable
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Variable
 
 MAX_CELLS = 20_000_000
 MAX_CELL_STEPS = 5e12
@@ -108,7 +110,7 @@ class OpenEms:
             model = build_model(layout, pulse, cell, 1, 1)
         else:
             cell = guide.speed / circuit.band.center_ghz / self.cells_per_wavelength
-            cell *= 2 if layout.slots else 1
+            cell *= 2 if risers(layout) else 1
             model = build_model(layout, pulse, cell, self.refinement, self.growth)
         order = 2 * len(layout.cavities) / layout.port_count
         ringing = max(270 * order / circuit.band.bandwidth_mhz, 2 * pulse.length_ns)

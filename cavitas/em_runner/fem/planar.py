@@ -26,7 +26,7 @@ from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import Shape, draw
-from cavitas.geometry.layout import Variable
+from cavitas.geometry.regions import Variable
 
 MAX_UNKNOWNS = 2_000_000
 

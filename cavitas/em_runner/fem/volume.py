@@ -22,11 +22,12 @@ from cavitas.core.process import available_cores
 from cavitas.em_runner.fem.operators import factorised, load_vector
 from cavitas.em_runner.fem.reduction import reduce
 from cavitas.em_runner.solver import Solution
-from cavitas.geometry.couplings.slot_model import slot_steps
+from cavitas.geometry.drawing.outline import Riser
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.drawing.solid import write_field_region
 from cavitas.geometry.drawing.symmetry import Mirror, mirrors
-from cavitas.geometry.layout import Layout, Port, Variable
+from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.regions import Variable
 
 MAX_UNKNOWNS = 900_000
 
@@ -82,12 +83,13 @@ class VolumeFem:
             # The ledges that a rounded pocket leaves in a sharp guide end in cusps.
             if face.mass < 0.25 * layout.guide.cutter_radius_mm**2:
                 face.edges.maxh = 0.6 * layout.guide.cutter_radius_mm
-        sharp = np.reshape([e.start.point for e in draw(layout).edges if e.reentrant], (-1, 2))
+        outline = draw(layout)
+        sharp = np.reshape([e.start.point for e in outline.edges if e.reentrant], (-1, 2))
         for edge in shape.edges:
             center = _center(edge)
             upright = len(sharp) and np.linalg.norm(sharp - center[:2], axis=1).min() < 1e-6
             if (upright and 0 < center[2] < layout.guide.height_mm - 1e-6) or _on_a_rim(
-                layout, edge
+                outline.risers, edge
             ):
                 edge.hpref = 1
         size = layout.guide.width_mm / self.elements_per_width
@@ -156,12 +158,12 @@ def _face_name(center: Reals, ports: Sequence[Port], mirror: Mirror | None) -> s
     return "wall"
 
 
-def _on_a_rim(layout: Layout, edge: Any) -> bool:
+def _on_a_rim(risers: Sequence[Riser], edge: Any) -> bool:
     """Whether an edge is part of the upper or the lower rim of a slot."""
     ends = np.array([[p.x, p.y, p.z] for p in (edge.start, edge.end)])
-    for slot in layout.slots:
-        step = slot_steps(layout, slot)[0]
-        offsets = np.abs(ends[:, :2] - [place.at(layout.dimensions) for place in slot.center])
+    for riser in risers:
+        step = riser.steps[0]
+        offsets = np.abs(ends[:, :2] - riser.center)
         reach = offsets - np.array(step.size) / 2
         level = min(np.abs(ends[:, 2] - z).max() for z in (step.bottom, step.top))
         if level < 1e-6 and np.abs(reach.max(axis=1)).max() < 1e-6:

@@ -8,7 +8,7 @@ import numpy as np
 from cavitas.core.arrays import Reals
 from cavitas.export.drawings import new_document
 from cavitas.export.milling.hardware import Housing
-from cavitas.geometry.couplings.slot_model import Step, slot_steps
+from cavitas.geometry.drawing.outline import Step
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Layout
 
@@ -17,18 +17,21 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     """The plan in mm: closed polylines with true arcs on CAVITY, then STOCK, SCREWS, LID, NOTES."""
     document = new_document(CAVITY=7, STOCK=8, SCREWS=1, LID=4, NOTES=3)
     space = document.modelspace()
-    for loop in draw(layout).loops:
+    outline = draw(layout)
+    for loop in outline.loops:
         corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
         space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "CAVITY"})
     (x0, y0, _, _), stock = housing.stock.bounds, housing.stock.exterior.coords[:-1]
     space.add_lwpolyline(stock, close=True, dxfattribs={"layer": "STOCK"})
     for place in housing.screws_mm:
         space.add_circle(place, housing.screw.tap_mm / 2, dxfattribs={"layer": "SCREWS"})
-    for slot in layout.slots:
-        center = np.array([place.at(layout.dimensions) for place in slot.center])
-        for step in slot_steps(layout, slot)[:2]:
+    for riser in outline.risers:
+        for step in riser.steps[:2]:
             space.add_lwpolyline(
-                _rounded_box(center, step), format="xyb", close=True, dxfattribs={"layer": "LID"}
+                _rounded_box(riser.center, step),
+                format="xyb",
+                close=True,
+                dxfattribs={"layer": "LID"},
             )
     guide = layout.guide
     size = guide.width_mm / 10
@@ -56,6 +59,7 @@ def _rounded_box(center: Reals, step: Step) -> list[tuple[float, float, float]]:
             + complex(*(np.sign([(z := ahead * (1 + 1j)).real, z.imag]) * step.size)) / 2
         )
         start, end = corner - step.radius * ahead * 1j, corner - step.radius * ahead
-        corners += [(start.real, start.imag, math.tan(math.pi / 8))] * (step.radius > 0)
+        if step.radius > 0:
+            corners.append((start.real, start.imag, math.tan(math.pi / 8)))
         corners.append((end.real, end.imag, 0.0))
     return corners

@@ -8,7 +8,7 @@ import shapely
 
 from cavitas.core.errors import SpecError
 from cavitas.export.stock import stock_outline
-from cavitas.geometry.drawing.shapes import draw, port_strip
+from cavitas.geometry.drawing.shapes import draw, port_strip, risers
 from cavitas.geometry.layout import Layout, Port
 
 
@@ -109,7 +109,7 @@ def build_housing(layout: Layout) -> Housing:
             max(rim, (flange.side_mm - width) / 2),
             max(plate, (flange.side_mm - height) / 2),
         )
-    lid = guide.wall_mm + layout.slots[0].pocket_mm if layout.slots else plate
+    lid = max((round(riser.steps[1].top - height, 9) for riser in risers(layout)), default=plate)
     # A flange on the lid may reach further than the rim around its cavity.
     seats = [
         shapely.Point(port.center_mm[:2]).buffer(flange.side_mm / 2 + 0.5 - rim, cap_style="square")

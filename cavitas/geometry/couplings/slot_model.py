@@ -5,23 +5,20 @@ pair of plates, and above into the guide; both admittances are sums over plane w
 All admittances are scaled so that an evanescent guide has +γ, in 1/mm.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.geometry.layout import Layout, Slot
+from cavitas.geometry.drawing.outline import Step
 
-
-@dataclass(frozen=True)
-class Step:
-    """One upright piece of a top feed: sizes along x and y, corner radius, bottom and top."""
-
-    size: tuple[float, float]
-    radius: float
-    bottom: float
-    top: float
+if TYPE_CHECKING:
+    from cavitas.geometry.couplings.slot import Slot
+    from cavitas.geometry.layout import Layout
 
 
 def slot_steps(layout: Layout, slot: Slot) -> tuple[Step, Step, Step]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from cavitas.core.former_names import formerly
 from cavitas.geometry.drawing.outline import Edge, Outline, Vertex, cross
-from cavitas.geometry.layout import Feed, Layout, Variable
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
+from cavitas.geometry.regions import Feed, Variable
 
 _SAME_MM = 1e-7
 

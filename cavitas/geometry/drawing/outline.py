@@ -1,12 +1,14 @@
 """The drawn shape of a part: the one outline that solvers and exporters all read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
 
-from cavitas.core.arrays import Reals
+from cavitas.core.arrays import Complexes, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +70,37 @@ class Posts:
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    """Where a top feed couples to ∂Ez along `direction`, as a Gaussian of width `blur_mm`."""
+    """Where a top feed couples to ∂Ez along `direction`, as a Gaussian of width `blur_mm`.
+
+    `inlet` gives its load, drive and direct reflection for a layout at some frequencies. Those
+    change only with the dimensions in `depends_on`.
+    """
 
     port: int
     center: Vertex
     direction: Reals
     blur_mm: float
+    inlet: Callable[[Any, Reals], tuple[Complexes, Complexes, Complexes]] | None = None
+    depends_on: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Step:
+    """One upright piece of a top feed: sizes along x and y, corner radius, bottom and top."""
+
+    size: tuple[float, float]
+    radius: float
+    bottom: float
+    top: float
+
+
+@dataclass(frozen=True, eq=False)
+class Riser:
+    """The solid of a top feed: the slot, the pocket over it in the lid, and the guide bolted on."""
+
+    port: int
+    center: Reals
+    steps: tuple[Step, Step, Step]
 
 
 @dataclass(frozen=True)
@@ -83,6 +110,7 @@ class Outline:
     loops: tuple[tuple[Edge, ...], ...]
     posts: Posts | None = None
     spots: tuple[Spot, ...] = ()
+    risers: tuple[Riser, ...] = ()
 
     @property
     def edges(self) -> list[Edge]:

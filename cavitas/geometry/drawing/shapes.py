@@ -13,9 +13,10 @@ from cavitas.core.errors import SpecError
 from cavitas.core.former_names import formerly
 from cavitas.core.guide import Guide
 from cavitas.geometry.drawing.milled import milled_outline
-from cavitas.geometry.drawing.outline import Edge, Outline, Posts, Spot, Vertex
+from cavitas.geometry.drawing.outline import Edge, Outline, Posts, Riser, Vertex
 from cavitas.geometry.drawing.vias import realise, via_velocities
-from cavitas.geometry.layout import Layout, Port, Variable
+from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.regions import Variable
 
 VIA_DIAMETER: Variable = ("via_diameter",)
 """A variable that every SIW has besides its dimensions: all drills grow, and none moves."""
@@ -44,13 +45,12 @@ def draw(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
         return shape.outline
     board = shape.guide.board
     if board is None:
-        spots = []
-        for slot in shape.slots:
-            place = np.array([each.at(shape.dimensions) for each in slot.center])
-            center = Vertex(place, np.array([each.gradient(variables) for each in slot.center]))
-            blur = shape.length(shape.regions[slot.cavity].box[1 - slot.axis]) / 10
-            spots.append(Spot(slot.node, center, slot.sign * np.eye(2)[slot.axis], blur))
-        return replace(milled_outline(shape, variables), spots=tuple(spots))
+        pieces = [each.draw(shape, variables) for each in shape.couplings]
+        return Outline(
+            (*milled_outline(shape, variables).loops, *(loop for p in pieces for loop in p.loops)),
+            spots=tuple(spot for piece in pieces for spot in piece.spots),
+            risers=tuple(riser for piece in pieces for riser in piece.risers),
+        )
     layout = shape if shape.vias else realise(shape)
     assert layout.vias is not None
     centers = np.array(layout.vias.drilled_mm)
@@ -63,6 +63,11 @@ def draw(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
     )
     region = walled_area(layout, board.via_diameter_mm / 2 + 0.75 * board.via_pitch_mm)
     return Outline(bounding_loop(region, layout.ports), posts)
+
+
+def risers(layout: Layout) -> list[Riser]:
+    """Those of `draw`, without tracing the walls."""
+    return [riser for each in layout.couplings for riser in each.draw(layout, ()).risers]
 
 
 def walled_area(layout: Layout, margin: float) -> shapely.Polygon:

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from cavitas.geometry.couplings.slot_model import slot_steps
 from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
-from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
 
 
@@ -28,9 +27,9 @@ def field_region(occ: Any, layout: Layout) -> int:
 def top_feeds(occ: Any, layout: Layout) -> list[int]:
     """Add the pieces that stand on the lid."""
     tags = []
-    for slot in layout.slots:
-        x, y = (place.at(layout.dimensions) for place in slot.center)
-        for step in slot_steps(layout, slot):
+    for riser in risers(layout):
+        x, y = riser.center.tolist()
+        for step in riser.steps:
             (dx, dy), radius = step.size, step.radius
             face = occ.addRectangle(
                 x - dx / 2, y - dy / 2, step.bottom, dx, dy, roundedRadius=radius

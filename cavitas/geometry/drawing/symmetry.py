@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
 
 
@@ -31,8 +31,8 @@ def mirrors(layout: Layout) -> list[Mirror]:
         image = shapely.transform(region, lambda points, f=flip, s=shift: points * f[:2] + s[:2])
         distances = np.linalg.norm((centers * flip + shift)[:, None] - centers, axis=2)
         images = distances.argmin(axis=1).tolist()
-        slots_alike = all(images[slot.node] == slot.node for slot in layout.slots)
-        if slots_alike and distances.min(axis=1).max() < 1e-6 and (region ^ image).area < 1e-5:
+        on_the_plane = all(images[riser.port] == riser.port for riser in risers(layout))
+        if on_the_plane and distances.min(axis=1).max() < 1e-6 and (region ^ image).area < 1e-5:
             signs = [
                 round(np.dot(port.e_direction * flip, ports[n].e_direction))
                 for port, n in zip(ports, images, strict=True)

@@ -20,7 +20,8 @@ from cavitas.core.arrays import Integers, Reals
 from cavitas.core.errors import SpecError
 from cavitas.core.former_names import formerly
 from cavitas.core.guide import Board
-from cavitas.geometry.layout import Feed, Layout, Variable, Via, ViaPattern
+from cavitas.geometry.layout import Layout, Via, ViaPattern
+from cavitas.geometry.regions import Feed, Variable
 
 MAX_VIAS = 20_000
 

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from cavitas.core.guide import Guide
-from cavitas.geometry.layout import Cavity, Feed, Layout, Opening, Variable
+from cavitas.geometry.couplings.iris import Iris
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear, dimension
 from cavitas.geometry.plans.planner import after, around, feed_length_mm, other_side_mm
+from cavitas.geometry.regions import Cavity, Feed, Variable
 
 
 def inline_filter(
@@ -35,7 +37,7 @@ def inline_filter(
     feeds.append(Feed(1, (last, across), axis=0, outward=1))
     chain = [0, *range(2, order + 2), 1]
     openings = tuple(
-        Opening(chain[n], chain[n + 1], 0, around(Linear(), dimension(name)), name)
+        Iris(chain[n], chain[n + 1], 0, around(Linear(), dimension(name)), name)
         for n, name in enumerate(irises)
     )
     variables = (*_mirrored(irises), *_mirrored(lengths))

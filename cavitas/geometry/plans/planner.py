@@ -8,8 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavitas.core.guide import Guide
-from cavitas.geometry.layout import Box, Cavity, Feed, Layout, Opening, Slot, Span
+from cavitas.geometry.couplings.element import WallCoupling
+from cavitas.geometry.couplings.iris import Iris
+from cavitas.geometry.couplings.slot import Slot
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear, dimension
+from cavitas.geometry.regions import Box, Cavity, Feed, Span
 from cavitas.synthesis.circuit import Circuit
 
 
@@ -83,7 +87,7 @@ class Planner:
         self.boxes: dict[int, Box] = {}
         self.feeds: list[Feed] = []
         self.cavities: list[Cavity] = []
-        self.openings: list[Opening] = []
+        self.openings: list[WallCoupling] = []
         self.slots: list[Slot] = []
         self.tied: dict[str, str] = {}
 
@@ -178,7 +182,7 @@ class Planner:
         )
         low, high = (near, far)[:: frame.sign]
         span = _signed(around(center, width), frame.hand)
-        self.openings.append(Opening(low, high, frame.axis, span, f"{name}_opening"))
+        self.openings.append(Iris(low, high, frame.axis, span, f"{name}_opening"))
         return center
 
     def layout(self) -> Layout:

@@ -12,9 +12,9 @@
 import math
 from dataclasses import dataclass
 
-from cavitas.geometry.layout import Span
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.plans.planner import Frame, Planner, after, around
+from cavitas.geometry.regions import Span
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,130 @@
+"""What every coupling offers. The mapping, the clearances and the drawing ask nothing else of it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
+
+from cavitas.geometry.drawing.outline import Outline
+from cavitas.geometry.regions import Cavity, Clearance, Span, Variable
+
+if TYPE_CHECKING:
+    from cavitas.geometry.cavity_model import CavityModel
+    from cavitas.geometry.layout import Layout
+
+Loading = dict[tuple[str, int], float]
+"""How far each coupling (by driver) pushes out the wall of each of its two nodes, in mm."""
+
+
+class Coupling(ABC):
+    """An element that makes one entry of the coupling matrix. The dimension `driver` sets it."""
+
+    driver: str
+
+    @property
+    @abstractmethod
+    def nodes(self) -> tuple[int, int]:
+        """The two nodes of the circuit that it joins."""
+
+    @abstractmethod
+    def estimate(self, model: CavityModel) -> tuple[float, Loading]:
+        """The size of its entry at the model's dimensions, and how it loads its cavities."""
+
+    @abstractmethod
+    def size_for(self, model: CavityModel, wanted: float, reached: float) -> float:
+        """The driver's next value, on the way from the `reached` entry to the `wanted` one."""
+
+    @abstractmethod
+    def clearances(self, layout: Layout) -> Iterator[Clearance]:
+        """What it needs in order to be made."""
+
+    @abstractmethod
+    def renumbered(self, number: Mapping[int, int]) -> Self:
+        """The same element, between nodes with new numbers."""
+
+    def draw(self, layout: Layout, variables: Sequence[Variable]) -> Outline:
+        """What it adds to the drawn shape: metal islands, as clockwise loops, and top feeds."""
+        return Outline(())
+
+    def polarity(self, layout: Layout) -> int:
+        """The sign of its entry."""
+        return 1
+
+    def detuning(self, model: CavityModel, cavity: Cavity) -> float:
+        """The relative shift that it gives a cavity, beyond its loading."""
+        return 0.0
+
+    def fixed_sizes(self) -> dict[str, float]:
+        """Its sizes in mm that are not dimensions of the layout, for dimensions.csv."""
+        return {}
+
+
+WALL_COUPLINGS: dict[str, type[WallCoupling]] = {}
+"""Every subclass of `WallCoupling`, by its `kind`."""
+
+
+@dataclass(frozen=True)
+class WallCoupling(Coupling):
+    """A coupling through the wall from node `low` to node `high`, which lies further along `axis`.
+
+    `span` is the gap that it opens in the wall, across the axis. design.json names its `kind`.
+    """
+
+    low: int
+    high: int
+    axis: int
+    span: Span
+    driver: str
+
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        WALL_COUPLINGS.setdefault(cls.kind, cls)
+
+    @property
+    def nodes(self) -> tuple[int, int]:
+        return self.low, self.high
+
+    def renumbered(self, number: Mapping[int, int]) -> Self:
+        return replace(self, low=number[self.low], high=number[self.high])
+
+    def polarity(self, layout: Layout) -> int:
+        """The product of the signs of the two lobes that face each other through the gap."""
+        middle = sum(layout.extent(self.span)) / 2
+        lobes = 0
+        for node in self.nodes:
+            region = layout.regions[node]
+            if isinstance(region, Cavity):
+                low, high = layout.extent(region.box[1 - self.axis])
+                lobes += int(region.mode[1 - self.axis] * (middle - low) / (high - low))
+                lobes += (region.mode[self.axis] - 1) * (node == self.low)
+        return (-1) ** lobes
+
+
+_UNNAMED_KIND = "iris"
+"""design.json gives an iris no `kind`."""
+
+
+_adapter = cache(TypeAdapter)
+
+
+def _to_stored(element: WallCoupling) -> dict[str, Any]:
+    fields = _adapter(type(element)).dump_python(element, mode="json")
+    return fields if element.kind == _UNNAMED_KIND else {"kind": element.kind, **fields}
+
+
+def _from_stored(stored: Any) -> WallCoupling:
+    if isinstance(stored, WallCoupling):
+        return stored
+    kind = stored.get("kind", _UNNAMED_KIND) if isinstance(stored, dict) else _UNNAMED_KIND
+    if not isinstance(kind, str) or kind not in WALL_COUPLINGS:
+        raise ValueError(f"the coupling {kind!r:.40} is not known")
+    return _adapter(WALL_COUPLINGS[kind]).validate_python(stored)
+
+
+AnyWallCoupling = Annotated[WallCoupling, PlainValidator(_from_stored), PlainSerializer(_to_stored)]

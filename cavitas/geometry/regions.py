@@ -1,0 +1,56 @@
+"""The rectangles of a floor plan: cavities, the feeds that lead to them, and their clearances."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cavitas.geometry.linear import Linear
+
+Span = tuple[Linear, Linear]
+"""The low and the high end of a stretch along one axis."""
+
+Box = tuple[Span, Span]
+"""A rectangle, as its spans along x and y."""
+
+Variable = tuple[str, ...]
+"""A design variable: dimensions that move as one, such as the mirrored irises of a filter."""
+
+
+@dataclass(frozen=True)
+class Cavity:
+    """A resonator. `mode` counts half waves along x and y; `driver` sets its resonance."""
+
+    node: int
+    box: Box
+    mode: tuple[int, int]
+    driver: str
+
+
+@dataclass(frozen=True)
+class Feed:
+    """The guide from port `node` to its iris. It runs along `axis`; `outward` is +1 or −1."""
+
+    node: int
+    box: Box
+    axis: int
+    outward: int
+
+    @property
+    def plane(self) -> Linear:
+        """Where the port lies along the axis."""
+        return self.box[self.axis][self.outward > 0]
+
+
+Region = Cavity | Feed
+
+
+SHORTEST_STUB = 0.025
+"""How far an iris must stand out from the side wall, in guide widths."""
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """A length that must not be negative, and what to tell the user if it is."""
+
+    slack: Linear
+    fault: str
