@@ -1,9 +1,10 @@
 """Waveguide filters and filtering power combiners, from a short spec to CNC files.
 
-    import cavitas
-
-    result = cavitas.design(cavitas.load_spec("filter.toml"))
-    cavitas.save_design(result, "out")
+>>> import cavitas
+>>> result = cavitas.design(cavitas.load_spec(cavitas.write_example("filter")))
+>>> print(result.verdict)
+Spec met.
+>>> cavitas.save_design(result, "out")
 
 Names are loaded when they are first used, so importing the package is quick.
 """

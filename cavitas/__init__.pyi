@@ -1,3 +1,8 @@
+from .acceptance.figures import Figure as Figure
+from .acceptance.limits import Limits as Limits
+from .acceptance.requirement import Requirement as Requirement
+from .acceptance.verdict import NotJudged as NotJudged
+from .acceptance.verdict import Verdict as Verdict
 from .batch.jobs import Outcome as Outcome
 from .batch.runner import run_batch as run_batch
 from .cli.doctor import diagnose as diagnose
@@ -12,6 +17,7 @@ from .io.touchstone import Measurement as Measurement
 from .io.touchstone import read_touchstone as read_touchstone
 from .io.touchstone_writer import save_network as save_network
 from .kinds.from_spec import synthesize as synthesize
+from .kinds.from_spec import target_of as target_of
 from .measured.compare import Comparison as Comparison
 from .measured.compare import compare as compare
 from .measured.extract import Extraction as Extraction
@@ -28,6 +34,17 @@ from .pipeline.simulation import simulate as simulate
 from .pipeline.tolerances import Tolerances as Tolerances
 from .pipeline.tolerances import ToleranceStudy as ToleranceStudy
 from .pipeline.tolerances import tolerance as tolerance
+from .plotting.public import plot_balance as plot_balance
+from .plotting.public import plot_circuit as plot_circuit
+from .plotting.public import plot_convergence as plot_convergence
+from .plotting.public import plot_field as plot_field
+from .plotting.public import plot_group_delay as plot_group_delay
+from .plotting.public import plot_isolation as plot_isolation
+from .plotting.public import plot_layout as plot_layout
+from .plotting.public import plot_passband as plot_passband
+from .plotting.public import plot_response as plot_response
+from .plotting.public import plot_sensitivities as plot_sensitivities
+from .plotting.public import plot_yield as plot_yield
 from .report.design_folder import save_design as save_design
 from .report.measured_folders import save_comparison as save_comparison
 from .report.measured_folders import save_extraction as save_extraction
@@ -41,6 +58,7 @@ from .synthesis.circuit import Circuit as Circuit
 from .synthesis.prototype import Prototype as Prototype
 from .synthesis.prototype import smallest_order as smallest_order
 from .synthesis.sections import filter_circuit as filter_circuit
+from .synthesis.target import Target as Target
 from .synthesis.trees import divider as divider
 from .synthesis.trees import eight_port as eight_port
 

@@ -32,9 +32,24 @@ def run_batch(
 ) -> list[Outcome]:
     """Design or simulate every job into a folder of its own, and write the summary.
 
-    A job is cached as soon as it ends, so the same call after a crash does only the rest.
-    `own_process` starts sooner, by changing settings of the whole process; it is for a program
-    that runs one batch and nothing else.
+    A job is cached as soon as it ends, so the same call after a crash does only the rest. Local
+    workers load the calling script again, so call this under `if __name__ == "__main__":`.
+
+    Args:
+        specs: Spec files, each with or without a [sweep].
+        folder: Made if need be.
+        solver: "fem" or "openems".
+        scheduler: The address of a Dask scheduler; by default workers are started here.
+        workers: How many local ones; by default one for each core.
+        cache: A folder that batches may share; by default .cache in `folder`.
+        progress: Takes a line of text as each job ends.
+        own_process: Starts sooner, by changing settings of the whole process. It is for a program
+            that runs one batch and nothing else.
+
+    Example:
+        >>> import cavitas
+        >>> cavitas.run_batch([cavitas.write_example("filter")], "out", workers=1)
+        [<Outcome: filter met>]
     """
     folder, cores = Path(folder), available_cores()
     if workers is not None and (workers < 1 or scheduler):

@@ -19,8 +19,28 @@ WORST_RESIDUAL = 0.2
 """An rms error in S over which a fit says nothing about the part."""
 
 _PARASITIC_WEIGHT = 0.02
+"""The pull on parasitic couplings: enough to choose among equal fits, too little to spoil one."""
+
 _ANCHOR_WEIGHT = 0.5
+"""The pull toward another fit's parasitic couplings, which is meant to hold them."""
+
 _LONGEST_STEP = 0.5
+"""In half bandwidths. A resonator that is thrown far out of the band never finds its way back."""
+
+_NEIGHBOURHOOD = 3
+"""Nodes up to so many couplings apart may have a parasitic one."""
+
+_DETUNINGS, _STARTS = 41, 4
+"""Common detunings that are tried across the sweep, and how many of the best are refined."""
+
+_MOST_ITERATIONS, _SETTLED = 60, 1e-4
+"""A fit ends once a step lowers its cost by less than this share."""
+
+_FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e4
+"""Against the mean curvature. At the most, no step that is long enough to matter helps."""
+
+_RELAX, _STIFFEN = 30, 10
+"""The damping falls faster than it rises, since most starts are near the answer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +64,7 @@ class CircuitModel:
         entries = [(node, node) for node in circuit.resonators] + circuit.couplings
         if parasitics:
             linked = np.abs(circuit.matrix) > 1e-9
-            reach = np.linalg.matrix_power(linked + np.eye(len(linked)), 3)
+            reach = np.linalg.matrix_power(linked + np.eye(len(linked)), _NEIGHBOURHOOD)
             pairs = combinations(range(len(linked)), 2)
             entries += [pair for pair in pairs if reach[pair] and not linked[pair]]
         return cls(circuit, tuple(entries), omega)
@@ -126,9 +146,11 @@ def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -
     best = None if start is None else _refine(model, s, start)
     if best is None or best.residual > GOOD_RESIDUAL:
         reach = np.abs(model.omega).max()
-        starts = [_phased_start(model, s, shift) for shift in np.linspace(-reach, reach, 41)]
+        starts = [
+            _phased_start(model, s, shift) for shift in np.linspace(-reach, reach, _DETUNINGS)
+        ]
         starts.sort(key=lambda guess: np.linalg.norm(model.response(guess) - s))
-        for guess in starts[:4]:
+        for guess in starts[:_STARTS]:
             fit = _refine(model, s, guess)
             best = fit if best is None or fit.residual < best.residual else best
             if best.residual < GOOD_RESIDUAL:
@@ -187,22 +209,21 @@ def _refine(model: CircuitModel, s: Complexes, start: Reals, anchor: Reals | Non
         errors = as_real_rows(model.response(parameters) - s)
         return float(errors @ errors + (parameters - anchor) @ pull @ (parameters - anchor))
 
-    parameters, lowest, damping = start, cost(start), 1e-3
-    for _ in range(60):
+    parameters, lowest, damping = start, cost(start), _FIRST_DAMPING
+    for _ in range(_MOST_ITERATIONS):
         response, slopes = model.linearised(parameters)
         rates = as_real_rows(slopes)
         gram = rates @ rates.T + pull
         push = rates @ as_real_rows(s - response) - pull @ (parameters - anchor)
         before, floor = lowest, np.trace(gram) / len(gram) * np.eye(len(gram))
-        while damping < 1e4:
+        while damping < _MOST_DAMPING:
             step = np.linalg.solve(gram + damping * floor, push)
-            # A resonator that is thrown far out of the band never finds its way back.
             trial = parameters + step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
             if (value := cost(trial)) < lowest:
-                parameters, lowest, damping = trial, value, max(damping / 30, 1e-12)
+                parameters, lowest, damping = trial, value, max(damping / _RELAX, 1e-12)
                 break
-            damping *= 10
-        if lowest > (1 - 1e-4) * before:
+            damping *= _STIFFEN
+        if lowest > (1 - _SETTLED) * before:
             break
     residual = np.sqrt(np.mean(np.abs(model.response(parameters) - s) ** 2))
     return Fit(model, parameters, float(residual))

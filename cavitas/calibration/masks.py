@@ -196,7 +196,8 @@ class Masks:
         slopes = np.empty((0, *s.shape), complex) if slopes is None else slopes
         places, outs, intos, aims, ceilings = self.stopband
         sizes, rates = magnitudes(s[places, outs, intos], slopes[:, places, outs, intos])
-        values, by_variable = [(sizes - aims) / (ceilings - aims)], [rates / (ceilings - aims)]
+        values: list[Reals] = [(sizes - aims) / (ceilings - aims)]
+        by_variable: list[Reals] = [rates / (ceilings - aims)]
         for mask in self._masks:
             some, scale = mask.places, mask.ceiling - mask.aims
             sizes, rates = mask.requirement.sizes(
@@ -213,15 +214,14 @@ class Masks:
 
     def widenings(self, s: Complexes, slopes: Complexes | None = None) -> tuple[Reals, Reals]:
         """Each path's 3 dB width over the circuit's, less 1, and derivatives as [path, variable]."""
-        count = 0 if slopes is None else len(slopes)
-        values: list[Reals] = [np.empty(0)]
-        rates: list[Reals] = [np.empty((0, count))]
-        for each in self.target.applicable:
-            if isinstance(each.quantity, Widening):
-                percent, by_variable = each.sizes(self.frequency_ghz, s, slopes)
-                values.append(percent[0] / 100)
-                rates.append(np.transpose(by_variable[:, 0]) * 0.01)
-        return np.concatenate(values), np.concatenate(rates)
+        own = [each for each in self.target.applicable if isinstance(each.quantity, Widening)]
+        none = np.empty((1, 0)), np.empty((0 if slopes is None else len(slopes), 1, 0))
+        percents, rates = zip(
+            none, *(e.sizes(self.frequency_ghz, s, slopes) for e in own), strict=True
+        )
+        return np.concatenate(percents, axis=-1)[0] / 100, np.concatenate(rates, axis=-1)[
+            :, 0
+        ].T / 100
 
     def merit(self, s: Complexes) -> float:
         """What the tuner lowers: the worst excess first, then the widening. Under 1 is met."""

@@ -11,8 +11,20 @@ from cavitas.calibration.probe import Freedom
 from cavitas.calibration.surrogate import Surrogate
 from cavitas.core.arrays import Complexes, Reals
 
-_WATCHED = 1200
-_POOLS = 1200
+_WATCHED, _POOLS = 1200, 1200
+"""Constraints that SLSQP gets singly, and in pools. Its time grows with their number."""
+
+_WEIGHT_OF_S = 400
+"""A change in S of 0.05, the size of a 26 dB reflection, then counts as a unit step."""
+
+_PRICES = (1.0, 0.01, 2.0)
+"""Those of `Masks.merit`: for the worst excess, a percent of widening, and a percent over its cap."""
+
+_MANY_VARIABLES, _ITERATIONS, _FEWER_ITERATIONS = 40, 40, 20
+"""In a large part an iteration is dear, and the next solve moves the optimum anyway."""
+
+_MERIT_TOLERANCE = 1e-3
+"""Far under the least gain that the tuner spends a solve on."""
 
 
 def minimax_step(
@@ -25,7 +37,9 @@ def minimax_step(
     """
     first_slopes = surrogate.slopes(start)
     sensitivity = as_real_rows(first_slopes[:free, masks.inside])
-    metric = 400 * sensitivity @ sensitivity.T / masks.inside.sum() + np.eye(free) / radius**2
+    metric = (
+        _WEIGHT_OF_S * sensitivity @ sensitivity.T / masks.inside.sum() + np.eye(free) / radius**2
+    )
     scale = np.zeros((len(start), free))
     scale[:free] = np.linalg.inv(np.linalg.cholesky(metric)).T
 
@@ -75,9 +89,9 @@ def minimax_step(
 
     # The widening is in percent, and what passes its cap is a third variable at a high price.
     s, cap = surrogate.response(start), 100 * masks.most_widening
-    widening = max(100 * masks.widenings(s)[0].max(), 0.0)
+    widening = 100 * masks.widenings(s)[0].max(initial=0)
     slacks = [max(masks.excesses(s)[0].max(), 0.0), min(widening, cap), max(widening - cap, 0.0)]
-    prices = np.concatenate([np.zeros(free), [1.0, 0.01, 2.0]])
+    prices = np.concatenate([np.zeros(free), _PRICES])
     result = minimize(
         lambda z: prices @ z,
         np.concatenate([np.zeros(free), slacks]),
@@ -85,7 +99,10 @@ def minimax_step(
         method="SLSQP",
         bounds=[(None, None)] * free + [(0, None), (0, cap), (0, None)],
         constraints={"type": "ineq", "fun": constraints, "jac": jacobian},
-        options={"maxiter": 40 if free < 40 else 20, "ftol": 1e-3},
+        options={
+            "maxiter": _ITERATIONS if free < _MANY_VARIABLES else _FEWER_ITERATIONS,
+            "ftol": _MERIT_TOLERANCE,
+        },
     )
     steps = start + scale @ np.nan_to_num(result.x[:free])
     steps = freedom.shortened(steps / max(1.0, float(np.linalg.norm(steps)) / radius))

@@ -21,8 +21,16 @@ from cavitas.geometry.regions import Variable
 from cavitas.synthesis.circuit import Circuit
 
 _ROUNDING_MM = 0.003
+"""Kept free in each clearance, since half a dozen dimensions may each be rounded by 0.5 µm."""
+
+_SLIDE_MM = 2e-4
+"""A step may eat this much of that room, so that it can slide along a rule that it touches."""
+
 _WIDEST_CAVITY = 1.6
+"""In guide widths. A wider one would bring its TE301 resonance near the band."""
+
 _LONG_STEP = 0.007
+"""In wavelengths. Past a tenth of the widest trust region, second-order detuning shows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +64,7 @@ class Freedom:
 
     def shortened(self, steps: Reals) -> Reals:
         """As much of the step as stays clear."""
-        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + 2e-4
+        loss, room = -self.rates @ steps, np.maximum(self.slack - _ROUNDING_MM, 0.0) + _SLIDE_MM
         return steps / max(1.0, float((loss / room).max(initial=0.0)))
 
 

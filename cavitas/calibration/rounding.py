@@ -14,9 +14,24 @@ from cavitas.core.arrays import Reals
 
 GRID_MM = 0.001
 
+
 _AFFORDABLE = 0.1
+"""Merit that rounding may cost before a search is worth its time."""
+
+_GOOD_ENOUGH = 0.9 * GOOD_MERIT
+"""Nor is one worth it if the rounded step would end the tuning anyway."""
+
 _LARGEST_LATTICE = 64
+"""The reduction's time grows as the fourth power of the count of variables."""
+
 _SPREAD_PRICES = (3e-2, 3e-3)
+"""What a micron of moving costs, against one that detunes: first near roundings, then far ones."""
+
+_LEAST_GAIN = 1e-3
+"""A move on the lattice must lower the merit by this, which keeps the walk short."""
+
+_LOVASZ = 0.9
+"""Lovász's δ. Nearer to 1 gives a shorter basis, more slowly."""
 
 
 def round_steps(
@@ -25,8 +40,7 @@ def round_steps(
     """The simplest rounding that costs little merit.
 
     That is plain rounding, or else a lattice search over the first `free` variables, or else
-    searches that also move the fine variables and reach further. The search grows as the fourth power
-    of the count of variables, so very large parts are rounded plainly.
+    searches that also move the fine variables and reach further. Very large parts are rounded plainly.
     """
 
     def merit(microns: Reals) -> float:
@@ -34,7 +48,7 @@ def round_steps(
         return masks.merit(surrogate.response(candidate)) if freedom.allows(candidate) else np.inf
 
     unrounded = masks.merit(surrogate.response(steps))
-    enough = max(unrounded + _AFFORDABLE * max(1.0, unrounded), 0.9 * GOOD_MERIT)
+    enough = max(unrounded + _AFFORDABLE * max(1.0, unrounded), _GOOD_ENOUGH)
     best = np.round(steps / GRID_MM)
     sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside])
     for count, price in ((free, _SPREAD_PRICES[0]), *((len(steps), p) for p in _SPREAD_PRICES)):
@@ -49,7 +63,7 @@ def round_steps(
         while improved:
             improved = False
             for move in (*moves, *-moves):
-                if (value := merit(point + move)) < lowest - 1e-3:
+                if (value := merit(point + move)) < lowest - _LEAST_GAIN:
                     point, lowest, improved = point + move, value, True
         best = min(best, point, key=merit)
     return best * GRID_MM
@@ -67,7 +81,7 @@ def _reduced_basis(metric: Reals) -> Reals:
                 r[:, column] -= multiple * r[:, earlier]
         if (
             r[column, column] ** 2 + r[column - 1, column] ** 2
-            < 0.9 * r[column - 1, column - 1] ** 2
+            < _LOVASZ * r[column - 1, column - 1] ** 2
         ):
             basis[:, [column - 1, column]] = basis[:, [column, column - 1]]
             column = max(column - 1, 1)

@@ -12,8 +12,19 @@ from cavitas.calibration.rounding import GRID_MM
 from cavitas.core.arrays import Reals
 
 MAX_STEPS = 6
+"""Gauss–Newton needs two or three; a bad start needs some shorter ones first."""
 
 _CLOSE = 0.03
+"""An rms error in S under the ripple of a 26 dB match, from where minimax does better."""
+
+_LEAST_DAMPING = 0.05
+"""A step of the whole radius costs this share of the error, which holds variables that do little."""
+
+_WORTH_A_SOLVE = 0.85
+"""A step must promise to bring the error under this share of what it is."""
+
+_SHRINK = 3
+"""After a step that made things worse, the next is this much shorter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +69,8 @@ class SpaceMapping:
         errors, freedom = self.errors(point), point.freedom
         rates = self.weights @ point.surrogate.mapping[: len(self.model.entries), :free]
         steps = np.zeros(point.surrogate.mapping.shape[1])
-        # The least damping makes a step of the whole radius cost a twentieth of the error.
-        for damping in (0.05 * np.linalg.norm(errors) / radius) ** 2 * 2.0 ** np.arange(20):
+        least = (_LEAST_DAMPING * np.linalg.norm(errors) / radius) ** 2
+        for damping in least * 2.0 ** np.arange(20):
             root = np.linalg.cholesky(rates.T @ rates + (damping + 1e-12) * np.eye(free))
             scale = np.linalg.inv(root).T
             best = -scale.T @ rates.T @ errors
@@ -85,14 +96,14 @@ class SpaceMapping:
             # Layouts lie on the grid, so only what is left of a step after rounding can help.
             on_grid = GRID_MM * np.round(steps / GRID_MM)
             change = point.surrogate.mapping[: len(self.model.entries)] @ on_grid
-            if np.linalg.norm(self.errors(point) + self.weights @ change) > 0.85 * before:
+            if np.linalg.norm(self.errors(point) + self.weights @ change) > _WORTH_A_SOLVE * before:
                 break
             if (trial := move(point, steps)) is None:
                 break
             if self.mismatch(trial) < before:
                 point = trial
             else:
-                radius = float(np.linalg.norm(steps)) / 3
+                radius = float(np.linalg.norm(steps)) / _SHRINK
         return point
 
 

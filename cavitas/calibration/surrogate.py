@@ -8,6 +8,13 @@ from cavitas.calibration.extraction import Fit, as_real_rows
 from cavitas.core.arrays import Complexes, Reals
 
 _CHUNK_ENTRIES = 200_000
+"""Derivatives formed at once: about 3 MB, which stays in the processor's cache."""
+
+_RIDGE = 1e-8
+"""Combinations of entries that S sees this faintly must not absorb the solver's derivatives."""
+
+_PARASITIC_STIFFNESS = 100
+"""Parasitic couplings are held ten times as firmly in the derivatives as in the fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,6 @@ class Surrogate:
         """dS/d(variable) there, as [variable, frequency, out, in]."""
         model, parameters = self.fit.model, self.fit.parameters + self.mapping @ steps
         slopes = self.rest_slopes.copy()
-        # A few frequencies at a time keep a large part's temporaries in the cache.
         count = max(_CHUNK_ENTRIES // (len(parameters) * model.start.ports**2), 1)
         for some in (slice(start, start + count) for start in range(0, len(model.omega), count)):
             by_parameter = replace(model, omega=model.omega[some]).linearised(parameters)[1]
@@ -61,10 +67,9 @@ def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes)
     fitted, by_parameter = fit.model.linearised(fit.parameters)
     slopes = slopes / feeds
     basis = as_real_rows(by_parameter)
-    # Combinations of entries that S barely sees must not absorb the solver's derivatives.
     gram = basis @ basis.T
-    gram += 1e-8 * np.trace(gram) / len(gram) * np.eye(len(gram))
-    gram += 100 * fit.model.parasitic_pull.T @ fit.model.parasitic_pull
+    gram += _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram))
+    gram += _PARASITIC_STIFFNESS * fit.model.parasitic_pull.T @ fit.model.parasitic_pull
     mapping = np.linalg.solve(gram, basis @ as_real_rows(slopes).T)
     rest_slopes = slopes - _chained(mapping, by_parameter)
     return Surrogate(fit, mapping, feeds, s / feeds - fitted, rest_slopes)

@@ -20,9 +20,46 @@ from cavitas.geometry.partition import block_nodes, cut_block
 from cavitas.synthesis.target import Target
 
 MAX_SOLVES = 60
+"""Three times what the hardest shipped case takes."""
 
 _THIN_MARGIN = 0.8
+"""A merit that meets the spec with little to spare. It will do once solves stop paying."""
+
+_PATIENCE, _PROGRESS = 3, 0.1
+"""Solves have stopped paying if so many in a row lower the merit by less than this."""
+
 _RADIUS_WAVELENGTHS = 0.07
+"""The widest trust region: about as far as circuit entries stay linear in the dimensions."""
+
+_USUAL_VARIABLES = 30
+"""Past this many, the region grows as their fourth root, since each then takes less of a step."""
+
+_TRANSFER_SHRINK, _TOUCH_UP_SHRINK = 2, 10
+"""A part that is tuned already needs shorter steps: far shorter, unless its walls became vias."""
+
+_FIRST_SHRINK, _FIRST_SHRINK_WITH_VIAS = 2, 4
+"""Minimax starts well inside the widest region; further inside with vias, which regroup."""
+
+_SHORTEST_RADIUS_MM = 2 * GRID_MM
+"""Rounding would undo a shorter step."""
+
+_INSIDE = 0.9
+"""A step under this share of the radius ended at an optimum, not at the region's edge."""
+
+_LEAST_GAIN, _LEAST_OWN_GAIN = 0.02, 0.05
+"""No solve is spent on less promise than this over the best prospect, and over the present point."""
+
+_ROUNDING_LOSS = 0.2
+"""Merit lost to rounding past which the grid, not the model, limits the part."""
+
+_CORRECTION_SHRINK = 6
+"""The detuning from a long step is second order, so a step this much shorter takes it back."""
+
+_POOR_AGREEMENT, _GOOD_AGREEMENT = 0.25, 0.6
+"""Shares of the promised gain under which the region shrinks, and over which it grows."""
+
+_SHRINK, _GROW = 2.5, 1.7
+"""It shrinks faster than it grows, so that it does not swing between two sizes."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +78,9 @@ class Iteration:
 
     def __str__(self) -> str:
         return f"{self.number:3d} {self.stage:14}{summary(self.figures)}"
+
+    def __repr__(self) -> str:
+        return f"<Iteration {self.number}, {self.stage}: {summary(self.figures)}>"
 
 
 @dataclass(frozen=True)
@@ -99,7 +139,8 @@ def tune(
     first = run.probe.solve(layout, earlier.fit.parameters if earlier else None)
     point = run.record(first, "transfer" if earlier else "mapped start")
     if earlier:
-        run.widest_radius /= 2 if layout.vias and not earlier.layout.vias else 10
+        to_vias = layout.vias and not earlier.layout.vias
+        run.widest_radius /= _TRANSFER_SHRINK if to_vias else _TOUCH_UP_SHRINK
     run.minimax(run.mapping.run(point, run.mapping_move, run.free, run.widest_radius))
     best = min(run.merits, key=run.merits.__getitem__)
     fit, others = best.surrogate.fit, earlier.other_solves if earlier else 0
@@ -107,9 +148,10 @@ def tune(
 
 
 def _widest_radius(layout: Layout, target: Target) -> float:
-    """A longer step is allowed to more variables, as each then moves less."""
     wavelength = layout.guide.speed / target.circuit.band.center_ghz
-    return _RADIUS_WAVELENGTHS * wavelength * max(len(layout.variables) / 30, 1) ** 0.25
+    return (
+        _RADIUS_WAVELENGTHS * wavelength * max(len(layout.variables) / _USUAL_VARIABLES, 1) ** 0.25
+    )
 
 
 class _Run:
@@ -140,10 +182,12 @@ class _Run:
 
         Long steps pay if they lower the merit that a short correction would reach.
         """
-        merits = list(self.merits.values())
-        stalled = len(merits) > 3 and min(merits[-3:]) > min(merits[:-3]) - 0.1
-        stalled &= len(self.prospects) <= 3 or self.prospects[-1] > self.prospects[-4] - 0.1
-        enough = max(self.enough, _THIN_MARGIN * stalled)
+        merits, prospects = list(self.merits.values()), self.prospects
+        earlier, latest = merits[:-_PATIENCE], merits[-_PATIENCE:]
+        paying = not earlier or min(latest) <= min(earlier) - _PROGRESS
+        if len(prospects) > _PATIENCE and prospects[-1] <= prospects[-1 - _PATIENCE] - _PROGRESS:
+            paying = True
+        enough = self.enough if paying else max(self.enough, _THIN_MARGIN)
         return min(merits) < enough or len(merits) >= self.max_solves
 
     def record(self, point: Point, stage: str) -> Point:
@@ -165,39 +209,45 @@ class _Run:
         """Trust-region steps on the surrogate.
 
         A long step along a valley detunes the cavities a little, to second order. It is judged
-        by the merit that a short corrective step would reach from it, not by its own.
+        by its prospect, the merit that a short corrective step would reach from it, not by its own.
         """
-        radius, standing = self.widest_radius / (4 if point.layout.vias else 2), self.merits[point]
-        start = self.mapping.step(point, self.free, radius)
+        radius = self.widest_radius / (
+            _FIRST_SHRINK_WITH_VIAS if point.layout.vias else _FIRST_SHRINK
+        )
+        prospect, start = self.merits[point], self.mapping.step(point, self.free, radius)
         start = min(start, self.still, key=lambda x: self.masks.merit(point.surrogate.response(x)))
-        while not self.done and radius > 2 * GRID_MM:
+        while not self.done and radius > _SHORTEST_RADIUS_MM:
             steps, promised = self.optimum(point, radius, start)
-            stuck = promised > _THIN_MARGIN and np.linalg.norm(steps) < 0.9 * radius
+            stuck = promised > _THIN_MARGIN and np.linalg.norm(steps) < _INSIDE * radius
             if stuck and self.free < len(self.still):
                 # Fine variables act weakly, so they need long steps, and are used no more than need be.
                 self.free, self.enough = len(self.still), _THIN_MARGIN
                 radius = self.widest_radius = 2 * self.widest_radius
                 continue
-            gain = standing - promised
-            if gain < 0.02 and self.merits[point] - promised < 0.05:
+            gain = prospect - promised
+            if gain < _LEAST_GAIN and self.merits[point] - promised < _LEAST_OWN_GAIN:
                 return
             steps = round_steps(point.surrogate, self.masks, point.freedom, steps, self.free)
-            rounded = self.masks.merit(point.surrogate.response(steps))
-            if not steps.any() or (
-                rounded > promised + 0.2 and self.merits[point] < min(rounded + 0.1, _THIN_MARGIN)
-            ):
+            if not self.survives_rounding(point, steps, promised):
                 return
             trial = self.record(self.probe.step(point, steps), "minimax")
             if self.done:
                 return
             length = float(np.linalg.norm(steps))
-            correction, corrected = self.optimum(trial, max(length / 6, 2 * GRID_MM), self.still)
-            achieved = (standing - corrected) / max(gain, 1e-9)
-            if achieved > 0 or self.merits[trial] < self.merits[point]:
-                point, standing, start = trial, corrected, correction
-            self.prospects.append(standing)
-            if achieved < 0.25 or gain < 0.02:
-                radius = min(radius, length) / 2.5
-            elif achieved > 0.6:
-                radius = min(max(radius, 1.7 * length), self.widest_radius)
+            short = max(length / _CORRECTION_SHRINK, _SHORTEST_RADIUS_MM)
+            correction, corrected = self.optimum(trial, short, self.still)
+            gain_ratio = (prospect - corrected) / max(gain, 1e-9)
+            if gain_ratio > 0 or self.merits[trial] < self.merits[point]:
+                point, prospect, start = trial, corrected, correction
+            self.prospects.append(prospect)
+            if gain_ratio < _POOR_AGREEMENT or gain < _LEAST_GAIN:
+                radius = min(radius, length) / _SHRINK
+            elif gain_ratio > _GOOD_AGREEMENT:
+                radius = min(max(radius, _GROW * length), self.widest_radius)
             start = start / max(1.0, float(np.linalg.norm(start)) / radius)
+
+    def survives_rounding(self, point: Point, steps: Reals, promised: float) -> bool:
+        """Whether a rounded step is still worth a solve. It always is while the margin is thin."""
+        rounded = self.masks.merit(point.surrogate.response(steps))
+        good_already = self.merits[point] < min(rounded + _PROGRESS, _THIN_MARGIN)
+        return bool(steps.any()) and not (rounded > promised + _ROUNDING_LOSS and good_already)

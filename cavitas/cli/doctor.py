@@ -19,7 +19,12 @@ class Finding:
 
 
 def diagnose() -> list[Finding]:
-    """Try to load each tool."""
+    """Try to load each solver and library that is not plain Python.
+
+    Example:
+        >>> [(tool.name, tool.found) for tool in diagnose() if tool.required]
+        [('NGSolve', True), ('gmsh', True)]
+    """
     try:
         import ngsolve
 

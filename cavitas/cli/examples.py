@@ -8,14 +8,29 @@ from cavitas.io.folders import write_file
 
 
 def example_specs() -> dict[str, Path]:
-    """The examples by name. A wheel carries them in the package, a checkout beside it."""
+    """The files of the example specs, by name.
+
+    Example:
+        >>> example_specs()["filter_siw"].name
+        'filter_siw.toml'
+    """
+    # A wheel carries them in the package, a checkout beside it.
     package = Path(__file__).parents[1]
     folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def write_example(case: str, path: str | PathLike[str] | None = None) -> Path:
-    """Write an example spec, by default as CASE.toml here. Never overwrites another text."""
+    """Write a commented example spec, and return its path. It never overwrites another text.
+
+    Args:
+        case: A name from `example_specs`.
+        path: By default CASE.toml in the working folder.
+
+    Example:
+        >>> write_example("filter").name
+        'filter.toml'
+    """
     examples = example_specs()
     name = case.removesuffix(".toml").lower().replace("-", "_")
     found = examples.get({"four_port": "four_port_side_wall"}.get(name, name))

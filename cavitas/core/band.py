@@ -12,7 +12,16 @@ from cavitas.core.arrays import Reals
 
 @dataclass(frozen=True)
 class Band:
-    """The equiripple band, and the map Ω = (f0/BW)(f/f0 − f0/f) that sends it to −1…1."""
+    """The equiripple band, and the map Ω = (f0/BW)(f/f0 − f0/f) that sends it to −1…1.
+
+    Attributes:
+        center_ghz: f0, the geometric mean of the edges.
+        bandwidth_mhz: BW, the distance between them.
+
+    Example:
+        >>> Band(11.0, 150.0).frequency_ghz([-1, 1]).round(4).tolist()
+        [10.9253, 11.0753]
+    """
 
     center_ghz: float
     bandwidth_mhz: float

@@ -22,6 +22,9 @@ class FieldMap:
     triangles: Integers
     values: Complexes
 
+    def __repr__(self) -> str:
+        return f"<FieldMap: {len(self.points)} points at {self.frequency_ghz:.6g} GHz>"
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:

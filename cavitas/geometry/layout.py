@@ -49,9 +49,24 @@ class ViaPattern:
 
 @dataclass(frozen=True)
 class Layout:
-    """An H-plane part, but for any `slots`. Feeds and cavities carry their node's number.
+    """The floor plan of an H-plane part. Feeds and cavities carry their node's number.
 
-    `knobs` and `trims` are the stored names of `variables` and `fine_variables`.
+    Attributes:
+        guide: The cross-section, the materials, and how the part is made.
+        dimensions: In mm, by name. Every coordinate is linear in these.
+        feeds: The guides from the side ports.
+        cavities: The resonators.
+        openings: The couplings through walls.
+        knobs: The stored name of `variables`.
+        trims: The stored name of `fine_variables`.
+        vias: Where an SIW's vias are drilled.
+        slots: The ports that are fed through the lid.
+
+    Example:
+        >>> from cavitas.geometry import inline_filter
+        >>> layout = inline_filter(Guide(19.05, 9.525, wall_mm=2), [8, 8], [17.3], feed_mm=25)
+        >>> layout.with_dimensions({"cavity_1_length": 17.0}).ports[1].center_mm
+        (71.0, 0.0, 4.7625)
     """
 
     guide: Guide

@@ -18,6 +18,12 @@ _PASSES = 40
 _SETTLED = 2e-5
 """A change, in guide widths, that is under the 1 µm grid in all but the largest guides."""
 
+_SHORTFALL, _SHORTFALL_IF_RESHAPED = 0.01, 0.25
+"""How far a coupling may miss. Where irises can move and cavities change shape, tuning makes up more."""
+
+_NUDGE = 0.02
+"""The share of a step over which the cavity model's derivative is taken."""
+
 
 def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     """Set each element for its coupling and each cavity for its resonance, until both settle.
@@ -36,8 +42,7 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
 
 def _settle(rough: Layout, circuit: Circuit) -> Layout:
     model = CavityModel(rough, circuit.band, {})
-    # Where irises can also be moved and cavities reshaped, tuning may make up a weak coupling.
-    shortfall = 0.25 if rough.has_shape_variables else 0.01
+    shortfall = _SHORTFALL_IF_RESHAPED if rough.has_shape_variables else _SHORTFALL
     short: list[str] = []
     for _ in range(_PASSES):
         before = model.layout
@@ -69,10 +74,9 @@ def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
 
     A long step detunes the cavities to second order, and the cavity model foresees most of that.
     """
-    share = 0.02
-    nudged = _blend(layout, moved, share)
+    nudged = _blend(layout, moved, _NUDGE)
     here, near = (load_cavities(each, band).circuit() for each in (layout, nudged))
-    foreseen = replace(here, matrix=here.matrix + (near.matrix - here.matrix) / share)
+    foreseen = replace(here, matrix=here.matrix + (near.matrix - here.matrix) / _NUDGE)
     try:
         straight = _settle(moved, foreseen)
     except SpecError:

@@ -34,7 +34,7 @@ class Measurement:
     def __repr__(self) -> str:
         ghz = self.network.f / 1e9
         return (
-            f"<Measurement: {self.network.nports} ports, {len(ghz)} points from {ghz[0]:g} to "
+            f"<Measurement: {self.network.nports}-port, {len(ghz)} points from {ghz[0]:g} to "
             f"{ghz[-1]:g} GHz, {len(self.warnings)} warnings>"
         )
 
@@ -42,10 +42,17 @@ class Measurement:
 def read_touchstone(
     path: str | PathLike[str], options: str | None = None, repeats: str | None = None
 ) -> Measurement:
-    """Read one file.
+    """Read a Touchstone 1 or 2 file, of up to 64 ports and 500 MB.
 
-    `options` stands in for a missing option line, such as "GHz S RI R 50". `repeats` says which
-    of several sweeps over the same frequencies to take: first, last or mean.
+    Args:
+        path: The file.
+        options: Stands in for a missing option line, such as "GHz S RI R 50".
+        repeats: Which of several sweeps over the same frequencies to take: "first", "last" or "mean".
+
+    Example:
+        >>> _ = Path("load.s1p").write_text("# MHz S DB R 50\\n900 -20 0\\n950 -26 45\\n")
+        >>> read_touchstone("load.s1p")
+        <Measurement: 1-port, 2 points from 0.9 to 0.95 GHz, 0 warnings>
     """
     given = parse_options(options) if options else None
     if options and given is None:

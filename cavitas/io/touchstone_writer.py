@@ -63,6 +63,11 @@ def check_touchstone_path(path: Path, ports: int) -> None:
 
 
 def save_network(network: skrf.Network, path: str | PathLike[str]) -> None:
-    """Write a Touchstone file atomically, over nothing but an earlier one from cavitas."""
+    """Write a Touchstone file atomically, over nothing but an earlier one from cavitas.
+
+    Args:
+        network: Unknown entries are NaN, and are written so; `measure` has an example.
+        path: It must end in .sNp, with N the number of ports.
+    """
     check_touchstone_path(Path(path), network.nports)
     write_file(Path(path), touchstone_text(network), _SIGNATURE)

@@ -1,1 +1,8 @@
-"""Measured data: reading it, cleaning it, and learning from it."""
+"""Measured data: de-embedding and assembling it, and learning from it what was built.
+
+The functions are `cavitas.measure`, `cavitas.extract` and `cavitas.compare`, each with an example.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -53,7 +53,23 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`figures` are the measured ones and `designed` those of the simulation. Faults are worst first."""
+    """What `compare` finds.
+
+    Attributes:
+        part: The designed part.
+        target: The requirements that the measurement was judged by.
+        measured: The data.
+        simulated: The design's response.
+        figures: Those of the measurement.
+        designed: Those of the simulation.
+        faults: How far each cavity and coupling seems to be off, the most harmful first.
+        fault_residual: The rms error in S that those faults leave.
+        fit: The fitted process values, by their spec keys.
+        fit_residual: The rms error in S that they leave, if any were fitted.
+        fitted: The response with those values.
+        warnings: Doubts about the fits.
+        not_judged: The limits that the measurement leaves open, with the reasons.
+    """
 
     part: Part
     target: Target
@@ -116,7 +132,28 @@ def compare(
     fit: Sequence[str] = (),
     progress: Callable[[str], None] = lambda _: None,
 ) -> Comparison:
-    """Judge a measurement, find the dimensions that seem off, and fit the process values `fit`."""
+    """Judge a measurement, and find the dimensions and process values that seem off.
+
+    A limit that the sweep does not reach, samples too coarsely, or lacks entries for is not judged,
+    and the spec is then not met.
+
+    Args:
+        part: From a design, or from `load_part`.
+        simulated: Its response, from the design or from `load_response`.
+        measured: It must cover the band. Entries that were not measured are NaN.
+        fit: Process values to fit, by their spec keys, such as "via_diameter_mm".
+        progress: Takes a line of text before each fit.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["filter"])
+        >>> result = cavitas.design(spec)
+        >>> measured = cavitas.simulate(result.part, points=401)
+        >>> found = cavitas.compare(result.part, result.response, measured)
+        >>> print(found.verdict)
+        Spec met by the measured part.
+        >>> cavitas.save_comparison(found, "out")
+    """
     layout, circuit = part.layout, buildable(part.circuit)
     target = target_of(part.spec, part.circuit, layout.guide.usable_ghz)
     process = [process_cause(name, layout) for name in dict.fromkeys(fit)]

@@ -58,7 +58,27 @@ class Extraction:
 def extract(
     network: skrf.Network, order: int, center_ghz: float, bandwidth_mhz: float, zeros: int = 0
 ) -> Extraction:
-    """Fit a folded circuit with an unloaded Q for each resonator. It needs no starting matrix."""
+    """Fit a folded circuit, with an unloaded Q for each resonator, to a filter's response.
+
+    It needs no starting matrix: vector fitting gives one (Gustavsen and Semlyen, IEEE Trans. Power
+    Delivery, 1999).
+
+    Args:
+        network: A two-port with S21 and at least one reflection.
+        order: The number of resonators, up to 20.
+        center_ghz: The centre of the band.
+        bandwidth_mhz: Its width.
+        zeros: The number of transmission zeros.
+
+    Example:
+        >>> import cavitas
+        >>> band = cavitas.Band(1.95, 60)
+        >>> data = cavitas.filter_circuit(cavitas.Prototype(3, 22), band).network(band.sweep_ghz())
+        >>> found = cavitas.extract(data, order=3, center_ghz=1.95, bandwidth_mhz=60)
+        >>> print(found.succeeded, f"{found.circuit.matrix[2, 3]:.3f}")
+        True 1.101
+        >>> cavitas.save_extraction(found, data, "out")
+    """
     band = _checked_band(network, order, zeros, center_ghz, bandwidth_mhz)
     omega = band.omega(np.maximum(frequencies_ghz(network), 1e-12))
     inside = np.flatnonzero(np.abs(omega) <= _WINDOW)
@@ -70,7 +90,7 @@ def extract(
     s = network.s[kept]
     s = np.where(np.isnan(s), s.mT, s)
     reverse = bool(np.isnan(s[:, 0, 0]).any())
-    if np.isnan(s[:, 1, 0]).any() or np.isnan(s[:, reverse * 1, reverse * 1]).any():
+    if np.isnan(s[:, 1, 0]).any() or np.isnan(s[:, int(reverse), int(reverse)]).any():
         raise InputError("extraction needs S21 and one reflection, which this file lacks")
     problem = _Problem(omega[kept], s[:, ::-1, ::-1] if reverse else s, band, order, zeros)
     found: list[Extraction] = []

@@ -19,8 +19,16 @@ FilePath = str | PathLike[str]
 class Bench:
     """How the files were measured.
 
-    `port_map` gives the part's ports for each file, in place of the files' names. `loads` are
-    one-port files of the loads on idle ports; port 0 stands for all that are not named.
+    Attributes:
+        thru: The raw sweep of the TRL thru, whose middle becomes the reference plane.
+        reflect: That of the reflect.
+        line: That of the line.
+        switch_terms: One-port files of the forward and the reverse switch term.
+        open_reflect: Whether the reflect is an open, not a short.
+        port_map: The part's ports in each file, from 1, in place of the files' names.
+        loads: One-port files of the loads on idle ports. Port 0 stands for all that are not named.
+        options: For files with no option line, such as "GHz S RI R 50".
+        repeats: Which of several sweeps in one file to take: "first", "last" or "mean".
     """
 
     thru: FilePath | None = None
@@ -37,7 +45,21 @@ class Bench:
 def measure(
     files: Sequence[FilePath], bench: Bench | None = None, ports: int | None = None
 ) -> Measurement:
-    """Read, de-embed and assemble. `ports` is the part's number of ports, if it is known."""
+    """Read sweeps, de-embed them, and put them together as one network.
+
+    Args:
+        files: Touchstone files. Names like dut_13.s2p say which ports each was taken on.
+        bench: Standards, loads and the like.
+        ports: The part's number of ports; by default the highest that is named.
+
+    Example:
+        >>> import cavitas
+        >>> circuit = cavitas.filter_circuit(cavitas.Prototype(2, 20), cavitas.Band(11, 150))
+        >>> for name in ("dut_12.s2p", "dut_13.s2p"):
+        ...     cavitas.save_network(circuit.network([10.9, 11.0, 11.1]), name)
+        >>> cavitas.measure(["dut_12.s2p", "dut_13.s2p"]).warnings
+        ('2 of 9 entries were not measured, and are written as nan',)
+    """
     bench = bench or Bench()
     notes: list[str] = []
 

@@ -17,7 +17,9 @@ def first_matrix(
 
     S22 may be unknown. `degree` is that of the polynomial.
     """
-    curves = [s[:, 0, 0], s[:, 1, 0], *[s[:, 1, 1]] * bool(np.isfinite(s[:, 1, 1]).all())]
+    curves = [s[:, 0, 0], s[:, 1, 0]]
+    if np.isfinite(s[:, 1, 1]).all():
+        curves.append(s[:, 1, 1])
     delays = np.array([_stopband_delay(omega, curve) for curve in curves])
     delays[1] = delays[::2].mean()
     poles = np.linspace(-1, 1, order + 2)[1:-1] * (1 + 1 / order) + 0.15j

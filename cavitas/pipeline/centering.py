@@ -14,8 +14,16 @@ from cavitas.pipeline.scatter import Scatter
 from cavitas.synthesis.target import Target
 
 _SIGMAS = 1.5
+"""Each mask is tightened by so many standard deviations, which one in fifteen samples exceeds."""
+
+_WIDTH_SIGMAS = 2.5
+"""The width keeps more in hand, since centring drives it right up to its cap."""
+
 _SOLVES = 4
+"""The part is tuned already, so a few short steps do."""
+
 _SAMPLES = 2000
+"""Enough to tell two yields apart by about a point."""
 
 
 def center_for_yield(
@@ -36,7 +44,9 @@ def center_for_yield(
         for turn in (1, 1j)
     )
     spread = np.linalg.norm(plain.widenings(s, solution.derivatives)[1], axis=1).max()
-    widest = np.clip(MAX_WIDENING_PERCENT / 100 - 2.5 * sigma_mm * spread, 0, MOST_WIDENING)
+    widest = np.clip(
+        MAX_WIDENING_PERCENT / 100 - _WIDTH_SIGMAS * sigma_mm * spread, 0, MOST_WIDENING
+    )
     caution = 1 + _SIGMAS * sigma_mm * np.hypot(along, across) / np.sqrt(2)
     cautious = Masks(target, frequency, caution, float(widest))
 

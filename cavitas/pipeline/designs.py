@@ -49,10 +49,24 @@ Progress = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Design:
-    """A finished design. `response` and `figures` are of the rounded part, from `judged_by`.
+    """A finished design, from `design`.
 
-    `solver_runs` counts whole-part solves, but not a check with openEMS. `fem_error` is how much
-    the tuning mesh differs from the finer, final one, where there are two.
+    Attributes:
+        part: The spec, the circuit and the layout.
+        target: The requirements that it was tuned to and judged by.
+        housing: The stock and screws of a milled part, or the artwork of a board.
+        response: S of the part as rounded to 1 µm, with its losses, for Ω from −5 to 5.
+        figures: The worst case of each quantity, beside its limit.
+        history: Each whole-part solve of the tuning.
+        fem_error: How the tuning mesh differs from the finer, final one, where there are two.
+        field: Ez at the centre of the band, for each port.
+        warnings: What the user should know beside the verdict.
+        judged_by: The solver that gave `response` and `figures`.
+        solver_runs: Whole-part solves, not counting a check with openEMS.
+        solver_files: The models and logs of openEMS, if that judged the part.
+        verification: The check with openEMS, if there was one.
+        launch: The microstrip taper of an SIW part.
+        not_judged: The limits that have no figure, or only part of one, with the reasons.
     """
 
     part: Part
@@ -75,6 +89,16 @@ class Design:
     def at_connectors(self) -> skrf.Network | None:
         """Of an SIW part, the response with its microstrip tapers and lines."""
         return self.launch.around(self.response) if self.launch else None
+
+    @property
+    def curves(self) -> dict[str, skrf.Network]:
+        """The responses of the part, the circuit and any check with openEMS, by name."""
+        circuit = self.part.circuit
+        ideal = circuit.network(circuit.band.sweep_ghz())
+        curves = {f"part ({self.judged_by})": self.response, "circuit": ideal}
+        if self.verification:
+            curves["openEMS, extrapolated"] = self.verification.fdtd.network
+        return curves
 
     @property
     def connector_figures(self) -> tuple[Figure, ...]:
@@ -120,11 +144,28 @@ def design(
     progress: Progress = lambda _: None,
     yield_sigma_um: float | None = None,
 ) -> Design:
-    """Synthesise, map, tune and judge. With `verify`, also solve the result with openEMS.
+    """Synthesise, map, tune and judge a part.
 
-    Raises `InputError` before the first whole-part solve if the spec cannot be built. A spec
-    that is merely missed gives the best part found, with `met` false. With `yield_sigma_um`, the
-    part is centred for that scatter in every dimension.
+    A spec that is merely missed gives the best part found, with `met` false.
+
+    Args:
+        spec: It needs [response], and [waveguide] or [siw].
+        solver: "fem", or "openems" to tune and judge with extrapolated FDTD.
+        verify: Whether to solve the finished part with openEMS too. That leaves the verdict as it is.
+        progress: Takes a line of text after each solve; try `print`.
+        yield_sigma_um: If given, the part is centred for this standard deviation of every dimension.
+
+    Raises:
+        InputError: The spec cannot be built. This comes before the first whole-part solve.
+        SolverError: A solver is missing or failed.
+        VerificationError: Only the check with openEMS failed.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["filter"])
+        >>> result = cavitas.design(spec)
+        >>> print(result.verdict, round(result.figure("return_loss_db").value))
+        Spec met. 26
     """
     check_solver_name(solver)
     # The matrices here are small, and more threads only slow them down.

@@ -34,6 +34,9 @@ class Launch:
     return_loss_db: float
     runs: int
 
+    def __repr__(self) -> str:
+        return f"<Launch: return loss {self.return_loss_db:.1f} dB, {self.runs} openEMS solves>"
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """What falls short."""

@@ -46,7 +46,21 @@ class Part:
 
 
 def load_part(folder: str | PathLike[str]) -> Part:
-    """Reopen what `design` wrote, from its folder or its design.json."""
+    """Reopen what `save_design` wrote, in this release or an earlier one.
+
+    Args:
+        folder: The design's folder, or its design.json.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["filter"])
+        >>> cavitas.save_design(cavitas.design(spec), "out")
+        >>> part = cavitas.load_part("out")
+        >>> part
+        <Part: 2 ports, 4 resonators, 11 GHz, 150 MHz, WR75>
+        >>> len(cavitas.load_response("out", part))
+        1001
+    """
     path = Path(folder) / DESIGN_FILE if Path(folder).is_dir() else Path(folder)
     text = read_text(path, _MAX_BYTES)
     try:
@@ -69,7 +83,12 @@ def load_part(folder: str | PathLike[str]) -> Part:
 
 
 def load_response(folder: str | PathLike[str], part: Part) -> skrf.Network:
-    """The simulated response that `design` wrote beside the part."""
+    """The simulated response that `save_design` wrote beside a part; see `load_part`.
+
+    Args:
+        folder: The design's folder, or its design.json.
+        part: What `load_part` gave for it.
+    """
     home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     return read_touchstone(home / f"response.s{part.circuit.ports}p").network
 

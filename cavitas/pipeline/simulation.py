@@ -54,11 +54,27 @@ def simulate(
     progress: Callable[[str], None] = lambda _: None,
     keep: str | PathLike[str] | None = None,
 ) -> skrf.Network:
-    """Solve a part with `fem`, or with `openems` extrapolated over three grids.
+    """The S-parameters of a part whose shape is given.
 
     By default the sweep is five bandwidths wide. A spec with no [response] has its band
     estimated from its [dimensions]; a [geometry] is swept over the single-mode range.
-    The models and logs of openEMS go to the folder `keep`.
+
+    Args:
+        source: A designed part, or a spec with [dimensions] or [geometry].
+        solver: "fem", or "openems" for FDTD extrapolated over three grids.
+        start_ghz: The first frequency, within the guide's single-mode range.
+        stop_ghz: The last one.
+        points: The number of frequencies, up to 100,001.
+        lossless: Whether to leave out the loss in walls and substrate.
+        progress: Takes a line of text after each openEMS grid.
+        keep: A folder for the models and logs of openEMS.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["existing_filter"])
+        >>> network = cavitas.simulate(spec, start_ghz=10.6, stop_ghz=11.3, points=71)
+        >>> bool(network["10.95GHz"].s_db[0, 1, 0] > -0.5)
+        True
     """
     shape = shape_of(source).lossless() if lossless else shape_of(source)
     spec = source.spec if isinstance(source, Part) else source

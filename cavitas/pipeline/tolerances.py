@@ -39,8 +39,14 @@ _MOST_KELVIN = 200.0
 class Tolerances:
     """Standard deviations, and what to ask of them.
 
-    `sigma_um` acts on each named dimension independently. The drill and the permittivity scatter
-    from board to board. The expansion is by default that of the spec's metal, or of copper on a board.
+    Attributes:
+        sigma_um: Of each named dimension, independently.
+        drill_sigma_um: SIW: of the drill's diameter, from board to board.
+        permittivity_sigma: SIW: of the permittivity, from board to board.
+        samples: For the yield; up to 1,000,000.
+        wanted_yield: The yield, 0.01 to 0.999, for which the tolerance is sought.
+        expansion_ppm: Per kelvin. By default that of the spec's metal, or of copper on a board.
+        permittivity_ppm: SIW: the permittivity's drift per kelvin.
     """
 
     sigma_um: float = 5.0
@@ -64,9 +70,19 @@ class Sensitivity:
 
 @dataclass(frozen=True, eq=False)
 class ToleranceStudy:
-    """`scale_for_yield` is the factor on all tolerances that gives the wanted yield.
+    """What `tolerance` finds.
 
-    `temperature_range_k` is how far the part may cool and warm before it misses its spec.
+    Attributes:
+        tolerances: What was asked.
+        target: The requirements that each sample was judged by.
+        yield_: The share of the samples that meet them all, from 0 to 1.
+        return_losses_db: The worst return loss of each sample.
+        sensitivities: What each cause does alone, the most harmful first.
+        scale_for_yield: The factor on all tolerances that gives the wanted yield; 0 if none does.
+        drift_khz_per_k: Of the band's centre.
+        temperature_range_k: How far the part may cool and warm before it misses its spec.
+        peak_field_v_per_m: For 1 W into the worst port.
+        breakdown_power_w: In dry air at sea level, with no margin.
     """
 
     tolerances: Tolerances
@@ -96,7 +112,24 @@ class ToleranceStudy:
 def tolerance(
     part: Part, response: skrf.Network, given: Tolerances | None = None
 ) -> ToleranceStudy:
-    """Monte Carlo on the solver's derivatives. The samples are seeded, so the result repeats."""
+    """Yield, sensitivities, thermal drift and power handling of a designed part.
+
+    It is a Monte Carlo run on the solver's derivatives. The samples are seeded, so it repeats.
+
+    Args:
+        part: From a design, or from `load_part`.
+        response: Its simulated response, from the design or from `load_response`.
+        given: The tolerances; by default σ = 5 µm on every dimension.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["filter"])
+        >>> result = cavitas.design(spec)
+        >>> study = cavitas.tolerance(result.part, result.response, cavitas.Tolerances(sigma_um=0.2))
+        >>> study.yield_, round(study.drift_khz_per_k)
+        (1.0, -253)
+        >>> cavitas.save_tolerance(study, "out")
+    """
     given, layout = given or Tolerances(), part.layout
     built = with_wall_loss(buildable(part.circuit), layout)
     target = target_of(part.spec, part.circuit, layout.guide.usable_ghz, built)

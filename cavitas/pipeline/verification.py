@@ -46,6 +46,9 @@ class Verification:
     difference: Difference
     version: str
 
+    def __repr__(self) -> str:
+        return f"<Verification: openEMS minus FEM: {self.difference}>"
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """A warning if the two solvers disagree by more than FDTD's usual error."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
@@ -11,16 +12,26 @@ from scipy.spatial.distance import pdist, squareform
 from threadpoolctl import threadpool_limits
 
 from cavitas.core.arrays import Reals
-from cavitas.plotting.figures import COLORS, new_panels
+from cavitas.plotting.figures import COLORS, inches_per_unit, new_panels
 from cavitas.synthesis.circuit import Circuit
 
 
 def coupling_diagram(circuit: Circuit, names: Sequence[str] = ()) -> Figure:
-    """Nodes and couplings with their values; negative couplings are dashed."""
+    """The diagram alone, at a size that suits its nodes."""
     places = _places(circuit)
     width, height = np.ptp(places, axis=0) + 1
     scale = min(1.25, 11 / width, 8 / height)
     figure, (axis,) = new_panels(scale * width, scale * height, (0, 0, 0, 0))
+    draw_circuit(axis, circuit, names, places)
+    return figure
+
+
+def draw_circuit(
+    axis: Axes, circuit: Circuit, names: Sequence[str] = (), places: Reals | None = None
+) -> None:
+    """Nodes and couplings with their values; negative couplings are dashed."""
+    places = _places(circuit) if places is None else places
+    scale = inches_per_unit(axis, *(np.ptp(places, axis=0) + 1))
     text: dict[str, Any] = {
         "parse_math": False,
         "ha": "center",
@@ -53,7 +64,6 @@ def coupling_diagram(circuit: Circuit, names: Sequence[str] = ()) -> Figure:
     low, high = places.min(axis=0) - 0.5, places.max(axis=0) + 0.5
     axis.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axis.set_axis_off()
-    return figure
 
 
 def _places(circuit: Circuit) -> Reals:

@@ -1,4 +1,4 @@
-"""Turning matplotlib figures into images that a page can embed."""
+"""Colours, figures that belong to no window, and their images for a page."""
 
 import base64
 import io
@@ -37,6 +37,11 @@ def new_panels(
     return figure, [
         figure.add_axes((x / wide, y / high, width / wide, height / high)) for x, y in corners
     ]
+
+
+def inches_per_unit(axis: Axes, width: float, height: float) -> float:
+    """The scale at which a drawing of this size fills the axes."""
+    return float(min(axis.bbox.width / width, axis.bbox.height / height) / axis.figure.dpi)
 
 
 def data_uri(figure: Figure, raster: bool = False) -> str:

@@ -3,35 +3,51 @@
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection, PolyCollection
+from matplotlib.collections import Collection, PatchCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.tri import Triangulation
 
+from cavitas.core.arrays import Reals
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.milling.hardware import Housing
 from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Span
-from cavitas.plotting.figures import COLORS, METAL, new_panels
+from cavitas.plotting.figures import COLORS, METAL, inches_per_unit, new_panels
 
 
 def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
-    """The part from above, with cavity sizes and iris openings in mm."""
+    """The plan alone, as large as the page allows."""
     stock = making.stock if isinstance(making, Housing) else making.outline
     x0, y0, x1, y1 = stock.bounds
     scale = min(10 / (x1 - x0), 8 / (y1 - y0))
     figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
-    if isinstance(making, Housing):
+    draw_layout(axis, layout, making)
+    return figure
+
+
+def draw_layout(axis: Axes, layout: Layout, making: Housing | Artwork | None = None) -> None:
+    """The part from above, with cavity sizes and iris openings in mm."""
+    if making is None:
+        stock = draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
+    else:
+        stock = making.stock if isinstance(making, Housing) else making.outline
+    x0, y0, x1, y1 = stock.bounds
+    scale = inches_per_unit(axis, x1 - x0, y1 - y0)
+    holes: Reals = np.empty((0, 2))
+    diameter = 0.0
+    if not isinstance(making, Artwork):
         _fill(axis, stock, METAL)
         _walls(axis, layout, "white")
-        holes, diameter = np.reshape(making.screws_mm, (-1, 2)), making.screw.tap_mm
+        if making:
+            holes, diameter = np.reshape(making.screws_mm, (-1, 2)), making.screw.tap_mm
     else:
         _fill(axis, stock, "#e4ecd9")
         _fill(axis, making.top, "#f3d2ae")
         holes, diameter = making.vias_mm, making.via_diameter_mm
-    circles = [Circle(place, diameter / 2) for place in holes.tolist()]
+    circles = [Circle((x, y), diameter / 2) for x, y in holes.tolist()]
     axis.add_collection(PatchCollection(circles, facecolor="white", edgecolor="0.3", linewidth=0.6))
     font = float(np.clip(8 * scale * layout.guide.width_mm, 5, 9))
     for number, cavity in enumerate(layout.cavities, start=1):
@@ -50,7 +66,6 @@ def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
             axis.add_patch(Polygon(corners, fill=False, edgecolor=COLORS[1], linestyle="--"))
     _port_names(axis, layout, "0.1")
     axis.set(xlim=(x0, x1), ylim=(y0, y1), aspect="equal", xlabel="x, mm", ylabel="y, mm")
-    return figure
 
 
 def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figure:
@@ -61,19 +76,26 @@ def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figur
     figure, axes = new_panels(
         scale * width, scale * height, (spare, 0.15, 0.6 + spare, 0.35), columns=len(ports)
     )
-    mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.triangles)
     for axis, port in zip(axes, ports, strict=True):
-        size = np.abs(field.values[:, port])
-        shading = axis.tripcolor(mesh, size / size.max(), shading="gouraud", cmap="magma")
-        _walls(axis, layout, "none")
-        _port_names(axis, layout, "white")
-        title = f"|Ez| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven"
-        axis.set_title(title, fontsize=10, y=1)
-        axis.set(aspect="equal", xmargin=0.002, ymargin=0.002)
-        axis.set_axis_off()
+        shading = draw_field(axis, layout, field, port)
     inch = 1 / (scale * width)
     figure.colorbar(shading, axes[-1].inset_axes((1 + 0.2 * inch, 0, 0.15 * inch, 1)))
     return figure
+
+
+def draw_field(axis: Axes, layout: Layout, field: FieldMap, port: int) -> Collection:
+    """|Ez| against its peak with one port driven, counted from 0. Returns the shading."""
+    mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.triangles)
+    size = np.abs(field.values[:, port])
+    shading = axis.tripcolor(mesh, size / size.max(), shading="gouraud", cmap="magma")
+    _walls(axis, layout, "none")
+    _port_names(axis, layout, "white")
+    axis.set_title(
+        f"|Ez| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven", fontsize=10, y=1
+    )
+    axis.set(aspect="equal", xmargin=0.002, ymargin=0.002)
+    axis.set_axis_off()
+    return shading
 
 
 def _fill(axis: Axes, shape: shapely.Polygon, color: str) -> None:

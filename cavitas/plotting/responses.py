@@ -11,10 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from cavitas.acceptance.passband import Imbalance, Isolation, PhaseError, ReturnLoss
 from cavitas.acceptance.paths import Entry, Paths, entry_name
+from cavitas.acceptance.sampling import within
+from cavitas.acceptance.stopband import Rejection, ZeroDepth, ZeroError
 from cavitas.calibration.tuner import Iteration
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.plotting.figures import COLORS, new_panels
+from cavitas.plotting.masks import draw_masks
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.denormalise import group_delay_ns
 from cavitas.synthesis.target import Target
@@ -29,40 +33,57 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
 
     Colours tell entries apart and line styles tell the networks apart, the first being solid.
     """
-    paths, limits = target.paths, target.limits
-    multiport = bool(paths.isolated or paths.balances)
-    figure, axes = _panels(3.0, rows=1 + multiport, twinned=multiport)
-    edges = target.circuit.band.frequency_ghz([-1, 1])
-    reflections = [(port, port) for port in range(target.circuit.ports)]
-
-    _levels(axes[0], networks, [*reflections, *paths.through], "Match and transmission")
-    axes[0].set_ylim(-limits.return_loss_db - (35 if multiport else 55), 2)
-    _mask(axes[0], edges, -limits.return_loss_db, 0)
-    _levels(axes[1], networks, paths.through, "Passband")
-    first = next(iter(networks.values()))
-    inside = target.in_band(frequencies_ghz(first))
-    levels = np.array([decibels(first.s[inside, out, into]) for out, into in paths.through])
-    levels = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
-    spread = max(float(np.ptp(levels)), 0.1)
-    axes[1].set_ylim(levels.min() - 2 * spread, levels.max() + spread)
-    axes[1].set_xlim(*target.circuit.band.frequency_ghz([-1.5, 1.5]))
-    axes[1].axvspan(*edges, color="0.94", zorder=0)
+    multiport = bool(target.paths.isolated or target.paths.balances)
+    figure, axes = _panels(3.0, rows=2 if multiport else 1, twinned=multiport)
+    draw_response(axes[0], networks, target)
+    draw_passband(axes[1], networks, target)
     if multiport:
-        _levels(axes[2], networks, paths.isolated, "Isolation")
-        axes[2].set_ylim(-80, 0)
-        if limits.isolation_db:
-            _mask(axes[2], edges, -limits.isolation_db, 0)
-        _balance(axes[3], first, target)
+        draw_isolation(axes[2], networks, target)
+        draw_balance(axes[3], next(iter(networks.values())), target)
     _styles_legend(figure, networks)
     return figure
+
+
+def draw_response(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
+    """The reflections and the paths, under the masks of match, rejection and zeros."""
+    reflections = [(port, port) for port in range(target.circuit.ports)]
+    draw_levels(axis, networks, [*reflections, *target.paths.through], "Match and transmission")
+    depth = target.limits.return_loss_db + (35 if target.circuit.ports > 2 else 55)
+    first = next(iter(networks.values()))
+    lowest = draw_masks(
+        axis, target.requirements, (ReturnLoss, Rejection, ZeroError, ZeroDepth), first
+    )
+    axis.set_ylim(min(-depth, lowest - 10), 2)
+
+
+def draw_passband(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
+    """The paths, close up."""
+    draw_levels(axis, networks, target.paths.through, "Passband")
+    first = next(iter(networks.values()))
+    inside = target.in_band(frequencies_ghz(first))
+    levels = np.array([decibels(first.s[inside, *entry]) for entry in target.paths.through])
+    levels = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
+    spread = max(float(np.ptp(levels)), 0.1)
+    axis.set_ylim(levels.min() - 2 * spread, levels.max() + spread)
+    ends = np.array([band.frequency_ghz([-1.5, 1.5]) for band in target.bands])
+    axis.set_xlim(ends.min(), ends.max())
+    for band in target.bands:
+        axis.axvspan(*band.edges_ghz, color="0.94", zorder=0)
+
+
+def draw_isolation(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
+    """The entries that should be nothing, under their mask."""
+    draw_levels(axis, networks, target.paths.isolated, "Isolation")
+    lowest = draw_masks(axis, target.requirements, (Isolation,), next(iter(networks.values())))
+    axis.set_ylim(min(-80, lowest - 10), 0)
 
 
 def overlay_plot(networks: Mapping[str, skrf.Network]) -> Figure:
     """The reflections, and the transmissions from port 1, of data and a fit to it."""
     figure, (left, right) = _panels(3.0)
     ports = range(next(iter(networks.values())).nports)
-    _levels(left, networks, [(port, port) for port in ports], "Reflection")
-    _levels(right, networks, [(port, 0) for port in ports[1:]], "Transmission")
+    draw_levels(left, networks, [(port, port) for port in ports], "Reflection")
+    draw_levels(right, networks, [(port, 0) for port in ports[1:]], "Transmission")
     left.set_ylim(max(left.get_ylim()[0], -50), 1)
     _styles_legend(figure, networks)
     return figure
@@ -76,59 +97,83 @@ def _panels(
     return new_panels(5.5 - left - right, height, (left, 0.55, right, above), rows, 2)
 
 
-def _styles_legend(figure: Figure, names: Iterable[str]) -> None:
+def style_handles(names: Iterable[str]) -> list[Line2D]:
+    """The legend's entries for the networks' line styles."""
     styles = zip(names, _STYLES, strict=False)
-    handles = [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
-    figure.legend(handles=handles, loc="upper center", ncols=3, frameon=False, borderaxespad=0)
+    return [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
+
+
+def _styles_legend(figure: Figure, names: Iterable[str]) -> None:
+    figure.legend(
+        handles=style_handles(names), loc="upper center", ncols=3, frameon=False, borderaxespad=0
+    )
 
 
 def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
     """The phase and the group delay of each path of a circuit."""
     figure, (left, right) = _panels(3.0, above=0.35)
     frequency = circuit.band.frequency_ghz(np.linspace(-1.6, 1.6, 320))
-    s, delays = circuit.network(frequency).s, group_delay_ns(circuit, frequency, paths.through)
-    for entry, delay, color in zip(paths.through, delays.T, cycle(COLORS)):
+    s = circuit.network(frequency).s
+    for entry, color in zip(paths.through, cycle(COLORS)):
         phase = np.angle(s[:, *entry], deg=True)
         phase[np.abs(np.diff(phase, prepend=phase[0])) > 180] = np.nan
         left.plot(frequency, phase, color=color, linewidth=1.2, label=entry_name(entry))
-        right.plot(frequency, delay, color=color, linewidth=1.2, label=entry_name(entry))
     left.set(ylim=(-180, 180), yticks=range(-180, 181, 90))
-    right.set_ylim(0, 1.15 * float(np.percentile(delays, 99)))
-    for axis, title, unit in ((left, "Phase", "degrees"), (right, "Group delay", "ns")):
-        axis.axvspan(*circuit.band.frequency_ghz([-1, 1]), color="0.94", zorder=0)
-        _finish(axis, title, unit, len(paths.through))
+    left.axvspan(*circuit.band.edges_ghz, color="0.94", zorder=0)
+    _finish(left, "Phase", "degrees", len(paths.through))
+    draw_group_delay(right, circuit, paths)
     return figure
+
+
+def draw_group_delay(axis: Axes, circuit: Circuit, paths: Paths) -> None:
+    """That of each path of a circuit."""
+    frequency = circuit.band.frequency_ghz(np.linspace(-1.6, 1.6, 320))
+    delays = group_delay_ns(circuit, frequency, paths.through)
+    for entry, delay, color in zip(paths.through, delays.T, cycle(COLORS)):
+        axis.plot(frequency, delay, color=color, linewidth=1.2, label=entry_name(entry))
+    axis.set_ylim(0, 1.15 * float(np.percentile(delays, 99)))
+    axis.axvspan(*circuit.band.edges_ghz, color="0.94", zorder=0)
+    _finish(axis, "Group delay", "ns", len(paths.through))
 
 
 def convergence_plot(history: Sequence[Iteration]) -> Figure:
     """Return loss and isolation, and the error in the extracted circuit, at each solve."""
     figure, (left, right) = _panels(2.4, above=0.1)
-    numbers = [step.number for step in history]
-    for index, (first, color) in enumerate(zip(history[0].figures, COLORS, strict=False)):
-        if first.floor:
-            values = [step.figures[index].value for step in history]
-            left.plot(numbers, values, "o-", color=color, markersize=4, label=first.label)
-            if first.limit is not None:
-                left.axhline(first.limit, color=color, linestyle="--", linewidth=0.8)
-    left.set(ylabel="dB")
-    left.legend(frameon=False)
-    right.semilogy(
-        numbers, [step.circuit_error for step in history], "o-", color=COLORS[0], markersize=4
-    )
+    draw_convergence(left, history)
+    numbers, errors = zip(*((step.number, step.circuit_error) for step in history), strict=True)
+    right.semilogy(numbers, errors, "o-", color=COLORS[0], markersize=4)
     low, high = right.get_ylim()
     right.set(ylabel="circuit error, rms in S", ylim=(low / 2, 2 * high))
     right.yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
     right.minorticks_off()
-    for axis in (left, right):
-        axis.set_xlabel("whole-part solve")
-        axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axis.grid(alpha=0.3)
+    _by_solve(right)
     return figure
 
 
-def _levels(
+def draw_convergence(axis: Axes, history: Sequence[Iteration]) -> None:
+    """The figures in dB at each solve, with their limits dashed."""
+    numbers = [step.number for step in history]
+    for index, (first, color) in enumerate(zip(history[0].figures, cycle(COLORS))):
+        if first.floor:
+            values = [step.figures[index].value for step in history]
+            axis.plot(numbers, values, "o-", color=color, markersize=4, label=first.label)
+            if first.limit is not None:
+                axis.axhline(first.limit, color=color, linestyle="--", linewidth=0.8)
+    axis.set(ylabel="dB")
+    axis.legend(frameon=False)
+    _by_solve(axis)
+
+
+def _by_solve(axis: Axes) -> None:
+    axis.set_xlabel("whole-part solve")
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axis.grid(alpha=0.3)
+
+
+def draw_levels(
     axis: Axes, networks: Mapping[str, skrf.Network], entries: Sequence[Entry], title: str
 ) -> None:
+    """Entries in dB. Colours tell them apart, and line styles the networks."""
     first = next(iter(networks.values()))
     if len(entries) > _MOST_NAMED:
         # A large part has many entries of one magnitude, and one curve shows them all.
@@ -146,32 +191,38 @@ def _levels(
     _finish(axis, title, "dB", len(entries))
 
 
-def _balance(axis: Axes, network: skrf.Network, target: Target) -> None:
-    frequency = frequencies_ghz(network)
-    near = target.in_band(frequency)
-    phase_axis = axis.twinx()
-    for balance, color in zip(target.paths.balances[:_MOST_BALANCES], cycle(COLORS)):
-        error = network.s[near, *balance.first] / network.s[near, *balance.second] / balance.ratio
-        sign = "−" * (balance.ratio.real < 0)
-        label = f"{sign}{entry_name(balance.first)}/{entry_name(balance.second)}"
-        axis.plot(frequency[near], decibels(error), color=color, linewidth=1.2, label=label)
-        phase_axis.plot(
-            frequency[near], np.angle(error, deg=True), "-.", color=color, linewidth=0.8
-        )
-    for side, limit in ((axis, target.limits.imbalance_db), (phase_axis, target.limits.phase_deg)):
-        reach = max(*np.abs(side.get_ylim()), limit or 0.0, 1e-3)
+def draw_balance(axis: Axes, network: skrf.Network, target: Target) -> None:
+    """The errors in level and, on a second scale, in phase, between the masks of the level."""
+    frequency, phase_axis = frequencies_ghz(network), axis.twinx()
+    count = 0
+    for kind, side, style in ((Imbalance, axis, "-"), (PhaseError, phase_axis, "-.")):
+        own = [each for each in target.applicable if isinstance(each.quantity, kind)]
+        reach, colors = 1e-3, cycle(COLORS)
+        # A kind of part may hold some pairs to a second limit; each is drawn once.
+        for each in {each.range_ghz: each for each in own[::-1]}.values():
+            of = each.quantity
+            assert isinstance(of, Imbalance | PhaseError)
+            near = frequency[within(frequency, each.range_ghz)]
+            errors = each.sizes(frequency, network.s)[0][: len(near), :_MOST_BALANCES]
+            for error, first, second, ratio in zip(
+                errors.T, each.entries, of.against, of.ratios, strict=False
+            ):
+                label = f"{'−' if ratio.real < 0 else ''}{entry_name(first)}/{entry_name(second)}"
+                side.plot(
+                    near,
+                    error,
+                    style,
+                    color=next(colors),
+                    linewidth=1.2 if side is axis else 0.8,
+                    label=label,
+                )
+            reach = np.fmax.reduce(np.abs(errors), axis=None, initial=reach)
+            count = max(count, len(each.entries))
+        reach = max([reach, *(each.limit or 0 for each in own)])
         side.set_ylim(-1.5 * reach, 1.5 * reach)
-    if target.limits.imbalance_db:
-        for sign_of_limit in (-1, 1):
-            limit = sign_of_limit * target.limits.imbalance_db
-            _mask(axis, frequency[near][[0, -1]], limit, sign_of_limit * axis.get_ylim()[1])
+    draw_masks(axis, target.requirements, (Imbalance,), network)
     phase_axis.set_ylabel("degrees (dash-dot)")
-    _finish(axis, "Balance in the band", "dB (solid)", len(target.paths.balances))
-
-
-def _mask(axis: Axes, edges: np.ndarray, limit: float, beyond: float) -> None:
-    axis.fill_between(edges, limit, beyond, color="#d1495b", alpha=0.08, linewidth=0)
-    axis.plot(edges, [limit, limit], color="0.1", linewidth=1.5)
+    _finish(axis, "Balance in the band", "dB (solid)", count)
 
 
 def _finish(axis: Axes, title: str, unit: str, curves: int) -> None:

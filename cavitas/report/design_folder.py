@@ -40,7 +40,16 @@ def verdict(design: Design) -> str:
 
 
 def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = plot_here) -> None:
-    """Write every file of a design, or none."""
+    """Write every file of a design, or none; `load_part` has an example.
+
+    Args:
+        design: From `design`.
+        folder: Made if need be. Only the files of an earlier design or circuit are replaced.
+        plotter: What draws the report's plots; by default this process.
+
+    Raises:
+        InputError: The folder cannot be written, or someone else's file is in the way.
+    """
     images = plotter(design)
     part, check = design.part, design.verification
     layout, circuit = part.layout, part.circuit

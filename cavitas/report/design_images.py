@@ -10,14 +10,10 @@ from cavitas.plotting.responses import convergence_plot, response_plot
 def design_images(design: Design) -> dict[str, str]:
     """Each image as a `data:` address, by its name in the template."""
     layout, circuit, target = design.part.layout, design.part.circuit, design.target
-    ideal = circuit.network(circuit.band.sweep_ghz())
-    curves = {f"part ({design.judged_by})": design.response, "circuit": ideal}
-    if design.verification:
-        curves["openEMS, extrapolated"] = design.verification.fdtd.network
     # A second, isolated input shows the other half of a multiport's behaviour.
     driven = (0, *[out for out, into in target.paths.isolated if into == 0][:1])
     images = {
-        "response": data_uri(response_plot(curves, target)),
+        "response": data_uri(response_plot(design.curves, target)),
         "circuit": data_uri(coupling_diagram(circuit)),
         "layout": data_uri(layout_plot(layout, design.housing)),
         "field": data_uri(field_plot(layout, design.field, driven), raster=True),

@@ -43,7 +43,14 @@ def extraction_verdict(found: Extraction) -> str:
 def save_extraction(
     found: Extraction, data: skrf.Network, folder: str | PathLike[str], title: str = "extraction"
 ) -> None:
-    """Write circuit.s2p and both reports."""
+    """Write circuit.s2p and both reports; see `extract`.
+
+    Args:
+        found: From `extract`.
+        data: The network that it was fitted to.
+        folder: Made if need be. Only the files of an earlier extraction or circuit are replaced.
+        title: The heading of the page.
+    """
     circuit = found.circuit
     ideal = circuit.network(circuit.band.sweep_ghz())
     names = [tuple(map(circuit.node_name, pair)) for pair in found.parasitics]
@@ -83,7 +90,13 @@ def save_extraction(
 def save_comparison(
     found: Comparison, folder: str | PathLike[str], notes: tuple[str, ...] = ()
 ) -> None:
-    """Write measured.sNp, both reports and, after a fit, the corrected spec."""
+    """Write measured.sNp, both reports and, after a fit, the corrected spec; see `compare`.
+
+    Args:
+        found: From `compare`.
+        folder: Made if need be. Only the files of an earlier comparison or circuit are replaced.
+        notes: More warnings for the page, such as those of the `Measurement`.
+    """
     circuit, warnings = found.part.circuit, [*notes, *found.warnings]
     curves = {
         "measured": _near(found.measured, circuit.band, 5),

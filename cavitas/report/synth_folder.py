@@ -56,7 +56,19 @@ def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
 
 
 def save_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> bool:
-    """Write circuit.sNp and both reports. Returns whether the circuit meets the spec."""
+    """Write circuit.sNp and both reports, and say whether the circuit meets the spec.
+
+    Args:
+        spec: Whose limits to judge by.
+        circuit: From `synthesize`.
+        folder: Made if need be. Only an earlier circuit's files are replaced.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["filter"])
+        >>> cavitas.save_circuit(spec, cavitas.synthesize(spec), "out")
+        True
+    """
     return write_circuit(spec, circuit, folder).met
 
 

@@ -4,16 +4,20 @@ from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from cavitas.io.folders import staged_folder
 from cavitas.pipeline.tolerances import ToleranceStudy
-from cavitas.plotting.figures import COLORS, data_uri, new_figure
+from cavitas.plotting.figures import data_uri
+from cavitas.plotting.scatter import tolerance_plot
 from cavitas.report.pages import circuit_caption, versions, write_report
 
 
 def save_tolerance(study: ToleranceStudy, folder: str | PathLike[str]) -> None:
-    """Write both reports."""
+    """Write report.html and report.json for a tolerance study; see `tolerance`.
+
+    Args:
+        study: From `tolerance`.
+        folder: Made if need be. Only an earlier study's files are replaced.
+    """
     data = {
         "yield": study.yield_,
         "not_judged": [{"key": each.key, "reason": each.reason} for each in study.not_judged],
@@ -30,20 +34,8 @@ def save_tolerance(study: ToleranceStudy, folder: str | PathLike[str]) -> None:
     page = {"title": "Tolerances", "subtitle": circuit_caption(study.target.circuit)}
     with staged_folder(Path(folder), "tolerance") as stage:
         write_report(
-            stage, "tolerance", data, {**page, "study": study, "image": data_uri(_plot(study))}
+            stage,
+            "tolerance",
+            data,
+            {**page, "study": study, "image": data_uri(tolerance_plot(study))},
         )
-
-
-def _plot(study: ToleranceStudy) -> Figure:
-    figure = new_figure(11, 3.8)
-    left, right = figure.subplots(1, 2)
-    matches = study.return_losses_db
-    left.hist(matches, bins=50, range=(matches.min() - 0.1, matches.max() + 0.1), color=COLORS[0])
-    left.axvline(study.target.limits.return_loss_db, color=COLORS[1])
-    left.set(xlabel="worst return loss, dB", ylabel="samples")
-    worst = study.sensitivities[:12][::-1]
-    right.barh(
-        [each.name for each in worst], [each.return_loss_lost_db for each in worst], color=COLORS[0]
-    )
-    right.set(xlabel="return loss lost at 1 σ, dB")
-    return figure

@@ -29,7 +29,19 @@ _EXPECTED = {
 
 
 def load_spec(path: str | PathLike[str]) -> Spec:
-    """Read a spec file. Raises `InputError` if it is not a valid spec."""
+    """Read a spec file.
+
+    Args:
+        path: TOML, of up to 1 MB.
+
+    Raises:
+        InputError: It is not a valid spec. The message names the file, the key and the cause.
+
+    Example:
+        >>> import cavitas
+        >>> cavitas.load_spec(cavitas.write_example("four_port"))
+        <Spec: four_port, 11 GHz, 150 MHz, WR75>
+    """
     tables = read_tables(path)
     if "sweep" in tables:
         raise InputError(f"{path}: [sweep]: is for `cavitas batch`")
@@ -68,7 +80,17 @@ def find_key(name: str, tables: Mapping[str, Any], source: str) -> tuple[str, ..
 
 
 def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:
-    """Make a spec from nested dictionaries laid out like the TOML file."""
+    """Make a spec from nested dictionaries laid out like the TOML file.
+
+    Args:
+        tables: The tables by name.
+        source: What messages call the spec. Files that it names lie relative to this.
+
+    Example:
+        >>> response = {"center_ghz": 9.4, "bandwidth_mhz": 200, "return_loss_db": 22}
+        >>> parse_spec({"response": response, "topology": {"order": 5}, "waveguide": {"size": "WR90"}})
+        <Spec: filter, 9.4 GHz, 200 MHz, WR90>
+    """
     try:
         spec = Spec.model_validate(tables)
     except ValidationError as error:

@@ -14,20 +14,31 @@ Zeros = Annotated[tuple[StrictFloat, ...], Field(max_length=20)]
 class RejectionPoint(Table):
     """At this frequency every path must be this far under its passband."""
 
-    frequency_ghz: StrictFloat
-    level_db: Annotated[StrictFloat, Field(gt=0, le=200)]
+    frequency_ghz: StrictFloat = Field(description="Outside the band")
+    level_db: Annotated[StrictFloat, Field(gt=0, le=200)] = Field(
+        description="How far each path is under its own peak in the band"
+    )
 
 
 class Response(Table):
     """The filter response of every path. A complex zero [σ, ω] is the pair s = ±σ + jω."""
 
-    center_ghz: StrictFloat
-    bandwidth_mhz: StrictFloat
-    return_loss_db: ReturnLoss
-    zeros_ghz: Zeros = ()
-    complex_zeros: Annotated[tuple[tuple[StrictFloat, StrictFloat], ...], Field(max_length=10)] = ()
-    rejection: Annotated[tuple[RejectionPoint, ...], Field(max_length=100)] = ()
-    unloaded_q: Annotated[StrictFloat, Field(ge=10, le=1e9)] | None = None
+    center_ghz: StrictFloat = Field(description="The geometric mean of the band's edges")
+    bandwidth_mhz: StrictFloat = Field(description="The width of the equiripple band")
+    return_loss_db: ReturnLoss = Field(description="Of the prototype")
+    zeros_ghz: Zeros = Field(default=(), description="Transmission zeros, outside the band")
+    complex_zeros: Annotated[tuple[tuple[StrictFloat, StrictFloat], ...], Field(max_length=10)] = (
+        Field(
+            default=(), description="Pairs [σ, ω] in half bandwidths, which flatten the group delay"
+        )
+    )
+    rejection: Annotated[tuple[RejectionPoint, ...], Field(max_length=100)] = Field(
+        default=(),
+        description="Points that every path must reject; they find the order if none is given",
+    )
+    unloaded_q: Annotated[StrictFloat, Field(ge=10, le=1e9)] | None = Field(
+        default=None, description="Makes the circuit of synth lossy"
+    )
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -59,10 +70,25 @@ class Response(Table):
 class Accept(Table):
     """The limits that the part is judged by."""
 
-    return_loss_db: Annotated[StrictFloat, Field(gt=0, le=60)] | None = None
-    isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = None
-    imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = None
-    phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = None
-    zero_error_mhz: Annotated[StrictFloat, Field(gt=0)] | None = None
-    zero_depth_db: Annotated[StrictFloat, Field(gt=0, le=150)] | None = None
-    level_error_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = None
+    return_loss_db: Annotated[StrictFloat, Field(gt=0, le=60)] | None = Field(
+        default=None, description="At every port; by default 1 dB under the poorest prototype"
+    )
+    isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = Field(
+        default=None, description="Between all ports that no path joins"
+    )
+    imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = Field(
+        default=None, description="Between two paths that share a port, against their stated split"
+    )
+    phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = Field(
+        default=None, description="Between two paths that share a port, against their stated phases"
+    )
+    zero_error_mhz: Annotated[StrictFloat, Field(gt=0)] | None = Field(
+        default=None,
+        description="How far each dip may be from its zero; by default 3 % of the bandwidth",
+    )
+    zero_depth_db: Annotated[StrictFloat, Field(gt=0, le=150)] | None = Field(
+        default=None, description="How deep each dip must be"
+    )
+    level_error_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = Field(
+        default=None, description="How far a path's share of the power may be from its stated level"
+    )

@@ -35,16 +35,33 @@ SUBSTRATES = {
 class Siw(Table):
     """The board. `width_mm` is the spacing of the feeds' via rows."""
 
-    substrate: Annotated[str, one_of(SUBSTRATES)] | None = None
-    permittivity: Annotated[StrictFloat, Field(ge=1, le=30)] | None = None
-    loss_tangent: Annotated[StrictFloat, Field(ge=0, le=0.05)] | None = None
-    height_mm: StrictFloat
-    copper_um: StrictFloat = 35.0
-    conductivity_s_per_m: StrictFloat = METALS_S_PER_M["copper"]
-    via_diameter_mm: StrictFloat | None = None
-    via_pitch_mm: StrictFloat | None = None
-    min_web_mm: StrictFloat | None = None
-    width_mm: StrictFloat | None = None
+    substrate: Annotated[str, one_of(SUBSTRATES)] | None = Field(
+        default=None, description="A laminate by name"
+    )
+    permittivity: Annotated[StrictFloat, Field(ge=1, le=30)] | None = Field(
+        default=None, description="Overrides the substrate's"
+    )
+    loss_tangent: Annotated[StrictFloat, Field(ge=0, le=0.05)] | None = Field(
+        default=None, description="Overrides the substrate's"
+    )
+    height_mm: StrictFloat = Field(description="The thickness of the substrate")
+    copper_um: StrictFloat = Field(default=35.0, description="The thickness of the copper")
+    conductivity_s_per_m: StrictFloat = Field(
+        default=METALS_S_PER_M["copper"], description="Of the copper; lower it for a rough foil"
+    )
+    via_diameter_mm: StrictFloat | None = Field(
+        default=None, description="The drill: the field sees the outside of the plating"
+    )
+    via_pitch_mm: StrictFloat | None = Field(
+        default=None, description="The largest pitch in any wall"
+    )
+    min_web_mm: StrictFloat | None = Field(
+        default=None, description="The least substrate between two drills"
+    )
+    width_mm: StrictFloat | None = Field(
+        default=None,
+        description="The spacing of the feeds' via rows; by default the centre is at 1.45 times cutoff",
+    )
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:

@@ -16,14 +16,30 @@ from cavitas.spec.topology import MAX_ORDER, Custom, Topology
 class Waveguide(Table):
     """The metal guide, and how it is milled."""
 
-    size: Annotated[str, one_of(SIZES_MM)] | None = None
-    width_mm: StrictFloat | None = None
-    height_mm: StrictFloat | None = None
-    wall_mm: StrictFloat | None = None
-    cutter_radius_mm: Annotated[StrictFloat, Field(ge=0)] | None = None
-    cutter_offset_mm: StrictFloat | None = None
-    conductivity_s_per_m: StrictFloat | None = None
-    metal: Annotated[str, one_of(METALS_S_PER_M)] | None = None
+    size: Annotated[str, one_of(SIZES_MM)] | None = Field(
+        default=None, description="A standard size, such as WR75"
+    )
+    width_mm: StrictFloat | None = Field(
+        default=None, description="The inside width, in place of size"
+    )
+    height_mm: StrictFloat | None = Field(
+        default=None, description="The inside height, in place of size"
+    )
+    wall_mm: StrictFloat | None = Field(
+        default=None, description="The thickness of the irises; by default a tenth of the width"
+    )
+    cutter_radius_mm: Annotated[StrictFloat, Field(ge=0)] | None = Field(
+        default=None, description="0 gives sharp corners; by default a twentieth of the width"
+    )
+    cutter_offset_mm: StrictFloat | None = Field(
+        default=None, description="How far the cutter is known to run wide"
+    )
+    conductivity_s_per_m: StrictFloat | None = Field(
+        default=None, description="Of the walls, in place of metal"
+    )
+    metal: Annotated[str, one_of(METALS_S_PER_M)] | None = Field(
+        default=None, description="By default aluminium"
+    )
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -73,9 +89,15 @@ class Waveguide(Table):
 class Dimensions(Table):
     """An in-line filter that already exists. Lengths are face to face."""
 
-    iris_openings_mm: tuple[StrictFloat, ...]
-    cavity_lengths_mm: Annotated[tuple[StrictFloat, ...], Field(min_length=1, max_length=MAX_ORDER)]
-    feed_length_mm: StrictFloat | None = None
+    iris_openings_mm: tuple[StrictFloat, ...] = Field(
+        description="From port 1 on; one more than there are cavities"
+    )
+    cavity_lengths_mm: Annotated[
+        tuple[StrictFloat, ...], Field(min_length=1, max_length=MAX_ORDER)
+    ] = Field(description="Face to face")
+    feed_length_mm: StrictFloat | None = Field(
+        default=None, description="From each port to its iris"
+    )
 
     @model_validator(mode="after")
     def _counts(self) -> Self:
@@ -93,11 +115,21 @@ class PortPlane(Table):
     With a taper it lies across a microstrip of `width_mm`, which widens inward from there.
     """
 
-    center_mm: tuple[StrictFloat, StrictFloat]
-    normal: tuple[StrictFloat, StrictFloat]
-    width_mm: Annotated[StrictFloat, Field(ge=0.2, le=1000)] | None = None
-    taper_length_mm: Annotated[StrictFloat, Field(ge=0.1, le=1000)] | None = None
-    taper_width_mm: Annotated[StrictFloat, Field(ge=0.1, le=1000)] | None = None
+    center_mm: tuple[StrictFloat, StrictFloat] = Field(
+        description="The middle of the port, as [x, y]"
+    )
+    normal: tuple[StrictFloat, StrictFloat] = Field(
+        description="The direction out of the part, as [x, y]"
+    )
+    width_mm: Annotated[StrictFloat, Field(ge=0.2, le=1000)] | None = Field(
+        default=None, description="Of the guide, or its equivalent, or the microstrip"
+    )
+    taper_length_mm: Annotated[StrictFloat, Field(ge=0.1, le=1000)] | None = Field(
+        default=None, description="Of a microstrip taper that starts here"
+    )
+    taper_width_mm: Annotated[StrictFloat, Field(ge=0.1, le=1000)] | None = Field(
+        default=None, description="At the taper's wide end"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -112,11 +144,19 @@ class PortPlane(Table):
 class Geometry(Table):
     """A user's own shape: a board's `vias` (CSV or Excellon), or a waveguide's `outline` (DXF)."""
 
-    vias: str | None = None
-    outline: str | None = None
-    layer: str | None = None
-    units: Annotated[str, one_of(["mm", "inch", "mil"])] | None = None
-    ports: Annotated[tuple[PortPlane, ...], Field(min_length=1, max_length=32)]
+    vias: str | None = Field(
+        default=None, description="A CSV or Excellon file, relative to the spec"
+    )
+    outline: str | None = Field(default=None, description="A DXF file, relative to the spec")
+    layer: str | None = Field(
+        default=None, description="Of the DXF; by default CAVITY if there is one, else all"
+    )
+    units: Annotated[str, one_of(["mm", "inch", "mil"])] | None = Field(
+        default=None, description="For a file that does not say"
+    )
+    ports: Annotated[tuple[PortPlane, ...], Field(min_length=1, max_length=32)] = Field(
+        description="In the order of the S-parameters"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -52,16 +52,34 @@ _SECTIONS = (
 class Topology(Table):
     """Which circuit, and how it is laid out."""
 
-    kind: Annotated[str, one_of(KIND_KEYS)] = "filter"
-    order: Order | None = None
-    feed: Annotated[str, one_of(["side_wall", "top_wall"])] = "side_wall"
-    section: Annotated[str, one_of(_SECTIONS)] | None = None
-    section_starts: tuple[StrictInt, ...] | None = None
-    split_db: Annotated[StrictFloat, Field(ge=0.01, le=30)] | None = None
-    negative: Annotated[str, one_of(["1-2", "1-4", "2-3", "3-4"])] | None = None
-    outputs: Literal[4, 8, 16] | None = None
-    side_order: Order | None = None
-    side_return_loss_db: ReturnLoss | None = None
+    kind: Annotated[str, one_of(KIND_KEYS)] = Field(
+        default="filter", description="The kind of part"
+    )
+    order: Order | None = Field(default=None, description="The number of resonators on each path")
+    feed: Annotated[str, one_of(["side_wall", "top_wall"])] = Field(
+        default="side_wall", description="How a port enters a TE201 cavity"
+    )
+    section: Annotated[str, one_of(_SECTIONS)] | None = Field(
+        default=None, description="How the zeros are made"
+    )
+    section_starts: tuple[StrictInt, ...] | None = Field(
+        default=None, description="The first node of each cascaded section; 0 is the source"
+    )
+    split_db: Annotated[StrictFloat, Field(ge=0.01, le=30)] | None = Field(
+        default=None, description="Four-port: the level of S21 and S43; by default an equal split"
+    )
+    negative: Annotated[str, one_of(["1-2", "1-4", "2-3", "3-4"])] | None = Field(
+        default=None, description="Four-port: the ports of the inverted path; by default 2-3"
+    )
+    outputs: Literal[4, 8, 16] | None = Field(
+        default=None, description="Divider: the number of outputs"
+    )
+    side_order: Order | None = Field(
+        default=None, description="Trees: the order of the paths from the last level's side ports"
+    )
+    side_return_loss_db: ReturnLoss | None = Field(
+        default=None, description="Trees: the return loss of those paths' prototype"
+    )
 
     @model_validator(mode="after")
     def _fits_the_kind(self) -> Self:
@@ -75,9 +93,11 @@ class Topology(Table):
 class Coupling(Table):
     """Written [first, second] if it is free, and [first, second, value] if it is fixed."""
 
-    first: Name
-    second: Name
-    value: Annotated[StrictFloat, Field(ge=-1000, le=1000)] | None = None
+    first: Name = Field(description="A node or port")
+    second: Name = Field(description="Another, or the same for a resonance")
+    value: Annotated[StrictFloat, Field(ge=-1000, le=1000)] | None = Field(
+        default=None, description="The entry of M, if it is fixed"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -94,12 +114,18 @@ class Coupling(Table):
 class Path(Table):
     """A goal for the path between two ports. What it leaves out comes from [response]."""
 
-    ports: tuple[Name, Name]
-    level_db: Annotated[StrictFloat, Field(ge=0, le=30)] = 0.0
-    phase_deg: Literal[0, 180] | None = None
-    order: Order | None = None
-    return_loss_db: ReturnLoss | None = None
-    zeros_ghz: Zeros | None = None
+    ports: tuple[Name, Name] = Field(description="Its input and its output")
+    level_db: Annotated[StrictFloat, Field(ge=0, le=30)] = Field(
+        default=0.0, description="How far it is under full transmission"
+    )
+    phase_deg: Literal[0, 180] | None = Field(
+        default=None, description="Against the other paths with the same response"
+    )
+    order: Order | None = Field(default=None, description="By default that of [topology]")
+    return_loss_db: ReturnLoss | None = Field(
+        default=None, description="By default that of [response]"
+    )
+    zeros_ghz: Zeros | None = Field(default=None, description="By default those of [response]")
 
     @property
     def stated_level_db(self) -> float | None:
@@ -116,22 +142,34 @@ class Path(Table):
 class Place(Table):
     """Roughly where a cavity or a port lies. `mode` counts half waves along x and y."""
 
-    name: Name
-    center_mm: tuple[StrictFloat, StrictFloat]
-    mode: tuple[HalfWaves, HalfWaves] = (1, 1)
-    size_mm: tuple[Side, Side] | None = None
+    name: Name = Field(description="A node or port")
+    center_mm: tuple[StrictFloat, StrictFloat] = Field(description="Roughly, as [x, y]")
+    mode: tuple[HalfWaves, HalfWaves] = Field(
+        default=(1, 1), description="Half waves along x and y"
+    )
+    size_mm: tuple[Side, Side] | None = Field(default=None, description="Roughly, along x and y")
 
 
 class Custom(Table):
     """A circuit that the user draws."""
 
-    ports: Annotated[tuple[Name, ...], Field(min_length=2, max_length=MAX_CUSTOM_PORTS)]
-    resonators: Annotated[tuple[Name, ...], Field(min_length=1)]
-    non_resonant: tuple[Name, ...] = ()
-    couplings: Annotated[tuple[Coupling, ...], Field(max_length=4 * MAX_CUSTOM_NODES)]
-    paths: Annotated[tuple[Path, ...], Field(max_length=MAX_CUSTOM_NODES)] = ()
-    isolated: Annotated[tuple[tuple[Name, Name], ...], Field(max_length=MAX_CUSTOM_PORTS**2)] = ()
-    plan: tuple[Place, ...] = ()
+    ports: Annotated[tuple[Name, ...], Field(min_length=2, max_length=MAX_CUSTOM_PORTS)] = Field(
+        description="Their names, in the order of the S-parameters"
+    )
+    resonators: Annotated[tuple[Name, ...], Field(min_length=1)] = Field(description="Their names")
+    non_resonant: tuple[Name, ...] = Field(
+        default=(), description="The names of nodes that do not resonate"
+    )
+    couplings: Annotated[tuple[Coupling, ...], Field(max_length=4 * MAX_CUSTOM_NODES)] = Field(
+        description="Each as [node, node], or [node, node, value] if it is fixed"
+    )
+    paths: Annotated[tuple[Path, ...], Field(max_length=MAX_CUSTOM_NODES)] = Field(
+        default=(), description="What each path should do"
+    )
+    isolated: Annotated[tuple[tuple[Name, Name], ...], Field(max_length=MAX_CUSTOM_PORTS**2)] = (
+        Field(default=(), description="Pairs of ports that should be isolated")
+    )
+    plan: tuple[Place, ...] = Field(default=(), description="A rough place for every port and node")
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -33,10 +33,21 @@ def four_port_block(return_loss_db: float, band: Band) -> Circuit:
 def four_port(
     two_port: Circuit, split_db: float = EQUAL_SPLIT_DB, negative: str = "2-3"
 ) -> Circuit:
-    """The four-port whose paths have the response of `two_port`.
+    """The four-port whose paths have the response of a filter.
 
-    Ports 1 and 3 are copies of its port 1. S21 and S43 are `split_db` down, and S41 and S23 take
-    the rest. Resonators 1 to 4 are the ring; those further out follow, port by port.
+    See Rosenberg, Salehi, Amari and Bornemann, IEEE Trans. MTT, 2014.
+
+    Ports 1 and 3 are copies of the filter's port 1. Resonators 1 to 4 are the ring; those further
+    out follow, port by port.
+
+    Args:
+        two_port: A filter that one coupling cuts in two.
+        split_db: How far S21 and S43 are down. S41 and S23 take the rest.
+        negative: The ports of the inverted path: "1-2", "1-4", "2-3" or "3-4".
+
+    Example:
+        >>> four_port(chebyshev_filter(2, 26, Band(11, 150)))
+        <Circuit: 4 ports, 4 resonators, 11 GHz, 150 MHz>
     """
     (near, far), source_side = _cut(two_port)
     builder = Builder(4)

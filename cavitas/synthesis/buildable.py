@@ -12,9 +12,13 @@ from cavitas.core.errors import SpecError
 from cavitas.synthesis.circuit import Circuit
 
 _DETUNING = 12.0
-_STRONGEST_K = 0.055
+"""In half bandwidths: so far off, a cavity's reactance is nearly constant across the band."""
+
+_STRONGEST_K, _LOWEST_QE = 0.055, 13.0
+"""About the strongest couplings that an iris gives, between cavities and to a port."""
+
 _FAINTEST_K = 3e-4
-_LOWEST_QE = 13.0
+"""A weaker coupling needs an iris too narrow for a cutter."""
 
 
 def buildable(circuit: Circuit) -> Circuit:

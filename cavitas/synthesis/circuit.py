@@ -29,7 +29,18 @@ class Circuit:
 
         A = M + ΩU − jR − j·diag(f0/(BW·Q)),    S = I + 2j·A⁻¹ over the ports.
 
-    A resonator on its own resonates at Ω = −M_ii. `unloaded_q` is None where a node has no loss.
+    Attributes:
+        ports: How many of the nodes are ports.
+        matrix: M. A resonator on its own resonates at Ω = −M_ii.
+        resonant: For each node, whether it is a resonator.
+        unloaded_q: For each node; None where it has no loss.
+        band: What maps frequency to Ω.
+
+    Example:
+        >>> matrix = np.array([[0, 0, 1], [0, 0, 1], [1, 1, 0]])
+        >>> cavity = Circuit.of_resonators(2, matrix, Band(11, 150))
+        >>> cavity.network([11.0]).s_mag[0].round(6).tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
     """
 
     ports: int

@@ -24,7 +24,14 @@ from cavitas.synthesis.chebyshev import ripple_factor
 class Prototype:
     """An equiripple response over −1 ≤ Ω ≤ 1 with the given finite transmission zeros.
 
-    Zeros are values of Ω. Complex ones come in conjugate pairs, and both are listed.
+    Attributes:
+        order: The number of resonators.
+        return_loss_db: At the ripple's peaks.
+        zeros: Values of Ω. Complex ones come in conjugate pairs, and both are listed.
+
+    Example:
+        >>> Prototype(4, 20, zeros=(1.5,)).transmitted_power([1.0, 1.5]).round(3).tolist()
+        [0.99, 0.0]
     """
 
     order: int
@@ -129,7 +136,18 @@ def smallest_order(
     rejection: Sequence[tuple[float, float]],
     least: int = 1,
 ) -> int:
-    """The lowest order, from `least` up, that is down by each (Ω, dB) of `rejection`."""
+    """The lowest order of a prototype that has the wanted rejection.
+
+    Args:
+        return_loss_db: Of the prototype.
+        zeros: Its transmission zeros, as values of Ω.
+        rejection: Pairs of Ω and the dB that it must be down there.
+        least: The order to start from.
+
+    Example:
+        >>> smallest_order(20, zeros=(), rejection=[(2.0, 40)])
+        6
+    """
     omega, wanted = np.transpose(rejection)
     for order in range(max(least, len(zeros), 1), MAX_ORDER + 1):
         power = Prototype(order, return_loss_db, tuple(zeros)).transmitted_power(omega)

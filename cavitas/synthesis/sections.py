@@ -21,7 +21,22 @@ _Zeros = tuple[complex, ...]
 def filter_circuit(
     prototype: Prototype, band: Band, section: str = "folded", starts: Sequence[int] = ()
 ) -> Circuit:
-    """The two-port in a form named as in a spec. Cascaded sections begin at the nodes `starts`."""
+    """The two-port that has a prototype's response, in a form that can be built.
+
+    The folded form is Cameron's (IEEE Trans. MTT, 2003).
+
+    Args:
+        prototype: The order, return loss and zeros.
+        band: The equiripple band.
+        section: "folded", "transversal", "lattice", "triplets", "quadruplets", "doublet" or
+            "extracted_pole".
+        starts: The first node of each cascaded section; 0 is the source.
+
+    Example:
+        >>> circuit = filter_circuit(Prototype(3, 22, zeros=(2.0,)), Band(11, 150), "triplets")
+        >>> [tuple(map(circuit.node_name, pair)) for pair in circuit.couplings]
+        [('P1', '1'), ('P2', '3'), ('1', '2'), ('1', '3'), ('2', '3')]
+    """
     if starts and section not in ("triplets", "quadruplets", "doublet"):
         raise SpecError(f"topology.section_starts: a {section} filter has no cascaded sections")
     if section == "extracted_pole":

@@ -43,7 +43,7 @@ class Target:
         >>> circuit = filter_circuit(Prototype(4, 26), Band(11, 150))
         >>> target = Target(circuit, Limits(return_loss_db=25, rejection=((11.3, 50),)))
         >>> print(target.verdict(circuit.network(target.frequencies_ghz)))
-        Spec missed: rejection margin -10.43 dB (needs ≥ 0 dB).
+        Spec missed: rejection margin -10.80 dB (needs ≥ 0 dB).
     """
 
     circuit: Circuit

@@ -30,8 +30,19 @@ def eight_port(
 ) -> Circuit:
     """Ports 1 and 2 each feed ports 3 to 6; port 7 feeds 3 and 4, and port 8 feeds 5 and 6.
 
-    The 6 dB paths have `order`, and the 3 dB paths `side_order`. If the two are equal, every
-    port has the prototype's match, and every isolation is exact.
+    See Rosenberg, Salehi, Amari and Bornemann, IEEE Trans. MTT, 2014.
+
+    Args:
+        return_loss_db: Of the prototype of the 6 dB paths.
+        band: The equiripple band.
+        order: Of the 6 dB paths; 4 or more.
+        side_order: Of the 3 dB paths. If it equals `order`, every port has the prototype's match,
+            and every isolation is exact.
+        side_return_loss_db: Of their prototype; by default one with nearly the same port coupling.
+
+    Example:
+        >>> eight_port(26, Band(11, 400))
+        <Circuit: 8 ports, 16 resonators, 11 GHz, 400 MHz>
     """
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
     return _tree(band, (order, return_loss_db), side, *EIGHT_PORT_PORTS)
@@ -47,8 +58,19 @@ def divider(
 ) -> Circuit:
     """Port 1 feeds the next `outputs` ports in phase. The rest take loads, block by block.
 
-    Each level of blocks adds two to the order. The load branches repeat the filter before their
-    block, which makes the isolation exact; `side_order` shortens those of the last level.
+    The load branches repeat the filter before their block, which makes the isolation exact.
+
+    Args:
+        outputs: 4, 8 or 16.
+        return_loss_db: Of the prototype.
+        band: The equiripple band.
+        order: Of each path; by default the least, which is two for each level of blocks.
+        side_order: Shortens the load branches of the last level.
+        side_return_loss_db: Of their prototype; by default one with nearly the same port coupling.
+
+    Example:
+        >>> divider(4, 23, Band(11, 200))
+        <Circuit: 8 ports, 16 resonators, 11 GHz, 200 MHz>
     """
     order = order or 2 * int(math.log2(outputs))
     side_order = side_order or order

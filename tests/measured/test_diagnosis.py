@@ -1,6 +1,7 @@
 """`extract` and `compare`, on responses whose faults are known."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -121,6 +122,7 @@ def test_four_port_with_unmeasured_pairs(four_port_folder, tmp_path):
         pytest.approx(-50, abs=4),
     )
     assert "isolation_db" not in [figure.key for figure in found.figures]
+    assert "isolation (S31, S42 not measured)" in str(found.verdict)
     cavitas.save_comparison(found, tmp_path)
     assert "nan" in (tmp_path / "measured.s4p").read_text()
 
@@ -189,3 +191,32 @@ def test_larger_drill_is_recovered_from_another_solvers_response(tmp_path):
     )
     assert "cannot be told apart" in both.warnings[0]
     assert both.fit["via_diameter_mm"].sigma > 3 * fit["sigma"]
+
+
+@pytest.mark.parametrize(
+    ("points", "rejection", "words"),
+    [
+        (201, [], "Spec met by the measured part."),
+        (
+            21,
+            [],
+            "not fully judged by the measured part: return loss (the sweep has steps of 30 MHz",
+        ),
+        (
+            201,
+            [{"frequency_ghz": 12.0, "level_db": 40.0}],
+            "rejection margin (12 GHz is outside the sweep",
+        ),
+    ],
+)
+def test_compare_says_what_it_could_not_judge(points, rejection, words, filter_folder, tmp_path):
+    folder = shutil.copytree(filter_folder, tmp_path / "design")
+    stored = json.loads((folder / "design.json").read_text())
+    stored["spec"]["response"]["rejection"] = rejection
+    (folder / "design.json").write_text(json.dumps(stored))
+    data = cavitas.simulate(cavitas.load_part(folder), "fem", 10.7, 11.3, points)
+    cavitas.save_network(data, tmp_path / "dut.s2p")
+    done = run_cli("compare", folder, tmp_path / "dut.s2p", "-o", tmp_path / "out")
+    report, met = json.loads((tmp_path / "out" / "report.json").read_text()), "Spec met" in words
+    assert (done.returncode, report["met"], not report["not_judged"]) == (1 - met, met, met)
+    assert words in done.stdout and words in (tmp_path / "out" / "report.html").read_text()

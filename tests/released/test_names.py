@@ -3,6 +3,8 @@
 import importlib
 import inspect
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -55,3 +57,35 @@ def test_command_keeps_its_arguments_and_flags(command):
     now, released = json.loads(json.dumps(flags()[command])), pinned("command")[command]
     assert [each for each in now if each in released] == released
     assert all(each[-1] != "required" for each in now if each not in released)
+
+
+def test_former_keywords_and_attributes_give_the_same_results():
+    from cavitas.geometry.floor_plans import inline_filter
+    from cavitas.guide import Guide
+
+    from cavitas.em_runner.fem.planar import PlanarFem
+    from cavitas.geometry.layout import Opening
+
+    layout = inline_filter(Guide(19.05, 9.525, 2.0), [8.0, 8.0], [17.3], 25)
+    assert layout.openings[0] == Opening(**vars(layout.openings[0]))
+    assert (layout.knobs, layout.rooms) == (layout.variables, layout.regions)
+    assert PlanarFem().solve(layout, [11.0], knobs=layout.knobs).derivatives.shape == (2, 1, 2, 2)
+
+
+def test_old_paths_import_in_every_form_in_a_new_process():
+    script = """
+import sys, cavitas
+assert "numpy" not in sys.modules
+assert cavitas.errors.InputError is cavitas.InputError
+from cavitas import topologies, own_shapes
+from cavitas.calibration import figures
+from cavitas.calibration.figures import *
+from cavitas.own_shapes.via_lists import read_vias
+import cavitas.geometry.vias as vias
+from cavitas.geometry.drawing import draw
+from cavitas.pipeline import Progress, verified
+assert figures.Target is Target is cavitas.Target
+assert vias is sys.modules["cavitas.geometry.drawing.vias"]
+assert not hasattr(figures, "nothing") and not hasattr(cavitas.pipeline, "nothing")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

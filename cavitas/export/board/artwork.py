@@ -33,6 +33,10 @@ class Artwork:
     labels_mm: tuple[tuple[float, float], ...]
     taper: Taper
 
+    def __repr__(self) -> str:
+        x0, y0, x1, y1 = self.outline.bounds
+        return f"<Artwork: {x1 - x0:.1f} × {y1 - y0:.1f} mm, {len(self.vias_mm)} vias>"
+
     @property
     def least_web_mm(self) -> float:
         """The least substrate between two drills."""

@@ -76,6 +76,10 @@ class Housing:
     lid_holes: tuple[Hole, ...]
     notes: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        x0, y0, x1, y1 = self.stock.bounds
+        return f"<Housing: {x1 - x0:.1f} × {y1 - y0:.1f} mm, {len(self.screws_mm)} {self.screw.name} screws>"
+
 
 def check_cutter(layout: Layout) -> None:
     """Roll the cutter through the drawn shape, and raise `SpecError` if it misses any of it."""
@@ -221,7 +225,9 @@ def _screw_places(
     places: list[tuple[float, float]] = []
     for line in shapely.get_parts(track):
         gaps = math.ceil(line.length / pitch) if line.length > 2.2 * size else 0
-        for share in np.linspace(0, 1, gaps + 1) if gaps else [0.5] * (not line.is_empty):
+        if line.is_empty:
+            continue
+        for share in np.linspace(0, 1, gaps + 1) if gaps else [0.5]:
             point = line.interpolate(share, normalized=True)
             place = (round(point.x, 2), round(point.y, 2))
             if all(math.dist(place, other) > 2.1 * size for other in places):

@@ -1,0 +1,10 @@
+from .band import Band as Band
+from .errors import CavitasError as CavitasError
+from .errors import InputError as InputError
+from .errors import SolverError as SolverError
+from .errors import SpecError as SpecError
+from .guide import Board as Board
+from .guide import Guide as Guide
+from .networks import decibels as decibels
+from .networks import frequencies_ghz as frequencies_ghz
+from .networks import make_network as make_network

@@ -1,0 +1,4 @@
+from .board.artwork import Artwork as Artwork
+from .board.artwork import draw_artwork as draw_artwork
+from .milling.hardware import Housing as Housing
+from .milling.hardware import build_housing as build_housing

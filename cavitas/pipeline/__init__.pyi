@@ -1,0 +1,11 @@
+from .designs import Design as Design
+from .designs import VerificationError as VerificationError
+from .designs import design as design
+from .designs import mapped_start as mapped_start
+from .part import Part as Part
+from .part import load_part as load_part
+from .part import load_response as load_response
+from .simulation import simulate as simulate
+from .tolerances import Tolerances as Tolerances
+from .tolerances import ToleranceStudy as ToleranceStudy
+from .tolerances import tolerance as tolerance

@@ -1,0 +1,11 @@
+from .public import plot_balance as plot_balance
+from .public import plot_circuit as plot_circuit
+from .public import plot_convergence as plot_convergence
+from .public import plot_field as plot_field
+from .public import plot_group_delay as plot_group_delay
+from .public import plot_isolation as plot_isolation
+from .public import plot_layout as plot_layout
+from .public import plot_passband as plot_passband
+from .public import plot_response as plot_response
+from .public import plot_sensitivities as plot_sensitivities
+from .public import plot_yield as plot_yield

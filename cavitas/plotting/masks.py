@@ -1,0 +1,60 @@
+"""Requirements, drawn as the regions that a response must keep out of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import skrf
+from matplotlib.axes import Axes
+
+from cavitas.acceptance.passband import Imbalance, picked
+from cavitas.acceptance.requirement import Quantity, Requirement
+from cavitas.acceptance.sampling import within
+from cavitas.acceptance.stopband import Rejection, ZeroDepth, ZeroError
+from cavitas.core.networks import decibels, frequencies_ghz
+from cavitas.plotting.figures import COLORS
+
+
+def draw_masks(
+    axis: Axes,
+    requirements: Sequence[Requirement],
+    quantities: tuple[type[Quantity], ...],
+    network: skrf.Network,
+) -> float:
+    """Draw the limits on these quantities, and return the lowest level in dB that has one.
+
+    A point limit is a triangle that the curve must pass under. The room for a zero is a band.
+    """
+    levels = [0.0]
+    for each in requirements:
+        of, limit = each.quantity, each.limit
+        if limit is None or not each.entries or not isinstance(of, quantities):
+            continue
+        if isinstance(of, ZeroError):
+            ends = of.zero_ghz - limit / 1e3, of.zero_ghz + limit / 1e3
+            axis.axvspan(*ends, color=COLORS[2], alpha=0.15, linewidth=0, gid=each.key)
+        elif isinstance(of, ZeroDepth):
+            levels.append(_point(axis, each, of.zero_ghz, -limit))
+        elif isinstance(of, Rejection):
+            inside = within(frequencies_ghz(network), of.passband.edges_ghz)
+            peaks = decibels(picked(network.s[inside], each.entries))
+            if np.isfinite(peaks).any():
+                levels.append(
+                    _point(axis, each, each.range_ghz[0], float(np.nanmax(peaks)) - of.level_db)
+                )
+        elif isinstance(of, Imbalance):
+            for sign in (-1, 1):
+                _keep_out(axis, each, sign * limit, sign * axis.get_ylim()[1])
+        else:
+            levels.append(_keep_out(axis, each, -limit, 0))
+    return min(levels)
+
+
+def _keep_out(axis: Axes, each: Requirement, level: float, beyond: float) -> float:
+    axis.fill_between(each.range_ghz, level, beyond, color=COLORS[1], alpha=0.08, linewidth=0)
+    axis.plot(each.range_ghz, [level, level], color="0.1", linewidth=1.5, gid=each.key)
+    return level
+
+
+def _point(axis: Axes, each: Requirement, frequency_ghz: float, level: float) -> float:
+    axis.plot(frequency_ghz, level, marker=7, color="0.1", clip_on=False, gid=each.key)
+    return float(level)

@@ -1,0 +1,199 @@
+"""The plots for notebooks. Each draws on `ax`, or on a new pyplot figure, and returns its axes."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import skrf
+from matplotlib.axes import Axes
+
+from cavitas.acceptance.paths import Paths
+from cavitas.core.errors import InputError
+from cavitas.geometry.layout import Layout
+from cavitas.measured.compare import Comparison
+from cavitas.pipeline.designs import Design
+from cavitas.pipeline.part import Part
+from cavitas.pipeline.tolerances import ToleranceStudy
+from cavitas.plotting import responses
+from cavitas.plotting.circuits import draw_circuit
+from cavitas.plotting.parts import draw_field, draw_layout
+from cavitas.plotting.scatter import draw_sensitivities, draw_yield
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.target import Target
+
+Responses: TypeAlias = Design | Comparison | Circuit | skrf.Network | Mapping[str, skrf.Network]
+"""A result, a network, or up to three networks by name."""
+
+_MOST_NETWORKS = 3
+
+
+def plot_response(
+    source: Responses, target: Target | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Reflection and transmission in dB, under the masks of match, rejection and zeros.
+
+    Args:
+        source: A design, a comparison, a circuit, a network, or up to three networks by name.
+        target: Whose masks to draw. A design and a comparison bring their own. With none, the
+            plot has the reflections and the transmissions from port 1.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Example:
+        >>> import cavitas
+        >>> spec = cavitas.load_spec(cavitas.example_specs()["filter_triplets"])
+        >>> circuit = cavitas.synthesize(spec)
+        >>> cavitas.plot_response(circuit, cavitas.target_of(spec, circuit)).get_title()
+        'Match and transmission'
+    """
+    networks, target = _networks(source), target or getattr(source, "target", None)
+    ax = _axes(ax)
+    if target:
+        responses.draw_response(ax, networks, target)
+    else:
+        ports = range(next(iter(networks.values())).nports)
+        entries = [*((port, port) for port in ports), *((port, 0) for port in ports[1:])]
+        responses.draw_levels(ax, networks, entries, "Match and transmission")
+        ax.set_ylim(max(ax.get_ylim()[0], -100), 2)
+    return _named(ax, networks)
+
+
+def plot_passband(
+    source: Responses, target: Target | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The transmission of every path, close up. It needs a target; see `plot_response`."""
+    networks, target = _networks(source), _needed(source, target)
+    responses.draw_passband(ax := _axes(ax), networks, target)
+    return _named(ax, networks)
+
+
+def plot_isolation(
+    source: Responses, target: Target | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The isolated entries under their mask. It needs a target; see `plot_response`."""
+    networks, target = _networks(source), _needed(source, target)
+    responses.draw_isolation(ax := _axes(ax), networks, target)
+    return _named(ax, networks)
+
+
+def plot_balance(
+    source: Responses, target: Target | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The first network's errors in level and phase. It needs a target; see `plot_response`."""
+    networks, target = _networks(source), _needed(source, target)
+    responses.draw_balance(ax := _axes(ax), next(iter(networks.values())), target)
+    return ax
+
+
+def plot_circuit(circuit: Circuit, names: Sequence[str] = (), *, ax: Axes | None = None) -> Axes:
+    """The coupling diagram, with negative couplings dashed.
+
+    Args:
+        circuit: Such as `design.part.circuit`.
+        names: One for each node, in the order of the matrix; by default P1, P2, 1, 2 and so on.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Example:
+        >>> import cavitas
+        >>> ax = cavitas.plot_circuit(cavitas.eight_port(26, cavitas.Band(11, 400)))
+    """
+    if names and len(names) != len(circuit.resonant):
+        raise InputError(
+            f"`names`: the circuit has {len(circuit.resonant)} nodes, not {len(names)}"
+        )
+    draw_circuit(ax := _axes(ax), circuit, names)
+    return ax
+
+
+def plot_group_delay(circuit: Circuit, *, ax: Axes | None = None) -> Axes:
+    """The group delay of each path of a circuit, in ns. `ax` is as for `plot_circuit`."""
+    if not (paths := Paths.of(circuit)).through:
+        raise InputError("`circuit`: no path leads through it")
+    responses.draw_group_delay(ax := _axes(ax), circuit, paths)
+    return ax
+
+
+def plot_layout(source: Design | Part | Layout, *, ax: Axes | None = None) -> Axes:
+    """The part from above, with cavity sizes and iris openings in mm.
+
+    Args:
+        source: A design, which adds its stock and screws or its copper; or a part, or a layout.
+        ax: The axes to draw on; by default those of a new figure.
+    """
+    ax = _axes(ax)
+    if isinstance(source, Design):
+        draw_layout(ax, source.part.layout, source.housing)
+    else:
+        draw_layout(ax, source.layout if isinstance(source, Part) else source)
+    return ax
+
+
+def plot_field(design: Design, port: int = 1, *, ax: Axes | None = None) -> Axes:
+    """|Ez| at the centre of the band, against its peak.
+
+    Args:
+        design: From `design`.
+        port: The one that is driven, counted from 1.
+        ax: The axes to draw on; by default those of a new figure.
+    """
+    if not 1 <= port <= design.part.circuit.ports:
+        raise InputError(f"`port`: {port} is outside 1 to {design.part.circuit.ports}")
+    draw_field(ax := _axes(ax), design.part.layout, design.field, port - 1)
+    return ax
+
+
+def plot_convergence(design: Design, *, ax: Axes | None = None) -> Axes:
+    """A design's figures in dB at each solve, with their limits. `ax` is as for `plot_field`."""
+    responses.draw_convergence(ax := _axes(ax), design.history)
+    return ax
+
+
+def plot_yield(study: ToleranceStudy, *, ax: Axes | None = None) -> Axes:
+    """The return loss of a study's samples, against its limit. `ax` is as for `plot_field`."""
+    draw_yield(ax := _axes(ax), study)
+    return ax
+
+
+def plot_sensitivities(study: ToleranceStudy, *, ax: Axes | None = None) -> Axes:
+    """The return loss that each cause costs at 1 σ. `ax` is as for `plot_field`."""
+    draw_sensitivities(ax := _axes(ax), study)
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    # Only here is a window or a notebook's backend wanted.
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
+
+
+def _networks(source: Responses) -> Mapping[str, skrf.Network]:
+    if isinstance(source, Design):
+        return source.curves
+    if isinstance(source, Comparison):
+        return {"measured": source.measured, "simulated": source.simulated}
+    if isinstance(source, Circuit):
+        return {"circuit": source.network(source.band.sweep_ghz())}
+    if isinstance(source, skrf.Network):
+        return {"network": source}
+    if not isinstance(source, Mapping) or not 1 <= len(source) <= _MOST_NETWORKS:
+        raise InputError(
+            "`source`: must be a design, a comparison, a circuit, a network, "
+            f"or 1 to {_MOST_NETWORKS} networks by name"
+        )
+    return source
+
+
+def _needed(source: Responses, target: Target | None) -> Target:
+    if (target := target or getattr(source, "target", None)) is None:
+        raise InputError("`target`: is needed for this source; see `target_of`")
+    return target
+
+
+def _named(ax: Axes, networks: Mapping[str, skrf.Network]) -> Axes:
+    """Add a second legend, for the line styles."""
+    if len(networks) > 1:
+        if entries := ax.get_legend():
+            ax.add_artist(entries)
+        ax.legend(handles=responses.style_handles(networks), loc="lower right", fontsize=8)
+    return ax
