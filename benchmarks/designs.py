@@ -9,7 +9,7 @@ import time
 import tomllib
 from pathlib import Path
 
-CASES = Path(__file__).parent.parent / "cases"
+CASES = Path(__file__).resolve().parent.parent / "cases"
 FIGURES = {
     "return_loss_db": ("Return loss, dB", ".1f"),
     "isolation_db": ("Isolation, dB", ".1f"),
@@ -29,12 +29,13 @@ def designable():
     ]
 
 
-def run(name, flags=()):
+def run(name, flags=(), checkout=CASES.parent):
     """The seconds of the whole command, the peak GB of its largest process, and its report."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "cavitas", "design", CASES / f"{name}.toml", "-o", folder]
         start = time.perf_counter()
-        with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL) as process:
+        own = {"cwd": checkout, "env": {**os.environ, "PYTHONPATH": str(checkout)}}
+        with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL, **own) as process:
             usage = os.wait4(process.pid, 0)[2]
         seconds, report = time.perf_counter() - start, Path(folder) / "report.json"
         if not report.exists():
