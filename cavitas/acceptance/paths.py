@@ -1,4 +1,4 @@
-"""What a part is for: which ports it joins and in what band, which it isolates, and in what balance."""
+"""What a part is for: the ports it joins, in what band and balance, and those it isolates."""
 
 from __future__ import annotations
 

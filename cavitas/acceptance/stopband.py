@@ -20,7 +20,15 @@ _CLOSE_BANDWIDTHS, _CLOSE_POINTS = 0.04, 81
 """A zero is solved in steps of 0.1 % of the bandwidth, which shows a depth of about 60 dB."""
 
 
-def _taken(values: Reals, places: Integers) -> Reals:
+def _nearest_nought(start: Complexes, end: Complexes) -> Reals:
+    """The least magnitude on the straight line between two samples."""
+    step = end - start
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.clip(-(start / step).real, 0, 1)
+    return np.abs(start + share * step)
+
+
+def _taken(values: np.ndarray, places: Integers) -> np.ndarray:
     """Of [..., frequency, entry], each entry at its own place, as [..., 1, entry]."""
     shape = np.broadcast_shapes(values[..., :1, :].shape, places.shape[-2:])
     return np.take_along_axis(values, places if values.size else np.zeros(shape, int), axis=-2)
@@ -127,6 +135,18 @@ class ZeroDepth(_Zero):
     ) -> Sizes:
         _, levels, places, _ = self._dips(on, frequency_ghz, s, slopes)
         return _at(*levels, places)
+
+    def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
+        if reason := super().gap(on, sampling, s):
+            return reason
+        _, (sizes, _), places, _ = self._dips(on, sampling.frequency_ghz, s, s[None][:0])
+        values = picked(s[span(sampling.frequency_ghz, on.range_ghz)], on.entries)
+        dip = _taken(values, places)
+        between = np.fmin(*(_nearest_nought(dip, _taken(values, places + n)) for n in (-1, 1)))
+        missed = _taken(sizes, places) > on.ceiling
+        if missed.any() and (between[missed] <= on.ceiling).all():
+            return f"the sweep is too coarse to show the depth of the zero at {self.zero_ghz:g} GHz"
+        return ""
 
 
 class ZeroError(_Zero):

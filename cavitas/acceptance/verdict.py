@@ -11,6 +11,9 @@ from cavitas.acceptance.requirement import Requirement, listed
 from cavitas.acceptance.sampling import Sampling, merged
 from cavitas.core.arrays import Complexes, Reals
 
+_NEIGHBOURS = np.arange(-12, 12)
+"""A sample's pull on a cubic spline falls 3.7 times with each step, so none beyond these counts."""
+
 
 @dataclass(frozen=True)
 class NotJudged:
@@ -136,10 +139,16 @@ def _filled(
     """The sweep with the ends of these ranges, and points between its coarser steps there."""
     frequency = sampling.frequency_ghz
     added = [sampling.between(each) for each in ranges]
-    if not any(map(len, added)):
+    finer = merged(frequency, *added)
+    new = ~np.isin(finer, frequency)
+    if not new.any():
         return frequency, s
     from scipy.interpolate import CubicSpline
 
-    finer = merged(frequency, *added)
-    filled = CubicSpline(frequency, np.nan_to_num(s))(finer)
-    return finer, np.where(np.isnan(s).any(axis=0), np.nan, filled)
+    places = np.searchsorted(frequency, finer)
+    filled = s[places.clip(max=len(frequency) - 1)]
+    # A spline over the whole of a long sweep would take four times its memory.
+    near = np.unique((places[new, None] + _NEIGHBOURS).clip(0, len(frequency) - 1))
+    filled[new] = CubicSpline(frequency[near], np.nan_to_num(s[near]))(finer[new])
+    filled[:, np.isnan(s).any(axis=0)] = np.nan
+    return finer, filled

@@ -1,4 +1,4 @@
-"""From S-parameters to a better `Layout`: extraction, space mapping, minimax and mesh extrapolation.
+"""From S to a better `Layout`: extraction, space mapping, minimax and mesh extrapolation.
 
 >>> import cavitas
 >>> from cavitas.calibration import tune

@@ -132,9 +132,8 @@ def tolerance(
     study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
     cavitas.save_tolerance(study, output)
     warn(f"the yield leaves out {each}" for each in study.not_judged)
-    say(
-        f"Yield {study.yield_:.1%}; {study.sensitivities[0].name} matters most. See {output / 'report.html'}"
-    )
+    found = f"Yield {study.yield_:.1%} {study.basis}".rstrip()
+    say(f"{found}; {study.sensitivities[0].name} matters most. See {output / 'report.html'}")
 
 
 def batch(

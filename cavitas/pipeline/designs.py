@@ -29,6 +29,7 @@ from cavitas.pipeline.strategies import (
     WITH_SLOT_MODELS,
     Solved,
     fine_solver,
+    model_basis,
     tune_with_fem,
     tune_with_openems,
 )
@@ -109,11 +110,7 @@ class Design:
     @property
     def verdict(self) -> Verdict:
         """The figures against their limits. It says so where it rests on a model."""
-        basis = ""
-        if self.part.layout.guide.board:
-            basis = "at the SIW ports, without the tapers"
-        elif self.judged_by == WITH_SLOT_MODELS:
-            basis = "in the plane, with models of the slots"
+        basis = model_basis(self.part.layout, self.judged_by == WITH_SLOT_MODELS)
         return Verdict(self.figures, self.not_judged, basis)
 
     @property
@@ -151,9 +148,9 @@ def design(
     Args:
         spec: It needs [response], and [waveguide] or [siw].
         solver: "fem", or "openems" to tune and judge with extrapolated FDTD.
-        verify: Whether to solve the finished part with openEMS too. That leaves the verdict as it is.
+        verify: Whether to solve the finished part with openEMS too. The verdict stays as it is.
         progress: Takes a line of text after each solve; try `print`.
-        yield_sigma_um: If given, the part is centred for this standard deviation of every dimension.
+        yield_sigma_um: If given, the part is centred for this σ of every dimension.
 
     Raises:
         InputError: The spec cannot be built. This comes before the first whole-part solve.

@@ -70,6 +70,13 @@ class _Costly:
         return Solution(resampled(self.whole(layout).network, frequency_ghz), slopes)
 
 
+def model_basis(layout: Layout, slot_models: bool) -> str:
+    """Words for a verdict or a yield that rests on a model of this part, or nothing."""
+    if layout.guide.board:
+        return "at the SIW ports, without the tapers"
+    return "in the plane, with models of the slots" if slot_models else ""
+
+
 def fine_solver(layout: Layout) -> Solver:
     """The FEM that a part is judged by. Only a small, symmetric part fits the 3D solver."""
     in_3d = layout.slots and len(layout.cavities) <= _MOST_CAVITIES_IN_3D and mirrors(layout)

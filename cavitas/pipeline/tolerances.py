@@ -22,6 +22,7 @@ from cavitas.geometry.cavity_model import with_wall_loss
 from cavitas.kinds.from_spec import target_of
 from cavitas.pipeline.part import Part
 from cavitas.pipeline.scatter import Scatter
+from cavitas.pipeline.strategies import model_basis
 from cavitas.synthesis.buildable import buildable
 from cavitas.synthesis.target import Target
 
@@ -83,6 +84,7 @@ class ToleranceStudy:
         temperature_range_k: How far the part may cool and warm before it misses its spec.
         peak_field_v_per_m: For 1 W into the worst port.
         breakdown_power_w: In dry air at sea level, with no margin.
+        basis: What was judged, where that is a model of the part.
     """
 
     tolerances: Tolerances
@@ -95,6 +97,7 @@ class ToleranceStudy:
     temperature_range_k: tuple[float, float]
     peak_field_v_per_m: float
     breakdown_power_w: float
+    basis: str = ""
 
     @property
     def not_judged(self) -> tuple[NotJudged, ...]:
@@ -125,7 +128,8 @@ def tolerance(
         >>> import cavitas
         >>> spec = cavitas.load_spec(cavitas.example_specs()["filter"])
         >>> result = cavitas.design(spec)
-        >>> study = cavitas.tolerance(result.part, result.response, cavitas.Tolerances(sigma_um=0.2))
+        >>> tight = cavitas.Tolerances(sigma_um=0.2)
+        >>> study = cavitas.tolerance(result.part, result.response, tight)
         >>> study.yield_, round(study.drift_khz_per_k)
         (1.0, -253)
         >>> cavitas.save_tolerance(study, "out")
@@ -152,6 +156,7 @@ def tolerance(
             _temperature_range(target, response, drift),
             field,
             (AIR_BREAKDOWN_V_PER_M / field) ** 2,
+            model_basis(layout, bool(layout.slots)),
         )
 
 

@@ -20,6 +20,7 @@ def save_tolerance(study: ToleranceStudy, folder: str | PathLike[str]) -> None:
     """
     data = {
         "yield": study.yield_,
+        "basis": study.basis,
         "not_judged": [{"key": each.key, "reason": each.reason} for each in study.not_judged],
         "tolerances": asdict(study.tolerances),
         "scale_for_wanted_yield": study.scale_for_yield,

@@ -84,6 +84,17 @@ def test_zero_is_found_between_samples_and_in_noise():
     ]
 
 
+def test_dip_between_two_samples_is_left_open_and_a_shallow_one_is_missed():
+    limits = Limits(15, zeros_ghz=(11.15,), zero_error_mhz=4.5, zero_depth_db=70)
+    frequency = 11.151 + 0.002 * np.arange(-200, 100)
+    exact, lossy = (
+        Target(each, limits).verdict(each.network(frequency))
+        for each in (with_zero(11.15), with_zero(11.15, q=500))
+    )
+    assert [each.key for each in exact.not_judged] == ["zero_depth_db"]
+    assert (exact.status, lossy.status) == ("not judged", "missed")
+
+
 def test_two_zeros_cannot_share_one_dip():
     limits = Limits(10, zeros_ghz=(11.15, 11.17), zero_error_mhz=4.5)
     verdict = Target(with_zero(11.15), limits).verdict(with_zero(11.15).network(BAND.sweep_ghz()))

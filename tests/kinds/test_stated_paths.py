@@ -17,7 +17,7 @@ PORTS = ["p1", "p2", "p3", "p4"]
 
 
 def ring(couplings=(1.3, 1.3, 1.3, 1.3), detuning=0.0, accept=None, **declared):
-    """A ring with all its couplings fixed; by default an equal split with 25.4 dB of match."""
+    """A ring with all its couplings fixed; by default an equal split."""
     inner = zip(
         [(1, 2), (2, 3), (3, 4), (4, 1)],
         np.multiply(couplings, [1, -1, 1, 1]).tolist(),

@@ -65,6 +65,7 @@ def test_stored_response_gets_its_stored_verdict(case, tmp_path):
         assert figures[key].value == pytest.approx(stored["value"], abs=slack), key
     study = cavitas.tolerance(part, response, cavitas.Tolerances(sigma_um=0, samples=4))
     assert study.yield_ == 1
+    assert ("tapers" in study.basis, "slots" in study.basis) == ("siw" in case, "top_wall" in case)
 
 
 def test_design_replaces_a_stored_folder_and_keeps_its_files_and_keys(tmp_path):
