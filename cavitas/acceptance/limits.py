@@ -1,17 +1,28 @@
 """From the limits that a user wrote, and the paths that they apply to, to requirements."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.passband import Imbalance, Isolation, LevelError, PhaseError, ReturnLoss
 from cavitas.acceptance.paths import Balance, Entry, Path, Paths
 from cavitas.acceptance.requirement import Requirement
-from cavitas.acceptance.stopband import Rejection, ZeroDepth, ZeroError
+from cavitas.acceptance.stopband import Rejection, Stopband, ZeroDepth, ZeroError
+from cavitas.acceptance.transmission import DelayVariation, InsertionLoss, Ripple
 from cavitas.acceptance.width import MAX_WIDENING_PERCENT, Widening
 from cavitas.core.band import Band
 
 USUAL_ZERO_ERROR = 0.03
 """The default limit on a zero's error, in bandwidths."""
+
+POWER = Figure("breakdown_power_w", "breakdown power", "W", math.nan, floor=True)
+LENGTH = Figure("length_mm", "length", "mm", math.nan)
+YIELD = Figure("yield_percent", "yield", "%", math.nan, floor=True)
+"""The figures that are not read from S."""
+
+_UNDER_CUTOFF = 0.9
+"""A stop band is solved down to this share of the cutoff. Further down, ever less passes."""
 
 _SEARCH_BANDWIDTHS = 0.5
 """A dip further than this from a zero is some other feature of the response."""
@@ -22,7 +33,12 @@ class Limits:
     """What a part must reach over the band of each path. None is reported but not judged.
 
     `rejection` holds pairs of GHz and dB under the passband, for every path. Every path without
-    zeros of its own has the `zeros_ghz`.
+    zeros of its own has the `zeros_ghz`. `stopbands` are two ends in GHz, and dB under each
+    path's ideal level. A `data_sheet` has no limit on the 3 dB width. `others` are the limits that
+    no S shows, as figures without a value.
+
+    Temperature scales the part's frequencies between the two factors of `drift`, and its loss by
+    up to `hot`.
     """
 
     return_loss_db: float
@@ -34,6 +50,14 @@ class Limits:
     zero_error_mhz: float | None = None
     zero_depth_db: float | None = None
     level_error_db: float | None = None
+    insertion_loss_db: float | None = None
+    ripple_db: float | None = None
+    delay_variation_ns: float | None = None
+    stopbands: tuple[tuple[float, float, float], ...] = ()
+    data_sheet: bool = False
+    others: tuple[Figure, ...] = ()
+    drift: tuple[float, float] = (1.0, 1.0)
+    hot: float = 1.0
 
 
 def band_requirements(
@@ -43,10 +67,11 @@ def band_requirements(
     ports: int,
     widths_ghz: Mapping[Entry, float],
     usable_ghz: tuple[float, float],
+    levels_db: Mapping[Entry, float],
 ) -> Iterator[Requirement]:
-    """The requirements of one band, among them some with no entries.
+    """The requirements of one band at 20 °C, among them some with no entries.
 
-    `widths_ghz` are the 3 dB widths that the paths should keep.
+    `widths_ghz` are the 3 dB widths that the paths should keep, and `levels_db` their ideal splits.
     """
     own, edges = [path for path in paths.each if path.band == band], band.edges_ghz
     through = tuple(path.entry for path in own)
@@ -63,8 +88,34 @@ def band_requirements(
     for at, level_db in limits.rejection:
         yield Requirement(Rejection(level_db, band), through, (at, at), 0)
     yield from _zeros(own, band, limits, usable_ghz)
-    widths = tuple(widths_ghz[entry] for entry in through)
-    yield Requirement(Widening(widths, band), through, edges, MAX_WIDENING_PERCENT)
+    if limits.data_sheet:
+        levels = tuple(levels_db[entry] for entry in through)
+        yield from _transmission(limits, through, levels, edges, usable_ghz[0])
+    else:
+        widths = tuple(widths_ghz[entry] for entry in through)
+        yield Requirement(Widening(widths, band), through, edges, MAX_WIDENING_PERCENT)
+
+
+def _transmission(
+    limits: Limits,
+    through: tuple[Entry, ...],
+    levels_db: tuple[float, ...],
+    edges_ghz: tuple[float, float],
+    lowest_ghz: float,
+) -> Iterator[Requirement]:
+    loss = InsertionLoss(levels_db, limits.hot)
+    yield Requirement(loss, through, edges_ghz, limits.insertion_loss_db)
+    for quantity, limit in (
+        (Ripple(limits.hot), limits.ripple_db),
+        (DelayVariation(), limits.delay_variation_ns),
+    ):
+        if limit is not None:
+            yield Requirement(quantity, through, edges_ghz, limit)
+    for number, (low, high, limit) in enumerate(limits.stopbands, start=1):
+        where = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
+        stopband = Stopband(levels_db, f"rejection_{number}_db", f"rejection {where} GHz")
+        start = max(low, _UNDER_CUTOFF * min(lowest_ghz or high / 100, high))
+        yield Requirement(stopband, through, (start, high), limit)
 
 
 def balance_requirement(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,8 +24,8 @@ class Quantity(ABC):
     largest is the worst case. The figure is that size in the user's unit.
     """
 
-    key: ClassVar[str]
-    label: ClassVar[str]
+    key: str
+    label: str
     unit: ClassVar[str]
 
     absent: ClassVar[str] = "no path leads through this part"
@@ -35,7 +35,10 @@ class Quantity(ABC):
     """Whether the figure is in dB below one, and so must be at least its limit."""
 
     pointwise: ClassVar[bool] = True
-    """Whether each size comes from one frequency, so that even a sparse sweep can show a miss."""
+    """Whether more frequencies can only make it worse, so that a sparse sweep can show a miss."""
+
+    local: ClassVar[bool] = True
+    """Whether each size of a pointwise quantity comes from one frequency alone."""
 
     smooth: ClassVar[bool] = False
     """Whether it has no ripple, so that the tuner can watch it at a few frequencies."""
@@ -67,6 +70,14 @@ class Quantity(ABC):
     def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
         """Why this sweep cannot settle the requirement, or nothing."""
         return sampling.band_gap(on.range_ghz)
+
+    def between(self, on: Requirement, sampling: Sampling) -> Reals:
+        """Where a sweep that has no gap is interpolated, for a pointwise quantity."""
+        return sampling.between(on.range_ghz)
+
+    def drifting(self, on: Requirement, least: float, most: float) -> Requirement:
+        """What a part must meet to meet `on` with all its frequencies scaled by `least` to `most`."""
+        return replace(on, range_ghz=(on.range_ghz[0] / most, on.range_ghz[1] / least))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 A response changes over about the distance to its nearest pole, so steps are measured against that.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ _BAND_STEP = 0.5
 
 _PEAK_STEP = 0.05
 """With steps up to this share, the samples alone miss a ripple's peak by under 0.05 dB."""
+
+_FURTHEST = 0.1
+"""Far from its band a part has resonances that the circuit lacks, about this share apart."""
 
 _SAME = 1e-9
 """Frequencies that differ by less than this share are one."""
@@ -44,12 +48,14 @@ def merged(*frequencies_ghz: Reals) -> Reals:
 class Sampling:
     """The rising frequencies of a sweep, and the complex ones of the part's poles.
 
-    Nothing can be asked of a sweep outside `usable_ghz`, where the part's guide has one mode.
+    Inside `usable_ghz` the part's guide has one mode. Above it, a sweep shows the power that
+    passes only if it counts `all_modes`.
     """
 
     frequency_ghz: Reals
     poles_ghz: Complexes
     usable_ghz: tuple[float, float] = (0.0, np.inf)
+    all_modes: bool = False
 
     def band_gap(self, range_ghz: tuple[float, float]) -> str:
         """Why the sweep cannot show the worst case over a range, or nothing."""
@@ -87,8 +93,21 @@ class Sampling:
             for start, step, count in zip(starts, steps, counts, strict=True)
             if count > 1
         ]
-        ends = [end for end in range_ghz if not within(self.frequency_ghz, (end, end)).any()]
-        return np.concatenate([ends, *added])
+        return np.concatenate([self.lacking(range_ghz), *added])
+
+    def lacking(self, frequencies_ghz: Iterable[float]) -> Reals:
+        """Those of the frequencies that lie between two samples."""
+        own = self.frequency_ghz
+        inside = (each for each in frequencies_ghz if own[0] < each < own[-1])
+        return np.array([each for each in inside if not within(own, (each, each)).any()])
+
+    def walk(self, range_ghz: tuple[float, float], share: float) -> Reals:
+        """Frequencies across a range, in steps of this share of the distance to the nearest pole."""
+        (low, high), points = range_ghz, [range_ghz[0]]
+        while points[-1] < high:
+            distance = np.abs(points[-1] - self.poles_ghz).min(initial=high)
+            points.append(points[-1] + share * min(distance, _FURTHEST * high))
+        return np.interp(points, (low, points[-1]), range_ghz) if high > low else np.array([low])
 
     def _steps(self, range_ghz: tuple[float, float]) -> tuple[Reals, Reals, Reals]:
         """The start and length of each step that reaches into a range, and its nearest pole."""

@@ -1,6 +1,6 @@
 """The quantities that are limited outside the pass band: rejection and transmission zeros."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from cavitas.core.band import Band
 
 _SKIRT_STEP = 0.1
 """With steps up to this share of the distance to a pole, a line in dB errs by 0.01 dB per pole."""
+
+_RANGE_STEP = 0.25
+"""With steps up to this share of that distance, a spline finds a stop band's end within 0.1 dB."""
 
 _DIP_STEP = 0.25
 """With steps up to this share of that distance, a dip's place is read to a tenth of a step."""
@@ -37,6 +40,36 @@ def _taken(values: np.ndarray, places: Integers) -> np.ndarray:
 def _at(sizes: Reals, rates: Reals, places: Integers) -> Sizes:
     """Sizes and their slopes at one frequency for each entry."""
     return _taken(sizes, places), _taken(rates, places[None])
+
+
+@dataclass(frozen=True)
+class Stopband(Quantity):
+    """How far each path is under its ideal one of `levels_db`. Each stop band has its own figure."""
+
+    levels_db: tuple[float, ...]
+    key: str = "rejection_db"
+    label: str = "rejection"
+
+    unit, floor = "dB", True
+
+    def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
+        (low, high), (lowest, highest) = on.range_ghz, sampling.usable_ghz
+        # Toward the cutoff, and below it, less and less passes.
+        needed = (max(low, min(lowest, high)), high)
+        if reason := sampling.short_of(needed) or sampling.too_coarse(needed, _RANGE_STEP):
+            return reason
+        if high > highest and not sampling.all_modes:
+            return f"above {highest:.4g} GHz, the sweep leaves out the guide's higher modes"
+        return ""
+
+    def between(self, on: Requirement, sampling: Sampling) -> Reals:
+        return sampling.lacking(on.range_ghz)
+
+    def sizes(
+        self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> Sizes:
+        band, gains = span(frequency_ghz, on.range_ghz), 10 ** (np.array(self.levels_db) / 20)
+        return magnitudes(*(gains * picked(x[..., band, :, :], on.entries) for x in (s, slopes)))
 
 
 @dataclass(frozen=True)
@@ -84,12 +117,13 @@ class _Zero(Quantity):
     """The dip that stands for the zero at `zero_ghz`, in a part of this bandwidth.
 
     It is the lowest within `near_ghz` of the zero, so that noise is not taken for it; or else the
-    nearest in the requirement's range.
+    nearest in the requirement's range. Temperature moves it by `drift_mhz`.
     """
 
     zero_ghz: float = 0.0
     near_ghz: float = 0.0
     bandwidth_mhz: float = 0.0
+    drift_mhz: tuple[float, float] = (0.0, 0.0)
 
     absent, pointwise = "no path has a zero in zeros_ghz", False
 
@@ -106,6 +140,10 @@ class _Zero(Quantity):
         if (count := int(within(sampling.frequency_ghz, on.range_ghz).sum())) < 3:
             return f"the sweep has {count} points near the zero at {self.zero_ghz:g} GHz"
         return sampling.too_coarse((low, high), _DIP_STEP)
+
+    def drifting(self, on: Requirement, least: float, most: float) -> Requirement:
+        low, high = (1e3 * self.zero_ghz * (scale - 1) for scale in (least, most))
+        return replace(on, quantity=replace(self, drift_mhz=(low, high)))
 
     def _dips(
         self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
@@ -165,7 +203,9 @@ class ZeroError(_Zero):
         fall, rise = ((y[n + 1] - y[n]) / (x[n + 1] - x[n]) for n in (0, 1))
         off = (x[0] + x[1]) / 2 + (x[2] - x[0]) / 2 * fall / (fall - rise) - self.zero_ghz
         searched = np.abs(np.subtract(on.range_ghz, self.zero_ghz)).max()
-        errors = 1e3 * np.where(found, np.abs(off), searched + 0 * y[1])
+        least, most = self.drift_mhz
+        off += (least + most) / 2e3
+        errors = 1e3 * np.where(found, np.abs(off), searched + 0 * y[1]) + (most - least) / 2
         if not len(slopes):
             return errors, y_rates[1]
         by_fall, by_rise = ((y_rates[n + 1] - y_rates[n]) / (x[n + 1] - x[n]) for n in (0, 1))

@@ -65,6 +65,17 @@ class Verdict:
         """Whether every limit was judged and holds."""
         return self.status == "met"
 
+    def worse_of(self, other: "Verdict") -> "Verdict":
+        """With each figure the worse of the two, as for one part at two sets of planes."""
+        theirs = {figure.key: figure for figure in other.figures}
+        figures = tuple(
+            (min if own.floor else max)(own, theirs.get(own.key, own), key=lambda f: f.value)
+            for own in self.figures
+        )
+        return Verdict(
+            figures, tuple(dict.fromkeys(self.not_judged + other.not_judged)), self.basis
+        )
+
     def to_json(self) -> dict[str, Any]:
         """The keys that a report.json with a verdict has."""
         return {
@@ -101,8 +112,8 @@ def figures_json(figures: Sequence[Figure]) -> dict[str, Any]:
 def judge(requirements: Sequence[Requirement], sampling: Sampling, s: Complexes) -> Verdict:
     """The verdict on S at the sampled frequencies, in which unknown entries are NaN."""
     gaps = {each: each.quantity.gap(each, sampling, s) for each in requirements if each.entries}
-    ranges = {each.range_ghz for each, gap in gaps.items() if each.quantity.pointwise and not gap}
-    filled = _filled(sampling, s, ranges)
+    settled = [each for each, gap in gaps.items() if each.quantity.pointwise and not gap]
+    filled = _filled(sampling, s, [each.quantity.between(each, sampling) for each in settled])
     unknown, sizes, left = np.isnan(s).sum(axis=0), {}, []
     for each in requirements:
         of, gap = each.quantity, gaps.get(each, each.quantity.absent)
@@ -133,12 +144,9 @@ def worst_figures(
     return tuple(figures)
 
 
-def _filled(
-    sampling: Sampling, s: Complexes, ranges: set[tuple[float, float]]
-) -> tuple[Reals, Complexes]:
-    """The sweep with the ends of these ranges, and points between its coarser steps there."""
+def _filled(sampling: Sampling, s: Complexes, added: Sequence[Reals]) -> tuple[Reals, Complexes]:
+    """The sweep with these frequencies interpolated."""
     frequency = sampling.frequency_ghz
-    added = [sampling.between(each) for each in ranges]
     finer = merged(frequency, *added)
     new = ~np.isin(finer, frequency)
     if not new.any():

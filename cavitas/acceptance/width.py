@@ -66,6 +66,9 @@ class Widening(Quantity):
     def reads(self, on: Requirement, frequency_ghz: Reals) -> np.ndarray:
         return np.ones(len(frequency_ghz), dtype=bool)
 
+    def drifting(self, on: Requirement, least: float, most: float) -> Requirement:
+        return on
+
     def gap(self, on: Requirement, sampling: Sampling, s: Complexes) -> str:
         frequency = sampling.frequency_ghz
         if reason := sampling.short_of(self.passband.edges_ghz):

@@ -27,7 +27,7 @@ from cavitas.em_runner.fdtd.openems import (
     run_grids,
 )
 from cavitas.em_runner.solver import Solution
-from cavitas.geometry.cavity_model import estimate_circuit, wall_loss
+from cavitas.geometry.cavity_model import estimate_circuit, wall_shift
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
 from cavitas.synthesis.circuit import Circuit
@@ -141,7 +141,7 @@ class ExtrapolatedFdtd:
         rests = [s[asked] - model.response(p) for s, p in zip(responses, parameters, strict=True)]
         limit = weights @ parameters
         for index, cavity in enumerate(layout.cavities):
-            limit[index] += wall_loss(layout, cavity, band.center_ghz) / band.fraction
+            limit[index] -= 2 * wall_shift(layout, cavity, band.center_ghz) / band.fraction
         model = replace(model, start=lossy)
         s = model.response(limit) + np.tensordot(weights, rests, 1)
         return Extrapolation(

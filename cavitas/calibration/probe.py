@@ -9,6 +9,7 @@ import skrf
 from cavitas.calibration.extraction import CircuitModel, Fit, feed_transfer, fit_circuit
 from cavitas.calibration.surrogate import Surrogate, build_surrogate
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.band import Band
 from cavitas.core.former_names import former_name, formerly
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.cavity_model import load_cavities
@@ -138,8 +139,12 @@ class Probe:
 
     def step(self, point: Point, steps: Reals) -> Point:
         """Move the variables and solve."""
-        band, guide = self.model.start.band, point.layout.guide
-        layout = point.layout.moved(self.variables, steps.tolist())
-        if np.linalg.norm(steps) > _LONG_STEP * guide.speed / band.center_ghz:
-            layout = straighten(point.layout, layout, band)
+        layout = stepped(point.layout, self.variables, steps, self.model.start.band)
         return self.solve(layout, point.surrogate.fit.parameters + point.surrogate.mapping @ steps)
+
+
+def stepped(layout: Layout, variables: Sequence[Variable], steps: Reals, band: Band) -> Layout:
+    """The layout with its variables moved, less the detuning that a long step would add."""
+    moved = layout.moved(variables, steps.tolist())
+    is_long = np.linalg.norm(steps) > _LONG_STEP * layout.guide.speed / band.center_ghz
+    return straighten(layout, moved, band) if is_long else moved

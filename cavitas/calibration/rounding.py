@@ -21,7 +21,7 @@ _AFFORDABLE = 0.1
 _GOOD_ENOUGH = 0.9 * GOOD_MERIT
 """Nor is one worth it if the rounded step would end the tuning anyway."""
 
-_LARGEST_LATTICE = 64
+LARGEST_LATTICE = 64
 """The reduction's time grows as the fourth power of the count of variables."""
 
 _SPREAD_PRICES = (3e-2, 3e-3)
@@ -52,13 +52,9 @@ def round_steps(
     best = np.round(steps / GRID_MM)
     sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside])
     for count, price in ((free, _SPREAD_PRICES[0]), *((len(steps), p) for p in _SPREAD_PRICES)):
-        if count > _LARGEST_LATTICE or merit(best) <= enough:
+        if count > LARGEST_LATTICE or merit(best) <= enough:
             break
-        gram = sensitivity[:count] @ sensitivity[:count].T
-        metric = np.linalg.cholesky(gram + price**2 * gram.diagonal().max() * np.eye(count)).T
-        moves = np.zeros((count, len(steps)))
-        moves[:, :count] = _reduced_basis(metric).T
-        point = _nearest_plane(metric, moves[:, :count].T, steps[:count] / GRID_MM) @ moves
+        point, moves = lattice_point(sensitivity[:count], steps, price)
         lowest, improved = merit(point), True
         while improved:
             improved = False
@@ -67,6 +63,20 @@ def round_steps(
                     point, lowest, improved = point + move, value, True
         best = min(best, point, key=merit)
     return best * GRID_MM
+
+
+def lattice_point(
+    sensitivity: Reals, steps: Reals, price: float = _SPREAD_PRICES[0]
+) -> tuple[Reals, Reals]:
+    """Whole microns that act much like the steps, and short moves from there.
+
+    Only the first variables move: as many as `sensitivity` has rows.
+    """
+    count, gram = len(sensitivity), sensitivity @ sensitivity.T
+    metric = np.linalg.cholesky(gram + price**2 * gram.diagonal().max() * np.eye(count)).T
+    moves = np.zeros((count, len(steps)))
+    moves[:, :count] = _reduced_basis(metric).T
+    return _nearest_plane(metric, moves[:, :count].T, steps[:count] / GRID_MM) @ moves, moves
 
 
 def _reduced_basis(metric: Reals) -> Reals:

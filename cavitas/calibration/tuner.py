@@ -67,14 +67,15 @@ class Iteration:
     """One whole-part solve.
 
     `circuit_error` is the rms change in S that the errors in the extracted circuit account for.
+    Tuning for margin extracts none.
     """
 
     number: int
     stage: str
     figures: tuple[Figure, ...]
     merit: float
-    circuit_error: float
-    fit_residual: float
+    circuit_error: float | None
+    fit_residual: float | None
 
     def __str__(self) -> str:
         return f"{self.number:3d} {self.stage:14}{summary(self.figures)}"
@@ -93,7 +94,7 @@ class Tuned:
     layout: Layout
     network: skrf.Network
     merit: float
-    fit: Fit
+    fit: Fit | None
     history: tuple[Iteration, ...]
     other_solves: int = 0
 
@@ -108,7 +109,7 @@ def tune_blocks(
         block = cut_block(layout, target.built, nodes)
         probe = replace(Probe.of(solver, block.layout, block.circuit, frequency), whole=layout)
         mapping, first = SpaceMapping.toward(probe.model, block.cuts), probe.solve(block.layout)
-        last = mapping.run(first, probe.step, len(probe.variables), _widest_radius(layout, target))
+        last = mapping.run(first, probe.step, len(probe.variables), widest_radius(layout, target))
         layout = layout.with_dimensions(
             {n: last.layout.dimensions[n] for k in probe.variables for n in k}
         )
@@ -136,7 +137,7 @@ def tune(
     """
     masks = masks or Masks(target, tuning_frequencies(target))
     run = _Run(layout, masks, solver, on_solve, max_solves, earlier)
-    first = run.probe.solve(layout, earlier.fit.parameters if earlier else None)
+    first = run.probe.solve(layout, earlier.fit.parameters if earlier and earlier.fit else None)
     point = run.record(first, "transfer" if earlier else "mapped start")
     if earlier:
         to_vias = layout.vias and not earlier.layout.vias
@@ -147,7 +148,8 @@ def tune(
     return Tuned(best.layout, best.network, run.merits[best], fit, tuple(run.history), others)
 
 
-def _widest_radius(layout: Layout, target: Target) -> float:
+def widest_radius(layout: Layout, target: Target) -> float:
+    """Of the trust region, in mm."""
     wavelength = layout.guide.speed / target.circuit.band.center_ghz
     return (
         _RADIUS_WAVELENGTHS * wavelength * max(len(layout.variables) / _USUAL_VARIABLES, 1) ** 0.25
@@ -171,7 +173,7 @@ class _Run:
         self.probe = Probe.of(solver, layout, target.built, self.masks.frequency_ghz)
         self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
         self.free, self.still = len(layout.variables), np.zeros(len(self.probe.variables))
-        self.widest_radius, self.enough = _widest_radius(layout, target), GOOD_MERIT
+        self.widest_radius, self.enough = widest_radius(layout, target), GOOD_MERIT
         self.history = list(earlier.history if earlier else ())
         self.merits: dict[Point, float] = {}
         self.prospects: list[float] = []

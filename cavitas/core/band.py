@@ -26,6 +26,11 @@ class Band:
     center_ghz: float
     bandwidth_mhz: float
 
+    @classmethod
+    def between(cls, low_ghz: float, high_ghz: float) -> Band:
+        """The band with these edges."""
+        return cls(float(np.sqrt(low_ghz * high_ghz)), 1e3 * float(high_ghz - low_ghz))
+
     @property
     def fraction(self) -> float:
         """BW/f0."""

@@ -1,10 +1,12 @@
-"""Rectangular guides, milled or on a board: standard sizes, metals, and how they are made."""
+"""Rectangular guides, milled or on a board: standard sizes, and how they are made."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from cavitas.core.materials import METALS, MU0, rough_wall_offset_mm
 
 if TYPE_CHECKING:
     from cavitas.core.arrays import Complexes, Reals
@@ -13,8 +15,6 @@ LIGHT_MM_GHZ = 299.792458
 """The speed of light, in mm·GHz."""
 
 FREE_SPACE_OHMS = 376.7303
-
-_MU0 = 1.25663706e-6
 
 SIZES_MM = {
     "WR2300": (584.2, 292.1),
@@ -56,24 +56,10 @@ SIZES_MM = {
 }
 """Inside width and height of the EIA sizes, to 1 µm."""
 
-METALS_S_PER_M = {
-    "aluminium": 3.5e7,
-    "aluminum": 3.5e7,
-    "brass": 1.5e7,
-    "copper": 5.8e7,
-    "gold": 4.1e7,
-    "silver": 6.2e7,
-}
+METALS_S_PER_M = {name: metal.conductivity_s_per_m for name, metal in METALS.items()}
 """Bulk conductivity at room temperature, for a smooth surface."""
 
-EXPANSION_PPM_PER_K = {
-    "aluminium": 23,
-    "aluminum": 23,
-    "brass": 19,
-    "copper": 17,
-    "gold": 14,
-    "silver": 19,
-}
+EXPANSION_PPM_PER_K = {name: metal.expansion_ppm for name, metal in METALS.items()}
 
 
 @dataclass(frozen=True)
@@ -121,6 +107,7 @@ class Guide:
     loss_tangent: float = 0.0
     board: Board | None = None
     spacing_mm: float = 0.0
+    roughness_um: float = 0.0
 
     @property
     def speed(self) -> float:
@@ -164,13 +151,23 @@ class Guide:
         """The single-mode range, less 2 % at each end."""
         return 1.02 * self.cutoff_ghz, 0.98 * self.second_cutoff_ghz
 
+    def wall_offset_mm(self, frequency_ghz: Any) -> Any:
+        """How far back a perfect wall would act the same: (1 − j)·δ/2 for a smooth one."""
+        if self.roughness_um and self.conductivity_s_per_m:
+            return rough_wall_offset_mm(frequency_ghz, self.conductivity_s_per_m, self.roughness_um)
+        return (0.5 - 0.5j) * self.skin_depth_mm(1.0) / frequency_ghz**0.5
+
+    def highest_q(self, frequency_ghz: float) -> float:
+        """The Q from floor, lid and filling alone, which no resonance of a part can pass."""
+        walls = -2 * self.wall_offset_mm(frequency_ghz).imag / self.height_mm
+        return 1 / (walls + self.loss_tangent) if walls or self.loss_tangent else math.inf
+
     def k_squared(self, frequency_ghz: Reals) -> tuple[Complexes, Complexes]:
         """k² with the loss of filling, floor and lid; and how far back the side walls seem to be.
 
-        A good conductor is a perfect one moved back by (1 − j)·δ/2. For the floor and lid that
-        turns k² into k²·(1 + (1 − j)·δ/b).
+        Moving floor and lid back by the offset turns k² into k²·(1 + 2·offset/b).
         """
-        offset = (0.5 - 0.5j) * self.skin_depth_mm(1.0) / frequency_ghz**0.5
+        offset = self.wall_offset_mm(frequency_ghz)
         filling = (1 - 1j * self.loss_tangent) * (1 + 2 * offset / self.height_mm)
         return (self.wavenumber(1.0) * frequency_ghz) ** 2 * filling, offset
 
@@ -197,4 +194,4 @@ class Guide:
         """δ = 1/√(π·f·µ0·σ); zero for a lossless guide."""
         if self.conductivity_s_per_m is None:
             return 0.0
-        return 1e3 / math.sqrt(math.pi * frequency_ghz * 1e9 * _MU0 * self.conductivity_s_per_m)
+        return 1e3 / math.sqrt(math.pi * frequency_ghz * 1e9 * MU0 * self.conductivity_s_per_m)

@@ -44,8 +44,8 @@ class CavityModel:
         # E ∝ xy in a corner; the factor is ∫(x² + y²) over the metal that a unit fillet leaves.
         moment = 2 - 5 * math.pi / 8
         fillets = 8 * moment * (kx * ky / k) ** 2 * self.layout.guide.cutter_radius_mm**4
-        shift = (
-            fillets / (size[0] * size[1]) - wall_loss(self.layout, cavity, self.band.center_ghz) / 2
+        shift = fillets / (size[0] * size[1]) + wall_shift(
+            self.layout, cavity, self.band.center_ghz
         )
         if mode is None:
             shift += sum(each.detuning(self, cavity) for each in self.layout.couplings)
@@ -87,14 +87,21 @@ def load_cavities(layout: Layout, band: Band) -> CavityModel:
 
 
 def wall_loss(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float:
-    """1/Q of a closed TE_m0n cavity from its walls. They also lower its resonance by f/2Q.
+    """1/Q of a closed TE_m0n cavity from its walls."""
+    return -2 * layout.guide.wall_offset_mm(frequency_ghz).imag * _wall_share(layout, cavity)
 
-    1/Q = δ·(1/b + 2·(kx²/Lx + ky²/Ly)/k²), with δ the skin depth and b the height.
-    """
+
+def wall_shift(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float:
+    """The relative change of its resonance from the walls' reactance: −1/2Q for smooth ones."""
+    return -layout.guide.wall_offset_mm(frequency_ghz).real * _wall_share(layout, cavity)
+
+
+def _wall_share(layout: Layout, cavity: Cavity) -> float:
+    """1/b + 2·(kx²/Lx + ky²/Ly)/k², with b the height. For smooth walls, 1/Q is δ times this."""
     sides = np.array([layout.length(span) for span in cavity.box])
     squares = (np.array(cavity.mode) / sides) ** 2
     walls = 2 * (squares / sides).sum() / squares.sum()
-    return float(layout.guide.skin_depth_mm(frequency_ghz) * (1 / layout.guide.height_mm + walls))
+    return float(1 / layout.guide.height_mm + walls)
 
 
 def unloaded_q(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float | None:

@@ -98,6 +98,10 @@ def microstrip(guide: Guide, frequency_ghz: float) -> Microstrip:
     assert guide.board is not None
     widths = np.geomspace(0.1 * guide.height_mm, max(guide.width_mm, 8 * guide.height_mm), 60)
     frequency = skrf.Frequency(frequency_ghz, frequency_ghz, 1, "GHz")
+    # A rough foil counts as a smooth one with the same surface resistance.
+    depth = guide.skin_depth_mm(frequency_ghz)
+    rough = guide.roughness_um and depth
+    resistance = -2 * guide.wall_offset_mm(frequency_ghz).imag / depth if rough else 1.0
     with warnings.catch_warnings():
         # It warns that its loss is inexact for copper under three skin depths thick.
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -109,7 +113,7 @@ def microstrip(guide: Guide, frequency_ghz: float) -> Microstrip:
                 t=1e-6 * guide.board.copper_um,
                 ep_r=max(guide.permittivity, 1.0001),
                 tand=guide.loss_tangent,
-                rho=1 / (guide.conductivity_s_per_m or 1e12),
+                rho=resistance**2 / (guide.conductivity_s_per_m or 1e12),
                 rough=0,
                 diel="frequencyinvariant",
             )

@@ -15,7 +15,7 @@ from cavitas.acceptance.requirement import Requirement
 from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.plans.user import Place, user_layout
-from cavitas.kinds.registry import Kind, main_return_loss_db, plan_from_the_graph
+from cavitas.kinds.registry import Kind, main_return_loss_db, orders_from, plan_from_the_graph
 from cavitas.spec import Spec
 from cavitas.spec.topology import Custom
 from cavitas.synthesis.builder import Builder
@@ -36,10 +36,14 @@ def _table(spec: Spec) -> Custom:
     return spec.custom
 
 
+def _order(spec: Spec) -> int:
+    return spec.topology.order or len(_table(spec).resonators) * 2 // len(_table(spec).ports)
+
+
 def _prototype(spec: Spec, number: int | None = None) -> Prototype:
     """That of a declared path, or else of [response]."""
     custom, response = _table(spec), spec.needed_response
-    order = spec.topology.order or len(custom.resonators) * 2 // len(custom.ports)
+    order = _order(spec)
     if number is None:
         return Prototype(order, response.return_loss_db, zeros_of(response))
     path = custom.paths[number]
@@ -138,7 +142,7 @@ def _wanted_ratio(spec: Spec, first: Path, second: Path, circuits_own: complex) 
 
 def _requirements(spec: Spec, paths: Paths) -> tuple[Requirement, ...]:
     """What the table declares holds even where [accept] is silent."""
-    band, found = band_of(spec.needed_response), []
+    band, found = paths.bands[0] if paths.bands else band_of(spec.needed_response), []
     if isolated := tuple(map(lower_entry, _isolated(spec))):
         limit = spec.accept.isolation_db or DECLARED_ISOLATION_DB
         found.append(Requirement(Isolation(), isolated, band.edges_ghz, limit))
@@ -186,4 +190,7 @@ CUSTOM = Kind(
     _floor_plan,
     _return_loss_db,
     _requirements,
+    orders=lambda spec: orders_from(1, max(_order(spec), 1)),
+    of_order=lambda spec, order, return_loss_db: (return_loss_db, {}),
+    in_line=False,
 )

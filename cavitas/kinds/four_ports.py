@@ -3,7 +3,7 @@
 import math
 
 from cavitas.acceptance.paths import Path, Paths
-from cavitas.kinds.registry import Kind
+from cavitas.kinds.registry import Kind, orders_from
 from cavitas.spec import Spec
 from cavitas.synthesis.blocks import EQUAL_SPLIT_DB, RING, RING_PORTS, four_port
 from cavitas.synthesis.circuit import Circuit
@@ -33,4 +33,10 @@ def _paths(spec: Spec, circuit: Circuit) -> Paths:
     )
 
 
-FOUR_PORT = Kind("four_port", lambda spec: 4, _circuit, _paths)
+FOUR_PORT = Kind(
+    "four_port",
+    lambda spec: 4,
+    _circuit,
+    _paths,
+    orders=lambda spec: orders_from(2, spec.topology.order),
+)

@@ -1,13 +1,16 @@
 """From a spec to its circuit, its floor plan and its target, by the spec's kind."""
 
 import math
+from dataclasses import replace
 
-from cavitas.acceptance.limits import USUAL_ZERO_ERROR, Limits
+from cavitas.acceptance.limits import LENGTH, POWER, USUAL_ZERO_ERROR, YIELD, Limits
+from cavitas.core.band import Band
 from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.kinds.custom import CUSTOM
 from cavitas.kinds.filters import FILTER
 from cavitas.kinds.four_ports import FOUR_PORT
+from cavitas.kinds.prototypes import drift_of, resolved
 from cavitas.kinds.registry import KINDS, Kind, register
 from cavitas.kinds.trees import DIVIDER, EIGHT_PORT
 from cavitas.spec import Spec, naming
@@ -33,7 +36,8 @@ def synthesize(spec: Spec) -> Circuit:
     """The circuit that a spec asks for. It is lossless unless the spec gives `unloaded_q`.
 
     Args:
-        spec: It needs [response], and no guide.
+        spec: It needs [response] or [requirements], and no guide. For [requirements] this is the
+            least circuit that meets them; `design` finds what the metal needs.
 
     Raises:
         InputError: No circuit of that kind has the response.
@@ -44,6 +48,7 @@ def synthesize(spec: Spec) -> Circuit:
         <Circuit: 8 ports, 16 resonators, 11 GHz, 400 MHz>
     """
     with naming(spec):
+        spec = resolved(spec)
         response = spec.needed_response
         circuit = kind_of(spec).circuit(spec)
         return circuit.with_q(dict.fromkeys(circuit.resonators, response.unloaded_q))
@@ -68,10 +73,34 @@ def prototype_return_loss_db(spec: Spec) -> float:
 
 
 def limits(spec: Spec) -> Limits:
-    """The spec's [accept] table and rejection, with the defaults filled in."""
+    """Every limit of the spec, with the defaults filled in, and the temperatures that they hold at."""
+    found, sheet = _of_the_response(spec := resolved(spec)), spec.requirements
+    wanted = spec.process.wanted_yield if spec.process else None
+    others = [(YIELD, wanted and round(100 * wanted, 9))]
+    if sheet:
+        others = [(POWER, sheet.power_w), (LENGTH, sheet.max_length_mm), *others]
+        found = replace(
+            found,
+            insertion_loss_db=sheet.insertion_loss_db,
+            ripple_db=sheet.ripple_db,
+            delay_variation_ns=sheet.delay_variation_ns,
+            stopbands=tuple((*each.range_ghz, each.rejection_db) for each in sheet.stopbands),
+            data_sheet=True,
+        )
+    return replace(
+        found,
+        others=tuple(replace(figure, limit=limit) for figure, limit in others if limit),
+        drift=drift_of(spec),
+        hot=math.sqrt(1 + spec.metal.resistivity_per_k * spec.warming_k[1]),
+    )
+
+
+def _of_the_response(spec: Spec) -> Limits:
     accept, response = spec.accept, spec.needed_response
     declared = spec.custom.paths if spec.custom else ()
-    has_zeros = response.zeros_ghz or any(path.zeros_ghz for path in declared)
+    # The zeros that cavitas chose for a data sheet are its own affair.
+    zeros = () if spec.requirements else response.zeros_ghz
+    has_zeros = zeros or any(path.zeros_ghz for path in declared)
     has_levels = any(path.stated_level_db is not None for path in declared)
     usual_error = USUAL_ZERO_ERROR * response.bandwidth_mhz if has_zeros else None
     return Limits(
@@ -80,7 +109,7 @@ def limits(spec: Spec) -> Limits:
         accept.imbalance_db,
         accept.phase_deg,
         tuple((point.frequency_ghz, point.level_db) for point in response.rejection),
-        response.zeros_ghz,
+        zeros,
         accept.zero_error_mhz or usual_error,
         accept.zero_depth_db,
         accept.level_error_db or (USUAL_LEVEL_ERROR_DB if has_levels else None),
@@ -96,7 +125,7 @@ def target_of(
     """What a spec asks of its part: every requirement, beside the circuit.
 
     Args:
-        spec: It needs [response].
+        spec: It needs [response] or [requirements].
         circuit: The spec's circuit, from `synthesize` or from a `Part`.
         usable_ghz: The single-mode range of the part's guide, if it has one.
         stand_in: The circuit that the cavities make, if that is another.
@@ -107,8 +136,11 @@ def target_of(
         >>> cavitas.target_of(spec, cavitas.synthesize(spec)).requirements[1]
         <Requirement isolation ≥ 35 dB on S31, S42, 10.9253 to 11.0753 GHz>
     """
-    kind = kind_of(spec)
+    kind, spec = kind_of(spec), resolved(spec)
     paths = kind.paths(spec, circuit)
+    if spec.requirements:
+        band = Band.between(*spec.requirements.passband_ghz)
+        paths = replace(paths, each=tuple(replace(path, band=band) for path in paths.each))
     return Target(
         circuit, limits(spec), usable_ghz, stand_in, paths, kind.requirements(spec, paths)
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from cavitas.acceptance.paths import Paths
 from cavitas.acceptance.requirement import Requirement
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.plans.tree import rough_layout
 from cavitas.spec import Spec
-from cavitas.spec.topology import KIND_KEYS
+from cavitas.spec.topology import KIND_KEYS, MAX_ORDER
 from cavitas.synthesis.circuit import Circuit
 
 
@@ -20,6 +21,11 @@ def plan_from_the_graph(spec: Spec, circuit: Circuit) -> Layout:
 def main_return_loss_db(spec: Spec) -> float:
     """That of [response]."""
     return spec.needed_response.return_loss_db
+
+
+def orders_from(least: int, given: int | None) -> range:
+    """The order that is given, or else all from the least."""
+    return range(given, given + 1) if given else range(least, MAX_ORDER + 1)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,10 @@ class Kind:
         floor_plan: The rough layout of the circuit that cavities can make.
         return_loss_db: That of the poorest prototype, which sets the default limit.
         requirements: Any that the kind adds to those of [accept].
+        orders: For a data sheet, the orders that its shortest path may have.
+        of_order: From that order and its prototype's return loss, to the return loss of [response]
+            and the keys of [topology].
+        in_line: Whether each path, without zeros, behaves like an in-line filter.
     """
 
     name: str
@@ -43,6 +53,11 @@ class Kind:
     floor_plan: Callable[[Spec, Circuit], Layout] = plan_from_the_graph
     return_loss_db: Callable[[Spec], float] = main_return_loss_db
     requirements: Callable[[Spec, Paths], tuple[Requirement, ...]] = lambda spec, paths: ()
+    orders: Callable[[Spec], range] = lambda spec: orders_from(1, spec.topology.order)
+    of_order: Callable[[Spec, int, float], tuple[float, dict[str, Any]]] = (
+        lambda spec, order, return_loss_db: (return_loss_db, {"order": order})
+    )
+    in_line: bool = True
 
 
 KINDS: dict[str, Kind] = {}

@@ -1,10 +1,11 @@
 """Trees of four-port blocks: the eight-port and the dividers."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from cavitas.acceptance.paths import Path, Paths
 from cavitas.core.errors import SpecError
-from cavitas.kinds.registry import Kind, main_return_loss_db
+from cavitas.kinds.registry import Kind, main_return_loss_db, orders_from
 from cavitas.spec import Spec
 from cavitas.synthesis.blocks import EQUAL_SPLIT_DB
 from cavitas.synthesis.circuit import Circuit
@@ -17,6 +18,12 @@ from cavitas.synthesis.trees import (
     side_loss_db,
 )
 
+_LEAST_SIDE_ORDER = 3
+"""Beside longer main paths, side paths of two resonators leave a tree little isolation."""
+
+_BEST_MATCH_DB = 60.0
+"""The most that [response] may ask for."""
+
 
 def _ports(spec: Spec) -> tuple[Sequence[int], Sequence[int]]:
     """The outputs and the side ports."""
@@ -27,9 +34,28 @@ def _ports(spec: Spec) -> tuple[Sequence[int], Sequence[int]]:
     return divider_ports(spec.topology.outputs)
 
 
+def _least_order(spec: Spec) -> int:
+    return 2 * (len(_ports(spec)[0]).bit_length() - 1)
+
+
+def _side_orders(spec: Spec) -> range:
+    orders = orders_from(_LEAST_SIDE_ORDER, spec.topology.side_order)
+    return range(
+        orders.start, min(orders.stop, max(spec.topology.order or orders.stop, orders.start) + 1)
+    )
+
+
+def _of_side_order(spec: Spec, side_order: int, side_db: float) -> tuple[float, dict[str, Any]]:
+    """Main paths that end in the same irises, with as few resonators as the tree allows."""
+    order = spec.topology.order or max(side_order, _least_order(spec))
+    side_db = spec.topology.side_return_loss_db or round(side_db, 2)
+    main_db = min(side_loss_db(side_db, side_order, order, None), _BEST_MATCH_DB)
+    return main_db, {"order": order, "side_order": side_order, "side_return_loss_db": side_db}
+
+
 def _orders(spec: Spec) -> tuple[int, int]:
     """Of the main paths, and of those from the last level's side ports."""
-    topology, least = spec.topology, 2 * (len(_ports(spec)[0]).bit_length() - 1)
+    topology, least = spec.topology, _least_order(spec)
     if zeros_of(spec.needed_response):
         raise SpecError(f"response.zeros_ghz: kind = {topology.kind!r} has no zeros; use custom")
     if topology.kind == EIGHT_PORT.name:
@@ -76,6 +102,8 @@ def _tree(name: str) -> Kind:
         _circuit,
         _paths,
         return_loss_db=lambda spec: min(main_return_loss_db(spec), _side_loss_db(spec)),
+        orders=_side_orders,
+        of_order=_of_side_order,
     )
 
 

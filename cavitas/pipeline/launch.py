@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import skrf
+from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
+from cavitas.acceptance.sampling import within
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.band import Band
 from cavitas.core.guide import Guide
-from cavitas.core.networks import decibels, frequencies_ghz, make_network, resampled
+from cavitas.core.networks import decibels, frequencies_ghz, make_network
 from cavitas.em_runner.fdtd.process import find_bindings
 from cavitas.em_runner.fdtd.transition import solve_transition
 from cavitas.geometry.taper import LINE_OHMS, Taper, lead_vias, microstrip, siw_ohms
@@ -46,28 +49,47 @@ class Launch:
             return (f"the tapers reach {self.return_loss_db:.1f} dB, not {WANTED_DB:g} dB",)
         return ()
 
+    @property
+    def known_ghz(self) -> tuple[float, float]:
+        """The range over which it was solved."""
+        low, high = frequencies_ghz(self.network)[[0, -1]].tolist()
+        return low, high
+
     def around(self, part: skrf.Network) -> skrf.Network:
         """The part with this launch on every port, as far as the launch is known."""
-        known, frequency = frequencies_ghz(self.network), frequencies_ghz(part)
-        kept = (frequency >= known[0]) & (frequency <= known[-1])
-        launch = resampled(self.network, frequency[kept])
-        whole = make_network(frequency[kept], part.s[kept])
-        for port in range(part.nports):
-            whole = skrf.network.connect(whole, port, launch, 0)
-        return whole
+        kept = within(frequency := frequencies_ghz(part), self.known_ghz)
+        s = part.s[kept]
+        return make_network(frequency[kept], self.connected(frequency[kept], s, s[None][:0])[0])
+
+    def connected(
+        self, frequency_ghz: Reals, s: Complexes, slopes: Complexes
+    ) -> tuple[Complexes, Complexes]:
+        """S and its slopes with this launch on every port. Where it is not known, it is perfect."""
+        known = within(frequency_ghz, self.known_ghz)[:, None, None]
+        own = np.where(known, self._curve(frequency_ghz), [[0, 1], [1, 0]])[..., None, None]
+        unit, through = np.eye(s.shape[-1]), own[:, 1, 0] * own[:, 0, 1]
+        bounces = np.linalg.inv(unit - own[:, 0, 0] * s)
+        slopes = through * bounces @ slopes @ bounces if len(slopes) else slopes
+        return own[:, 1, 1] * unit + through * bounces @ s, slopes
+
+    @cached_property
+    def _curve(self) -> CubicSpline:
+        return CubicSpline(frequencies_ghz(self.network), self.network.s)
 
 
 def design_launch(
-    guide: Guide, band: Band, progress: Callable[[str], None] = lambda _: None
+    guide: Guide, band: Band, progress: Callable[[str], None] = lambda _: None, reach: float = 5
 ) -> Launch:
-    """The best taper found for this band.
+    """The best taper found for this band. It is solved out to Ω = ±`reach`, where the guide allows.
 
     Each solve shows what load the SIW puts on the wide end of the taper. The line model then
     finds the width and length that match that load best.
     """
     center = band.center_ghz
-    reach = min(5, 0.55 * (center - guide.cutoff_ghz) / (band.bandwidth_mhz / 2000))
-    frequency = band.frequency_ghz(np.unique(np.round([-1, 1, *np.linspace(-reach, reach, 41)], 2)))
+    reach = min(reach, 0.55 * (center - guide.cutoff_ghz) / (band.bandwidth_mhz / 2000))
+    frequency = band.frequency_ghz(
+        np.unique(np.round([-1, 0, 1, *np.linspace(-reach, reach, 41)], 2))
+    )
     inside = np.abs(band.omega(frequency)) < 1 + 1e-6
     strip, wavelength = microstrip(guide, center), guide.speed / center
     line = round(strip.width_for(LINE_OHMS), 3)

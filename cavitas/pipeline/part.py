@@ -1,7 +1,8 @@
 """A designed part, and design.json, the file that reopens it."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from cavitas.geometry.layout import Layout
 from cavitas.io.text_files import read_text
 from cavitas.io.touchstone import read_touchstone
 from cavitas.spec import Spec, parse_spec
+from cavitas.spec.response import Response
 from cavitas.synthesis.circuit import Circuit
 
 FORMAT = 1
@@ -25,22 +27,32 @@ _LARGEST_WIDTHS = 200
 
 @dataclass(frozen=True)
 class Part:
-    """A spec, its circuit with the cavities' Q, and the layout that was tuned to it."""
+    """A spec, its circuit with the cavities' Q, and the layout that was tuned to it.
+
+    `figures` are the values of the limited figures that no S shows, such as `length_mm`.
+    """
 
     spec: Spec
     circuit: Circuit
     layout: Layout
+    figures: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Part: {self.circuit}, {self.layout.guide}>"
 
     def to_text(self) -> str:
         """design.json. It holds the whole floor plan, and so outlasts changes to the plans."""
+        tables = self.spec.model_dump(mode="json", exclude_none=True)
+        chosen = {"prototype": tables.pop("response")} if self.spec.requirements else {}
+        if chosen:
+            del tables["accept"]
         stored = {
             "format": FORMAT,
-            "spec": self.spec.model_dump(mode="json", exclude_none=True),
+            "spec": tables,
+            **chosen,
             "circuit": self.circuit.to_json(),
             "layout": TypeAdapter(Layout).dump_python(self.layout, mode="json"),
+            "figures": dict(self.figures),
         }
         return json.dumps(stored, indent=1) + "\n"
 
@@ -69,12 +81,15 @@ def load_part(folder: str | PathLike[str]) -> Part:
             raise ValueError(f"it has format {stored['format']!r}, and this release reads {FORMAT}")
         layout = TypeAdapter(Layout).validate_python(stored["layout"])
         _check_layout(layout)
-        return Part(
-            parse_spec(stored["spec"], "spec"), Circuit.from_json(stored["circuit"]), layout
-        )
+        spec = parse_spec(stored["spec"], "spec")
+        if spec.requirements:
+            spec = spec.choosing(Response.model_validate(stored["prototype"]))
+        figures = {key: float(value) for key, value in dict(stored.get("figures", {})).items()}
+        return Part(spec, Circuit.from_json(stored["circuit"]), layout, figures)
     except ValidationError as error:
         fault = error.errors()[0]
-        cause = f"layout.{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+        table = "prototype" if error.title == Response.__name__ else "layout"
+        cause = f"{table}.{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
     except KeyError as error:
         cause = f"{error} is missing"
     except (ValueError, TypeError, IndexError, RecursionError) as error:
@@ -100,7 +115,7 @@ def _refuse_constant(name: str) -> float:
 def _check_layout(layout: Layout) -> None:
     guide = layout.guide
     sizes = (guide.width_mm, guide.height_mm, guide.wall_mm, guide.conductivity_s_per_m or 1)
-    if min(sizes) <= 0 or guide.cutter_radius_mm < 0:
+    if min(sizes) <= 0 or min(guide.cutter_radius_mm, guide.roughness_um) < 0:
         raise ValueError("the guide's sizes must be positive")
     nodes = sorted([*layout.regions, *(slot.node for slot in layout.slots)])
     if not layout.ports or nodes != list(range(len(nodes))):

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import skrf
+
 from cavitas.acceptance.sampling import merged
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import MAX_STEPS
-from cavitas.calibration.tuner import Iteration, Tuned, tune, tune_blocks
+from cavitas.calibration.tuner import MAX_SOLVES, Iteration, Tuned, tune, tune_blocks
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz, resampled
@@ -33,13 +35,14 @@ _MOST_CAVITIES_IN_3D = 5
 
 @dataclass(frozen=True)
 class Solved:
-    """A tuned part, and the solve that it is judged by."""
+    """A tuned part, and the solve that it is judged by. `stopbands` holds all modes."""
 
     tuned: Tuned
     final: Solution
     judged_by: str
     runs: int
     mesh_error: Difference | None = None
+    stopbands: skrf.Network | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +90,11 @@ def tune_with_fem(
     layout: Layout, target: Target, progress: Callable[[str], None], sigma_um: float | None = None
 ) -> Solved:
     """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
-    tuned = _tune_in_the_plane(layout, target, progress)
+    tuned = tune_in_the_plane(layout, target, progress)
     if sigma_um:
         progress("centring for yield:")
         tuned = center_for_yield(tuned, target, sigma_um / 1e3, progress)
-    fine = _Costly(fine_solver(layout), _all_frequencies(target), PlanarFem())
+    fine = _Costly(fine_solver(layout), all_frequencies(target), PlanarFem())
     if isinstance(fine.solver, VolumeFem):
         progress("in 3D:")
         tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
@@ -124,14 +127,16 @@ def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], 
     if layout.vias:
         raise InputError("`solver`: staircased vias are too rough to tune with; use fem for [siw]")
     fdtd = ExtrapolatedFdtd()
-    solver = _Costly(fdtd, _all_frequencies(target))
+    solver = _Costly(fdtd, all_frequencies(target))
     progress(f"each solve is openEMS on three grids: {fdtd.cost(layout, solver.frequency_ghz)}")
     # Fine variables would put walls microns apart, which no grid can tell.
     tuned = tune(replace(layout, trims=()), target, solver, _shown(progress), 1 + MAX_STEPS)
     return Solved(tuned, solver.whole(tuned.layout), "extrapolated openEMS", len(solver.solved))
 
 
-def _tune_in_the_plane(layout: Layout, target: Target, progress: Callable[[str], None]) -> Tuned:
+def tune_in_the_plane(
+    layout: Layout, target: Target, progress: Callable[[str], None], max_solves: int = MAX_SOLVES
+) -> Tuned:
     """Blocks first, then the whole.
 
     Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
@@ -140,21 +145,21 @@ def _tune_in_the_plane(layout: Layout, target: Target, progress: Callable[[str],
     solver, earlier = PlanarFem(), None
     if layout.vias and layout.has_shape_variables:
         progress("with solid walls:")
-        earlier = _tune_in_the_plane(
-            replace(layout, guide=layout.guide.solid(), vias=None), target, progress
+        earlier = tune_in_the_plane(
+            replace(layout, guide=layout.guide.solid(), vias=None), target, progress, max_solves
         )
         layout = replace(layout, dimensions=earlier.layout.dimensions, vias=None)
         progress("with vias:")
     else:
         layout = tune_blocks(layout, target, solver, progress)
-    return tune(layout, target, solver, _shown(progress), earlier=earlier)
+    return tune(layout, target, solver, _shown(progress), max_solves, earlier)
 
 
 def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
     return lambda step: progress(str(step))
 
 
-def _all_frequencies(target: Target) -> Reals:
+def all_frequencies(target: Target) -> Reals:
     """Those of the report, the tuner and the verdict."""
     sweep = target.circuit.band.sweep_ghz(*target.usable_ghz)
     return merged(sweep, tuning_frequencies(target), target.frequencies_ghz)

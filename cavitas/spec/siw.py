@@ -1,12 +1,13 @@
 """The [siw] table: a substrate-integrated waveguide, and the rules that its vias must keep."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 from pydantic import Field, StrictFloat, model_validator
 
 from cavitas.core.guide import LIGHT_MM_GHZ, METALS_S_PER_M, Board, Guide
+from cavitas.core.materials import METALS
 from cavitas.spec.base import KeyFault, Table, one_of, require_between
 
 USUAL_WEB_MM = 0.2
@@ -15,20 +16,31 @@ LEAST_WEB_MM = 0.05
 
 @dataclass(frozen=True)
 class Substrate:
-    """A laminate at about 10 GHz."""
+    """A laminate at about 10 GHz. `recalled` names the figures that have no source.
+
+    The drift of the permittivity, and the expansion in the plane, are in ppm per kelvin.
+    """
 
     permittivity: float
     loss_tangent: float
     source: str
+    permittivity_tolerance: float = 0.0
+    permittivity_ppm: float = 0.0
+    expansion_ppm: float = METALS["copper"].expansion_ppm
+    recalled: tuple[str, ...] = ()
 
+
+_DUROID, _RO4000 = "Rogers RT/duroid 5870/5880 data sheet", "Rogers RO4000 data sheet, design Dk"
 
 SUBSTRATES = {
-    "RT/duroid 5880": Substrate(2.2, 0.0009, "Rogers RT/duroid 5870/5880 data sheet"),
-    "RT/duroid 5870": Substrate(2.33, 0.0012, "Rogers RT/duroid 5870/5880 data sheet"),
-    "RT/duroid 6002": Substrate(2.94, 0.0012, "Rosenberg et al., IEEE Trans. MTT, 2014"),
-    "RO3003": Substrate(3.0, 0.001, "Rogers RO3000 data sheet"),
-    "RO4003C": Substrate(3.55, 0.0027, "Rogers RO4000 data sheet, design Dk"),
-    "RO4350B": Substrate(3.66, 0.0037, "Rogers RO4000 data sheet, design Dk"),
+    "RT/duroid 5880": Substrate(2.2, 0.0009, _DUROID, 0.02, -125, 39.5),
+    "RT/duroid 5870": Substrate(2.33, 0.0012, _DUROID, 0.02, -115, 25),
+    "RT/duroid 6002": Substrate(
+        2.94, 0.0012, "Rosenberg et al., IEEE Trans. MTT, 2014", 0.04, 12, 16
+    ),
+    "RO3003": Substrate(3.0, 0.001, "Rogers RO3000 data sheet", 0.04, -3, 17),
+    "RO4003C": Substrate(3.55, 0.0027, _RO4000, 0.05, 40, 12.5),
+    "RO4350B": Substrate(3.66, 0.0037, _RO4000, 0.05, 50, 11, ("tolerance", "drift", "expansion")),
 }
 
 
@@ -44,10 +56,16 @@ class Siw(Table):
     loss_tangent: Annotated[StrictFloat, Field(ge=0, le=0.05)] | None = Field(
         default=None, description="Overrides the substrate's"
     )
+    permittivity_ppm: Annotated[StrictFloat, Field(ge=-2000, le=2000)] | None = Field(
+        default=None, description="The permittivity's drift per kelvin; overrides the substrate's"
+    )
+    expansion_ppm: Annotated[StrictFloat, Field(ge=-100, le=500)] | None = Field(
+        default=None, description="In the plane, per kelvin; overrides the substrate's"
+    )
     height_mm: StrictFloat = Field(description="The thickness of the substrate")
     copper_um: StrictFloat = Field(default=35.0, description="The thickness of the copper")
     conductivity_s_per_m: StrictFloat = Field(
-        default=METALS_S_PER_M["copper"], description="Of the copper; lower it for a rough foil"
+        default=METALS_S_PER_M["copper"], description="Of the copper"
     )
     via_diameter_mm: StrictFloat | None = Field(
         default=None, description="The drill: the field sees the outside of the plating"
@@ -97,11 +115,16 @@ class Siw(Table):
         return self
 
     @property
-    def material(self) -> tuple[float, float]:
-        """Permittivity and loss tangent. A value that is given overrides the substrate's."""
+    def laminate(self) -> Substrate:
+        """The named substrate, with any values that are given in place of its own."""
         listed = SUBSTRATES.get(self.substrate or "", Substrate(1.0, 0.0, ""))
-        tangent = listed.loss_tangent if self.loss_tangent is None else self.loss_tangent
-        return self.permittivity or listed.permittivity, tangent
+        keys = ("permittivity", "loss_tangent", "permittivity_ppm", "expansion_ppm")
+        return replace(listed, **{k: v for k in keys if (v := getattr(self, k)) is not None})
+
+    @property
+    def material(self) -> tuple[float, float]:
+        """Permittivity and loss tangent."""
+        return self.laminate.permittivity, self.laminate.loss_tangent
 
     def wavelength_mm(self, frequency_ghz: float) -> float:
         """The wavelength in the substrate."""

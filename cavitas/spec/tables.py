@@ -1,5 +1,6 @@
 """The tables of a spec. The unit of each value is in its key."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, StrictFloat, model_validator
@@ -7,7 +8,10 @@ from pydantic import Field, PrivateAttr, StrictFloat, model_validator
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import METALS_S_PER_M, SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
+from cavitas.core.materials import DRAWN_AT_C, METALS, Metal
 from cavitas.spec.base import KeyFault, Table, one_of, require_between
+from cavitas.spec.process import Process
+from cavitas.spec.requirements import Requirements
 from cavitas.spec.response import Accept, Response
 from cavitas.spec.siw import Siw
 from cavitas.spec.topology import MAX_ORDER, Custom, Topology
@@ -38,7 +42,7 @@ class Waveguide(Table):
         default=None, description="Of the walls, in place of metal"
     )
     metal: Annotated[str, one_of(METALS_S_PER_M)] | None = Field(
-        default=None, description="By default aluminium"
+        default=None, description="A pure metal, or an alloy such as 6061-T6; by default aluminium"
     )
 
     @model_validator(mode="after")
@@ -176,7 +180,10 @@ class Geometry(Table):
 
 
 class Spec(Table):
-    """A whole spec. Each command says which tables it needs."""
+    """A whole spec. Each command says which tables it needs.
+
+    A user writes [requirements] or [response]. A spec has both once cavitas has chosen its circuit.
+    """
 
     response: Response | None = None
     topology: Topology = Topology()
@@ -186,6 +193,8 @@ class Spec(Table):
     accept: Accept = Accept()
     dimensions: Dimensions | None = None
     geometry: Geometry | None = None
+    requirements: Requirements | None = None
+    process: Process | None = None
 
     _source: str = PrivateAttr("spec")
 
@@ -198,16 +207,50 @@ class Spec(Table):
     def needed_response(self) -> Response:
         """The [response] table, for work that cannot do without it."""
         if self.response is None:
-            raise SpecError("[response]: is missing")
+            raise SpecError("[response]: is missing; add it, or [requirements]")
         return self.response
+
+    @property
+    def center_ghz(self) -> float:
+        """The centre of the band that the user wrote."""
+        return (self.requirements or self.needed_response).center_ghz
+
+    @property
+    def roughness_um(self) -> float:
+        """That of [process]; without it, walls are smooth."""
+        return self.process.roughness_um if self.process else 0.0
+
+    @property
+    def metal(self) -> Metal:
+        """What the walls are made of, or are taken to behave like with temperature."""
+        return METALS[(self.waveguide.metal or "aluminium") if self.waveguide else "copper"]
+
+    @property
+    def drifts_ppm(self) -> tuple[float, float]:
+        """The expansion, and the drift of the permittivity, per kelvin."""
+        if self.siw:
+            return self.siw.laminate.expansion_ppm, self.siw.laminate.permittivity_ppm
+        return self.metal.expansion_ppm, 0.0
+
+    @property
+    def warming_k(self) -> tuple[float, float]:
+        """The ends of the temperature range, from where the part is drawn."""
+        low, high = (self.process or Process()).temperature_c
+        return low - DRAWN_AT_C, high - DRAWN_AT_C
 
     def guide(self) -> Guide:
         """The guide that a new part is built in."""
         if self.siw:
-            return self.siw.guide(self.needed_response.center_ghz)
+            return replace(self.siw.guide(self.center_ghz), roughness_um=self.roughness_um)
         if self.waveguide is None:
             raise SpecError("[waveguide]: is missing; add it, or [siw]")
-        return self.waveguide.guide()
+        return replace(self.waveguide.guide(), roughness_um=self.roughness_um)
+
+    def choosing(self, response: Response, **topology: Any) -> Self:
+        """This data sheet with a circuit chosen for it, which everything then reads as usual."""
+        assert self.requirements is not None
+        chosen = {"response": response, "topology": self.topology.model_copy(update=topology)}
+        return self.model_copy(update={**chosen, "accept": self.requirements.accept})
 
     def stopband_frequencies(self) -> list[tuple[str, float]]:
         """Every zero and rejection point in GHz, after the key that it stands under."""
@@ -220,7 +263,9 @@ class Spec(Table):
 
     def __repr__(self) -> str:
         words = [self.topology.kind]
-        if self.response:
+        if self.requirements:
+            words.append("{:g} to {:g} GHz".format(*self.requirements.passband_ghz))
+        elif self.response:
             words.append(f"{self.response.center_ghz:g} GHz, {self.response.bandwidth_mhz:g} MHz")
         if self.waveguide or self.siw:
             words.append((self.waveguide.size or "waveguide") if self.waveguide else "SIW")
@@ -238,8 +283,14 @@ class Spec(Table):
             raise KeyFault("siw", "give either [waveguide] or [siw], not both")
         if self.dimensions and self.geometry:
             raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
+        if self.requirements:
+            self._check_data_sheet(self.requirements)
+        if self.process and self.siw:
+            self.process.check_board(self.siw)
+        elif self.process and self.waveguide:
+            self.process.check_milled(self.waveguide.cross_section_mm[0])
         if self.response and self.waveguide:
-            _check_center(self.response, self.waveguide)
+            _check_center("response.center_ghz", self.response.center_ghz, self.waveguide)
         if self.response:
             center = 1e3 * self.response.center_ghz
             key, what = "response.bandwidth_mhz", "0.01 to 50 % of the centre"
@@ -256,9 +307,26 @@ class Spec(Table):
             _check_dimensions(self.dimensions, self.waveguide)
         return self
 
+    def _check_data_sheet(self, sheet: Requirements) -> None:
+        if self.response:
+            raise KeyFault("requirements", "give either [requirements] or [response], not both")
+        if self.accept != Accept():
+            raise KeyFault("accept", "goes with [response]; put the limits in [requirements]")
+        if self.waveguide:
+            _check_center("requirements.passband_ghz", sheet.center_ghz, self.waveguide)
+        elif self.siw and not self.geometry:
+            self.siw.check_at(sheet.center_ghz)
+        if self.waveguide or (self.siw and not self.geometry):
+            sheet.check_in(self.guide())
+        for key in ("isolation_db", "imbalance_db", "phase_deg"):
+            if getattr(sheet, key) and self.topology.kind == "filter":
+                raise KeyFault(
+                    f"requirements.{key}", "is for multiports; give topology.kind, or leave it out"
+                )
 
-def _check_center(response: Response, waveguide: Waveguide) -> None:
-    center, guide = response.center_ghz, waveguide.guide()
+
+def _check_center(key: str, center: float, waveguide: Waveguide) -> None:
+    guide = waveguide.guide()
     low, high = guide.usable_ghz
     if low <= center <= high:
         return
@@ -275,7 +343,7 @@ def _check_center(response: Response, waveguide: Waveguide) -> None:
         message += hint if waveguide.size else f"{hint} Or is width_mm not in mm?"
     elif fitting.cutoff_ghz < center < fitting.second_cutoff_ghz:
         message += f'; change it, or use size = "{name}"'
-    raise KeyFault("response.center_ghz", message)
+    raise KeyFault(key, message)
 
 
 def _check_edges(response: Response, guide: Guide) -> None:

@@ -1,5 +1,6 @@
 """What a part is tuned to and judged by: its circuit, and the requirements from its spec."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +10,11 @@ import skrf
 from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.limits import Limits, band_requirements
 from cavitas.acceptance.passband import picked
-from cavitas.acceptance.paths import Paths
+from cavitas.acceptance.paths import Entry, Paths
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import Sampling, merged, within
-from cavitas.acceptance.verdict import Verdict, judge, worst_figures
+from cavitas.acceptance.stopband import Stopband
+from cavitas.acceptance.verdict import NotJudged, Verdict, judge, worst_figures
 from cavitas.acceptance.width import Widening, half_power_edges
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.band import Band
@@ -21,6 +23,12 @@ from cavitas.synthesis.circuit import Circuit
 
 _BAND_POINTS = 401
 """Spaced as the ripples are, which gives each ripple of order 20 twenty of them."""
+
+_SKIRT_POINTS = 61
+"""They give the 3 dB width within 0.1 %."""
+
+_STOPBAND_STEP = 0.04
+"""A lobe between two zeros is then sampled within 0.01 dB of its top."""
 
 _SHARPEST = 0.0125
 """Poles are taken to lie this many bandwidths off the axis at least, as those of order 14 do."""
@@ -72,17 +80,44 @@ class Target:
     def requirements(self) -> tuple[Requirement, ...]:
         """Every limit, and the quantities that are tuned and reported without one."""
         widths = dict(zip(self.paths.through, self.half_power_widths_ghz.tolist(), strict=True))
+        shared = (self.circuit.ports, widths, self.usable_ghz, self.levels_db)
         found = [
             each
             for band in self.bands
-            for each in band_requirements(
-                self.limits, self.paths, band, self.circuit.ports, widths, self.usable_ghz
-            )
+            for each in band_requirements(self.limits, self.paths, band, *shared)
         ]
         # A limit that applies to nothing at all stays in the list, to be shown as not judged.
         applied = {each.key for each in found if each.entries}
         kept = [r for r in found if r.entries or (r.limit is not None and r.key not in applied)]
-        return (*kept, *self.extra)
+        return tuple(r.quantity.drifting(r, *self.limits.drift) for r in (*kept, *self.extra))
+
+    @cached_property
+    def levels_db(self) -> dict[Entry, float]:
+        """The ideal split of each path: as stated, or else the lossless circuit's."""
+        return {
+            path.entry: -peak if path.level_db is None else path.level_db
+            for path, peak in zip(self.paths.each, self._ideal_peaks_db, strict=True)
+        }
+
+    @cached_property
+    def limited(self) -> tuple[Requirement, ...]:
+        """The requirements that have entries of S and a limit."""
+        return tuple(each for each in self.applicable if each.limit is not None)
+
+    @property
+    def stopbands(self) -> tuple[Requirement, ...]:
+        """Those of a data sheet."""
+        return tuple(each for each in self.applicable if isinstance(each.quantity, Stopband))
+
+    @property
+    def held_bands(self) -> tuple[Band, ...]:
+        """What must pass at 20 °C, for `bands` to pass at every temperature."""
+        least, most = self.limits.drift
+        if least == most == 1:
+            return self.bands
+        return tuple(
+            Band.between(b.edges_ghz[0] / most, b.edges_ghz[1] / least) for b in self.bands
+        )
 
     @cached_property
     def applicable(self) -> tuple[Requirement, ...]:
@@ -122,34 +157,57 @@ class Target:
 
     @property
     def frequencies_ghz(self) -> Reals:
-        """Frequencies that settle every requirement, within `usable_ghz`."""
-        ripple = np.cos(np.linspace(0, np.pi, _BAND_POINTS))
-        parts = [band.frequency_ghz(ripple) for band in self.bands]
+        """Frequencies that settle every requirement but `stopbands`, within `usable_ghz`."""
+        return self.grid_ghz(_BAND_POINTS, _SKIRT_POINTS)
+
+    def grid_ghz(self, band_points: int, skirt_points: int) -> Reals:
+        """The same, with so many points in each band and on each of its skirts."""
+        ripple = np.cos(np.linspace(0, np.pi, band_points))
+        parts = [band.frequency_ghz(ripple) for band in self.held_bands]
         for band in self.bands:
             reach = np.arccosh(max(2.0, 1.5 * self.skirt_omega(band)))
-            skirt = np.cosh(np.linspace(0, reach, 61))
+            skirt = np.cosh(np.linspace(0, reach, skirt_points))
             parts.append(np.clip(band.frequency_ghz(np.append(-skirt, skirt)), *self.usable_ghz))
         points = self.stopband_ghz
         return merged(*parts, points[within(points, self.usable_ghz)])
+
+    def stopband_grid_ghz(self, share: float = _STOPBAND_STEP) -> Reals:
+        """Frequencies across `stopbands`, in steps of this share of the distance to a pole."""
+        sampling = Sampling(np.empty(0), self._poles_ghz)
+        return merged(np.empty(0), *(sampling.walk(r.range_ghz, share) for r in self.stopbands))
 
     def in_band(self, frequency_ghz: Reals) -> np.ndarray:
         """Which of the frequencies lie in a pass band."""
         return np.any([within(frequency_ghz, band.edges_ghz) for band in self.bands], axis=0)
 
-    def verdict(self, network: skrf.Network, basis: str = "") -> Verdict:
+    def verdict(
+        self,
+        network: skrf.Network,
+        basis: str = "",
+        others: Mapping[str, float] | None = None,
+        all_modes: bool = False,
+    ) -> Verdict:
         """Judge a response. A limit that its sweep cannot settle is not judged, with the reason.
 
         Args:
             network: The response. Entries that are NaN were not measured.
             basis: Words on what the response is of, for the verdict's sentence.
+            others: The values of figures that no S shows, such as `length_mm`, by key.
+            all_modes: Whether its paths hold the power in the guide's higher modes too.
         """
         frequency = frequencies_ghz(network)
         s = np.where(np.isnan(network.s), network.s.mT, network.s)
         s[:, np.isnan(s).any(axis=0)] = np.nan
-        found = judge(self.requirements, Sampling(frequency, self._poles_ghz, self.usable_ghz), s)
+        sampling = Sampling(frequency, self._poles_ghz, self.usable_ghz, all_modes)
+        found = judge(self.requirements, sampling, s)
         has_width = any(figure.key == Widening.key for figure in found.figures)
-        figures = found.figures + self._described(frequency, s, has_width)
-        return replace(found, figures=figures, basis=basis)
+        figures, left = list(found.figures), list(found.not_judged)
+        for each in self.limits.others:
+            if others and each.key in others:
+                figures.append(replace(each, value=others[each.key]))
+            else:
+                left.append(NotJudged(each.key, each.label, "only `design` finds it"))
+        return Verdict((*figures, *self._described(frequency, s, has_width)), tuple(left), basis)
 
     def judge(self, network: skrf.Network) -> tuple[Figure, ...]:
         """The figures of `verdict`. A limit with no value at all is not among them."""
@@ -186,7 +244,7 @@ class Target:
             levels = decibels(s[within(frequency_ghz, path.band.edges_ghz), *path.entry])
             if len(levels) and not np.isnan(levels).any():
                 losses.append(peak - levels.min())
-        if losses:
+        if losses and not self.limits.data_sheet:
             figures.append(Figure("excess_loss_db", "excess loss", "dB", max(losses)))
         return tuple(figures)
 

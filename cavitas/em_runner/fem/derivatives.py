@@ -27,17 +27,26 @@ _CHUNK = 256
 def shape_derivatives(
     planar: PlanarMesh, outline: Outline, space: ngsolve.FESpace, sweep: Sweep
 ) -> Complexes:
-    """dS per mm as [variable, frequency, out, in], for the variables that the outline was drawn with."""
+    """dS per mm as [variable, frequency, out, in], by the variables of the outline."""
+    sweep = sweep.compressed()
+    stiffness, mass = shape_matrices(planar, outline, space, sweep.basis)
+    by_mass = sweep.k_squared[:, None, None] * sweep.between_ports(mass)
+    return 0.5j * (sweep.between_ports(stiffness) - by_mass)
+
+
+def shape_matrices(
+    planar: PlanarMesh, outline: Outline, space: ngsolve.FESpace, basis: Reals
+) -> tuple[Reals, Reals]:
+    """The slopes of the stiffness and the mass on a basis, each as [variable, row, column]."""
     slopes = _hat_slopes(planar)
     velocity = _mesh_velocity(planar, outline, slopes)
     strain = np.einsum("tca,tcbk->abtk", slopes, velocity[planar.triangles])
     stretch, shear = strain[1, 1] - strain[0, 0], -strain[0, 1] - strain[1, 0]
     growth = strain[0, 0] + strain[1, 1]
 
-    sweep = sweep.compressed()
-    size, variables = sweep.basis.shape[1], velocity.shape[2]
+    size, variables = basis.shape[1], velocity.shape[2]
     stiffness, mass = np.zeros((2, variables, size, size))
-    weights, fields, elements = _samples(space, sweep.basis)
+    weights, fields, elements = _samples(space, basis)
     parents = _parents(planar, slopes)
     counts = np.array([len(points) for points in elements])
     for count in np.unique(counts):
@@ -49,9 +58,7 @@ def shape_derivatives(
             stiffness += np.tensordot(stretch[parent], ux.mT @ ux - uy.mT @ uy, (0, 0))
             stiffness += np.tensordot(shear[parent], mixed + mixed.mT, (0, 0))
             mass += np.tensordot(growth[parent], u.mT @ u, (0, 0))
-
-    by_mass = sweep.k_squared[:, None, None] * sweep.between_ports(mass)
-    return 0.5j * (sweep.between_ports(stiffness) - by_mass)
+    return stiffness, mass
 
 
 def _hat_slopes(planar: PlanarMesh) -> Reals:

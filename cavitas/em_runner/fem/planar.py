@@ -14,21 +14,26 @@ import numpy as np
 from netgen.meshing import NgException
 
 from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
 from cavitas.core.errors import SolverError
 from cavitas.core.former_names import formerly
 from cavitas.core.networks import make_network
-from cavitas.em_runner.fem.derivatives import shape_derivatives
+from cavitas.em_runner.fem.derivatives import shape_derivatives, shape_matrices
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
 from cavitas.em_runner.fem.operators import Operators, assemble
-from cavitas.em_runner.fem.post_derivatives import post_derivatives
-from cavitas.em_runner.fem.reduction import Sweep, reduce
-from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets
+from cavitas.em_runner.fem.post_derivatives import post_derivatives, post_forces, post_matrices
+from cavitas.em_runner.fem.reduced_model import ReducedModel
+from cavitas.em_runner.fem.reduction import TOLERANCE, Sweep, reduce
+from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets, tabulated_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import Shape, draw
 from cavitas.geometry.regions import Variable
 
 MAX_UNKNOWNS = 2_000_000
+
+_FIELDS_IN_BAND = 9
+"""Enough for the mean share of the side walls in the loss."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,39 @@ class PlanarFem:
             )
         field = partial(_field, planar, sweep, operators.space.globalorder, frequency_ghz)
         return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
+
+    def model(
+        self,
+        layout: Shape,
+        frequency_ghz: Reals,
+        band: Band,
+        variables: Sequence[Variable] = (),
+        tolerance: float = TOLERANCE,
+    ) -> ReducedModel:
+        """The part as a `Model` over the span of these frequencies, which take in its `band`.
+
+        Its parameters are the variables, and with those an SIW's vias: x and y of each.
+        """
+        outline = draw(layout, variables)
+        planar, operators = self._assemble(layout, outline, frequency_ghz)
+        moved = tabulated_inlets(layout, outline.spots, variables, band.center_ghz, frequency_ghz)
+        inlets = partial(moved, changes=np.zeros(len(variables)))
+        reduced = reduce(operators, layout.guide, frequency_ghz, inlets, tolerance)
+        passing = band.frequency_ghz(np.linspace(-1, 1, _FIELDS_IN_BAND))
+        in_band = np.hstack(list(reduced.sweep(passing, inlets).coefficients))
+        size, ports = reduced.basis.shape[1], len(operators.port_widths)
+        rates: tuple[Reals, Reals | None, Reals]
+        if not variables:
+            rates = np.empty((0, size, size)), None, np.empty((0, ports))
+        elif posts := outline.posts:
+            forces = post_forces(posts, operators, reduced.basis)
+            holes = forces[:, :2].reshape(-1, size, size)
+            moves = np.vstack([posts.port_velocity.T, np.zeros((len(holes), ports))])
+            rates = np.concatenate([post_matrices(posts, forces), holes]), None, moves
+        else:
+            by_stiffness, by_mass = shape_matrices(planar, outline, operators.space, reduced.basis)
+            rates = by_stiffness, by_mass, np.zeros((len(variables), ports))
+        return ReducedModel.of(reduced, in_band, frequency_ghz, rates, moved)
 
     def _assemble(
         self, layout: Shape, outline: Outline, frequency_ghz: Reals

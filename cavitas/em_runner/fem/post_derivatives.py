@@ -8,7 +8,7 @@ import ngsolve
 import numpy as np
 from scipy.spatial import KDTree
 
-from cavitas.core.arrays import Complexes
+from cavitas.core.arrays import Complexes, Reals
 from cavitas.em_runner.fem.operators import Operators, to_scipy
 from cavitas.em_runner.fem.reduction import Sweep
 from cavitas.geometry.drawing.outline import Posts
@@ -16,15 +16,30 @@ from cavitas.geometry.drawing.outline import Posts
 
 def post_derivatives(posts: Posts, operators: Operators, sweep: Sweep) -> Complexes:
     """dS per mm as [variable, frequency, out, in]."""
-    sweep, space = sweep.compressed(), operators.space
-    slopes = sweep.basis / operators.wall_offset
+    sweep = sweep.compressed()
+    matrices = post_matrices(posts, post_forces(posts, operators, sweep.basis))
+    beta = np.sqrt(sweep.k_squared[:, None] - (np.pi / operators.port_widths) ** 2)
+    delay = posts.port_velocity.T[:, None] * beta
+    by_ports = -1j * (delay[..., None] + delay[..., None, :]) * sweep.s
+    return by_ports + 0.5j * sweep.between_ports(matrices)
+
+
+def post_matrices(posts: Posts, forces: Reals) -> Reals:
+    """The slope of the stiffness by each variable, from `post_forces`."""
+    matrices = np.tensordot(posts.velocity, forces[:, :2], ((0, 1), (0, 1)))
+    return matrices + posts.growth[:, None, None] * forces[:, 2].sum(axis=0)
+
+
+def post_forces(posts: Posts, operators: Operators, basis: Reals) -> Reals:
+    """The slope of the stiffness by each via's x, y and radius, as [via, 3, row, column]."""
+    space, slopes = operators.space, basis / operators.wall_offset
     u, v = space.TnT()
     normal = ngsolve.specialcf.normal(2)
     forms = (normal[axis] * u * v * ngsolve.ds("wall") for axis in (0, 1))
     weighted = [
         to_scipy(ngsolve.BilinearForm(form, check_unused=False).Assemble()) for form in forms
     ]
-    pressures = np.stack([matrix @ slopes for matrix in (*weighted, operators.wall)])
+    pressures = np.stack([*(-(matrix @ slopes) for matrix in weighted), operators.wall @ slopes])
 
     segments = [element for element in space.Elements(ngsolve.BND) if element.mat == "wall"]
     corners = np.array(space.mesh.ngmesh.Coordinates())[[e.vertices[0].nr for e in segments], :2]
@@ -35,11 +50,4 @@ def post_derivatives(posts: Posts, operators: Operators, sweep: Sweep) -> Comple
             owner[element.dofs] = via
     order = np.argsort(owner, kind="stable")
     groups = np.split(order, np.searchsorted(owner[order], np.arange(len(posts.centers))))[1:]
-    forces = np.array([slopes[dofs].T @ pressures[:, dofs] for dofs in groups])
-    matrices = np.tensordot(posts.velocity, forces[:, :2], ((0, 1), (0, 1)))
-    matrices -= posts.growth[:, None, None] * forces[:, 2].sum(axis=0)
-
-    beta = np.sqrt(sweep.k_squared[:, None] - (np.pi / operators.port_widths) ** 2)
-    delay = posts.port_velocity.T[:, None] * beta
-    by_ports = -1j * (delay[..., None] + delay[..., None, :]) * sweep.s
-    return by_ports - 0.5j * sweep.between_ports(matrices)
+    return np.array([slopes[dofs].T @ pressures[:, dofs] for dofs in groups])

@@ -11,8 +11,13 @@ from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
 from cavitas.em_runner.fem.operators import Operators
 
-_TOLERANCE = 1e-5
-_MAX_BLOCKS = 120
+TOLERANCE = 1e-5
+"""In S. The basis converges so fast that what is left is far smaller still."""
+
+_PROBES, _FIRST_CHECK, _CHECKS = 15, 5, 6
+"""S is checked at so many frequencies: after so many blocks, then as they grow by a sixth."""
+
+_MAX_BLOCKS = 200
 _CHUNK = 256
 
 
@@ -31,15 +36,19 @@ class Sweep:
 
     def compressed(self) -> "Sweep":
         """The same fields on the few real basis functions that they need."""
-        columns = np.hstack(list(self.coefficients))
-        energies, vectors = np.linalg.eigh((columns @ columns.conj().T).real)
-        kept = vectors[:, energies > 1e-11 * energies[-1]]
+        kept = needed_directions(np.hstack(list(self.coefficients)))
         return Sweep(self.s, self.basis @ kept, kept.T @ self.coefficients, self.k_squared)
 
     def between_ports(self, matrices: Reals) -> Complexes:
         """u_i·A·u_j as [matrix, frequency, i, j], for matrices A on the basis."""
         applied = np.tensordot(matrices, self.coefficients, (2, 1)).transpose(0, 2, 1, 3)
         return self.coefficients.mT @ applied
+
+
+def needed_directions(fields: Complexes, faintest: float = 1e-11) -> Reals:
+    """Real orthonormal columns that hold all but this share of the energy in these columns."""
+    energies, vectors = np.linalg.eigh((fields @ fields.conj().T).real)
+    return vectors[:, energies > faintest * energies[-1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,26 +118,32 @@ class Projection:
 
 
 def reduce(
-    operators: Operators, guide: Guide, frequency_ghz: Reals, inlets: Inlets = lambda _: {}
+    operators: Operators,
+    guide: Guide,
+    frequency_ghz: Reals,
+    inlets: Inlets = lambda _: {},
+    tolerance: float = TOLERANCE,
 ) -> Projection:
-    """Grow the basis until two more blocks no longer change S over these frequencies."""
-    probes = np.linspace(frequency_ghz.min(), frequency_ghz.max(), 15)
-    dofs = len(operators.modes)
-    block = _orthonormal(operators.solve(operators.modes[:, 0]), np.empty((dofs, 0)))
+    """Grow the basis until more blocks no longer change S by `tolerance` over these frequencies."""
+    probes = np.linspace(frequency_ghz.min(), frequency_ghz.max(), _PROBES)
+    dofs, highest = len(operators.modes), guide.wavenumber(frequency_ghz.max())
+    used = operators.modes.any(axis=0)
+    driven = used & (operators.half_waves * np.pi / operators.port_widths < highest)
+    driven[0] = True
+    block = _orthonormal(operators.solve(operators.modes[:, driven]), np.empty((dofs, 0)))
     # The evanescent port modes vary slowly with frequency: one block of them is enough.
-    higher = operators.modes[:, 1:].reshape(dofs, -1)
-    evanescent = operators.solve(higher[:, higher.any(axis=0)])
-    basis, previous = block, None
+    evanescent = operators.solve(operators.modes[:, used & ~driven])
+    basis, previous, check = block, None, _FIRST_CHECK
     for count in range(1, _MAX_BLOCKS):
         block = _orthonormal(operators.solve(operators.mass @ block), basis)
         basis = np.hstack([basis, block])
-        if count >= 5 and count % 2:
+        if count == check:
             whole = np.hstack([basis, _orthonormal(evanescent, basis)])
             projection = Projection(operators, guide, whole)
             s = projection.sweep(probes, inlets).s
-            if previous is not None and np.abs(s - previous).max() < _TOLERANCE:
+            if previous is not None and np.abs(s - previous).max() < tolerance:
                 return projection
-            previous = s
+            previous, check = s, check + max(2, check // _CHECKS)
     raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
 
 

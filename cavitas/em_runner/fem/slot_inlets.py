@@ -6,6 +6,7 @@ import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.former_names import formerly
+from cavitas.em_runner.fem.reduced_model import MovedInlets
 from cavitas.em_runner.fem.reduction import Inlet, Projection
 from cavitas.geometry.drawing.outline import Spot
 from cavitas.geometry.drawing.shapes import Shape
@@ -14,10 +15,54 @@ from cavitas.geometry.regions import Variable
 
 _STEP_MM = 1e-3
 
+_PIECE, _PIECE_POINTS = 1.12, 24
+"""A slot is tabulated in pieces of this frequency ratio, over which its model's own fit holds."""
+
 
 def slot_inlets(shape: Shape, spots: Sequence[Spot], frequency_ghz: Reals) -> dict[int, Inlet]:
     """The three numbers of each top feed, at the shape's dimensions."""
     return {spot.port: Inlet(*spot.inlet(shape, frequency_ghz)) for spot in spots if spot.inlet}
+
+
+def tabulated_inlets(
+    shape: Shape,
+    spots: Sequence[Spot],
+    variables: Sequence[Variable],
+    center_ghz: float,
+    frequency_ghz: Reals,
+) -> MovedInlets:
+    """The top feeds as splines, linear in the variables. They hold where the guide has one mode."""
+    if not isinstance(shape, Layout) or not spots:
+        return lambda frequency, changes: {}
+    from scipy.interpolate import CubicSpline
+
+    low, high = np.clip([frequency_ghz.min(), frequency_ghz.max()], *shape.guide.usable_ghz)
+    first, last = np.round(np.log([low / center_ghz, high / center_ghz]) / np.log(_PIECE))
+    steps = (np.arange(_PIECE_POINTS) + 0.5) / _PIECE_POINTS - 0.5
+    pieces = [center_ghz * _PIECE ** (n + steps) for n in np.arange(first, last + 1)]
+    pieces = [each for p in pieces if len(each := p[p > shape.guide.usable_ghz[0] / 1.01])]
+
+    def table(layout: Layout, spot: Spot) -> Complexes:
+        assert spot.inlet is not None
+        return np.hstack([np.array(spot.inlet(layout, piece)) for piece in pieces]).T
+
+    splines = []
+    for spot in spots:
+        here = table(shape, spot)
+        felt = [n for n, variable in enumerate(variables) if spot.depends_on & set(variable)]
+        moved = [(table(shape.moved([variables[n]], [_STEP_MM]), spot) - here) for n in felt]
+        terms = np.stack([here, *(each / _STEP_MM for each in moved)], axis=-1)
+        splines.append((spot.port, felt, CubicSpline(np.concatenate(pieces), terms)))
+
+    def inlets(frequency: Reals, changes: Reals) -> dict[int, Inlet]:
+        found = {}
+        for port, felt, spline in splines:
+            terms = spline(np.clip(frequency, *shape.guide.usable_ghz))
+            numbers = terms[..., 0] + (terms[..., 1:] * changes[..., None, felt]).sum(axis=-1)
+            found[port] = Inlet(*np.moveaxis(numbers, -1, 0))
+        return found
+
+    return inlets
 
 
 @formerly(knobs="variables")

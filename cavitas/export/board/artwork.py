@@ -32,10 +32,16 @@ class Artwork:
     via_diameter_mm: float
     labels_mm: tuple[tuple[float, float], ...]
     taper: Taper
+    drill_oversize_mm: float | None = None
 
     def __repr__(self) -> str:
         x0, y0, x1, y1 = self.outline.bounds
         return f"<Artwork: {x1 - x0:.1f} × {y1 - y0:.1f} mm, {len(self.vias_mm)} vias>"
+
+    @property
+    def ordered_mm(self) -> float:
+        """The diameter in the drill file, from which the fab drills `via_diameter_mm`."""
+        return round(self.via_diameter_mm - (self.drill_oversize_mm or 0), 3)
 
     @property
     def least_web_mm(self) -> float:

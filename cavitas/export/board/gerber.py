@@ -61,6 +61,11 @@ def fab_note(artwork: Artwork, guide: Guide) -> str:
     assert board is not None
     x0, y0, x1, y1 = artwork.outline.bounds
     material = f"permittivity {guide.permittivity:g}, loss tangent {guide.loss_tangent:g}"
+    sizes = "Drill sizes are TOOL sizes, not finished hole sizes. Do not enlarge them for plating"
+    other = "a larger"
+    if artwork.drill_oversize_mm:
+        sizes = f"That is the FINISHED size. The tool must be {board.via_diameter_mm:g} mm"
+        other = "any other"
     return f"""\
 Two-layer microwave board, {x1 - x0:.1f} x {y1 - y0:.1f} mm. All files are in mm.
 
@@ -69,9 +74,9 @@ Stack-up
   substrate           {guide.height_mm:g} mm {board.substrate or "laminate"}, {material}
   copper_bottom.gbr   {board.copper_um:g} um copper
 
-Drilling (vias.drl): {len(artwork.vias_mm)} plated through holes, {board.via_diameter_mm:g} mm.
-  Drill sizes are TOOL sizes, not finished hole sizes. Do not enlarge them for plating:
-  the field sees the outside of the plating, so a larger drill detunes the part.
+Drilling (vias.drl): {len(artwork.vias_mm)} plated through holes, {artwork.ordered_mm:g} mm.
+  {sizes}:
+  the field sees the outside of the plating, so {other} drill detunes the part.
   Do not move, add or remove holes. The least web between two drills is {artwork.least_web_mm:.3f} mm.
 
 Copper
@@ -116,9 +121,11 @@ def _excellon(artwork: Artwork) -> str:
     head = [
         "M48",
         "; #@! TF.FileFunction,Plated,1,2,PTH",
-        "; Tool sizes: do not enlarge for plating",
+        f"; Finished size: drill with {artwork.via_diameter_mm:.3f} mm"
+        if artwork.drill_oversize_mm
+        else "; Tool sizes: do not enlarge for plating",
         "METRIC",
-        f"T01C{artwork.via_diameter_mm:.3f}",
+        f"T01C{artwork.ordered_mm:.3f}",
         "%",
         "G90",
         "G05",

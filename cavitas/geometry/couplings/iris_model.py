@@ -44,6 +44,22 @@ class Inverter:
 def iris_inverter(
     k: float, gap: tuple[float, float], thickness: float, sides: tuple[Side, Side]
 ) -> Inverter:
+    """An iris as an inverter, at wavenumber `k`."""
+    strength, phases = as_inverter(iris_reactance(k, gap, thickness, sides))
+    first, second = phases / (2 * np.array([side.phase_constant(k) for side in sides]))
+    return Inverter(float(strength), (float(first), float(second)))
+
+
+def as_inverter(reactance: Reals) -> tuple[Reals, Reals]:
+    """K, and twice the electrical length before it on each side, from x as [..., 2, 2]."""
+    s = np.linalg.solve(1j * reactance + np.eye(2), 1j * reactance - np.eye(2))
+    phases = np.mod(-np.angle(-np.diagonal(s, 0, -2, -1)) + 0.5, 2 * np.pi) - 0.5
+    return np.abs(s[..., 0, 1]) / (1 + np.abs(s[..., 0, 0])), phases
+
+
+def iris_reactance(
+    k: float, gap: tuple[float, float], thickness: float, sides: tuple[Side, Side]
+) -> Reals:
     """Match the fields on both faces of an iris, at wavenumber `k`.
 
     The unknowns are the amplitudes of the iris's own modes on each face. With Y their admittance
@@ -71,11 +87,7 @@ def iris_inverter(
         load *= np.clip(ratio + 1 - order, 0, 1) * (order != side.mode)
         admittance[face, face] += (overlap * load) @ overlap.T
         wanted[face, n] = overlap[:, side.mode - 1] * math.sqrt(betas[n])
-    reactance = wanted.T @ np.linalg.solve(admittance, wanted)
-    s = np.linalg.solve(1j * reactance + np.eye(2), 1j * reactance - np.eye(2))
-    phases = np.mod(-np.angle(-np.diag(s)) + 0.5, 2 * np.pi) - 0.5
-    first, second = phases / (2 * betas)
-    return Inverter(float(abs(s[0, 1]) / (1 + abs(s[0, 0]))), (float(first), float(second)))
+    return wanted.T @ np.linalg.solve(admittance, wanted)
 
 
 def _overlap(inner: Reals, outer: Reals, gap: tuple[float, float], side: Side) -> Reals:

@@ -58,7 +58,8 @@ def read_drawing(spec: Spec) -> Drawing:
             raise SpecError(
                 f"[geometry]: the shape is over {MAX_AREA} port widths squared; check its unit"
             )
-        return Drawing(Guide(width, ports[0].height_mm, 0.0, 0.0, *materials), outline, ports)
+        guide = Guide(width, ports[0].height_mm, 0.0, 0.0, *materials)
+        return Drawing(replace(guide, roughness_um=spec.roughness_um), outline, ports)
 
 
 def _ports(geometry: Geometry, width: float, height: float) -> tuple[Port, ...]:

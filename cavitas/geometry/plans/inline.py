@@ -11,9 +11,17 @@ from cavitas.geometry.regions import Cavity, Feed, Variable
 
 
 def inline_filter(
-    guide: Guide, openings_mm: Sequence[float], lengths_mm: Sequence[float], feed_mm: float
+    guide: Guide,
+    openings_mm: Sequence[float],
+    lengths_mm: Sequence[float],
+    feed_mm: float,
+    widths_mm: Sequence[float] | None = None,
+    half_waves: int = 1,
 ) -> Layout:
-    """TE101 cavities in a row along x, between centred irises, with port 1 at x = 0."""
+    """Cavities in a row along x, between centred irises, with port 1 at x = 0.
+
+    They are TE101, or have so many `half_waves` along x; and by default as wide as the guide.
+    """
     order = len(lengths_mm)
     irises = [f"iris_{n}_opening" for n in range(1, order + 2)]
     lengths = [f"cavity_{n}_length" for n in range(1, order + 1)]
@@ -21,7 +29,7 @@ def inline_filter(
     sizes = {
         **dict(zip(irises, openings_mm, strict=True)),
         **dict(zip(lengths, lengths_mm, strict=True)),
-        **dict.fromkeys(widths, guide.width_mm),
+        **dict(zip(widths, widths_mm or [guide.width_mm] * order, strict=True)),
         "feed_1_length": feed_mm,
         "feed_2_length": feed_mm,
     }
@@ -31,7 +39,8 @@ def inline_filter(
     cavities = []
     for node, (length, width) in enumerate(zip(lengths, widths, strict=True), start=2):
         along = after(face + guide.wall_mm, dimension(length))
-        cavities.append(Cavity(node, (along, around(Linear(), dimension(width))), (1, 1), length))
+        box = along, around(Linear(), dimension(width))
+        cavities.append(Cavity(node, box, (half_waves, 1), length))
         face = along[1]
     last = after(face + guide.wall_mm, dimension("feed_2_length"))
     feeds.append(Feed(1, (last, across), axis=0, outward=1))

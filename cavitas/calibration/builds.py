@@ -1,0 +1,185 @@
+"""The parts that a shop builds from one drawing, and how each of them meets the limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cavitas.acceptance.figures import ROUNDING
+from cavitas.acceptance.requirement import Requirement
+from cavitas.acceptance.sampling import merged
+from cavitas.calibration.peaks import Peaks
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.guide import Guide
+from cavitas.em_runner.model import Model
+from cavitas.synthesis.target import Target
+
+View = tuple[Complexes, Complexes]
+"""S at one set of reference planes, and its slopes."""
+
+Connectors = Callable[[Reals, Complexes, Complexes], View]
+"""Takes frequencies, S and its slopes at a part's own ports, and gives those at its connectors."""
+
+_POINTS_PER_RIPPLE, _FEWEST_POINTS = 8, 25
+"""The top of a ripple is then missed by 0.06 dB on average."""
+
+_SKIRT_POINTS = 21
+"""They give the 3 dB width within half a percent."""
+
+_STOPBAND_STEP = 0.3
+"""Of the distance to a pole. The peaks between these points are followed on their own."""
+
+_NUDGE = 1e-6
+"""The share of the frequency over which the slope by the permittivity is taken."""
+
+_CHUNK_ENTRIES = 400_000
+"""Entries of S that are held at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Builds:
+    """A model, and the errors that the shop adds. A *draw* holds each cause in standard deviations.
+
+    Attributes:
+        model: The part as drawn.
+        target: What it is judged by.
+        guide: Its materials.
+        errors: What each cause does to the model's parameters, as [cause, parameter].
+        stretches: What each does to the wavenumber, as a share: the permittivity's way of acting.
+        connectors: If given, the limits hold there too.
+        correction: What a better solver finds in S beyond the model, at any frequencies.
+    """
+
+    model: Model
+    target: Target
+    guide: Guide
+    errors: Reals
+    stretches: Reals
+    connectors: Connectors | None = None
+    correction: Callable[[Reals], Complexes] | None = None
+
+    @cached_property
+    def grid_ghz(self) -> Reals:
+        """The frequencies at which each part is judged, beside its peaks."""
+        target, circuit = self.target, self.target.circuit
+        ripples = -(-2 * len(circuit.resonators) // circuit.ports)
+        points = max(_POINTS_PER_RIPPLE * ripples + 1, _FEWEST_POINTS)
+        grid = target.grid_ghz(points, 0 if target.limits.data_sheet else _SKIRT_POINTS)
+        return merged(grid, target.stopband_grid_ghz(_STOPBAND_STEP))
+
+    @property
+    def still(self) -> Reals:
+        """No change in any parameter."""
+        return np.zeros(self.errors.shape[1])
+
+    def peaks(self, changes: Reals) -> Peaks:
+        """Those in the stop bands of the part as drawn with these changes."""
+        return Peaks.of(self.model, changes, self.target.stopbands, self.guide)
+
+    def solve(
+        self, frequency_ghz: Reals, changes: Reals, draws: Reals | None, along: Reals | None = None
+    ) -> list[View]:
+        """S at each frequency with that frequency's own draw; see `Model.solve`."""
+        seen = frequency_ghz
+        if draws is not None:
+            seen, changes = seen * (1 + draws @ self.stretches), changes + draws @ self.errors
+        return self._views(frequency_ghz, *self.model.solve(seen, changes, along))
+
+    def scatter(self, frequency_ghz: Reals, changes: Reals) -> list[View]:
+        """S with no errors, and its slopes by each cause."""
+        s, slopes = self.model.solve(frequency_ghz, changes, self.errors)
+        if self.stretches.any():
+            higher = self.model.solve(frequency_ghz * (1 + _NUDGE), changes)[0]
+            slopes = slopes + np.multiply.outer(self.stretches, (higher - s) / _NUDGE)
+        return self._views(frequency_ghz, s, slopes)
+
+    def sample(self, draws: Reals, changes: Reals | None = None) -> "Samples":
+        """Build a part from each draw."""
+        changes, grid = self.still if changes is None else changes, self.grid_ghz
+        peaks, nominal = self.peaks(changes), self.model.sweeps(changes[None])
+        tops = peaks.climbed(nominal)[0]
+        both = np.concatenate([grid, tops])
+        order = np.argsort(both)
+        # The quick sweeps spread the loss evenly. The part as drawn shows what that does.
+        exact, quick = self.model.solve(both, changes)[0], nominal(both[None])[0]
+        added, factor = exact - quick, np.ones(exact.shape)
+        added[len(grid) :] = 0
+        factor[len(grid) :] = (np.abs(exact) / (np.abs(quick) + 1e-100))[len(grid) :]
+        sizes, worst_match, worst_path = [], [], []
+        for some in np.array_split(draws, len(draws) * exact.size // _CHUNK_ENTRIES + 1):
+            sweeps, stretch = (
+                self.model.sweeps(changes + some @ self.errors),
+                1 + some @ self.stretches,
+            )
+
+            def seen(
+                frequency: Reals,
+                sweeps: Callable[[Reals], Complexes] = sweeps,
+                stretch: Reals = stretch,
+            ) -> Complexes:
+                return sweeps(frequency * stretch[:, None])
+
+            own = np.hstack([np.tile(grid, (len(some), 1)), peaks.climbed(seen, len(some))])
+            s = (seen(own) * factor + added)[:, order]
+            views = [each for each, _ in self._views(both[order], s, s[None][:0])]
+            sizes.append(
+                [np.max([r.worst(both[order], v) for v in views], 0) for r in self.target.limited]
+            )
+            levels = np.abs(views[-1])
+            worst_match.append(np.diagonal(levels, 0, -2, -1).max(axis=-1))
+            worst_path.append(
+                levels[..., *self.target.paths.through[0]]
+                if self.target.paths.through
+                else worst_match[-1]
+            )
+        return Samples(
+            dict(zip(self.target.limited, np.hstack(sizes), strict=True)),
+            both[order],
+            np.vstack(worst_match),
+            np.vstack(worst_path),
+        )
+
+    def _views(self, frequency_ghz: Reals, s: Complexes, slopes: Complexes) -> list[View]:
+        if self.correction:
+            s = s + self.correction(frequency_ghz)
+        if self.connectors:
+            return [(s, slopes), self.connectors(frequency_ghz, s, slopes)]
+        return [(s, slopes)]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Built parts: the worst size of each requirement, and two of their curves.
+
+    `reflections` are the largest |S| of any port, and `transmissions` |S| of the first path, as
+    [part, frequency].
+    """
+
+    sizes: dict[Requirement, Reals]
+    frequency_ghz: Reals
+    reflections: Reals
+    transmissions: Reals
+
+    def missing(self, key: str | None = None) -> np.ndarray:
+        """Which parts miss a limit with this key, or any limit."""
+        missed = np.zeros(len(self.reflections), dtype=bool)
+        for each, sizes in self.sizes.items():
+            if key in (None, each.key):
+                missed |= ~(each.margin_of(sizes) >= -ROUNDING)
+        return missed
+
+    @property
+    def share_met(self) -> float:
+        """The yield."""
+        return 1 - float(self.missing().mean())
+
+    def values(self, key: str) -> Reals:
+        """The figure with this key, for each part."""
+        own = [each for each in self.sizes if each.key == key]
+        return own[0].value_of(np.max([self.sizes[each] for each in own], axis=0))
+
+
+def normal_draws(parts: int, causes: int, seed: int = 0) -> Reals:
+    """Seeded, so that a yield repeats."""
+    return np.random.default_rng(seed).standard_normal((parts, causes))

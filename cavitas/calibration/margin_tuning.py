@@ -1,0 +1,198 @@
+"""Tuning a layout in the FEM for the most margin against its own requirements."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cavitas.acceptance.limits import LENGTH
+from cavitas.acceptance.sampling import merged
+from cavitas.calibration.builds import Builds, Connectors
+from cavitas.calibration.margins import Aim
+from cavitas.calibration.most_margin import AMPLE_SIGMAS, FEWEST_SIGMAS, Margin, Moves, best_steps
+from cavitas.calibration.probe import Freedom, stepped
+from cavitas.calibration.rounding import GRID_MM, LARGEST_LATTICE, lattice_point
+from cavitas.calibration.shop import Shop, parameters
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.errors import SpecError
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.fem.reduced_model import ReducedModel
+from cavitas.em_runner.fem.reduction import TOLERANCE
+from cavitas.geometry.drawing.vias import realise
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.regions import Variable
+from cavitas.synthesis.target import Target
+
+RESERVE = 0.01
+"""The share of each limit that is kept for the mesh's error, and for another solver's."""
+
+_UNDER_THE_LIMIT, _FINEST = 0.01, 1e-10
+"""The reduced model is held to this share of a stop band's limit, as far as rounding allows."""
+
+_RADIUS_WAVELENGTHS, _WIDEST_WAVELENGTHS = 0.012, 0.05
+"""The first and the widest trust region. The model is linear in the dimensions."""
+
+_VIAS_SHRINK = 2
+"""Vias regroup after a long step, which the model does not foresee."""
+
+_LEAST_GAIN = 0.12
+"""No solve is spent on a promise of fewer standard deviations."""
+
+_ROUNDING_LOSS = 0.15
+"""Standard deviations that plain rounding may cost before a lattice is searched."""
+
+_POOR_AGREEMENT, _GOOD_AGREEMENT, _SHRINK, _GROW = 0.2, 0.6, 2.0, 1.6
+"""Shares of the promised gain under which the region shrinks, and over which it grows."""
+
+_MOST_SETBACKS = 2
+"""A long step detunes a little, which the next one mends. After so many in a row, it was no good."""
+
+
+def wide_model(
+    layout: Layout,
+    target: Target,
+    frequency_ghz: Reals,
+    variables: Collection[Variable] = (),
+    solver: PlanarFem | None = None,
+) -> ReducedModel:
+    """The FEM's model over these frequencies and every stop band."""
+    ends = [end for each in target.stopbands for end in each.range_ghz]
+    ceiling = min((each.ceiling for each in target.stopbands), default=1.0)
+    tolerance = min(TOLERANCE, max(_UNDER_THE_LIMIT * ceiling, _FINEST))
+    frequency = merged(frequency_ghz, np.array(ends))
+    return (solver or PlanarFem()).model(
+        layout, frequency, target.circuit.band, list(variables), tolerance
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Making:
+    """How layouts are made and judged.
+
+    Attributes:
+        target: The requirements.
+        shop: The errors.
+        connectors: See `Builds`.
+        most_mm: The limit on the distance between the ports of an in-line filter.
+        giving_way: See `Aim`.
+        correction: See `Builds`.
+    """
+
+    target: Target
+    shop: Shop
+    connectors: Connectors | None = None
+    most_mm: float | None = None
+    giving_way: Collection[str] = ()
+    correction: Callable[[Reals], Complexes] | None = None
+
+    def builds(self, layout: Layout) -> Builds:
+        """One whole-part solve."""
+        span = self.target.frequencies_ghz
+        model, errors = (
+            wide_model(layout, self.target, span, parameters(layout)),
+            self.shop.of_layout(layout),
+        )
+        shared = (errors.changes, errors.stretches, self.connectors, self.correction)
+        return Builds(model, self.target, layout.guide, *shared)
+
+    def aim(self, layout: Layout, count: int) -> Aim:
+        """For a model with so many parameters."""
+        if not self.most_mm:
+            return Aim(RESERVE, {}, self.giving_way)
+        first, last = (feed.plane for feed in layout.feeds)
+        rates, names = np.zeros(count), parameters(layout)
+        rates[: len(names)] = (last - first).gradient(names)
+        length = (last - first).at(layout.dimensions)
+        return Aim(
+            RESERVE, {LENGTH.key: (length / self.most_mm, rates / self.most_mm)}, self.giving_way
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A layout as it would be made, with its margin."""
+
+    layout: Layout
+    margin: Margin
+
+    @classmethod
+    def of(
+        cls, layout: Layout, making: Making, sigmas: float, builds: Builds | None = None
+    ) -> "Trial":
+        """`sigmas` is as for `Margin.of`. With no `builds`, this solves the layout."""
+        builds = replace(builds, correction=making.correction) if builds else making.builds(layout)
+        aim = making.aim(layout, len(builds.still))
+        return cls(layout, Margin.of(builds, builds.still, aim, sigmas))
+
+    @property
+    def builds(self) -> Builds:
+        """What the shop makes of it."""
+        return self.margin.cases.builds
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """A step in a cavity's width would put two rows of vias on top of each other."""
+        layout = self.layout
+        return layout.variables + (() if layout.vias else layout.fine_variables)
+
+    def steps(self, radius: float, ample: float) -> tuple[Reals, float]:
+        """The best step on the 1 µm grid, and the margin that it promises."""
+        names, cases = parameters(self.layout), self.margin.cases
+        spread = np.zeros((len(self.variables), len(self.builds.still)))
+        spread[:, : len(names)] = [[name[0] in each for name in names] for each in self.variables]
+        rules = Freedom.of([self.layout], names)
+        rates = np.pad(rules.rates, ((0, 0), (0, spread.shape[1] - len(names))))
+        freedom = Freedom(rules.slack, rates)
+        steps, promised = best_steps(
+            cases, Moves(len(spread), lambda x: x @ spread, freedom), radius, ample
+        )
+
+        def margin(microns: Reals) -> float:
+            changes = GRID_MM * microns @ spread
+            worst = cases.shortfalls(changes)[0].max() if freedom.allows(changes) else np.inf
+            return cases.sigmas - float(worst)
+
+        rounded = np.round(steps / GRID_MM)
+        if margin(rounded) < promised - _ROUNDING_LOSS and len(steps) <= LARGEST_LATTICE:
+            sensitivity = cases.shortfalls(steps @ spread, spread)[1]
+            rounded = max(rounded, lattice_point(sensitivity, steps)[0], key=margin)
+        return GRID_MM * rounded, margin(rounded)
+
+
+def tune_for_margin(
+    first: Trial,
+    making: Making,
+    on_solve: Callable[[Trial], None],
+    max_solves: int,
+    ample: float = AMPLE_SIGMAS,
+) -> Trial:
+    """Trust-region steps, until the margin is `ample` or solves stop paying."""
+    band, layout = making.target.circuit.band, first.layout
+    wavelength = layout.guide.speed / band.center_ghz / (_VIAS_SHRINK if layout.vias else 1)
+    best, here, radius, setbacks = first, first, _RADIUS_WAVELENGTHS * wavelength, 0
+    for _ in range(max_solves):
+        if best.margin.sigmas > ample - _LEAST_GAIN:
+            break
+        steps, promised = here.steps(radius, ample)
+        if promised < best.margin.sigmas + _LEAST_GAIN and here is not best:
+            here, setbacks = best, 0
+            steps, promised = here.steps(radius, ample)
+        if promised < best.margin.sigmas + _LEAST_GAIN:
+            break
+        guess = here.margin.cases.sigmas if making.giving_way else max(promised, FEWEST_SIGMAS)
+        try:
+            moved = realise(stepped(here.layout, here.variables, steps, band))
+        except SpecError:
+            radius /= _SHRINK
+            continue
+        on_solve(trial := Trial.of(moved, making, min(guess, ample)))
+        agreement = (trial.margin.sigmas - here.margin.sigmas) / (promised - here.margin.sigmas)
+        length = float(np.linalg.norm(steps))
+        if agreement < _POOR_AGREEMENT:
+            radius = min(radius, length) / _SHRINK
+        elif agreement > _GOOD_AGREEMENT:
+            radius = min(max(radius, _GROW * length), _WIDEST_WAVELENGTHS * wavelength)
+        setbacks = 0 if trial.margin.sigmas > best.margin.sigmas else setbacks + 1
+        best = best if setbacks else trial
+        here, setbacks = (best, 0) if setbacks >= _MOST_SETBACKS else (trial, setbacks)
+    return best

@@ -1,0 +1,235 @@
+"""How many standard deviations of the shop's errors a part can take before it misses a limit.
+
+Each size has a *worst-case part*: the one, so many standard deviations from the drawing, in which
+it is largest (Antreich, Graeb and Wieser, IEEE Trans. CAD 13(1), 1994). That part is solved at that
+size's frequency alone, so all of them together cost about as much as a few sweeps. Their slopes
+also hold how the scatter itself changes with the drawing.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cavitas.acceptance.requirement import Requirement, Sizes
+from cavitas.acceptance.sampling import span
+from cavitas.acceptance.stopband import ZeroDepth
+from cavitas.calibration.builds import Builds, View
+from cavitas.calibration.peaks import Peaks
+from cavitas.core.arrays import Integers, Reals
+
+_CANDIDATES, _WORST_CASES = 700, 240
+"""Worst-case parts that are tried on their linear estimate, and those that are then followed."""
+
+_DRAWN_ROWS, _WORST_CASE_ROWS, _ROWS_OF_EACH = 300, 400, 30
+"""The sizes that are watched: of the part as drawn, of the worst-case parts, and of each limit."""
+
+_GUARD = 0.7
+"""The part as drawn keeps this share of its linear scatter in hand, lest an unwatched size grow."""
+
+_LEAST_SPREAD = 0.01
+"""Of the limit. A size that hardly scatters must not outweigh all others when limits are missed."""
+
+_GIVING_WAY = 100
+"""A limit that is to give way counts as if it scattered this much more."""
+
+_LINEAR_SPREAD = 0.001
+"""Of the limit, for a length: more than any tolerance or rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """What is asked of a part beside its requirements.
+
+    Attributes:
+        reserve: The share of each limit that is kept for the model's own error.
+        lengths: By key, a length over its limit, and that share's slopes by the parameters.
+        giving_way: The keys of limits that cannot be met, which are then missed least.
+    """
+
+    reserve: float
+    lengths: Mapping[str, tuple[float, Reals]]
+    giving_way: Collection[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Sizes over their limits, less 1, with the key of each and its worst-case part, or −1."""
+
+    excesses: Reals
+    rates: Reals
+    keys: np.ndarray
+    parts: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCases:
+    """The sizes that bind near one drawing, with `sigmas` standard deviations of scatter.
+
+    Attributes:
+        frequency_ghz: That of each worst-case part, rising.
+        draws: Its errors.
+        cautions: What is added to each size of the part as drawn, for its linear scatter.
+        spreads: By key, the share of its limit that one standard deviation takes.
+        watched: Which of all rows are followed.
+    """
+
+    builds: Builds
+    aim: Aim
+    sigmas: float
+    peaks: Peaks
+    frequency_ghz: Reals
+    draws: Reals
+    cautions: Reals
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    watched: Integers | slice = field(default_factory=lambda: slice(None))
+
+    @classmethod
+    def of(cls, builds: Builds, changes: Reals, sigmas: float, aim: Aim) -> "WorstCases":
+        """Find them for the part as drawn with these changes."""
+        peaks = builds.peaks(changes)
+        drawn = _with_tops(builds, peaks, changes)
+        cautions, found = [], []
+        for each, view in _blocks(builds, builds.scatter(drawn, changes)):
+            sizes, rates = (x / each.ceiling for x in each.sizes(drawn, *view))
+            guard = _GUARD if _is_local(each) else 1
+            cautions.append(guard * sigmas * np.linalg.norm(rates, axis=0).ravel())
+            if _is_local(each):
+                found.append(_candidates(each, drawn, view, (sizes, rates), sigmas))
+        ranks, frequency, directions = (np.concatenate(part) for part in zip(*found, strict=True))
+        kept = _highest(ranks, _CANDIDATES)
+        kept = kept[np.argsort(frequency[kept])]
+        lengths = np.linalg.norm(directions[kept], axis=1, keepdims=True) + 1e-100
+        draws = sigmas * directions[kept] / lengths
+        cases = cls(builds, aim, sigmas, peaks, frequency[kept], draws, np.concatenate(cautions))
+        return cases._narrowed(changes)
+
+    def _narrowed(self, changes: Reals) -> "WorstCases":
+        """With the spreads measured, and only the parts and rows that come nearest to binding."""
+        rows = self._rows(changes)
+        bare = replace(self, draws=0 * self.draws, cautions=0 * self.cautions)._rows(changes)
+        spreads = {}
+        for key in dict.fromkeys(rows.keys.tolist()):
+            top = np.where(rows.keys == key, rows.excesses, -np.inf).argmax()
+            spread = max((rows.excesses[top] - bare.excesses[top]) / self.sigmas, _LEAST_SPREAD)
+            spreads[key] = _LINEAR_SPREAD if key in self.aim.lengths else float(spread)
+        measured = replace(self, spreads=spreads)
+        shortfalls, worst = measured._shortfalls(rows)[0], np.full(len(self.draws) + 1, -np.inf)
+        np.maximum.at(worst, rows.parts, shortfalls)
+        kept = np.sort(_highest(worst[:-1], _WORST_CASES))
+        left = np.isin(rows.parts, [*kept, -1])
+        shortfalls, is_drawn, keys = shortfalls[left], rows.parts[left] < 0, rows.keys[left]
+        groups = [(is_drawn, _DRAWN_ROWS), (~is_drawn, _WORST_CASE_ROWS)]
+        groups += [(keys == key, _ROWS_OF_EACH) for key in spreads]
+        watched = [np.flatnonzero(own)[_highest(shortfalls[own], most)] for own, most in groups]
+        return replace(
+            measured,
+            frequency_ghz=self.frequency_ghz[kept],
+            draws=self.draws[kept],
+            watched=np.unique(np.concatenate(watched)),
+        )
+
+    def shortfalls(self, changes: Reals, along: Reals | None = None) -> Sizes:
+        """The standard deviations that each watched size lacks, and slopes as [direction, size]."""
+        return self._shortfalls(self._rows(changes, along))
+
+    def margins(self, changes: Reals) -> dict[str, float]:
+        """By key, the standard deviations that each limit has in hand; negative if it is missed."""
+        rows = self._rows(changes)
+        shortfalls, keys = self._shortfalls(rows)[0], rows.keys[self.watched]
+        return {key: self.sigmas - float(shortfalls[keys == key].max()) for key in self.spreads}
+
+    def _shortfalls(self, rows: _Rows) -> Sizes:
+        keys = rows.keys[self.watched]
+        spreads, reserves = np.empty(len(keys)), np.zeros(len(keys))
+        for key, spread in self.spreads.items():
+            spreads[keys == key] = spread * (_GIVING_WAY if key in self.aim.giving_way else 1)
+            reserves[keys == key] = self.aim.reserve * (key not in self.aim.lengths)
+        lacking = (rows.excesses[self.watched] + reserves) / spreads
+        lacking += self.sigmas * np.isin(keys, list(self.aim.lengths))
+        return lacking, rows.rates[:, self.watched] / spreads
+
+    def _rows(self, changes: Reals, along: Reals | None = None) -> _Rows:
+        builds, count = self.builds, 0 if along is None else len(along)
+        drawn, found, start = _with_tops(builds, self.peaks, changes), [], 0
+        for each, view in _blocks(builds, builds.solve(drawn, changes, None, along)):
+            sizes, rates = each.sizes(drawn, *view)
+            cautions, start = self.cautions[start : start + sizes.size], start + sizes.size
+            shares = sizes.ravel() / each.ceiling + cautions
+            found.append(_block(each, shares, rates.reshape(count, sizes.size), -1))
+        frequency = self.frequency_ghz
+        for each, view in _blocks(builds, builds.solve(frequency, changes, self.draws, along)):
+            if _is_local(each):
+                sizes, rates = each.sizes(frequency, *view)
+                parts = _places(each, frequency, sizes.shape).ravel()
+                shares = sizes.ravel() / each.ceiling
+                found.append(_block(each, shares, rates.reshape(count, sizes.size), parts))
+        for key, (share, slopes) in self.aim.lengths.items():
+            rates = np.empty(0) if along is None else along @ slopes
+            excess = np.array([share + changes @ slopes - 1])
+            found.append(_Rows(excess, rates[:, None], np.array([key]), np.array([-1])))
+        columns = zip(*((r.excesses, r.rates, r.keys, r.parts) for r in found), strict=True)
+        return _Rows(*(np.concatenate(column, axis=-1) for column in columns))
+
+
+def _is_local(each: Requirement) -> bool:
+    return each.quantity.pointwise and each.quantity.local
+
+
+def _blocks(builds: Builds, views: list[View]) -> Iterator[tuple[Requirement, View]]:
+    """A dip's depth is a sample that jumps from one frequency to the next, and is no guide."""
+    for view in views:
+        for each in builds.target.limited:
+            if not isinstance(each.quantity, ZeroDepth):
+                yield each, view
+
+
+def _with_tops(builds: Builds, peaks: Peaks, changes: Reals) -> Reals:
+    tops = peaks.climbed(lambda points: builds.model.solve(points[0], changes)[0][None])
+    return np.sort(np.append(builds.grid_ghz, tops))
+
+
+def _block(each: Requirement, shares: Reals, rates: Reals, parts: Integers | int) -> _Rows:
+    """A level that is far past its limit counts in nepers, which are nearer to linear."""
+    over = np.maximum(shares, 1) if each.quantity.floor else np.ones(len(shares))
+    return _Rows(
+        shares / over - 1 + np.log(over),
+        rates / (each.ceiling * over),
+        np.full(len(shares), each.key),
+        np.broadcast_to(parts, shares.shape),
+    )
+
+
+def _places(each: Requirement, frequency_ghz: Reals, shape: tuple[int, ...]) -> Integers:
+    """Which frequency each size of a local requirement is from. Some have two sizes for each."""
+    own = np.arange(len(frequency_ghz))[span(frequency_ghz, each.range_ghz)]
+    return np.broadcast_to(np.resize(own, shape[0])[:, None], shape)
+
+
+def _candidates(
+    each: Requirement, frequency_ghz: Reals, view: View, shares: Sizes, sigmas: float
+) -> tuple[Reals, Reals, Reals]:
+    """The rank, the frequency and the direction of parts that may be worst for a requirement.
+
+    An entry of S that scatters by much of its own size can also grow across itself, or backward.
+    """
+    sizes, along = shares[0].ravel(), shares[1].reshape(len(shares[1]), -1).T
+    places = _places(each, frequency_ghz, shares[0].shape).ravel()
+    spread = np.linalg.norm(along, axis=1)
+    ways = [(sizes + sigmas * spread, along)]
+    if each.quantity.floor:
+        across = each.sizes(frequency_ghz, view[0], 1j * view[1])[1] / each.ceiling
+        across = across.reshape(len(across), -1).T
+        reach = sigmas * np.linalg.norm(across, axis=1)
+        sideways = np.where(reach > sizes / 2, np.hypot(sizes, reach), -np.inf)
+        backward = np.where(sigmas * spread > 2 * sizes, sigmas * spread - sizes, -np.inf)
+        ways += [(sideways, across), (sideways, -across), (backward, -along)]
+    estimates, directions = (np.concatenate(part) for part in zip(*ways, strict=True))
+    kept = _highest(estimates, _CANDIDATES)
+    scale = max(spread[ways[0][0].argmax()], _LEAST_SPREAD)
+    return (estimates[kept] - 1) / scale, frequency_ghz[places[kept % len(sizes)]], directions[kept]
+
+
+def _highest(values: Reals, most: int) -> Integers:
+    order = np.argsort(-values)[:most]
+    return order[values[order] > -np.inf]

@@ -1,0 +1,141 @@
+"""The step of the design variables that gives a part the most margin against its limits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from cavitas.calibration.builds import Builds
+from cavitas.calibration.margins import Aim, WorstCases
+from cavitas.calibration.probe import Freedom
+from cavitas.core.arrays import Reals
+
+AMPLE_SIGMAS = 4.5
+"""With this margin, one part in ten thousand misses, even where thirty limits bind."""
+
+FEWEST_SIGMAS = 0.5
+"""Worst-case parts lie at least this far out, so that they still show the spread."""
+
+_SAME_SIGMAS = 0.4
+"""A margin is trusted if it was measured with worst-case parts this near to it."""
+
+_ITERATIONS, _TOLERANCE = 16, 5e-3
+"""The worst-case parts go stale as the drawing moves, so more would be wasted."""
+
+_NUDGE = 1e-5
+"""For the slopes of a map from variables to parameters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """How design variables move a model's parameters.
+
+    Attributes:
+        count: The number of variables.
+        changes: From their steps, or rows of steps, to the changes of the parameters.
+        freedom: The clearances, on those changes.
+        pull: The price of each parameter's distance from `anchor`, squared, in standard deviations.
+    """
+
+    count: int
+    changes: Callable[[Reals], Reals]
+    freedom: Freedom
+    pull: Reals | float = 0.0
+    anchor: Reals | float = 0.0
+
+    def slopes(self, steps: Reals) -> Reals:
+        """Of the changes, as [variable, parameter]."""
+        moved = self.changes(steps + _NUDGE * np.eye(self.count + 1, self.count))
+        return (moved[:-1] - moved[-1]) / _NUDGE
+
+    def price(self, changes: Reals) -> float:
+        """What the changes cost, in standard deviations of margin."""
+        return float((self.pull * (changes - self.anchor) ** 2).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """The margin of one drawing: by key, how many standard deviations each limit has in hand."""
+
+    cases: WorstCases
+    by_key: Mapping[str, float]
+
+    @classmethod
+    def of(cls, builds: Builds, changes: Reals, aim: Aim, sigmas: float) -> "Margin":
+        """`sigmas` is a guess at it. Where some limits give way, it is what the others keep."""
+        for _ in range(3):
+            cases = WorstCases.of(builds, changes, sigmas, aim)
+            found = cls(cases, cases.margins(changes))
+            sigmas = float(np.clip(found.sigmas, FEWEST_SIGMAS, AMPLE_SIGMAS))
+            if aim.giving_way or abs(sigmas - cases.sigmas) < _SAME_SIGMAS:
+                break
+        return found
+
+    @property
+    def sigmas(self) -> float:
+        """The least of them."""
+        return min(self.by_key.values())
+
+
+def best_steps(
+    cases: WorstCases, moves: Moves, radius: float, ample: float = AMPLE_SIGMAS
+) -> tuple[Reals, float]:
+    """The steps within `radius` that give the most margin, up to `ample`, and that margin.
+
+    SLSQP works in coordinates in which a unit step moves the shortfalls by about one.
+    """
+    still, freedom = np.zeros(moves.count), moves.freedom
+    along = moves.slopes(still)
+    start, rates = cases.shortfalls(moves.changes(still), along)
+    metric = rates @ rates.T / rates.shape[1] + np.eye(moves.count) / radius**2
+    scale = np.linalg.inv(np.linalg.cholesky(metric)).T
+    reach = np.linalg.norm(freedom.rates @ along.T, axis=1) * radius
+    near = freedom.margins(moves.changes(still)) < 2 * reach
+    near &= reach > 0
+    clear = freedom.rates[near] / reach[near, None]
+    least, best = cases.sigmas - ample, [(np.inf, still, 0.0)]
+
+    @lru_cache(maxsize=1)
+    def changes(key: bytes) -> Reals:
+        return moves.changes(scale @ np.frombuffer(key))
+
+    @lru_cache(maxsize=1)
+    def slopes(key: bytes) -> Reals:
+        return scale.T @ moves.slopes(scale @ np.frombuffer(key))
+
+    def constraints(z: Reals) -> Reals:
+        steps, moved = scale @ z[:-1], changes(z[:-1].tobytes())
+        lacking = np.nan_to_num(cases.shortfalls(moved)[0], nan=1e3)
+        bounds = np.append(
+            freedom.margins(moved)[near] / reach[near], 1 - steps @ steps / radius**2
+        )
+        cost = max(lacking.max(), least) + moves.price(moved)
+        # SLSQP may end outside its bounds, so the best point inside them is kept.
+        if bounds[:-1].min(initial=0) > -1e-4 and bounds[-1] > -0.2 and cost < best[-1][0]:
+            best.append((cost, steps, lacking.max()))
+        return np.concatenate([z[-1] - lacking, bounds])
+
+    def jacobian(z: Reals) -> Reals:
+        moved, along = changes(z[:-1].tobytes()), slopes(z[:-1].tobytes())
+        rates = np.nan_to_num(cases.shortfalls(moved, along)[1])
+        bounds = np.vstack([clear @ along.T, -2 * (scale @ z[:-1]) @ scale / radius**2])
+        return np.block([[-rates.T, np.ones((len(rates.T), 1))], [bounds, 0 * bounds[:, :1]]])
+
+    def gradient(z: Reals) -> Reals:
+        key = z[:-1].tobytes()
+        return np.append(slopes(key) @ (2 * moves.pull * (changes(key) - moves.anchor)), 1.0)
+
+    with np.errstate(all="ignore"):
+        minimize(
+            lambda z: z[-1] + moves.price(changes(z[:-1].tobytes())),
+            np.append(still, max(start.max(), least)),
+            jac=gradient,
+            method="SLSQP",
+            bounds=[(None, None)] * moves.count + [(least, None)],
+            constraints={"type": "ineq", "fun": constraints, "jac": jacobian},
+            options={"maxiter": _ITERATIONS, "ftol": _TOLERANCE},
+        )
+    _, steps, lacking = best[-1]
+    return steps, cases.sigmas - float(lacking if len(best) > 1 else start.max())

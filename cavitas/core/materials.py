@@ -1,0 +1,91 @@
+"""Metals, their rough surfaces, and air. docs/materials.md has the sources."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cavitas.core.arrays import Complexes, Reals
+
+MU0 = 1.25663706e-6
+
+DRAWN_AT_C = 20.0
+"""The temperature at which a part has its drawn dimensions."""
+
+AIR_BREAKDOWN_V_PER_M = 2.9e6
+"""The peak field at which dry air breaks down at sea level."""
+
+_PURE_PER_K = 0.004
+"""The resistivity of a pure metal rises by about this share for each kelvin (recalled)."""
+
+
+@dataclass(frozen=True)
+class Metal:
+    """A smooth metal at room temperature. `recalled` names the figures that have no source."""
+
+    conductivity_s_per_m: float
+    expansion_ppm: float
+    resistivity_per_k: float = _PURE_PER_K
+    recalled: tuple[str, ...] = ()
+
+
+def _aluminium(conductivity: float, expansion_ppm: float, *recalled: str) -> Metal:
+    """What alloying adds to the resistivity does not change with temperature."""
+    return Metal(conductivity, expansion_ppm, _PURE_PER_K * conductivity / 3.5e7, recalled)
+
+
+_BOTH = ("conductivity", "expansion")
+
+METALS = {
+    "aluminium": Metal(3.5e7, 23),
+    "aluminum": Metal(3.5e7, 23),
+    "brass": Metal(1.5e7, 19, 0.0015, _BOTH),
+    "copper": Metal(5.8e7, 17),
+    "gold": Metal(4.1e7, 14, recalled=_BOTH),
+    "silver": Metal(6.2e7, 19, recalled=_BOTH),
+    "1050": _aluminium(3.56e7, 23.6),
+    "1100": _aluminium(3.42e7, 23.6),
+    **dict.fromkeys(("2024-T3", "2024-T4", "2024"), _aluminium(1.74e7, 23.2)),
+    "5052": _aluminium(2.03e7, 23.8),
+    "5083": _aluminium(1.68e7, 24, "expansion"),
+    **dict.fromkeys(("6061-T6", "6061"), _aluminium(2.5e7, 23.6)),
+    **dict.fromkeys(("6082-T6", "6082"), _aluminium(2.4e7, 23.4)),
+    **dict.fromkeys(("7075-T6", "7075"), _aluminium(1.9e7, 23.6, *_BOTH)),
+}
+
+_GRADIENT_FIT = (
+    (8.655e7, 1.7702e9, 0.50074),
+    (2.3039e9, 7.1614e13, 0.45270),
+    (4.6915e13, 1.6413e16, 0.43005),
+    (2.7795e14, 4.9260e12, 0.29384),
+)
+"""Zeros and poles in Hz, and their powers, for 1 µm of roughness on 58 MS/m."""
+
+_FIT_HEIGHT = 5
+"""The fit gives the impedance this many times the roughness above the mean surface."""
+
+
+def rough_wall_offset_mm(
+    frequency_ghz: Reals, conductivity_s_per_m: float, roughness_um: float
+) -> Complexes:
+    """Z/(jωµ0) at the mean surface: how far behind it a perfect wall would act the same.
+
+    This is the gradient model of Gold and Helmreich (IEEE Trans. MTT 65(10), 2017), in Grujić's
+    fit (IEEE Trans. MTT 70(4), 2022). Most of the fit's reactance is the air down to the metal,
+    which is taken off here.
+    """
+    hertz = 1e9 * frequency_ghz
+    scaled = 1j * hertz * roughness_um**2 * conductivity_s_per_m / 5.8e7
+    offset_m = (0.5 - 0.5j) / (math.pi * hertz * MU0 * conductivity_s_per_m) ** 0.5
+    for zero, pole, power in _GRADIENT_FIT:
+        offset_m = offset_m * (1 + (scaled / zero) ** power) / (1 + (scaled / pole) ** power)
+    return 1e3 * offset_m - 1e-3 * _FIT_HEIGHT * roughness_um
+
+
+def air_breakdown_v_per_m(altitude_m: float = 0.0, temperature_c: float = DRAWN_AT_C) -> float:
+    """It follows the air's density, at the pressure of the standard atmosphere, up to 20 km."""
+    troposphere = min(altitude_m, 11_000)
+    pressure = (1 - troposphere / 44_331) ** 5.256 * math.exp((troposphere - altitude_m) / 6342)
+    return AIR_BREAKDOWN_V_PER_M * pressure * (273.15 + DRAWN_AT_C) / (273.15 + temperature_c)

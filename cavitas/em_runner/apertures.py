@@ -1,0 +1,63 @@
+"""A centred gap with one field shape across it, and what the modes of a guide make of that.
+
+The shape is (1 − (2y/d)²)^⅔, which has the right power at a square edge. Its integral is 1.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import jv
+
+from cavitas.core.arrays import Reals
+
+_ORDER = 7 / 6
+"""Of the Bessel function that is the shape's Fourier transform."""
+
+_MODES = np.arange(1, 1200, 2)
+"""The terms of the sums fall as m^(−7/3), so these leave under 0.1 %."""
+
+_RATIOS = np.geomspace(0.02, 1, 600)
+_DEPTHS = np.geomspace(1e-3, 30, 600)
+
+
+def _transform(z: Reals) -> Reals:
+    return math.gamma(_ORDER + 1) * (2 / z) ** _ORDER * jv(_ORDER, z)
+
+
+WHOLE = float(_transform(np.array(np.pi / 2)))
+"""The overlap with the first mode of the gap itself, in units of √(2/d)."""
+
+
+@cache
+def _guide_tables() -> Reals:
+    overlaps = _transform(np.pi / 2 * _RATIOS[:, None] * _MODES)
+    rest, waves = 2 * overlaps[:, 2:] ** 2, np.pi * _MODES[2:]
+    return np.array([*overlaps[:, :2].T, rest @ waves, rest @ (0.5 / waves)])
+
+
+@cache
+def _gap_tables() -> Reals:
+    weights, waves = 2 * _transform(np.pi / 2 * _MODES[1:]) ** 2, np.pi * _MODES[1:]
+    transit = np.exp(-_DEPTHS[:, None] * waves)
+    own, mutual = (1 + transit**2) / (1 - transit**2), -2 * transit / (1 - transit**2)
+    return np.array([own, mutual]) @ (weights * waves) * _DEPTHS
+
+
+def _read(tables: Reals, grid: Reals, at: Reals) -> Reals:
+    """Straight lines between the entries of tables on a geometric grid."""
+    place = np.log(at / grid[0]) / math.log(grid[1] / grid[0])
+    below = place.astype(int).clip(0, len(grid) - 2)
+    return tables[:, below] + (place - below) * (tables[:, below + 1] - tables[:, below])
+
+
+def face(gap_mm: Reals, width_mm: Reals, k_squared: Reals) -> tuple[Reals, Reals, Reals]:
+    """The overlaps with TE10 and TE30 of a guide, and the admittance of all its further modes."""
+    first, third, static, per_k = _read(_guide_tables(), _RATIOS, gap_mm / width_mm)
+    scale = np.sqrt(2 / width_mm)
+    return scale * first, scale * third, static / width_mm**2 - per_k * k_squared
+
+
+def inside(gap_mm: Reals, thickness_mm: float) -> Reals:
+    """The own and the mutual admittance of the gap's two faces, through its modes past the first."""
+    return _read(_gap_tables(), _DEPTHS, thickness_mm / gap_mm) / (gap_mm * thickness_mm)

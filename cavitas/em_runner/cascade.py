@@ -1,0 +1,251 @@
+"""The quick model of an in-line filter: mode matching with one unknown on each face of an iris.
+
+The system is tridiagonal, so a frequency costs microseconds. TE10 and TE30 pass through the
+cavities with their own dispersion and loss, so it shows the true skirts and the next pass bands.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.guide import Guide
+from cavitas.em_runner import apertures
+from cavitas.em_runner.model import Sweeps
+from cavitas.geometry.couplings.iris_model import Side, iris_reactance
+
+_NUDGE = 1e-6
+"""In guide widths, for the slopes of the admittances."""
+
+_WALL_STEP = 1e-4
+"""In guide widths, for the slope of the corrections."""
+
+_CHUNK_POINTS = 4096
+"""Points that are solved at once; more would leave the processor's cache."""
+
+_Pieces = tuple[Complexes, Complexes, Complexes]
+"""Two-ports, as the own admittance of the first and the second face, and the mutual one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cascade:
+    """A `Model` whose parameters are the openings, then the lengths and widths of the cavities.
+
+    Attributes:
+        guide: That of the feeds, with the irises' thickness and the materials.
+        sizes: The parameters' own values, in mm.
+        feed_mm: From each port to its iris.
+        corrections: Added to each iris's three admittances, over the square of its opening; and
+            their slopes by the walls' offset.
+    """
+
+    guide: Guide
+    sizes: Reals
+    feed_mm: float
+    corrections: Reals
+
+    @classmethod
+    def of(cls, guide: Guide, sizes: Reals, feed_mm: float, frequency_ghz: float) -> Cascade:
+        """With each iris corrected to agree with full mode matching at this frequency.
+
+        The correction's slope as all walls move back holds the loss at the iris's edges.
+        """
+        openings, lengths, widths = split(sizes)
+        bare = cls(guide, sizes, feed_mm, np.zeros((2, 3, len(openings))))
+        k, step = guide.wavenumber(frequency_ghz), _WALL_STEP * guide.width_mm
+        rooms = np.array([_with_feeds(widths, guide.width_mm), _with_feeds(lengths, np.inf)]).T
+
+        def correction(back: float) -> Reals:
+            sides = [Side(-w / 2, w / 2, 1, depth) for w, depth in rooms + 2 * back]
+            gaps, thickness = np.outer(openings / 2 + back, [-1, 1]), guide.wall_mm - 2 * back
+            true = np.linalg.inv(
+                [
+                    iris_reactance(k, (low, high), thickness, (sides[n], sides[n + 1]))
+                    for n, (low, high) in enumerate(gaps)
+                ]
+            )
+            own, (near, far) = bare.lone_irises(sizes, k, back)
+            wanted = true[:, 0, 0] * near**2, true[:, 1, 1] * far**2, true[:, 0, 1] * near * far
+            return (np.array(wanted) - own) * openings**2
+
+        here = correction(0.0)
+        return replace(bare, corrections=np.array([here, (correction(step) - here) / step]))
+
+    def lone_irises(
+        self, sizes: Reals, k: float, back: float = 0.0
+    ) -> tuple[Reals, tuple[Reals, Reals]]:
+        """Each iris's three admittances to all but TE10, and its two taps on TE10.
+
+        The walls are perfect, and stand `back` behind their places.
+        """
+        openings, lengths, widths = split(sizes)
+        widths, lengths = _with_feeds(widths, self.guide.width_mm), _with_feeds(lengths, np.inf)
+        across = (np.pi / (widths + 2 * back)) ** 2
+        beta, decay = np.sqrt(k**2 - across), np.sqrt(np.abs(9 * across - k**2))
+        third = decay / np.tanh(decay * (lengths + 2 * back))
+        admittances, taps = np.array(self._irises(openings, k**2 + 0j, back)).real, []
+        for n, side in enumerate((np.s_[..., :-1], np.s_[..., 1:])):
+            one, three, rest = apertures.face(openings, widths[side], np.array(k**2))
+            admittances[n] += three**2 * third[side] + rest
+            taps.append(one * np.sqrt(beta[side]))
+        return admittances, (taps[0], taps[1])
+
+    def solve(
+        self, frequency_ghz: Reals, changes: Reals, along: Reals | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """See `Model`."""
+        sizes = np.atleast_2d(self.sizes + changes)
+        k_squared, offset = (each[:, None] for each in self.guide.k_squared(frequency_ghz))
+        irises = self._irises(split(sizes)[0], k_squared, offset)
+        regions, taps = self._regions(sizes, k_squared, offset)
+        fields = _fields(irises, regions)
+        first, third = (
+            np.sqrt((m * np.pi / (self.guide.width_mm + 2 * offset)) ** 2 - k_squared)
+            for m in (1, 3)
+        )
+        line = np.exp(-first * self.feed_mm)
+        drives = taps[0] * np.sqrt(-1j * first) * line
+        scale = 2j * drives[:, :, None] * drives[:, None]
+        if (passing := third.imag > third.real).any():
+            share = passing * third.imag / np.abs(first) * (taps[1] / taps[0]) ** 2
+            scale[:, [0, 1], [1, 0]] *= np.sqrt(1 + share.max(axis=1, keepdims=True))
+        scattered = scale * fields[:, [0, -1]]
+        s = scattered - line[..., None] ** 2 * np.eye(2)
+        if along is None:
+            return s, s[None][:0]
+
+        # An opening changes only its iris and the regions beside it, so every other one can move.
+        count, step = len(self.sizes), _NUDGE * self.guide.width_mm
+        openings, *others = split(np.arange(count))
+        in_irises, in_regions = _products(fields)
+        energies = np.empty((len(s), count, 3), complex)
+        by_taps = np.zeros((len(s), count, 2))
+        wider = self._irises(split(sizes)[0] + step, k_squared, offset)
+        energies[:, openings] = _change(wider, irises, in_irises)
+        for group in (openings[::2], openings[1::2], *others):
+            nudged = sizes + step * np.isin(np.arange(count), group)
+            moved, moved_taps = self._regions(nudged, k_squared, offset)
+            change = _change(moved, regions, in_regions)
+            if group[0] in openings:
+                energies[:, group] += (change[:, :-1] + change[:, 1:])[:, group]
+                by_taps[:, openings[[0, -1]], [0, 1]] += moved_taps[0] / taps[0] - 1
+            else:
+                energies[:, group] = change[:, 1:-1]
+        energies, by_taps = (np.tensordot(along, x, (1, 1)) for x in (energies, by_taps))
+        slopes = (by_taps[..., None] + by_taps[..., None, :]) * scattered
+        return s, (slopes - scale * energies[..., [[0, 1], [1, 2]]]) / step
+
+    def sweeps(self, changes: Reals) -> Sweeps:
+        """See `Model`."""
+
+        def at(frequency_ghz: Reals) -> Complexes:
+            count = frequency_ghz.shape[1]
+            parts = np.array_split(np.arange(len(changes)), frequency_ghz.size // _CHUNK_POINTS + 1)
+            solved = [
+                self.solve(frequency_ghz[some].ravel(), np.repeat(changes[some], count, axis=0))[0]
+                for some in parts
+                if len(some)
+            ]
+            return np.concatenate(solved).reshape(*frequency_ghz.shape, 2, 2)
+
+        return at
+
+    def _irises(self, openings: Reals, k_squared: Any, offset: Any) -> _Pieces:
+        thickness = self.guide.wall_mm
+        decay = np.sqrt((np.pi / (openings + 2 * offset)) ** 2 - k_squared)
+        own, mutual = _line(decay, thickness - 2 * offset)
+        weight, further = 2 * apertures.WHOLE**2 / openings, apertures.inside(openings, thickness)
+        own, mutual = weight * own + further[0], weight * mutual + further[1]
+        first, second, between = (
+            (still + offset * slope) / openings**2
+            for still, slope in zip(*self.corrections, strict=True)
+        )
+        return own + first, own + second, mutual + between
+
+    def _regions(
+        self, sizes: Reals, k_squared: Complexes, offset: Complexes
+    ) -> tuple[_Pieces, Reals]:
+        """The feeds and cavities, and the overlaps of the ports' TE10 and TE30 with their irises."""
+        openings, lengths, widths = split(sizes)
+        widths = _with_feeds(widths, self.guide.width_mm)
+        # A feed has one face. It gets a second, which no mode overlaps.
+        near, far = (
+            [
+                _padded(each, *ends)
+                for each in apertures.face(openings, widths[side], k_squared.real)
+            ]
+            for side, ends in ((np.s_[:, 1:], (1, 0)), (np.s_[:, :-1], (0, 1)))
+        )
+        first, second, between = near[2] + 0j, far[2] + 0j, 0j
+        depths, across = (
+            _with_feeds(lengths, 1.0) + 2 * offset,
+            (np.pi / (widths + 2 * offset)) ** 2,
+        )
+        for n, half_waves in enumerate((1, 3)):
+            decay = np.sqrt(half_waves**2 * across - k_squared)
+            own, mutual = _line(decay, depths)
+            own[:, [0, -1]] = decay[:, [0, -1]]
+            first, second = first + near[n] ** 2 * own, second + far[n] ** 2 * own
+            between = between + near[n] * far[n] * mutual
+        taps = np.array([np.column_stack([far[n][:, 0], near[n][:, -1]]) for n in (0, 1)])
+        return (first, second, np.asarray(between)), taps
+
+
+def split(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The openings, lengths and widths along the last axis."""
+    order = sizes.shape[-1] // 3
+    return sizes[..., : order + 1], sizes[..., order + 1 : -order], sizes[..., -order:]
+
+
+def _padded(values: Reals, before: int, after: int, fill: float = 0.0) -> Reals:
+    padded = np.full((*values.shape[:-1], before + values.shape[-1] + after), fill)
+    padded[..., before : before + values.shape[-1]] = values
+    return padded
+
+
+def _with_feeds(values: Reals, feeds: float) -> Reals:
+    return _padded(values, 1, 1, feeds)
+
+
+def _line(decay: Complexes, length: Any) -> tuple[Complexes, Complexes]:
+    """γ·coth γL and −γ/sinh γL: the own and the mutual admittance of a length of guide."""
+    transit = np.exp(-decay * length)
+    scale = decay / (1 - transit**2)
+    return scale * (1 + transit**2), -2 * scale * transit
+
+
+def _fields(irises: _Pieces, regions: _Pieces) -> Complexes:
+    """The amplitudes as [point, face, source], for a unit source on the first or the last face."""
+    faces, points = 2 * irises[0].shape[1], len(irises[0])
+    own, mutual = np.empty((faces, 2, points), complex), np.empty((faces - 1, 2, points), complex)
+    own[::2, 0], own[1::2, 0] = (
+        (irises[0] + regions[1][:, :-1]).T,
+        (irises[1] + regions[0][:, 1:]).T,
+    )
+    mutual[::2, 0], mutual[1::2, 0] = irises[2].T, regions[2][:, 1:-1].T
+    own[:, 1], mutual[:, 1] = own[::-1, 0], mutual[::-1, 0]
+    ratios, seen = np.empty_like(own), own[-1]
+    for face in reversed(range(faces - 1)):
+        ratios[face + 1] = -mutual[face] / seen
+        seen = own[face] + mutual[face] * ratios[face + 1]
+    ratios[0] = 1 / seen
+    fields = np.cumprod(ratios, axis=0)
+    return np.stack([fields[:, 0].T, fields[::-1, 1].T], axis=-1)
+
+
+def _products(fields: Complexes) -> tuple[_Pieces, _Pieces]:
+    """What multiplies each admittance of the irises and the regions in S11, S21 and S22."""
+
+    def of(near: Complexes, far: Complexes) -> _Pieces:
+        (a, b), (c, d) = ((each[..., [0, 0, 1]], each[..., [0, 1, 1]]) for each in (near, far))
+        return a * b, c * d, a * d + b * c
+
+    padded = np.pad(fields, ((0, 0), (1, 1), (0, 0)))
+    return of(fields[:, ::2], fields[:, 1::2]), of(padded[:, ::2], padded[:, 1::2])
+
+
+def _change(new: _Pieces, old: _Pieces, products: _Pieces) -> Complexes:
+    return np.sum([(a - b)[..., None] * c for a, b, c in zip(new, old, products, strict=True)], 0)

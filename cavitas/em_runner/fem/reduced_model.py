@@ -1,0 +1,253 @@
+"""The planar FEM as a small model of all parts near one layout.
+
+The operator on the Krylov basis is taken to be linear in the dimensions. That is first order in
+the operator and not in S, so it holds for a detuning of many ripples, and over any stop band.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.guide import Guide
+from cavitas.em_runner.fem.reduction import Inlet, Projection
+from cavitas.em_runner.model import Sweeps
+
+MovedInlets = Callable[[Reals, Reals], Mapping[int, Inlet]]
+"""The top feeds at some frequencies, with the changes of the parameters at each."""
+
+_NEAR_CUTOFF = 1.15
+"""A port mode cut off this far above every frequency dies in its feed, whatever its load."""
+
+_NUDGE_MM = 1e-4
+"""For the slopes of the ports' own numbers, which are closed forms."""
+
+_CHUNK_ENTRIES = 1_000_000
+"""Matrix entries that are solved at once: 16 MB."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedModel:
+    """A `Model` whose system is K + Σx·K' − k²·(M + Σx·M') + wall loss + ports.
+
+    Attributes:
+        guide: Its materials.
+        stiffness: K, with the port modes that never come near to propagating.
+        mass: M.
+        wall_force: How K changes as all walls move in.
+        wall_offset: How far out the walls stand in K.
+        by_stiffness: K' as [parameter, row, column].
+        by_mass: M' likewise; None if it is nought.
+        modes: The other port modes as columns, TE10 of each port first.
+        mode_ports: The port of each.
+        cutoffs: Half waves times π, and the port's width, for each.
+        port_moves: How far each parameter moves each port outward without a change in K.
+        inlets: The top feeds.
+        wall_share: `wall_force` over `mass`, for the field in the pass band.
+    """
+
+    guide: Guide
+    stiffness: Reals
+    mass: Reals
+    wall_force: Reals
+    wall_offset: float
+    by_stiffness: Reals
+    by_mass: Reals | None
+    modes: Reals
+    mode_ports: np.ndarray
+    cutoffs: tuple[Reals, Reals]
+    port_moves: Reals
+    inlets: MovedInlets
+    wall_share: float
+
+    @classmethod
+    def of(
+        cls,
+        reduced: Projection,
+        in_band: Complexes,
+        frequency_ghz: Reals,
+        rates: tuple[Reals, Reals | None, Reals],
+        inlets: MovedInlets,
+    ) -> ReducedModel:
+        """From a projection, its fields in the band as columns, and K', M' and the ports' moves."""
+        operators, guide = reduced.operators, reduced.guide
+        waves = np.pi * operators.half_waves
+        widths = np.broadcast_to(operators.port_widths, waves.shape)
+        kept = waves / widths < _NEAR_CUTOFF * guide.wavenumber(frequency_ghz.max())
+        kept = (kept & reduced.modes.any(axis=0)) | (np.arange(len(waves)) == 0)[:, None]
+        middle = guide.wavenumber(float(np.median(frequency_ghz)))
+        decay = np.sqrt(np.abs((waves / widths)[~kept] ** 2 - middle**2))
+        dying = reduced.modes[:, ~kept]
+        force, mass = (
+            np.vdot(in_band, each @ in_band).real for each in (reduced.wall_force, reduced.mass)
+        )
+        return cls(
+            guide,
+            reduced.stiffness + (dying * decay) @ dying.T,
+            reduced.mass,
+            reduced.wall_force,
+            operators.wall_offset,
+            rates[0],
+            rates[1],
+            reduced.modes[:, kept],
+            np.nonzero(kept)[1],
+            (waves[kept], widths[kept]),
+            rates[2],
+            inlets,
+            float(force / mass),
+        )
+
+    @property
+    def ports(self) -> int:
+        """Their number."""
+        return self.port_moves.shape[1]
+
+    def solve(
+        self, frequency_ghz: Reals, changes: Reals, along: Reals | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """See `Model`. The wall loss is exact here."""
+        along = np.empty((0, changes.shape[-1])) if along is None else along
+        rates = self._moved(along)
+        count = len(frequency_ghz) * self.mass.size // _CHUNK_ENTRIES + 1
+        parts = [
+            self._solve(
+                frequency_ghz[some], changes[some] if changes.ndim > 1 else changes, along, rates
+            )
+            for some in np.array_split(np.arange(len(frequency_ghz)), count)
+        ]
+        return np.concatenate([s for s, _ in parts]), np.concatenate([r for _, r in parts], axis=1)
+
+    def sweeps(self, changes: Reals) -> Sweeps:
+        """See `Model`. Each part is one eigenproblem, with the wall loss spread evenly."""
+        by_stiffness, by_mass = self._moved(changes)
+        root = np.linalg.inv(np.linalg.cholesky(self.mass + (0 if by_mass is None else by_mass)))
+        squares, vectors = np.linalg.eigh(root @ (self.stiffness + by_stiffness) @ root.mT)
+        taps = vectors.mT @ (root @ self.modes)
+        count = taps.shape[-1]
+        residues = (taps[..., None] * taps[..., None, :]).reshape(*taps.shape[:2], -1)
+
+        def at(frequency_ghz: Reals) -> Complexes:
+            k_squared, offset = self.guide.k_squared(frequency_ghz)
+            apart = k_squared - (self.wall_offset - offset) * self.wall_share
+            real, imaginary = squares[:, None] - apart.real[..., None], apart.imag[..., None]
+            size = 1 / (real**2 + imaginary**2)
+            open_ports = (real * size) @ residues + 1j * imaginary * (size @ residues)
+            open_ports = open_ports.reshape(*frequency_ghz.shape, count, count)
+            load, drive, direct = self._ports(frequency_ghz, changes[:, None], k_squared, offset)
+            loaded = np.eye(count) + open_ports * load[..., None, :]
+            s = self._waves(np.linalg.solve(loaded, open_ports[..., : self.ports]), drive, direct)
+            return self._all_modes(k_squared, s, s[None][:0])[0]
+
+        return at
+
+    def te10(self, frequency_ghz: Reals) -> Complexes:
+        """The part's own S-parameters, which leave out the higher modes at its ports."""
+        still = np.zeros(len(self.by_stiffness))
+        count = len(frequency_ghz) * self.mass.size // _CHUNK_ENTRIES + 1
+        return np.concatenate(
+            [
+                self._waves(self.modes.T @ fields, *ports[1:])[:, : self.ports]
+                for some in np.array_split(frequency_ghz, count)
+                for fields, ports, _ in [self._fields(some, still, self.ports)]
+            ]
+        )
+
+    def _moved(self, changes: Reals) -> tuple[Reals, Reals | None]:
+        by_mass = None if self.by_mass is None else np.tensordot(changes, self.by_mass, 1)
+        return np.tensordot(changes, self.by_stiffness, 1), by_mass
+
+    @cached_property
+    def _terms(self) -> Reals:
+        outlets = np.einsum("am,bm->mab", self.modes, self.modes)
+        return np.array([self.mass, self.wall_force, *outlets]).reshape(-1, self.mass.size)
+
+    def _fields(
+        self, frequency_ghz: Reals, changes: Reals, sources: int
+    ) -> tuple[Complexes, tuple[Complexes, Complexes, Complexes], tuple[Complexes, Complexes]]:
+        """The system's inverse times the first so many modes, and the numbers that went into it."""
+        k_squared, offset = self.guide.k_squared(frequency_ghz)
+        ports = self._ports(frequency_ghz, changes, k_squared, offset)
+        factors = np.column_stack([-k_squared, self.wall_offset - offset, ports[0]])
+        system = np.empty((len(factors), *self.mass.shape), complex)
+        system.real, system.imag = (
+            (part @ self._terms).reshape(system.shape) for part in (factors.real, factors.imag)
+        )
+        by_stiffness, by_mass = self._moved(changes)
+        system.real += self.stiffness + by_stiffness
+        if by_mass is not None:
+            system -= k_squared[:, None, None] * by_mass
+        return np.linalg.solve(system, self.modes[None, :, :sources]), ports, (k_squared, offset)
+
+    def _solve(
+        self, frequency_ghz: Reals, changes: Reals, along: Reals, rates: tuple[Reals, Reals | None]
+    ) -> tuple[Complexes, Complexes]:
+        count, ports = len(self.mode_ports), self.ports
+        fields, numbers, walls = self._fields(
+            frequency_ghz, changes, count if len(along) else ports
+        )
+        (load, drive, direct), between = numbers, self.modes.T @ fields
+        s = self._waves(between[..., :ports], drive, direct)
+        if not len(along):
+            return self._all_modes(walls[0], s, s[None][:0])
+        by_between = -_between(fields, rates[0], ports)
+        if rates[1] is not None:
+            by_between += walls[0][:, None, None] * _between(fields, rates[1], ports)
+        slopes = self._waves(by_between, drive, 0 * direct)
+        if self.port_moves.any() or self.inlets(frequency_ghz[:1], along[0]):
+            nudged = changes + _NUDGE_MM * along[:, None]
+            moved = self._ports(frequency_ghz, nudged, *walls)
+            pushed = (between * (moved[0] - load)[..., None, :]) @ between[..., :ports]
+            slopes += (self._waves(between[..., :ports] - pushed, *moved[1:]) - s) / _NUDGE_MM
+        return self._all_modes(walls[0], s, slopes)
+
+    def _ports(
+        self, frequency_ghz: Reals, changes: Reals, k_squared: Complexes, offset: Complexes
+    ) -> tuple[Complexes, Complexes, Complexes]:
+        """The three numbers of `Inlet` for each mode, as [..., mode]."""
+        waves, widths = self.cutoffs
+        squares = (waves / (widths + 2 * offset[..., None])) ** 2
+        load = np.sqrt(squares - k_squared[..., None] + 1e-30j)
+        moves = (changes @ self.port_moves)[..., self.mode_ports]
+        line = np.exp(-load * moves) if moves.any() else np.ones(moves.shape)
+        drive = np.sqrt(-1j * load) * line
+        load, direct = load + 0 * drive, 0 * drive - line**2
+        for port, inlet in self.inlets(frequency_ghz, changes).items():
+            load[..., port], drive[..., port] = inlet.load, inlet.drive
+            direct[..., port] = inlet.direct
+        return load, drive, direct
+
+    def _waves(self, between: Complexes, drive: Complexes, direct: Complexes) -> Complexes:
+        """S as [..., mode out, port in], from the system's inverse between those modes."""
+        s = 2j * drive[..., None] * between * drive[..., None, : self.ports]
+        own = np.arange(self.ports)
+        s[..., own, own] += direct[..., own]
+        return s
+
+    def _all_modes(
+        self, k_squared: Complexes, s: Complexes, slopes: Complexes
+    ) -> tuple[Complexes, Complexes]:
+        ports, (waves, widths) = self.ports, self.cutoffs
+        own, own_slopes = s[..., :ports, :], slopes[..., :ports, :]
+        passing = k_squared.real[..., None] > (waves / widths) ** 2
+        if not (several := passing[..., ports:].any(axis=-1)).any():
+            return own, own_slopes
+        gather = (self.mode_ports == np.arange(ports)[:, None]) * passing[..., None, :]
+        power, rates = gather @ np.abs(s) ** 2, gather @ (slopes * s.conj()).real
+        worse, kept = power >= power.mT, several[..., None, None] & ~np.eye(ports, dtype=bool)
+        size = np.sqrt(np.where(worse, power, power.mT)) + 1e-100
+        rates = np.where(worse, rates, rates.mT) / size
+        return np.where(kept, size, own), np.where(kept, rates, own_slopes)
+
+
+def _between(fields: Complexes, matrices: Reals, ports: int) -> Complexes:
+    """uᵀ·A·u as [matrix, point, mode, port], for real matrices A."""
+    points, size, _ = fields.shape
+    columns = np.ascontiguousarray(fields[..., :ports].transpose(1, 0, 2)).reshape(size, -1)
+    applied = (matrices.reshape(-1, size) @ columns.view(float)).view(complex)
+    applied = applied.reshape(len(matrices), size, points, ports).transpose(2, 1, 0, 3)
+    products = fields.mT @ applied.reshape(points, size, -1)
+    return products.reshape(points, -1, len(matrices), ports).transpose(2, 0, 1, 3)

@@ -1,0 +1,159 @@
+"""Prototypes for a data sheet, chosen by the circuit alone. The metal may need another order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
+from cavitas.core.errors import SpecError
+from cavitas.kinds.registry import KINDS
+from cavitas.spec import Spec
+from cavitas.spec.requirements import Requirements
+from cavitas.spec.response import Response
+from cavitas.synthesis.prototype import Prototype
+
+LEAST_SPARE_DB, USUAL_SPARE_DB = 1.0, 6.0
+"""How much better than its limit a prototype's match is. At 6 dB, half the limit is left to scatter."""
+
+_USUAL_GUARD = 0.01
+"""Without a shop's figures, this share of the band is added at each edge."""
+
+_GUARD_SHARE = 0.35
+"""No guard band takes more than this share of the way to a stop band."""
+
+_MATCH_SHARE = 0.8
+"""Of the rejection that is to spare, this much is traded for match, decibel for decibel."""
+
+_STOPBAND_POINTS = 60
+"""Spaced evenly in 1/Ω, these find the lobe beyond a zero within 0.1 dB."""
+
+_BEYOND_THE_EDGE = 0.03
+"""A zero is first tried this share of Ω into its stop band."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The prototype of a part's shortest path. `spare_db` is what its circuit has over the stop bands."""
+
+    order: int
+    band: Band
+    return_loss_db: float
+    zeros_ghz: tuple[float, ...] = ()
+    section: str | None = None
+    spare_db: float = np.inf
+
+    def applied(self, spec: Spec) -> Spec:
+        """The data sheet with this circuit."""
+        match, topology = KINDS[spec.topology.kind].of_order(spec, self.order, self.return_loss_db)
+        response = Response(
+            center_ghz=round(self.band.center_ghz, 6),
+            bandwidth_mhz=round(self.band.bandwidth_mhz, 3),
+            return_loss_db=round(match, 2),
+            zeros_ghz=tuple(round(zero, 6) for zero in self.zeros_ghz),
+        )
+        return spec.choosing(
+            response, **topology, **({"section": self.section} if self.section else {})
+        )
+
+
+def sheet_of(spec: Spec) -> Requirements:
+    """The [requirements] of a spec that has them."""
+    assert spec.requirements is not None
+    return spec.requirements
+
+
+def drift_of(spec: Spec) -> tuple[float, float]:
+    """The least and the greatest factor that temperature puts on a part's frequencies."""
+    expansion, permittivity = spec.drifts_ppm
+    least, most = sorted(1 - 1e-6 * (expansion + permittivity / 2) * k for k in spec.warming_k)
+    return least, most
+
+
+def guarded_band(spec: Spec, detuning: float | None = None) -> Band:
+    """The pass band, widened for temperature, and by this share of its frequency at each edge."""
+    sheet, (least, most) = sheet_of(spec), drift_of(spec)
+    low, high = sheet.passband_ghz[0] / most, sheet.passband_ghz[1] / least
+    guard = _USUAL_GUARD * (high - low) if detuning is None else detuning * sheet.center_ghz
+    ends = np.array([end for each in sheet.stopbands for end in each.range_ghz])
+    below = low - ends[ends < sheet.center_ghz].max(initial=0) / least
+    above = ends[ends > sheet.center_ghz].min(initial=np.inf) / most - high
+    if min(below, above) <= 0:
+        raise SpecError("process.temperature_c: the drift carries a stop band into the pass band")
+    low -= min(guard, _GUARD_SHARE * below)
+    high += min(guard, _GUARD_SHARE * above)
+    if spec.waveguide or (spec.siw and not spec.geometry):
+        low, high = np.clip([low, high], *spec.guide().usable_ghz).tolist()
+    return Band.between(low, high)
+
+
+def choices(spec: Spec, order: int, band: Band, section: str | None) -> Iterator[Choice]:
+    """The prototypes of this order that a section can make, the one with the most zeros first."""
+    sheet = sheet_of(spec)
+    omega, wanted = _stopband_points(spec, band)
+    edges = [side * np.abs(own).min() for side in (-1, 1) if len(own := omega[side * omega > 0])]
+
+    def spare(zeros: Reals) -> Reals:
+        prototype = Prototype(order, sheet.match_db, tuple(zeros.astype(complex).tolist()))
+        return -10 * np.log10(prototype.transmitted_power(omega) + 1e-100) - wanted
+
+    if section is None or not edges:
+        starts = [np.empty(0)]
+    else:
+        harder = np.array([e for e in edges if e * omega[spare(np.empty(0)).argmin()] > 0])
+        starts = [np.array(edges), harder] if len(edges) > 1 and section != "doublet" else [harder]
+    for start in starts:
+        pairs = np.array([[1.0, -1.0]]) if section == "quadruplets" else np.eye(len(start))
+        start = (start[np.abs(start).argsort()][:1] if section == "quadruplets" else start)[
+            : len(pairs)
+        ]
+        if pairs.shape[1] > order:
+            continue
+        zeros = start * (1 + _BEYOND_THE_EDGE) @ pairs
+        if len(start):
+            from scipy.optimize import minimize
+
+            found = minimize(
+                lambda x, start=start, pairs=pairs: -spare(start * (1 + x**2) @ pairs).min(),
+                np.full(len(start), _BEYOND_THE_EDGE**0.5),
+                method="Nelder-Mead",
+                options={"xatol": 1e-3, "fatol": 0.02},
+            )
+            zeros = start * (1 + found.x**2) @ pairs
+        least = float(spare(zeros).min(initial=np.inf))
+        better = float(np.clip(_MATCH_SHARE * least, LEAST_SPARE_DB, USUAL_SPARE_DB))
+        at = tuple(band.frequency_ghz(zeros).tolist())
+        yield Choice(order, band, sheet.match_db + better, at, section, least - better)
+
+
+def resolved(spec: Spec) -> Spec:
+    """The spec itself; or for a data sheet with no circuit yet, with the least circuit that meets it.
+
+    If none does, it has the highest order that may be tried.
+    """
+    if spec.requirements is None or spec.response:
+        return spec
+    kind, band = KINDS[spec.topology.kind], guarded_band(spec)
+    fault = SpecError("topology.order: is too low for this section")
+    for order in kind.orders(spec):
+        for choice in choices(spec, order, band, spec.topology.section):
+            if choice.spare_db >= 0 or order == kind.orders(spec)[-1]:
+                try:
+                    kind.circuit(chosen := choice.applied(spec))
+                except SpecError as error:
+                    fault = error
+                else:
+                    return chosen
+    raise fault
+
+
+def _stopband_points(spec: Spec, band: Band) -> tuple[Reals, Reals]:
+    """Values of Ω over the stop bands, and the rejection that each needs."""
+    (least, most), omega, wanted = drift_of(spec), [np.empty(0)], [np.empty(0)]
+    for each in sheet_of(spec).stopbands:
+        low, high = each.range_ghz
+        ends = band.omega([max(low, high / 100) / most, high / least])
+        omega.append(1 / np.linspace(*1 / ends, _STOPBAND_POINTS))
+        wanted.append(np.full(_STOPBAND_POINTS, each.rejection_db))
+    return np.concatenate(omega), np.concatenate(wanted)

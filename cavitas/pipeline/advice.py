@@ -1,0 +1,94 @@
+"""For a spec that is missed: which limit binds, and what would do."""
+
+import math
+from collections.abc import Iterator
+
+from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.limits import LENGTH, POWER, YIELD
+from cavitas.acceptance.requirement import Requirement
+from cavitas.acceptance.stopband import Stopband
+from cavitas.calibration.builds import Samples
+from cavitas.calibration.shop import Shop
+from cavitas.pipeline.result import Design
+from cavitas.pipeline.yields import Production, easier_limits
+from cavitas.spec.topology import MAX_ORDER
+
+_SPEC_KEYS = {POWER.key: "power_w", LENGTH.key: "max_length_mm"}
+
+_NEXT_PASS_BAND = 1.25
+"""A stop band that reaches past this times the centre may hold the cavities' next resonances."""
+
+
+def advice(design: Design, production: Production, samples: Samples) -> tuple[str, ...]:
+    """Whole sentences. Each remedy is one that this very part would meet."""
+    missed, built, spec = design.verdict.missed, design.built, design.part.spec
+    if not missed or built is None:
+        return ()
+    wanted = spec.process.wanted_yield if spec.process else None
+    as_drawn = [figure for figure in missed if figure.key != YIELD.key]
+    if not wanted:
+        samples = production.sample(1, 0.0)
+    eased = [_written(each) for each in easier_limits(samples, wanted or 1.0)]
+    eased += [_rounded(_SPEC_KEYS[f.key], f, f.value) for f in as_drawn if f.key in _SPEC_KEYS]
+    if as_drawn:
+        labels = " and ".join(figure.label for figure in as_drawn)
+        verb = "bind" if len(as_drawn) > 1 else "binds"
+        cause = (
+            f"The {labels} {verb}, even in the part as drawn{''.join(_because(design, as_drawn))}."
+        )
+        remedies = [" with ".join(eased)] if eased else []
+    else:
+        key = max(built.missing, key=built.missing.__getitem__)
+        cause = (
+            f"The tolerance binds: {built.missing[key]:.0%} of built parts miss the "
+            f"{design.figure(key).label}."
+        )
+        remedies = [
+            *_finer(built.shop, production.scale_for(wanted or 1.0)),
+            *([" with ".join(eased)] if eased else []),
+            f"wanted_yield = {math.floor(100 * built.yield_) / 100:g}"
+            if built.yield_ >= 0.5
+            else "",
+            "" if spec.siw else "tuning screws",
+        ]
+    listed = "; or ".join(filter(None, remedies))
+    return (cause, f"What would do: {listed}.") if listed else (cause,)
+
+
+def _because(design: Design, missed: list[Figure]) -> Iterator[str]:
+    """Why more resonators, or fewer, are no way out."""
+    spec, keys = design.part.spec, {figure.key for figure in missed}
+    stopbands = [each for each in design.target.stopbands if each.key in keys]
+    if not spec.requirements:
+        return
+    if any(each.range_ghz[1] > _NEXT_PASS_BAND * spec.center_ghz for each in stopbands):
+        yield ", since the cavities resonate again there; a low-pass section would stop that"
+    elif stopbands and design.candidates and design.candidates[-1].order >= MAX_ORDER:
+        yield f", with the most resonators there may be, {MAX_ORDER}"
+    elif (
+        design.target.stopbands and not stopbands and len({c.order for c in design.candidates}) > 1
+    ):
+        yield ", with the resonators that the other limits need"
+
+
+def _finer(shop: Shop, scale: float) -> Iterator[str]:
+    if scale:
+        digits = 1 - math.floor(math.log10(scale))
+        yield f"a finer tolerance, {shop.scaled(math.floor(scale * 10**digits) / 10**digits)}"
+
+
+def _written(each: Requirement) -> str:
+    """An eased limit, as the spec would have it."""
+    of, figure = each.quantity, each.figure(1.0)
+    assert each.limit is not None
+    if isinstance(of, Stopband):
+        return (
+            f"{_rounded('rejection_db', figure, each.limit)} {of.label.removeprefix('rejection ')}"
+        )
+    return _rounded(each.key, figure, each.limit)
+
+
+def _rounded(key: str, figure: Figure, value: float) -> str:
+    """To three digits, toward the side that is met."""
+    step = 10.0 ** (math.floor(math.log10(max(abs(value), 1e-3))) - 2)
+    return f"{key} = {(math.floor if figure.floor else math.ceil)(value / step) * step:.6g}"

@@ -1,0 +1,147 @@
+"""From a layout that is near its circuit to the part with the most margin, solved finely."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import skrf
+from scipy.interpolate import CubicSpline
+
+from cavitas.acceptance.sampling import merged, within
+from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin, wide_model
+from cavitas.calibration.most_margin import AMPLE_SIGMAS
+from cavitas.calibration.peaks import Peaks
+from cavitas.calibration.tuner import Iteration, Tuned
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.networks import frequencies_ghz, make_network
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.fem.reduced_model import ReducedModel
+from cavitas.em_runner.solver import Solution
+from cavitas.geometry.layout import Layout
+from cavitas.pipeline.strategies import WITH_SLOT_MODELS, Solved, all_frequencies, fine_solver
+from cavitas.pipeline.verification import difference
+from cavitas.synthesis.target import Target
+
+_SOLVES, _SHAPE_SOLVES = 4, 12
+"""An in-line filter comes nearly tuned from the quick model. Other shapes are found only here."""
+
+_TOUCH_UPS, _TOUCH_UP_SOLVES = 2, 2
+"""Rounds in which the fine solver corrects the planar model, and the solves in each."""
+
+_NOTABLE_LOSS = 0.4
+"""Standard deviations of margin that the fine solver must take away, for a touch-up."""
+
+
+def solve_finely(layout: Layout, target: Target) -> tuple[Solution, skrf.Network | None, str]:
+    """The response for the verdict, that of any stop bands in all modes, and who found the first."""
+    solver, frequency = fine_solver(layout), all_frequencies(target)
+    planar = isinstance(solver, PlanarFem)
+    name = (WITH_SLOT_MODELS if layout.slots else "FEM") if planar else "3D FEM"
+    if not target.stopbands:
+        return solver.solve(layout, frequency), None, name
+    model = wide_model(layout, target, frequency, solver=PlanarFem().finer())
+    return (
+        Solution(make_network(frequency, model.te10(frequency)))
+        if planar
+        else solver.solve(layout, frequency),
+        stopband_response(model, target, bool(layout.slots)),
+        name,
+    )
+
+
+def stopband_response(model: ReducedModel, target: Target, slots: bool = False) -> skrf.Network:
+    """Over every stop band, with the top of each spike. A slot's model needs a single mode."""
+    still = np.zeros(len(model.by_stiffness))
+    peaks = Peaks.of(model, still, target.stopbands, model.guide)
+    tops = peaks.climbed(lambda points: model.solve(points[0], still)[0][None])
+    frequency = merged(target.stopband_grid_ghz(), tops[0])
+    if slots:
+        frequency = merged(frequency.clip(*target.usable_ghz))
+    return make_network(frequency, model.solve(frequency, still)[0])
+
+
+def joined(response: skrf.Network, stopbands: skrf.Network | None, target: Target) -> skrf.Network:
+    """One sweep: that of the stop bands within them, and the response elsewhere."""
+    if stopbands is None:
+        return response
+    own, theirs = frequencies_ghz(response), frequencies_ghz(stopbands)
+    taken = np.any([within(own, each.range_ghz) for each in target.stopbands], axis=0)
+    kept = ~taken & ~np.isclose(own[:, None], theirs[[0, -1]], rtol=1e-9).any(axis=1)
+    order = np.argsort(frequency := np.append(own[kept], theirs))
+    return make_network(frequency[order], np.concatenate([response.s[kept], stopbands.s])[order])
+
+
+@dataclass(frozen=True, eq=False)
+class _Correction:
+    """What the fine solver adds to the planar model, over the band and its skirts."""
+
+    curve: CubicSpline
+
+    def __call__(self, frequency_ghz: Reals) -> Complexes:
+        known = within(frequency_ghz, (self.curve.x[0], self.curve.x[-1]))
+        return np.where(known[:, None, None], self.curve(frequency_ghz), 0)
+
+
+def correction_to(
+    fine: skrf.Network, planar: Callable[[Reals], Complexes], target: Target
+) -> _Correction:
+    """From a fine response, and the planar model's at any frequencies."""
+    bands, frequency = target.held_bands, frequencies_ghz(fine)
+    edges = np.array([band.edges_ghz for band in bands])
+    kept = np.flatnonzero(within(frequency, (edges.min(), edges.max())))
+    # Samples that nearly coincide would make the spline ring.
+    apart = np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)
+    kept = kept[apart]
+    return _Correction(CubicSpline(frequency[kept], fine.s[kept] - planar(frequency[kept])))
+
+
+def finish(
+    first: Trial,
+    making: Making,
+    history: Sequence[Iteration],
+    progress: Callable[[str], None],
+    ample: float = AMPLE_SIGMAS,
+) -> tuple[Solved, Trial]:
+    """Tune for margin in the plane. The fine solver then judges, and corrects if it must."""
+    target, steps, fine_solves = making.target, list(history), 0
+
+    def record(trial: Trial) -> None:
+        steps.append(margin_iteration(trial, len(steps) + 1))
+        progress(f"{steps[-1]}, margin {trial.margin.sigmas:.1f} σ")
+
+    record(first)
+    most = _SHAPE_SOLVES if first.layout.has_shape_variables else _SOLVES
+    best = tune_for_margin(first, making, record, most, ample)
+    while True:
+        final, stopbands, name = solve_finely(best.layout, target)
+        fine_solves, model, still = fine_solves + 1, best.builds.model, best.builds.still
+        correction = correction_to(
+            final.network, lambda f, m=model, x=still: m.solve(f, x)[0], target
+        )
+        making, promised = replace(making, correction=correction), min(best.margin.sigmas, ample)
+        best = Trial.of(best.layout, making, best.margin.cases.sigmas, best.builds)
+        lost = promised - best.margin.sigmas
+        if fine_solves > _TOUCH_UPS or not (
+            lost > _NOTABLE_LOSS or best.margin.sigmas < 0 < promised
+        ):
+            break
+        progress(f"corrected by the {name}, margin {best.margin.sigmas:.1f} σ:")
+        if (better := tune_for_margin(best, making, record, _TOUCH_UP_SOLVES, ample)) is best:
+            break
+        best = better
+    frequency = frequencies_ghz(final.network)
+    near = within(frequency, tuple(target.frequencies_ghz[[0, -1]]))
+    coarse = make_network(frequency[near], model.solve(frequency[near], still)[0])
+    error = difference(coarse, make_network(frequency[near], final.network.s[near]), target)
+    tuned = Tuned(best.layout, coarse, steps[-1].merit, None, tuple(steps))
+    runs = len(steps) + fine_solves
+    return Solved(tuned, final, name, runs, None if name == "3D FEM" else error, stopbands), best
+
+
+def margin_iteration(trial: Trial, number: int) -> Iteration:
+    """Its merit is the largest share of a limit that the part takes as drawn."""
+    builds, target = trial.builds, trial.builds.target
+    s = builds.solve(builds.grid_ghz, builds.still, None)[0][0]
+    merit = max(each.worst(builds.grid_ghz, s) / each.ceiling for each in target.limited)
+    figures = target.sampled_figures(builds.grid_ghz, s)
+    return Iteration(number, "most margin", figures, float(merit), None, None)

@@ -1,0 +1,35 @@
+"""The peak field in a part, and the power at which air breaks down in it."""
+
+import math
+
+import numpy as np
+
+from cavitas.core.band import Band
+from cavitas.core.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ
+from cavitas.core.materials import DRAWN_AT_C, air_breakdown_v_per_m
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.geometry.layout import Layout
+from cavitas.spec import Spec
+
+_ACROSS_THE_BAND = (-1, 0, 1)
+"""A filter stores the most energy at the edges of its band, and one resonator at its centre."""
+
+
+def peak_field_v_per_m(layout: Layout, band: Band) -> float:
+    """The largest |E| for 1 W into any one port, at the centre or an edge of the band.
+
+    The solver's unit wave carries b/(2ωµ) watts.
+    """
+    frequency = band.frequency_ghz(_ACROSS_THE_BAND)
+    field = PlanarFem().solve(layout, frequency).field
+    assert field is not None
+    per_height = 4 * math.pi * FREE_SPACE_OHMS / (LIGHT_MM_GHZ * layout.guide.height_mm)
+    return max(
+        1e3 * math.sqrt(per_height * f) * float(np.abs(field(f).values).max()) for f in frequency
+    )
+
+
+def breakdown_power_w(spec: Spec, field_v_per_m: float) -> float:
+    """In dry air at the spec's altitude and its highest temperature, with no margin."""
+    altitude = (spec.requirements.altitude_m if spec.requirements else None) or 0.0
+    return (air_breakdown_v_per_m(altitude, DRAWN_AT_C + spec.warming_k[1]) / field_v_per_m) ** 2
