@@ -29,7 +29,7 @@ from cavitas.geometry.plans.inline import inline_filter
 from cavitas.geometry.regions import SHORTEST_STUB
 from cavitas.synthesis.chebyshev import chebyshev_couplings, ripple_factor
 
-RESERVE = 0.025
+RESERVE = 0.015
 """The share of each limit that is kept for the quick model's error."""
 
 _FIRST_PASSES, _PASSES = 12, 3
@@ -47,7 +47,7 @@ _WIDTH_UNIT = 0.5
 _WIDTH_PRICE = 1.5
 """Standard deviations of margin for all cavities a whole guide width off. Width must earn its use."""
 
-_ROUNDS, _LEAST_GAIN = 8, 0.06
+_ROUNDS, _LEAST_GAIN = 10, 0.06
 """Rounds of worst-case parts, which end once one gains less than this many standard deviations."""
 
 

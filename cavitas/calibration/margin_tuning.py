@@ -18,6 +18,7 @@ from cavitas.core.errors import SpecError
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.fem.reduction import TOLERANCE
+from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
@@ -49,7 +50,7 @@ _MOST_SETBACKS = 2
 
 
 def wide_model(
-    layout: Layout,
+    layout: Shape,
     target: Target,
     frequency_ghz: Reals,
     variables: Collection[Variable] = (),

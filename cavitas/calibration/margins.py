@@ -24,7 +24,7 @@ _CANDIDATES, _WORST_CASES = 700, 240
 _DRAWN_ROWS, _WORST_CASE_ROWS, _ROWS_OF_EACH = 300, 400, 30
 """The sizes that are watched: of the part as drawn, of the worst-case parts, and of each limit."""
 
-_GUARD = 0.7
+_GUARD = 0.8
 """The part as drawn keeps this share of its linear scatter in hand, lest an unwatched size grow."""
 
 _LEAST_SPREAD = 0.01
@@ -92,10 +92,12 @@ class WorstCases:
         cautions, found = [], []
         for each, view in _blocks(builds, builds.scatter(drawn, changes)):
             sizes, rates = (x / each.ceiling for x in each.sizes(drawn, *view))
-            guard = _GUARD if _is_local(each) else 1
-            cautions.append(guard * sigmas * np.linalg.norm(rates, axis=0).ravel())
             if _is_local(each):
-                found.append(_candidates(each, drawn, view, (sizes, rates), sigmas))
+                growth, candidates = _candidates(each, drawn, view, (sizes, rates), sigmas)
+                cautions.append(_GUARD * growth)
+                found.append(candidates)
+            else:
+                cautions.append(sigmas * np.linalg.norm(rates, axis=0).ravel())
         ranks, frequency, directions = (np.concatenate(part) for part in zip(*found, strict=True))
         kept = _highest(ranks, _CANDIDATES)
         kept = kept[np.argsort(frequency[kept])]
@@ -110,8 +112,8 @@ class WorstCases:
         bare = replace(self, draws=0 * self.draws, cautions=0 * self.cautions)._rows(changes)
         spreads = {}
         for key in dict.fromkeys(rows.keys.tolist()):
-            top = np.where(rows.keys == key, rows.excesses, -np.inf).argmax()
-            spread = max((rows.excesses[top] - bare.excesses[top]) / self.sigmas, _LEAST_SPREAD)
+            top = _highest(np.where(rows.keys == key, rows.excesses, -np.inf), _ROWS_OF_EACH)
+            spread = max((rows.excesses - bare.excesses)[top].max() / self.sigmas, _LEAST_SPREAD)
             spreads[key] = _LINEAR_SPREAD if key in self.aim.lengths else float(spread)
         measured = replace(self, spreads=spreads)
         shortfalls, worst = measured._shortfalls(rows)[0], np.full(len(self.draws) + 1, -np.inf)
@@ -208,8 +210,8 @@ def _places(each: Requirement, frequency_ghz: Reals, shape: tuple[int, ...]) -> 
 
 def _candidates(
     each: Requirement, frequency_ghz: Reals, view: View, shares: Sizes, sigmas: float
-) -> tuple[Reals, Reals, Reals]:
-    """The rank, the frequency and the direction of parts that may be worst for a requirement.
+) -> tuple[Reals, tuple[Reals, Reals, Reals]]:
+    """How far each size may grow; and the rank, frequency and direction of parts that may be worst.
 
     An entry of S that scatters by much of its own size can also grow across itself, or backward.
     """
@@ -227,7 +229,9 @@ def _candidates(
     estimates, directions = (np.concatenate(part) for part in zip(*ways, strict=True))
     kept = _highest(estimates, _CANDIDATES)
     scale = max(spread[ways[0][0].argmax()], _LEAST_SPREAD)
-    return (estimates[kept] - 1) / scale, frequency_ghz[places[kept % len(sizes)]], directions[kept]
+    growth = estimates.reshape(len(ways), -1).max(axis=0) - sizes
+    ranks, frequency = (estimates[kept] - 1) / scale, frequency_ghz[places[kept % len(sizes)]]
+    return growth, (ranks, frequency, directions[kept])
 
 
 def _highest(values: Reals, most: int) -> Integers:

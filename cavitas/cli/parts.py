@@ -50,6 +50,8 @@ def design(
             failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
         cavitas.save_design(result, output, plotter)
     warn(result.warnings)
+    for sentence in result.advice:
+        say(sentence)
     say(f"{verdict(result)} See {output / 'report.html'}")
     if failure:
         raise failure

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cavitas.core.arrays import Complexes, Reals
@@ -78,10 +78,10 @@ def rough_wall_offset_mm(
     """
     hertz = 1e9 * frequency_ghz
     scaled = 1j * hertz * roughness_um**2 * conductivity_s_per_m / 5.8e7
-    offset_m = (0.5 - 0.5j) / (math.pi * hertz * MU0 * conductivity_s_per_m) ** 0.5
+    offset_m: Any = (0.5 - 0.5j) / (math.pi * hertz * MU0 * conductivity_s_per_m) ** 0.5
     for zero, pole, power in _GRADIENT_FIT:
         offset_m = offset_m * (1 + (scaled / zero) ** power) / (1 + (scaled / pole) ** power)
-    return 1e3 * offset_m - 1e-3 * _FIT_HEIGHT * roughness_um
+    return 1e3 * offset_m - complex(1e-3 * _FIT_HEIGHT * roughness_um)
 
 
 def air_breakdown_v_per_m(altitude_m: float = 0.0, temperature_c: float = DRAWN_AT_C) -> float:

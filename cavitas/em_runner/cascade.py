@@ -179,7 +179,7 @@ class Cascade:
             ]
             for side, ends in ((np.s_[:, 1:], (1, 0)), (np.s_[:, :-1], (0, 1)))
         )
-        first, second, between = near[2] + 0j, far[2] + 0j, 0j
+        first, second, between = near[2] + 0j, far[2] + 0j, np.zeros(1, complex)
         depths, across = (
             _with_feeds(lengths, 1.0) + 2 * offset,
             (np.pi / (widths + 2 * offset)) ** 2,
@@ -191,7 +191,7 @@ class Cascade:
             first, second = first + near[n] ** 2 * own, second + far[n] ** 2 * own
             between = between + near[n] * far[n] * mutual
         taps = np.array([np.column_stack([far[n][:, 0], near[n][:, -1]]) for n in (0, 1)])
-        return (first, second, np.asarray(between)), taps
+        return (first, second, between), taps
 
 
 def split(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,6 +8,8 @@ import numpy as np
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.core.errors import SpecError
+from cavitas.geometry.cavity_model import unloaded_q
+from cavitas.geometry.plans.inline import rough_filter
 from cavitas.kinds.registry import KINDS
 from cavitas.spec import Spec
 from cavitas.spec.requirements import Requirements
@@ -51,6 +53,7 @@ class Choice:
             center_ghz=round(self.band.center_ghz, 6),
             bandwidth_mhz=round(self.band.bandwidth_mhz, 3),
             return_loss_db=round(match, 2),
+            unloaded_q=half_wave_q(spec),
             zeros_ghz=tuple(round(zero, 6) for zero in self.zeros_ghz),
         )
         return spec.choosing(
@@ -62,6 +65,14 @@ def sheet_of(spec: Spec) -> Requirements:
     """The [requirements] of a spec that has them."""
     assert spec.requirements is not None
     return spec.requirements
+
+
+def half_wave_q(spec: Spec) -> float | None:
+    """That of a plain cavity in the spec's guide, if it has one."""
+    if not (spec.waveguide or (spec.siw and spec.siw.via_diameter_mm and spec.siw.via_pitch_mm)):
+        return None
+    layout = rough_filter(spec.guide(), 1, spec.center_ghz)
+    return unloaded_q(layout, layout.cavities[0], spec.center_ghz)
 
 
 def drift_of(spec: Spec) -> tuple[float, float]:
@@ -154,6 +165,6 @@ def _stopband_points(spec: Spec, band: Band) -> tuple[Reals, Reals]:
     for each in sheet_of(spec).stopbands:
         low, high = each.range_ghz
         ends = band.omega([max(low, high / 100) / most, high / least])
-        omega.append(1 / np.linspace(*1 / ends, _STOPBAND_POINTS))
+        omega.append(1 / np.linspace(1 / ends[0], 1 / ends[1], _STOPBAND_POINTS))
         wanted.append(np.full(_STOPBAND_POINTS, each.rejection_db))
     return np.concatenate(omega), np.concatenate(wanted)

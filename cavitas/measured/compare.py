@@ -1,7 +1,7 @@
 """A measured part against its design, and what went wrong."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +9,7 @@ import skrf
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.figures import Figure, summary
+from cavitas.acceptance.limits import YIELD
 from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.causes import Cause, dimension_cause, process_cause
 from cavitas.calibration.masks import tuning_frequencies
@@ -192,7 +193,10 @@ def compare(
         )
     if np.isnan(measured.s).any():
         notes.append("the figures cover only the entries that were measured")
-    verdict = target.verdict(measured)
+    # The yield is no limit on one part.
+    others = tuple(each for each in target.limits.others if each.key != YIELD.key)
+    target = replace(target, limits=replace(target.limits, others=others))
+    verdict = target.verdict(measured, others=part.figures)
     return Comparison(
         part,
         target,

@@ -69,8 +69,7 @@ def assess(
     shop = stated or Shop.ordinary(spec)
     errors = shop.of_layout(layout)
     builds = builds or Making(target, shop, connectors).builds(layout)
-    model, still = builds.model, builds.still
-    correction = correction_to(solution.network, lambda f: model.solve(f, still)[0], target)
+    correction = correction_to(solution.network, builds, target)
     builds = replace(
         builds, errors=errors.changes, stretches=errors.stretches, correction=correction
     )

@@ -22,8 +22,8 @@ def caveats(spec: Spec, target: Target, launch: Launch | None) -> Iterator[str]:
     if max(ends, default=0) > guide.second_cutoff_ghz:
         yield (
             f"above {guide.second_cutoff_ghz:.4g} GHz, rejection is for TE10 going in and all TEm0 "
-            "modes coming out; other modes going in, and modes that vary over the height, are not "
-            "modelled"
+            "modes coming out; other modes going in, modes that vary over the height, and those that "
+            "a misaligned flange or iris would excite are not modelled"
         )
     if launch and ends and not launch.known_ghz[0] <= min(ends) <= max(ends) <= launch.known_ghz[1]:
         yield (

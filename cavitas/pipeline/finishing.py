@@ -8,6 +8,7 @@ import skrf
 from scipy.interpolate import CubicSpline
 
 from cavitas.acceptance.sampling import merged, within
+from cavitas.calibration.builds import Builds
 from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin, wide_model
 from cavitas.calibration.most_margin import AMPLE_SIGMAS
 from cavitas.calibration.peaks import Peaks
@@ -22,13 +23,13 @@ from cavitas.pipeline.strategies import WITH_SLOT_MODELS, Solved, all_frequencie
 from cavitas.pipeline.verification import difference
 from cavitas.synthesis.target import Target
 
-_SOLVES, _SHAPE_SOLVES = 4, 12
+_SOLVES, _SHAPE_SOLVES = 7, 12
 """An in-line filter comes nearly tuned from the quick model. Other shapes are found only here."""
 
 _TOUCH_UPS, _TOUCH_UP_SOLVES = 2, 2
 """Rounds in which the fine solver corrects the planar model, and the solves in each."""
 
-_NOTABLE_LOSS = 0.4
+_NOTABLE_LOSS = 0.25
 """Standard deviations of margin that the fine solver must take away, for a touch-up."""
 
 
@@ -82,17 +83,16 @@ class _Correction:
         return np.where(known[:, None, None], self.curve(frequency_ghz), 0)
 
 
-def correction_to(
-    fine: skrf.Network, planar: Callable[[Reals], Complexes], target: Target
-) -> _Correction:
-    """From a fine response, and the planar model's at any frequencies."""
+def correction_to(fine: skrf.Network, builds: Builds, target: Target) -> _Correction:
+    """From a fine response of the part that `builds` models."""
     bands, frequency = target.held_bands, frequencies_ghz(fine)
     edges = np.array([band.edges_ghz for band in bands])
     kept = np.flatnonzero(within(frequency, (edges.min(), edges.max())))
     # Samples that nearly coincide would make the spline ring.
     apart = np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)
     kept = kept[apart]
-    return _Correction(CubicSpline(frequency[kept], fine.s[kept] - planar(frequency[kept])))
+    planar = builds.model.solve(frequency[kept], builds.still)[0]
+    return _Correction(CubicSpline(frequency[kept], fine.s[kept] - planar))
 
 
 def finish(
@@ -115,9 +115,7 @@ def finish(
     while True:
         final, stopbands, name = solve_finely(best.layout, target)
         fine_solves, model, still = fine_solves + 1, best.builds.model, best.builds.still
-        correction = correction_to(
-            final.network, lambda f, m=model, x=still: m.solve(f, x)[0], target
-        )
+        correction = correction_to(final.network, best.builds, target)
         making, promised = replace(making, correction=correction), min(best.margin.sigmas, ample)
         best = Trial.of(best.layout, making, best.margin.cases.sigmas, best.builds)
         lost = promised - best.margin.sigmas

@@ -12,9 +12,9 @@ from cavitas.calibration.tuner import Iteration
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.milling.hardware import Housing
+from cavitas.pipeline.candidates import Candidate
 from cavitas.pipeline.launch import Launch
 from cavitas.pipeline.part import Part
-from cavitas.pipeline.search import Candidate
 from cavitas.pipeline.strategies import (
     WITH_SLOT_MODELS,
     model_basis,

@@ -12,7 +12,9 @@ from threadpoolctl import threadpool_limits
 from cavitas.acceptance.sampling import merged, within
 from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd
+from cavitas.calibration.margin_tuning import wide_model
 from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.hints import unit_hint
 from cavitas.core.networks import resampled
@@ -27,6 +29,7 @@ from cavitas.geometry.layout import Layout
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_index, write_texts
 from cavitas.kinds.filters import given_layout
 from cavitas.kinds.from_spec import synthesize, target_of
+from cavitas.pipeline.finishing import joined, stopband_response
 from cavitas.pipeline.part import Part
 from cavitas.pipeline.strategies import fine_solver
 from cavitas.spec import Spec
@@ -56,7 +59,7 @@ def simulate(
 ) -> skrf.Network:
     """The S-parameters of a part whose shape is given.
 
-    By default the sweep is five bandwidths wide. A spec with no [response] has its band
+    By default the sweep is five bandwidths wide. A spec that states no band has it
     estimated from its [dimensions]; a [geometry] is swept over the single-mode range.
 
     Args:
@@ -96,12 +99,17 @@ def simulate_and_judge(
             target = _target(spec, len(shape.ports), allowed)
         except InputError as error:
             reason = str(error).removeprefix(f"{spec.source}: ")
-            has_limits = spec.response or spec.accept != Accept()
+            has_limits = spec.response or spec.requirements or spec.accept != Accept()
             left = (NotJudged("spec", "every limit", reason),) if has_limits else ()
             return _solve(shape, solver, sweep, keep=keep), Verdict((), left)
         needed = target.frequencies_ghz
         network = _solve(shape, solver, merged(sweep, needed[within(needed, allowed)]), keep=keep)
-        return resampled(network, sweep), target.verdict(network)
+        stopbands = None
+        if target.stopbands and solver == "fem":
+            model = wide_model(shape, target, sweep, solver=PlanarFem().finer())
+            stopbands = stopband_response(model, target)
+        verdict = target.verdict(joined(network, stopbands, target), all_modes=bool(stopbands))
+        return resampled(network, sweep), verdict
 
 
 def _target(spec: Spec, ports: int, usable_ghz: tuple[float, float]) -> Target:
@@ -129,6 +137,8 @@ def _allowed_ghz(shape: Shape, solver: str) -> tuple[float, float]:
 
 
 def _usual_ghz(spec: Spec, shape: Shape, allowed: tuple[float, float]) -> Reals:
+    if spec.requirements and not spec.response:
+        return Band.between(*spec.requirements.passband_ghz).frequency_ghz([-5, 5])
     if spec.response:
         return band_of(spec.response).frequency_ghz([-5, 5])
     if isinstance(shape, Layout):

@@ -1,14 +1,11 @@
 """A part's response far beyond its band, for the report."""
 
-from dataclasses import replace
-
 import numpy as np
 import skrf
 
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.stopband import Stopband
-from cavitas.calibration.margin_tuning import wide_model
 from cavitas.calibration.peaks import Peaks
 from cavitas.core.networks import make_network
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -17,6 +14,9 @@ from cavitas.synthesis.target import Target
 
 _COARSE = PlanarFem(order=4, layers=2, elements_per_width=2.5)
 """It puts the higher resonances within about 0.1 %, which a plot does not show."""
+
+_TOLERANCE = 1e-2
+"""In S, from one basis to the next. The next but one would differ a hundred times less."""
 
 _POINTS = 700
 
@@ -36,11 +36,10 @@ def wideband_response(layout: Layout, target: Target) -> skrf.Network:
         ends += [low, 2 * band.center_ghz]
     span = np.array([min(ends), max(ends)])
     span = span.clip(low, high) if layout.slots else span
-    whole = replace(target, limits=replace(target.limits, stopbands=()))
-    model, through = wide_model(layout, whole, span, solver=_COARSE), target.paths.through
-    still, tops = np.zeros(0), np.empty((1, 0))
+    model, through = _COARSE.model(layout, span, band, tolerance=_TOLERANCE), target.paths.through
+    still, tops = np.zeros(0), np.zeros(0)
     if through:
         shown = Requirement(Stopband((0.0,) * len(through)), through, (span[0], span[1]), _SHOWN_DB)
-        tops = Peaks.of(model, still, [shown], layout.guide).climbed(model.sweeps(still[None]))
-    frequency = merged(np.linspace(*span, _POINTS), band.sweep_ghz(*span)[::4], tops[0])
+        tops = Peaks.of(model, still, [shown], layout.guide).climbed(model.sweeps(still[None]))[0]
+    frequency = merged(np.linspace(span[0], span[1], _POINTS), band.sweep_ghz(*span)[::4], tops)
     return make_network(frequency, model.sweeps(still[None])(frequency[None])[0])

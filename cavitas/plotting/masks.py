@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from cavitas.acceptance.passband import Imbalance, picked
 from cavitas.acceptance.requirement import Quantity, Requirement
 from cavitas.acceptance.sampling import within
-from cavitas.acceptance.stopband import Rejection, ZeroDepth, ZeroError
+from cavitas.acceptance.stopband import Rejection, Stopband, ZeroDepth, ZeroError
+from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.plotting.figures import COLORS
 
@@ -18,11 +19,12 @@ def draw_masks(
     axis: Axes,
     requirements: Sequence[Requirement],
     quantities: tuple[type[Quantity], ...],
-    network: skrf.Network,
+    network: skrf.Network | None,
 ) -> float:
     """Draw the limits on these quantities, and return the lowest level in dB that has one.
 
     A point limit is a triangle that the curve must pass under. The room for a zero is a band.
+    Rejection is drawn under the peak of the `network`.
     """
     levels = [0.0]
     for each in requirements:
@@ -34,7 +36,15 @@ def draw_masks(
             axis.axvspan(*ends, color=COLORS[2], alpha=0.15, linewidth=0, gid=each.key)
         elif isinstance(of, ZeroDepth):
             levels.append(_point(axis, each, of.zero_ghz, -limit))
+        elif isinstance(of, Stopband):
+            levels.append(_keep_out(axis, each, -limit - max(of.levels_db), 0))
+            if each.range_ghz[0] == each.range_ghz[1]:
+                _point(axis, each, each.range_ghz[0], levels[-1])
+        elif isinstance(of, InsertionLoss):
+            for level in {-ideal - limit / of.hot for ideal in of.levels_db}:
+                levels.append(_keep_out(axis, each, level, level - limit / 4))
         elif isinstance(of, Rejection):
+            assert network is not None
             inside = within(frequencies_ghz(network), of.passband.edges_ghz)
             peaks = decibels(picked(network.s[inside], each.entries))
             if np.isfinite(peaks).any():

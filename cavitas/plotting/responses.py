@@ -14,7 +14,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from cavitas.acceptance.passband import Imbalance, Isolation, PhaseError, ReturnLoss
 from cavitas.acceptance.paths import Entry, Paths, entry_name
 from cavitas.acceptance.sampling import within
-from cavitas.acceptance.stopband import Rejection, ZeroDepth, ZeroError
+from cavitas.acceptance.stopband import Rejection, Stopband, ZeroDepth, ZeroError
+from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.calibration.tuner import Iteration
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.plotting.figures import COLORS, new_panels
@@ -50,9 +51,10 @@ def draw_response(axis: Axes, networks: Mapping[str, skrf.Network], target: Targ
     draw_levels(axis, networks, [*reflections, *target.paths.through], "Match and transmission")
     depth = target.limits.return_loss_db + (35 if target.circuit.ports > 2 else 55)
     first = next(iter(networks.values()))
-    lowest = draw_masks(
-        axis, target.requirements, (ReturnLoss, Rejection, ZeroError, ZeroDepth), first
-    )
+    shown = (ReturnLoss, Rejection, Stopband, ZeroError, ZeroDepth)
+    lowest = draw_masks(axis, target.requirements, shown, first)
+    if target.stopbands:
+        axis.set_xlim(*frequencies_ghz(first)[[0, -1]])
     axis.set_ylim(min(-depth, lowest - 10), 2)
 
 
@@ -64,7 +66,8 @@ def draw_passband(axis: Axes, networks: Mapping[str, skrf.Network], target: Targ
     levels = np.array([decibels(first.s[inside, *entry]) for entry in target.paths.through])
     levels = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
     spread = max(float(np.ptp(levels)), 0.1)
-    axis.set_ylim(levels.min() - 2 * spread, levels.max() + spread)
+    lowest = draw_masks(axis, target.requirements, (InsertionLoss,), first)
+    axis.set_ylim(min(levels.min() - 2 * spread, lowest - spread / 2), levels.max() + spread)
     ends = np.array([band.frequency_ghz([-1.5, 1.5]) for band in target.bands])
     axis.set_xlim(ends.min(), ends.max())
     for band in target.bands:
@@ -120,7 +123,7 @@ def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
         left.plot(frequency, phase, color=color, linewidth=1.2, label=entry_name(entry))
     left.set(ylim=(-180, 180), yticks=range(-180, 181, 90))
     left.axvspan(*circuit.band.edges_ghz, color="0.94", zorder=0)
-    _finish(left, "Phase", "degrees", len(paths.through))
+    finish_axes(left, "Phase", "degrees", len(paths.through))
     draw_group_delay(right, circuit, paths)
     return figure
 
@@ -133,14 +136,18 @@ def draw_group_delay(axis: Axes, circuit: Circuit, paths: Paths) -> None:
         axis.plot(frequency, delay, color=color, linewidth=1.2, label=entry_name(entry))
     axis.set_ylim(0, 1.15 * float(np.percentile(delays, 99)))
     axis.axvspan(*circuit.band.edges_ghz, color="0.94", zorder=0)
-    _finish(axis, "Group delay", "ns", len(paths.through))
+    finish_axes(axis, "Group delay", "ns", len(paths.through))
 
 
 def convergence_plot(history: Sequence[Iteration]) -> Figure:
     """Return loss and isolation, and the error in the extracted circuit, at each solve."""
     figure, (left, right) = _panels(2.4, above=0.1)
     draw_convergence(left, history)
-    numbers, errors = zip(*((step.number, step.circuit_error) for step in history), strict=True)
+    fitted = [(s.number, s.circuit_error) for s in history if s.circuit_error is not None]
+    if not fitted:
+        right.set_visible(False)
+        return figure
+    numbers, errors = zip(*fitted, strict=True)
     right.semilogy(numbers, errors, "o-", color=COLORS[0], markersize=4)
     low, high = right.get_ylim()
     right.set(ylabel="circuit error, rms in S", ylim=(low / 2, 2 * high))
@@ -152,10 +159,10 @@ def convergence_plot(history: Sequence[Iteration]) -> Figure:
 
 def draw_convergence(axis: Axes, history: Sequence[Iteration]) -> None:
     """The figures in dB at each solve, with their limits dashed."""
-    numbers = [step.number for step in history]
-    for index, (first, color) in enumerate(zip(history[0].figures, cycle(COLORS))):
+    for first, color in zip(history[-1].figures, cycle(COLORS)):
         if first.floor:
-            values = [step.figures[index].value for step in history]
+            own = [(s.number, f.value) for s in history for f in s.figures if f.key == first.key]
+            numbers, values = zip(*own, strict=True)
             axis.plot(numbers, values, "o-", color=color, markersize=4, label=first.label)
             if first.limit is not None:
                 axis.axhline(first.limit, color=color, linestyle="--", linewidth=0.8)
@@ -188,7 +195,7 @@ def draw_levels(
             axis.plot(
                 frequencies_ghz(network), level, style, color=color, linewidth=1.2, label=label
             )
-    _finish(axis, title, "dB", len(entries))
+    finish_axes(axis, title, "dB", len(entries))
 
 
 def draw_balance(axis: Axes, network: skrf.Network, target: Target) -> None:
@@ -222,10 +229,11 @@ def draw_balance(axis: Axes, network: skrf.Network, target: Target) -> None:
         side.set_ylim(-1.5 * reach, 1.5 * reach)
     draw_masks(axis, target.requirements, (Imbalance,), network)
     phase_axis.set_ylabel("degrees (dash-dot)")
-    _finish(axis, "Balance in the band", "dB (solid)", count)
+    finish_axes(axis, "Balance in the band", "dB (solid)", count)
 
 
-def _finish(axis: Axes, title: str, unit: str, curves: int) -> None:
+def finish_axes(axis: Axes, title: str, unit: str, curves: int) -> None:
+    """The title, the labels, the grid, and a legend if there are few curves."""
     axis.set_title(title, y=1)
     axis.set(xlabel="GHz", ylabel=unit)
     axis.margins(x=0)

@@ -34,9 +34,10 @@ def check_design_folder(folder: Path, ports: int, siw: bool = False) -> None:
 
 
 def verdict(design: Design) -> str:
-    """One line on whether the spec is met."""
+    """One line on whether the spec is met, and on the yield."""
     found = design.verdict
-    return f"{found} This is the best part found." if found.missed else str(found)
+    line = f"{found} This is the best part found." if found.missed else str(found)
+    return f"{line} {design.built}." if design.built else line
 
 
 def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = plot_here) -> None:
@@ -84,6 +85,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
         }
         data = {
             **design.verdict.to_json(),
+            **_built_json(design),
             "solver_runs": design.solver_runs,
             "ports": [asdict(port) for port in layout.ports],
             "circuit": circuit.to_json(),
@@ -115,6 +117,27 @@ def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
     write_field_region(layout, stage / "cavity.step")
     write_fab_files(making, layout.guide, stage / "gerber")
     return {"housing": None, "fab_note": fab_note(making, layout.guide)}
+
+
+def _built_json(design: Design) -> dict[str, Any]:
+    if (built := design.built) is None:
+        return {}
+
+    def plain(item: Any) -> dict[str, Any]:
+        return {key.rstrip("_"): value for key, value in asdict(item).items()}
+
+    return {
+        "yield": built.yield_,
+        "built": {
+            "tolerance": str(built.shop),
+            "stated": built.stated,
+            "samples": built.samples,
+            "missing": dict(built.missing),
+            "influences": [plain(each) for each in built.influences],
+        },
+        "candidates": [plain(each) for each in design.candidates],
+        "advice": list(design.advice),
+    }
 
 
 def _launch_json(design: Design) -> dict[str, Any] | None:

@@ -2,6 +2,7 @@
 
 from cavitas.pipeline.designs import Design
 from cavitas.plotting.circuits import coupling_diagram
+from cavitas.plotting.data_sheets import built_plot, choice_plot, wideband_plot
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.parts import field_plot, layout_plot
 from cavitas.plotting.responses import convergence_plot, response_plot
@@ -19,6 +20,12 @@ def design_images(design: Design) -> dict[str, str]:
         "field": data_uri(field_plot(layout, design.field, driven), raster=True),
         "convergence": data_uri(convergence_plot(design.history)),
     }
+    if design.built and design.built.influences:
+        images["built"] = data_uri(built_plot(design.built, target))
+    if design.wideband and target.paths.through:
+        images["wideband"] = data_uri(wideband_plot(design.wideband, design.response, target))
+    if design.candidates:
+        images["choice"] = data_uri(choice_plot(design.candidates))
     if design.at_connectors:
         both = {"at the connectors": design.at_connectors, "at the SIW ports": design.response}
         images["connectors"] = data_uri(response_plot(both, target))

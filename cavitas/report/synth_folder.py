@@ -8,14 +8,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.verdict import Verdict
 from cavitas.acceptance.width import Widening
 from cavitas.core.networks import decibels
-from cavitas.geometry.cavity_model import unloaded_q
-from cavitas.geometry.plans.inline import rough_filter
 from cavitas.io.folders import staged_folder
 from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.kinds.from_spec import target_of
+from cavitas.kinds.prototypes import half_wave_q, resolved
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.responses import phase_plot, response_plot
@@ -28,7 +28,9 @@ from cavitas.synthesis.target import Target
 
 def circuit_verdict(target: Target) -> Verdict:
     """The verdict on the circuit itself, which cannot be wider than itself."""
-    found = target.verdict(target.circuit.network(target.frequencies_ghz))
+    found = target.verdict(
+        target.circuit.network(merged(target.frequencies_ghz, target.stopband_grid_ghz()))
+    )
     return Verdict(
         tuple(figure for figure in found.figures if figure.key != Widening.key),
         tuple(each for each in found.not_judged if each.key != Widening.key),
@@ -43,10 +45,10 @@ def circuit_figures(target: Target) -> tuple[Figure, ...]:
 
 def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
     """The loss that `unloaded_q` would add, or else the Q of a half-wave cavity in the guide."""
-    ideal, q = target.circuit.with_q({}), spec.needed_response.unloaded_q
-    if q is None and (spec.waveguide or spec.siw):
-        layout = rough_filter(spec.guide(), 1, ideal.band.center_ghz)
-        q = unloaded_q(layout, layout.cavities[0], ideal.band.center_ghz)
+    ideal, q = (
+        target.circuit.with_q({}),
+        resolved(spec).needed_response.unloaded_q or half_wave_q(spec),
+    )
     if q is None or not target.paths.through:
         return None
     omega, paths = np.linspace(-1, 1, 101), np.transpose(target.paths.through)

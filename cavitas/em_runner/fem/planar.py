@@ -5,7 +5,7 @@ A top feed enters through a model of its slot, which is good enough to tune with
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,7 +23,7 @@ from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
 from cavitas.em_runner.fem.operators import Operators, assemble
 from cavitas.em_runner.fem.post_derivatives import post_derivatives, post_forces, post_matrices
 from cavitas.em_runner.fem.reduced_model import ReducedModel
-from cavitas.em_runner.fem.reduction import TOLERANCE, Sweep, reduce
+from cavitas.em_runner.fem.reduction import TOLERANCE, Inlet, Sweep, reduce
 from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets, tabulated_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
@@ -84,7 +84,10 @@ class PlanarFem:
         outline = draw(layout, variables)
         planar, operators = self._assemble(layout, outline, frequency_ghz)
         moved = tabulated_inlets(layout, outline.spots, variables, band.center_ghz, frequency_ghz)
-        inlets = partial(moved, changes=np.zeros(len(variables)))
+
+        def inlets(frequency: Reals) -> Mapping[int, Inlet]:
+            return moved(frequency, np.zeros(len(variables)))
+
         reduced = reduce(operators, layout.guide, frequency_ghz, inlets, tolerance)
         passing = band.frequency_ghz(np.linspace(-1, 1, _FIELDS_IN_BAND))
         in_band = np.hstack(list(reduced.sweep(passing, inlets).coefficients))

@@ -180,7 +180,8 @@ class ReducedModel:
         system.real += self.stiffness + by_stiffness
         if by_mass is not None:
             system -= k_squared[:, None, None] * by_mass
-        return np.linalg.solve(system, self.modes[None, :, :sources]), ports, (k_squared, offset)
+        fields = np.linalg.solve(system, self.modes[None, :, :sources].astype(complex))
+        return fields, ports, (k_squared, offset)
 
     def _solve(
         self, frequency_ghz: Reals, changes: Reals, along: Reals, rates: tuple[Reals, Reals | None]
@@ -212,7 +213,7 @@ class ReducedModel:
         squares = (waves / (widths + 2 * offset[..., None])) ** 2
         load = np.sqrt(squares - k_squared[..., None] + 1e-30j)
         moves = (changes @ self.port_moves)[..., self.mode_ports]
-        line = np.exp(-load * moves) if moves.any() else np.ones(moves.shape)
+        line: Complexes = np.exp(-load * moves) if moves.any() else np.ones(moves.shape, complex)
         drive = np.sqrt(-1j * load) * line
         load, direct = load + 0 * drive, 0 * drive - line**2
         for port, inlet in self.inlets(frequency_ghz, changes).items():
@@ -233,7 +234,7 @@ class ReducedModel:
         ports, (waves, widths) = self.ports, self.cutoffs
         own, own_slopes = s[..., :ports, :], slopes[..., :ports, :]
         passing = k_squared.real[..., None] > (waves / widths) ** 2
-        if not (several := passing[..., ports:].any(axis=-1)).any():
+        if not (several := np.asarray(passing[..., ports:].any(axis=-1))).any():
             return own, own_slopes
         gather = (self.mode_ports == np.arange(ports)[:, None]) * passing[..., None, :]
         power, rates = gather @ np.abs(s) ** 2, gather @ (slopes * s.conj()).real

@@ -1,0 +1,264 @@
+"""One in-line filter for a data sheet, tuned on the quick model.
+
+A filter is tuned there as it will be built. For a multiport, such a filter stands for its shortest
+path, and gives the order and the prototype.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from cavitas.acceptance.limits import LENGTH
+from cavitas.acceptance.paths import Path, Paths
+from cavitas.acceptance.transmission import InsertionLoss
+from cavitas.calibration.builds import Builds, normal_draws
+from cavitas.calibration.inline_tuning import InlineFilter, tune_inline
+from cavitas.calibration.most_margin import AMPLE_SIGMAS, FEWEST_SIGMAS
+from cavitas.calibration.shop import Shop
+from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
+from cavitas.em_runner.cascade import split
+from cavitas.geometry.clearance import check_clearances
+from cavitas.kinds.from_spec import kind_of, limits, port_count
+from cavitas.kinds.prototypes import (
+    LEAST_SPARE_DB,
+    USUAL_SPARE_DB,
+    Choice,
+    guarded_band,
+    sheet_of,
+)
+from cavitas.pipeline.candidates import Candidate, binding, labels_of
+from cavitas.pipeline.launch import Launch
+from cavitas.spec import Spec
+from cavitas.synthesis.chebyshev import chebyshev_filter, ripple_factor
+from cavitas.synthesis.target import Target
+
+USUAL_YIELD = 0.9
+"""What is aimed at where [process] gives tolerances and no `wanted_yield`."""
+
+_SAMPLES = 400
+"""They put a yield of 90 % within 1.5 points."""
+
+_BINDING_LIMITS = 8
+"""About so many sizes bind at once, which turns a wanted yield into a margin."""
+
+_GUARD_SIGMAS, _START_SPARE_DB = 2.0, 4.0
+"""The first filter of each order is wider than the band, and better matched than the limit, by these."""
+
+_MULTIPORT_SIGMAS = 3.5
+"""An ample margin for a multiport's prototype. A wider band would only add parasitic couplings."""
+
+_CLEAR_PASS = 1.0
+"""The search tunes no further than this many standard deviations past the wanted margin."""
+
+_BEST_SPARE_DB = 2 * USUAL_SPARE_DB
+"""No prototype is better matched than its limit by more."""
+
+_WIDTHS = 0.7, 1.4
+"""Of a cavity, in guide widths. Beyond these its Q falls, or TE301 comes near the band."""
+
+_CLEAR_OF_CUTOFF, _CLEAR_OF_TE201 = 1.12, 1.08
+"""A cavity's own cutoff, and its TE201 resonance, keep these ratios to the edges of the band."""
+
+_CLEAR_OF_A_STOPBAND = 1.02
+"""TE201 is dark in a symmetric part, but an iris that is microns off centre makes it a spike."""
+
+_STAGGER = 0.22
+"""Widths first run this far to each side of the guide's, to part the cavities' second resonances."""
+
+_FEED_WIDTHS, _SHORTEST_FEED_WIDTHS, _SHORTEST_FEED_MM = 1.4, 1.01, 7.0
+"""A centred iris excites no TE20, so a feed need only hold the flange's screws."""
+
+_NOTABLE_WIDTH = 0.02
+"""Cavities that are this much wider or narrower than the guide are said to have chosen widths."""
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A candidate with its filter, and the limits that had to give way for it.
+
+    `miss` is the logarithm of how far the worst of those is past its limit.
+    """
+
+    candidate: Candidate
+    filter: InlineFilter
+    margins: dict[str, float]
+    giving_way: tuple[str, ...] = ()
+    miss: float = 0.0
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The margins of the limits that do not give way."""
+        return {key: own for key, own in self.margins.items() if key not in self.giving_way}
+
+
+class QuickFilters:
+    """What a spec asks of its filter, and of the shop.
+
+    Attributes:
+        scatters: Whether [process] states tolerances. If not, the part is judged as drawn, and
+            `shop` is an ordinary one, which only weighs one limit's margin against another's.
+        wanted: The yield that is aimed at; 0 for a part that is judged as drawn.
+        sigmas: About the margin that gives it.
+        band: That of the first prototype of each order.
+        most_mm: The limit on the distance between a filter's ports.
+    """
+
+    def __init__(self, spec: Spec, launch: Launch | None) -> None:
+        self.sheet, self.guide, self.launch = sheet_of(spec), spec.guide(), launch
+        self.is_filter, self.orders = port_count(spec) == 2, kind_of(spec).orders(spec)
+        stated = Shop.stated(spec) or Shop()
+        self.scatters = stated != Shop()
+        self.shop, self.wanted, self.sigmas, guard = Shop.ordinary(spec), 0.0, FEWEST_SIGMAS, None
+        if spec.process and self.scatters:
+            self.shop, self.wanted = stated, spec.process.wanted_yield or USUAL_YIELD
+            self.sigmas = NormalDist().inv_cdf(1 - (1 - self.wanted) / _BINDING_LIMITS)
+            guard = _GUARD_SIGMAS * stated.detuning(self.guide, self.sheet.center_ghz)
+        self.band = guarded_band(spec, guard)
+        self.limits = limits(Choice(self.orders[0], self.band, self.sheet.match_db).applied(spec))
+        self.tapers_mm, self.most_mm = 2 * launch.taper.reach_mm if launch else 0.0, None
+        if self.is_filter and self.sheet.max_length_mm:
+            self.most_mm = max(self.sheet.max_length_mm - self.tapers_mm, self.guide.width_mm)
+
+    def tuned(self, order: int, half_waves: int, giving_way: tuple[str, ...]) -> Found:
+        """The best filter of this order, or one that passes clearly. Raises `SpecError` if none fits."""
+        starts = self._starts(order, half_waves)
+        if half_waves > 1:
+            check_clearances(starts[0].layout)
+        sigmas = self.sigmas, min(self.sigmas + _CLEAR_PASS, AMPLE_SIGMAS)
+        return self._tune(starts, sigmas, giving_way)
+
+    def polished(self, found: Found) -> Found:
+        """With all the margin that it can have."""
+        if found.candidate.sigmas < self.sigmas + _CLEAR_PASS / 2 or found.giving_way:
+            return found
+        ample = AMPLE_SIGMAS if self.is_filter else _MULTIPORT_SIGMAS
+        return self._tune([found.filter], (min(found.candidate.sigmas, ample), ample), ())
+
+    def choice(self, found: Found) -> Choice:
+        """The Chebyshev prototype that is nearest to a filter's response."""
+        order, cascade, match = found.filter.order, found.filter.cascade, self.sheet.match_db
+        frequency = self.band.frequency_ghz(np.linspace(-1.5, 1.5, 30 * order + 30))
+        frequency = frequency[frequency > self.guide.usable_ghz[0]]
+        s = np.abs(cascade.solve(frequency, 0 * cascade.sizes)[0][:, :, 0])
+        # Dispersion tilts the skirts, so each edge is put where the reflection passes the limit.
+        inside = np.flatnonzero(s[:, 0] < 10 ** (-match / 20) * np.hypot(*s.T))
+        if len(inside) < 2:
+            return Choice(order, self.band, match + LEAST_SPARE_DB)
+        reflected = (s[:, 0] / np.hypot(*s.T))[inside[0] : inside[-1] + 1]
+        used, ends = frequency[inside[0] : inside[-1] + 1], frequency[inside[[0, -1]]]
+
+        def band_for(return_loss_db: float) -> Band:
+            ratio = ripple_factor(match) / ripple_factor(return_loss_db)
+            outer = Band.between(*ends)
+            return replace(
+                outer, bandwidth_mhz=outer.bandwidth_mhz / np.cosh(np.arccosh(ratio) / order)
+            )
+
+        def misfit(x: Reals) -> Reals:
+            circuit = chebyshev_filter(order, x[0], band_for(x[0]))
+            own = np.abs(circuit.scattering(circuit.band.omega(used))[:, 0, 0])
+            return np.sort(own) - np.sort(reflected)
+
+        bounds = match + LEAST_SPARE_DB, match + _BEST_SPARE_DB
+        best = float(
+            least_squares(misfit, [match + _START_SPARE_DB], bounds=bounds, xtol=1e-3).x[0]
+        )
+        return Choice(order, band_for(best), best)
+
+    def start(self, order: int, half_waves: int = 1, shares: Reals | float = 1) -> InlineFilter:
+        """A Chebyshev filter whose cavities have these shares of the guide's width."""
+        guide, bounds = self.guide, self._width_range(half_waves)
+        feed = _SHORTEST_FEED_WIDTHS if self.sheet.max_length_mm else _FEED_WIDTHS
+        start = InlineFilter.chebyshev(
+            guide,
+            (self.band, self.sheet.match_db + _START_SPARE_DB),
+            np.clip(np.full(order, guide.width_mm) * shares, *bounds),
+            half_waves,
+            round(max(feed * guide.width_mm, _SHORTEST_FEED_MM), 2),
+        )
+        return replace(start, widths_mm=bounds)
+
+    def builds(self, each: InlineFilter) -> Builds:
+        """What the shop makes of a filter."""
+        circuit = chebyshev_filter(each.order, self.sheet.match_db + _START_SPARE_DB, self.band)
+        paths = Paths.stated(2, [Path((0, 1), Band.between(*self.sheet.passband_ghz))])
+        target = Target(circuit, self.limits, self.guide.usable_ghz, stated=paths)
+        errors, connectors = (
+            self.shop.of_cascade(each.cascade),
+            self.launch.connected if self.launch else None,
+        )
+        return Builds(
+            each.cascade, target, self.guide, errors.changes, errors.stretches, connectors
+        )
+
+    def _width_range(self, half_waves: int) -> tuple[float, float]:
+        guide = self.guide
+        if not self.is_filter:
+            return (guide.speed / self.band.center_ghz / 2**0.5,) * 2
+        low, middle, high = (guide.wavenumber(f) for f in self.band.frequency_ghz([-1, 0, 1]))
+        stops = [each.range_ghz[1] for each in self.sheet.stopbands]
+        stop = guide.wavenumber(min(max(stops, default=0), guide.second_cutoff_ghz))
+        clear = max(_CLEAR_OF_TE201 * high, _CLEAR_OF_A_STOPBAND * stop)
+        across = (clear**2 - (middle / half_waves) ** 2) / (4 - half_waves**-2)
+        widest = min(_WIDTHS[1] * guide.width_mm, np.pi / across**0.5)
+        if guide.board or half_waves == 1:
+            widest = max(widest, guide.width_mm)
+        if guide.board:
+            # A step in width would put two rows of vias on top of each other.
+            return (guide.width_mm,) * 2
+        narrowest = max(_WIDTHS[0] * guide.width_mm, _CLEAR_OF_CUTOFF * np.pi / low)
+        return min(narrowest, guide.width_mm, 0.99 * widest), widest
+
+    def _starts(self, order: int, half_waves: int) -> list[InlineFilter]:
+        """With equal cavities; or, if those put a spike in a stop band, with unequal ones."""
+        builds = self.builds(plain := self.start(order, half_waves))
+        if order < 3 or not np.ptp(plain.widths_mm):
+            return [plain]
+        if not len(builds.peaks(builds.still).frequency_ghz):
+            return [plain]
+        slope = _STAGGER * (2 * np.abs(np.linspace(-1, 1, order)) - 1)
+        return [self.start(order, half_waves, 1 + sign * slope) for sign in (-1, 1)]
+
+    def _tune(
+        self, starts: list[InlineFilter], sigmas: tuple[float, float], giving_way: tuple[str, ...]
+    ) -> Found:
+        results = [tune_inline(s, self.builds, self.most_mm, sigmas, giving_way) for s in starts]
+        best, margin = max(results, key=lambda result: result[1].sigmas)
+        if self.is_filter:
+            check_clearances(best.layout)
+        builds, length = margin.cases.builds, best.length_mm + self.tapers_mm
+        samples = builds.sample(normal_draws(_SAMPLES, len(builds.errors)))
+        held = {each: sizes for each, sizes in samples.sizes.items() if each.key not in giving_way}
+        shares = [
+            float(np.median(v)) / r.ceiling for r, v in samples.sizes.items() if r not in held
+        ]
+        if self.sheet.max_length_mm and LENGTH.key in giving_way:
+            shares.append(length / self.sheet.max_length_mm)
+        loss = next(each for each in builds.target.applicable if each.key == InsertionLoss.key)
+        s = builds.solve(builds.grid_ghz, builds.still, None)[-1][0]
+        candidate = Candidate(
+            best.order,
+            self._form(best, labels_of(builds.target, giving_way)),
+            replace(samples, sizes=held).share_met,
+            float(loss.worst(builds.grid_ghz, s)),
+            length if self.is_filter else None,
+            margin.sigmas,
+            labels_of(builds.target, binding(margin.by_key)),
+            "quick model",
+        )
+        return Found(
+            candidate, best, dict(margin.by_key), giving_way, math.log(max(shares, default=1))
+        )
+
+    def _form(self, found: InlineFilter, giving_way: tuple[str, ...]) -> str:
+        words = [f"TE10{found.half_waves} cavities"] if found.half_waves > 1 else []
+        widths = split(found.cascade.sizes)[2] / self.guide.width_mm
+        if self.is_filter and np.abs(widths - 1).max() > _NOTABLE_WIDTH:
+            words.append("chosen widths")
+        if giving_way:
+            words.append(f"giving up the {' and '.join(giving_way)}")
+        return ", ".join(words)
