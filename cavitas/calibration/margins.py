@@ -24,6 +24,9 @@ _CANDIDATES, _WORST_CASES = 700, 240
 _DRAWN_ROWS, _WORST_CASE_ROWS, _ROWS_OF_EACH = 300, 400, 30
 """The sizes that are watched: of the part as drawn, of the worst-case parts, and of each limit."""
 
+_ANGLES = 36
+"""Directions in the complex plane, among which the furthest point of an ellipse is within 0.4 %."""
+
 _GUARD = 0.8
 """The part as drawn keeps this share of its linear scatter in hand, lest an unwatched size grow."""
 
@@ -213,25 +216,29 @@ def _candidates(
 ) -> tuple[Reals, tuple[Reals, Reals, Reals]]:
     """How far each size may grow; and the rank, frequency and direction of parts that may be worst.
 
-    An entry of S that scatters by much of its own size can also grow across itself, or backward.
+    An entry of S scatters over an ellipse. Its furthest point need not lie straight outward, and a
+    long ellipse has a second one at its other end.
     """
-    sizes, along = shares[0].ravel(), shares[1].reshape(len(shares[1]), -1).T
-    places = _places(each, frequency_ghz, shares[0].shape).ravel()
-    spread = np.linalg.norm(along, axis=1)
-    ways = [(sizes + sigmas * spread, along)]
+    sizes, along = shares[0].ravel(), shares[1].reshape(len(shares[1]), -1)
+    across, angles = 0 * along, np.zeros(1)
     if each.quantity.floor:
-        across = each.sizes(frequency_ghz, view[0], 1j * view[1])[1] / each.ceiling
-        across = across.reshape(len(across), -1).T
-        reach = sigmas * np.linalg.norm(across, axis=1)
-        sideways = np.where(reach > sizes / 2, np.hypot(sizes, reach), -np.inf)
-        backward = np.where(sigmas * spread > 2 * sizes, sigmas * spread - sizes, -np.inf)
-        ways += [(sideways, across), (sideways, -across), (backward, -along)]
-    estimates, directions = (np.concatenate(part) for part in zip(*ways, strict=True))
-    kept = _highest(estimates, _CANDIDATES)
-    scale = max(spread[ways[0][0].argmax()], _LEAST_SPREAD)
-    growth = estimates.reshape(len(ways), -1).max(axis=0) - sizes
-    ranks, frequency = (estimates[kept] - 1) / scale, frequency_ghz[places[kept % len(sizes)]]
-    return growth, (ranks, frequency, directions[kept])
+        across = each.sizes(frequency_ghz, view[0], 1j * view[1])[1].reshape(along.shape)
+        across, angles = across / each.ceiling, np.arange(_ANGLES) * 2 * np.pi / _ANGLES
+    cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
+    outward, mixed, sideways = (
+        (a * b).sum(axis=0) for a, b in ((along, along), (along, across), (across, across))
+    )
+    spreads = np.sqrt(np.abs(cos**2 * outward + 2 * cos * sin * mixed + sin**2 * sideways))
+    estimates = cos * sizes + sigmas * spreads
+    tops = (estimates >= np.roll(estimates, 1, 0)) & (estimates >= np.roll(estimates, -1, 0))
+    kept = _highest(np.where(tops, estimates, -np.inf).ravel(), _CANDIDATES)
+    turns, rows = np.unravel_index(kept, estimates.shape)
+    scale = max(spreads[turns, rows].max(initial=0), _LEAST_SPREAD)
+    return estimates.max(axis=0) - sizes, (
+        (estimates[turns, rows] - 1) / scale,
+        frequency_ghz[_places(each, frequency_ghz, shares[0].shape).ravel()[rows]],
+        cos[turns] * along.T[rows] + sin[turns] * across.T[rows],
+    )
 
 
 def _highest(values: Reals, most: int) -> Integers:

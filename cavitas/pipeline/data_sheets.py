@@ -29,6 +29,9 @@ from cavitas.spec.topology import KIND_KEYS
 _MOST_ATTEMPTS = 3
 """Parts of one family that are tuned in the FEM before the best of them is kept."""
 
+_IN_HAND = 0.2
+"""The share of the allowed failures that is kept for what a real shop does differently."""
+
 _MULTIPORT_AMPLE = 4.0
 """Standard deviations. Each more costs a multiport several solves, and gains no yield."""
 
@@ -203,5 +206,6 @@ class _Job:
             labels_of(target, binding(margins)),
             "FEM",
         )
-        enough = design.built.yield_ - design.built.doubt >= filters.wanted or not filters.scatters
+        aimed = filters.wanted + _IN_HAND * (1 - filters.wanted)
+        enough = design.built.yield_ - design.built.doubt >= aimed or not filters.scatters
         return _Attempt(assessed, candidate, margins, enough and not design.verdict.missed)

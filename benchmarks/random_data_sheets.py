@@ -1,0 +1,94 @@
+"""Seeded data sheets across guides and bandwidths: `random_data_sheets.py [COUNT] [FIRST]`.
+
+For each miss it prints the advice, and designs again with that advice followed.
+"""
+
+import re
+import sys
+import time
+
+import numpy as np
+
+import cavitas
+from cavitas.core.guide import SIZES_MM, Guide
+
+SIZES = "WR284 WR229 WR187 WR137 WR112 WR90 WR75 WR62 WR42 WR28 WR22 WR15 WR12 WR10".split()  # noqa: SIM905
+
+
+def draw(seed):
+    """WR-284 to WR-10 and 1 to 18 %, with one or two stop bands, from a shop that suits the size."""
+    rng = np.random.default_rng(seed)
+    size = SIZES[rng.integers(len(SIZES))]
+    guide = Guide(*SIZES_MM[size], 0)
+    fraction = np.exp(rng.uniform(np.log(0.01), np.log(0.18)))
+    center = guide.cutoff_ghz * rng.uniform(1.28 / (1 - fraction / 2), 1.85 / (1 + fraction / 2))
+    width = fraction * center
+    low, high = center - width / 2, center + width / 2
+    stopbands = []
+    for side in [(-1,), (1,), (-1, 1)][rng.integers(3)]:
+        gap = min(rng.uniform(0.4, 2.0) * width, 0.1 * center)
+        near = (low if side < 0 else high) + side * gap
+        ends = sorted([near, near + side * rng.uniform(0.03, 0.1) * center])
+        level = int(rng.integers(25, 66))
+        stopbands.append({"range_ghz": [round(end, 3) for end in ends], "rejection_db": level})
+    # About what six cavities lose, with a little to spare or to lack.
+    usual_loss = 0.15 + 0.0035 * center**0.5 / fraction
+    return {
+        "requirements": {
+            "passband_ghz": [round(low, 3), round(high, 3)],
+            "return_loss_db": int(rng.integers(15, 23)),
+            "insertion_loss_db": round(usual_loss * rng.uniform(0.9, 2.0), 2),
+            "stopbands": stopbands,
+        },
+        "waveguide": {"size": size, "metal": "6061-T6"},
+        "process": {
+            "tolerance_um": 50 if guide.width_mm > 40 else 20 if guide.width_mm > 6 else 10,
+            "roughness_um": 0.4,
+            "wanted_yield": 0.9,
+        },
+    }
+
+
+def followed(tables, advice):
+    """The sheet with the first remedy that the advice gives."""
+    remedy = advice[-1].removeprefix("What would do: ").split("; or ")[0]
+    sheet = {**tables["requirements"]}
+    process = {**tables["process"]}
+    if found := re.search(r"finer tolerance, ±([\d.]+)", remedy):
+        process["tolerance_um"] = float(found[1])
+    for key, value, start in re.findall(r"(\w+) = ([\d.]*\d)(?: from ([\d.]+))?", remedy):
+        if start:
+            sheet["stopbands"] = [
+                {**each, key: float(value)} if each["range_ghz"][0] == float(start) else each
+                for each in sheet["stopbands"]
+            ]
+        else:
+            (process if key in process else sheet)[key] = float(value)
+    return {**tables, "requirements": sheet, "process": process}
+
+
+def measure(count=30, first=0):
+    print("| Seed | Guide | Band | Order | Yield | Seconds | Verdict |\n" + "|---" * 7 + "|")
+    met = cured = 0
+    for seed in range(first, first + count):
+        tables, start = draw(seed), time.perf_counter()
+        low, high = tables["requirements"]["passband_ghz"]
+        row = f"| {seed} | {tables['waveguide']['size']} | {200 * (high - low) / (high + low):.1f} %"
+        try:
+            result = cavitas.design(cavitas.parse_spec(tables))
+        except cavitas.InputError as error:
+            print(f"{row} | | | | refused: {error} |", flush=True)
+            continue
+        seconds, verdict = time.perf_counter() - start, "met"
+        if not result.met:
+            again = cavitas.design(cavitas.parse_spec(followed(tables, result.advice)))
+            verdict = f"{' '.join(result.advice)} With that: {again.verdict} {again.built}"
+            cured += again.met
+        met += result.met
+        order, share = len(result.part.layout.cavities), result.built.yield_
+        print(f"{row} | {order} | {share:.1%} | {seconds:.0f} | {verdict} |", flush=True)
+    print(f"\n{met} of {count} are met; {cured} more once the advice is followed.")
+
+
+if __name__ == "__main__":
+    measure(*map(int, sys.argv[1:]))
