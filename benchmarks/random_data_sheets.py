@@ -73,7 +73,9 @@ def measure(count=30, first=0):
     for seed in range(first, first + count):
         tables, start = draw(seed), time.perf_counter()
         low, high = tables["requirements"]["passband_ghz"]
-        row = f"| {seed} | {tables['waveguide']['size']} | {200 * (high - low) / (high + low):.1f} %"
+        row = (
+            f"| {seed} | {tables['waveguide']['size']} | {200 * (high - low) / (high + low):.1f} %"
+        )
         try:
             result = cavitas.design(cavitas.parse_spec(tables))
         except cavitas.InputError as error:

@@ -24,6 +24,7 @@ from .measured.extract import Extraction as Extraction
 from .measured.extract import extract as extract
 from .measured.files import Bench as Bench
 from .measured.files import measure as measure
+from .pipeline.candidates import Candidate as Candidate
 from .pipeline.designs import Design as Design
 from .pipeline.designs import VerificationError as VerificationError
 from .pipeline.designs import design as design
@@ -34,7 +35,9 @@ from .pipeline.simulation import simulate as simulate
 from .pipeline.tolerances import Tolerances as Tolerances
 from .pipeline.tolerances import ToleranceStudy as ToleranceStudy
 from .pipeline.tolerances import tolerance as tolerance
+from .pipeline.yields import Built as Built
 from .plotting.public import plot_balance as plot_balance
+from .plotting.public import plot_built as plot_built
 from .plotting.public import plot_circuit as plot_circuit
 from .plotting.public import plot_convergence as plot_convergence
 from .plotting.public import plot_field as plot_field
@@ -44,6 +47,7 @@ from .plotting.public import plot_layout as plot_layout
 from .plotting.public import plot_passband as plot_passband
 from .plotting.public import plot_response as plot_response
 from .plotting.public import plot_sensitivities as plot_sensitivities
+from .plotting.public import plot_wideband as plot_wideband
 from .plotting.public import plot_yield as plot_yield
 from .report.design_folder import save_design as save_design
 from .report.measured_folders import save_comparison as save_comparison

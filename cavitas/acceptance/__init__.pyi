@@ -11,8 +11,12 @@ from .paths import Paths as Paths
 from .requirement import Quantity as Quantity
 from .requirement import Requirement as Requirement
 from .stopband import Rejection as Rejection
+from .stopband import Stopband as Stopband
 from .stopband import ZeroDepth as ZeroDepth
 from .stopband import ZeroError as ZeroError
+from .transmission import DelayVariation as DelayVariation
+from .transmission import InsertionLoss as InsertionLoss
+from .transmission import Ripple as Ripple
 from .verdict import NotJudged as NotJudged
 from .verdict import Verdict as Verdict
 from .width import Widening as Widening

@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 from cavitas.acceptance.limits import LENGTH
 from cavitas.calibration.builds import Builds
 from cavitas.calibration.margins import Aim
-from cavitas.calibration.most_margin import FEWEST_SIGMAS, Margin, Moves, best_steps
+from cavitas.calibration.most_margin import Margin, Moves, best_steps
 from cavitas.calibration.probe import Freedom
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
@@ -277,8 +277,7 @@ def tune_inline(
         if not steps.any() or (merit > -np.inf and promised < margin.sigmas + _LEAST_GAIN):
             break
         trial = best.moved(steps)
-        guess = sigmas[0] if giving_way else float(np.clip(promised, FEWEST_SIGMAS, sigmas[1]))
-        found, own = measured(trial, guess)
+        found, own = measured(trial, margin.next_sigmas(promised))
         if own < merit + (promised - margin.sigmas) / 4:
             radius = float(np.linalg.norm(steps)) / _SHRINK
         if own > merit:

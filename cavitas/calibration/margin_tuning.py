@@ -9,7 +9,7 @@ from cavitas.acceptance.limits import LENGTH
 from cavitas.acceptance.sampling import merged
 from cavitas.calibration.builds import Builds, Connectors
 from cavitas.calibration.margins import Aim
-from cavitas.calibration.most_margin import AMPLE_SIGMAS, FEWEST_SIGMAS, Margin, Moves, best_steps
+from cavitas.calibration.most_margin import AMPLE_SIGMAS, Margin, Moves, best_steps
 from cavitas.calibration.probe import Freedom, stepped
 from cavitas.calibration.rounding import GRID_MM, LARGEST_LATTICE, lattice_point
 from cavitas.calibration.shop import Shop, parameters
@@ -180,13 +180,12 @@ def tune_for_margin(
             steps, promised = here.steps(radius, ample)
         if promised < best.margin.sigmas + _LEAST_GAIN:
             break
-        guess = here.margin.cases.sigmas if making.giving_way else max(promised, FEWEST_SIGMAS)
         try:
             moved = realise(stepped(here.layout, here.variables, steps, band))
         except SpecError:
             radius /= _SHRINK
             continue
-        on_solve(trial := Trial.of(moved, making, min(guess, ample)))
+        on_solve(trial := Trial.of(moved, making, here.margin.next_sigmas(promised)))
         agreement = (trial.margin.sigmas - here.margin.sigmas) / (promised - here.margin.sigmas)
         length = float(np.linalg.norm(steps))
         if agreement < _POOR_AGREEMENT:

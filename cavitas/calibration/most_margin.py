@@ -73,6 +73,11 @@ class Margin:
                 break
         return found
 
+    def next_sigmas(self, promised: float) -> float:
+        """Where to put the next drawing's worst-case parts. Margins compare best from one place."""
+        stays = self.cases.aim.giving_way or abs(promised - self.cases.sigmas) < _SAME_SIGMAS
+        return self.cases.sigmas if stays else float(np.clip(promised, FEWEST_SIGMAS, AMPLE_SIGMAS))
+
     @property
     def sigmas(self) -> float:
         """The least of them."""

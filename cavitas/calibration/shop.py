@@ -135,14 +135,12 @@ class Shop:
     def _with_permittivity(
         self, guide: Guide, names: list[str], kinds: list[str], changes: Reals
     ) -> Errors:
-        """The causes that act at all. The permittivity is always kept, so that there is one."""
-        kept = np.flatnonzero(changes.any(axis=1))
-        return Errors(
-            (*(names[n] for n in kept), PERMITTIVITY),
-            (*(kinds[n] for n in kept), PERMITTIVITY),
-            np.vstack([changes[kept], np.zeros(changes.shape[1])]),
-            np.append(np.zeros(len(kept)), self.permittivity / guide.permittivity / 2),
-        )
+        """The causes that act at all, and one at least."""
+        changes = np.vstack([changes, np.zeros(changes.shape[1])])
+        stretches = np.append(np.zeros(len(names)), self.permittivity / guide.permittivity / 2)
+        kept = np.flatnonzero(changes.any(axis=1) | (stretches != 0)).tolist() or [0]
+        names, kinds = ([[*each, PERMITTIVITY][n] for n in kept] for each in (names, kinds))
+        return Errors(tuple(names), tuple(kinds), changes[kept], stretches[kept])
 
 
 def parameters(layout: Layout) -> list[Variable]:

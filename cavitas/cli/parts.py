@@ -1,5 +1,6 @@
 """The commands that design and study parts."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -99,6 +100,7 @@ def simulate(
 
 
 def tolerance(
+    context: typer.Context,
     folder: DesignFolder,
     output: Folder,
     sigma_um: Annotated[float, typer.Option(help="The scatter of every dimension.")] = 5.0,
@@ -116,21 +118,19 @@ def tolerance(
     permittivity_ppm: Annotated[
         float, typer.Option(help="SIW: the permittivity's drift per kelvin.")
     ] = 0.0,
+    hole_sigma_um: Annotated[
+        float, typer.Option(help="SIW: the scatter of each hole's x and y.")
+    ] = 0.0,
 ) -> None:
-    """Find sensitivities, yield, thermal drift and power handling."""
+    """Find sensitivities, yield, thermal drift and power handling. [process] sets the defaults."""
     from cavitas.io.folders import REPORT, check_folder
 
     part = cavitas.load_part(folder)
     check_folder(output, "tolerance", [REPORT, "report.html"])
-    given = cavitas.Tolerances(
-        sigma_um,
-        drill_sigma_um,
-        permittivity_sigma,
-        samples,
-        wanted_yield,
-        expansion_ppm,
-        permittivity_ppm,
-    )
+    usual = cavitas.Tolerances.of(part.spec)
+    sources = {name: context.get_parameter_source(name) for name in vars(usual)}
+    typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
+    given = replace(usual, **{name: context.params[name] for name in typed})
     study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
     cavitas.save_tolerance(study, output)
     warn(f"the yield leaves out {each}" for each in study.not_judged)

@@ -29,6 +29,9 @@ _SOLVES, _SHAPE_SOLVES = 7, 12
 _TOUCH_UPS, _TOUCH_UP_SOLVES = 2, 2
 """Rounds in which the fine solver corrects the planar model, and the solves in each."""
 
+_BEYOND = 0.05
+"""A correction reaches this share of the band past its edges, so that it takes them in."""
+
 _NOTABLE_LOSS = 0.25
 """Standard deviations of margin that the fine solver must take away, for a touch-up."""
 
@@ -74,7 +77,7 @@ def joined(response: skrf.Network, stopbands: skrf.Network | None, target: Targe
 
 @dataclass(frozen=True, eq=False)
 class _Correction:
-    """What the fine solver adds to the planar model, over the band and its skirts."""
+    """What the fine solver adds to the planar model, over the band."""
 
     curve: CubicSpline
 
@@ -87,7 +90,8 @@ def correction_to(fine: skrf.Network, builds: Builds, target: Target) -> _Correc
     """From a fine response of the part that `builds` models."""
     bands, frequency = target.held_bands, frequencies_ghz(fine)
     edges = np.array([band.edges_ghz for band in bands])
-    kept = np.flatnonzero(within(frequency, (edges.min(), edges.max())))
+    beyond = _BEYOND * np.ptp(edges)
+    kept = np.flatnonzero(within(frequency, (edges.min() - beyond, edges.max() + beyond)))
     # Samples that nearly coincide would make the spline ring.
     apart = np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)
     kept = kept[apart]

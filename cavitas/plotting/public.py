@@ -15,6 +15,7 @@ from cavitas.pipeline.part import Part
 from cavitas.pipeline.tolerances import ToleranceStudy
 from cavitas.plotting import responses
 from cavitas.plotting.circuits import draw_circuit
+from cavitas.plotting.data_sheets import draw_spread, draw_wideband
 from cavitas.plotting.parts import draw_field, draw_layout
 from cavitas.plotting.scatter import draw_sensitivities, draw_yield
 from cavitas.synthesis.circuit import Circuit
@@ -143,6 +144,22 @@ def plot_field(design: Design, port: int = 1, *, ax: Axes | None = None) -> Axes
 def plot_convergence(design: Design, *, ax: Axes | None = None) -> Axes:
     """A design's figures in dB at each solve, with their limits. `ax` is as for `plot_field`."""
     responses.draw_convergence(ax := _axes(ax), design.history)
+    return ax
+
+
+def plot_wideband(design: Design, *, ax: Axes | None = None) -> Axes:
+    """A data sheet's part far beyond its band, under its stop bands. `ax` is as for `plot_field`."""
+    if design.wideband is None:
+        raise InputError("`design`: only a spec with [requirements] gives a wide-band response")
+    draw_wideband(ax := _axes(ax), design.wideband, design.target)
+    return ax
+
+
+def plot_built(design: Design, *, ax: Axes | None = None) -> Axes:
+    """The spread of the reflection over built parts, under its mask. `ax` is as for `plot_field`."""
+    if design.built is None:
+        raise InputError("`design`: it has no built parts")
+    draw_spread(ax := _axes(ax), design.built, design.target)
     return ax
 
 
