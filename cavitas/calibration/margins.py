@@ -21,8 +21,11 @@ from cavitas.core.arrays import Integers, Reals
 _CANDIDATES, _WORST_CASES = 700, 240
 """Worst-case parts that are tried on their linear estimate, and those that are then followed."""
 
-_DRAWN_ROWS, _WORST_CASE_ROWS, _ROWS_OF_EACH = 300, 400, 30
+_DRAWN_ROWS, _WORST_CASE_ROWS, _ROWS_OF_EACH = 250, 350, 30
 """The sizes that are watched: of the part as drawn, of the worst-case parts, and of each limit."""
+
+_POOLS = 300
+"""The other sizes are watched in so many pools, lest a long step ruin one unseen."""
 
 _ANGLES = 36
 """Directions in the complex plane, among which the furthest point of an ellipse is within 0.4 %."""
@@ -74,7 +77,8 @@ class WorstCases:
         draws: Its errors.
         cautions: What is added to each size of the part as drawn, for its linear scatter.
         spreads: By key, the share of its limit that one standard deviation takes.
-        watched: Which of all rows are followed.
+        watched: The rows that are followed singly.
+        pools: All others, as [pool, row]. Of each pool, only the worst is followed.
     """
 
     builds: Builds
@@ -85,7 +89,8 @@ class WorstCases:
     draws: Reals
     cautions: Reals
     spreads: Mapping[str, float] = field(default_factory=dict)
-    watched: Integers | slice = field(default_factory=lambda: slice(None))
+    watched: Integers = field(default_factory=lambda: np.empty(0, int))
+    pools: Integers = field(default_factory=lambda: np.empty((0, 1), int))
 
     @classmethod
     def of(cls, builds: Builds, changes: Reals, sigmas: float, aim: Aim) -> "WorstCases":
@@ -126,33 +131,37 @@ class WorstCases:
         shortfalls, is_drawn, keys = shortfalls[left], rows.parts[left] < 0, rows.keys[left]
         groups = [(is_drawn, _DRAWN_ROWS), (~is_drawn, _WORST_CASE_ROWS)]
         groups += [(keys == key, _ROWS_OF_EACH) for key in spreads]
-        watched = [np.flatnonzero(own)[_highest(shortfalls[own], most)] for own, most in groups]
+        chosen = [np.flatnonzero(own)[_highest(shortfalls[own], most)] for own, most in groups]
+        watched = np.unique(np.concatenate(chosen))
+        others = np.setdiff1d(np.arange(len(keys)), watched)
+        size = len(others) // _POOLS + 1
         return replace(
             measured,
             frequency_ghz=self.frequency_ghz[kept],
             draws=self.draws[kept],
-            watched=np.unique(np.concatenate(watched)),
+            watched=watched,
+            pools=np.resize(others, (-(-len(others) // size), size)),
         )
 
     def shortfalls(self, changes: Reals, along: Reals | None = None) -> Sizes:
         """The standard deviations that each watched size lacks, and slopes as [direction, size]."""
-        return self._shortfalls(self._rows(changes, along))
+        lacking, rates = self._shortfalls(self._rows(changes, along))
+        worst = np.take_along_axis(self.pools, lacking[self.pools].argmax(axis=1)[:, None], 1)
+        watched = np.append(self.watched, worst)
+        return lacking[watched], rates[:, watched]
 
     def margins(self, changes: Reals) -> dict[str, float]:
         """By key, the standard deviations that each limit has in hand; negative if it is missed."""
-        rows = self._rows(changes)
-        shortfalls, keys = self._shortfalls(rows)[0], rows.keys[self.watched]
-        return {key: self.sigmas - float(shortfalls[keys == key].max()) for key in self.spreads}
+        lacking = self._shortfalls(rows := self._rows(changes))[0]
+        return {key: self.sigmas - float(lacking[rows.keys == key].max()) for key in self.spreads}
 
     def _shortfalls(self, rows: _Rows) -> Sizes:
-        keys = rows.keys[self.watched]
-        spreads, reserves = np.empty(len(keys)), np.zeros(len(keys))
+        spreads, added = np.empty((2, len(rows.keys)))
         for key, spread in self.spreads.items():
-            spreads[keys == key] = spread * (_GIVING_WAY if key in self.aim.giving_way else 1)
-            reserves[keys == key] = self.aim.reserve * (key not in self.aim.lengths)
-        lacking = (rows.excesses[self.watched] + reserves) / spreads
-        lacking += self.sigmas * np.isin(keys, list(self.aim.lengths))
-        return lacking, rows.rates[:, self.watched] / spreads
+            spread *= _GIVING_WAY if key in self.aim.giving_way else 1
+            spreads[own := rows.keys == key] = spread
+            added[own] = self.sigmas if key in self.aim.lengths else self.aim.reserve / spread
+        return rows.excesses / spreads + added, rows.rates / spreads
 
     def _rows(self, changes: Reals, along: Reals | None = None) -> _Rows:
         builds, count = self.builds, 0 if along is None else len(along)

@@ -7,6 +7,7 @@ from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.limits import LENGTH, POWER, YIELD
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.stopband import Stopband
+from cavitas.acceptance.transmission import DelayVariation, InsertionLoss
 from cavitas.calibration.builds import Samples
 from cavitas.calibration.shop import Shop
 from cavitas.pipeline.result import Design
@@ -18,6 +19,9 @@ _SPEC_KEYS = {POWER.key: "power_w", LENGTH.key: "max_length_mm"}
 _NEXT_PASS_BAND = 1.25
 """A stop band that reaches past this times the centre may hold the cavities' next resonances."""
 
+_WORTH_BUILDING = 0.5
+"""A lower yield is no remedy, even if the user were to accept it."""
+
 
 def advice(design: Design, production: Production, samples: Samples) -> tuple[str, ...]:
     """Whole sentences. Each remedy is one that this very part would meet."""
@@ -28,47 +32,42 @@ def advice(design: Design, production: Production, samples: Samples) -> tuple[st
     as_drawn = [figure for figure in missed if figure.key != YIELD.key]
     if not wanted:
         samples = production.sample(1, 0.0)
-    eased = [_written(each) for each in easier_limits(samples, wanted or 1.0)]
+    limits = list(easier_limits(samples, wanted or 1.0))
+    eased = [_written(each) for each in limits]
     eased += [_rounded(_SPEC_KEYS[f.key], f, f.value) for f in as_drawn if f.key in _SPEC_KEYS]
+    remedies, causes = [" with ".join(eased)], []
     if as_drawn:
-        labels = " and ".join(figure.label for figure in as_drawn)
-        verb = "bind" if len(as_drawn) > 1 else "binds"
-        cause = (
-            f"The {labels} {verb}, even in the part as drawn{''.join(_because(design, as_drawn))}."
-        )
-        remedies = [" with ".join(eased)] if eased else []
-    else:
-        key = max(built.missing, key=built.missing.__getitem__)
-        cause = (
-            f"The tolerance binds: {built.missing[key]:.0%} of built parts miss the "
-            f"{design.figure(key).label}."
-        )
-        remedies = [
-            *_finer(built.shop, production.scale_for(wanted or 1.0)),
-            *([" with ".join(eased)] if eased else []),
-            f"wanted_yield = {math.floor(100 * built.yield_) / 100:g}"
-            if built.yield_ >= 0.5
-            else "",
-            "" if spec.siw else "tuning screws",
-        ]
+        labels = " and the ".join(figure.label for figure in as_drawn)
+        verb, because = "bind" if len(as_drawn) > 1 else "binds", _because(design, as_drawn)
+        causes.append(f"The {labels} {verb}, even in the part as drawn{because}.")
+    if scattered := [each.key for each in limits if design.figure(each.key).met]:
+        share, label = built.missing[scattered[0]], design.figure(scattered[0]).label
+        too = " too" if as_drawn else ""
+        causes.append(f"The tolerance binds{too}: {share:.0%} of built parts miss the {label}.")
+    if not as_drawn:
+        remedies[:0] = _finer(built.shop, production.scale_for(wanted or 1.0))
+        if built.yield_ >= _WORTH_BUILDING:
+            remedies.append(f"wanted_yield = {math.floor(100 * built.yield_) / 100:g}")
+    if scattered and not spec.siw:
+        remedies.append("tuning screws, against the tolerance" if as_drawn else "tuning screws")
     listed = "; or ".join(filter(None, remedies))
-    return (cause, f"What would do: {listed}.") if listed else (cause,)
+    return (*causes, f"What would do: {listed}.") if listed else tuple(causes)
 
 
-def _because(design: Design, missed: list[Figure]) -> Iterator[str]:
+def _because(design: Design, missed: list[Figure]) -> str:
     """Why more resonators, or fewer, are no way out."""
     spec, keys = design.part.spec, {figure.key for figure in missed}
     stopbands = [each for each in design.target.stopbands if each.key in keys]
-    if not spec.requirements:
-        return
+    orders = {each.order for each in design.candidates}
     if any(each.range_ghz[1] > _NEXT_PASS_BAND * spec.center_ghz for each in stopbands):
-        yield ", since the cavities resonate again there; a low-pass section would stop that"
-    elif stopbands and design.candidates and design.candidates[-1].order >= MAX_ORDER:
-        yield f", with the most resonators there may be, {MAX_ORDER}"
-    elif (
-        design.target.stopbands and not stopbands and len({c.order for c in design.candidates}) > 1
-    ):
-        yield ", with the resonators that the other limits need"
+        return ", since the cavities resonate again there; a low-pass section would stop that"
+    if stopbands and design.candidates[-1].order == MAX_ORDER:
+        return f", with the most resonators that there may be, {MAX_ORDER}"
+    if stopbands and len(orders) == 1 and design.part.circuit.ports == 2:
+        return ", at the order that [topology] pins"
+    if design.target.stopbands and keys & {InsertionLoss.key, DelayVariation.key, LENGTH.key}:
+        return ", with the resonators that the rejection needs" if not stopbands else ""
+    return ""
 
 
 def _finer(shop: Shop, scale: float) -> Iterator[str]:

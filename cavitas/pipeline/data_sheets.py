@@ -171,6 +171,8 @@ class _Job:
             else ""
         )
         form = found.candidate.form if found else form
+        if spec.topology.order not in (None, choice.order):
+            form = f"with main paths of order {spec.topology.order}"
         heading = f"order {choice.order}{f', {form},' if form else ''} in the FEM:"
         history: tuple[Iteration, ...] = ()
         if found and filters.is_filter:

@@ -245,10 +245,11 @@ class ReducedModel:
 
 
 def _between(fields: Complexes, matrices: Reals, ports: int) -> Complexes:
-    """uᵀ·A·u as [matrix, point, mode, port], for real matrices A."""
+    """uᵀ·A·u as [matrix, point, mode, port], for real symmetric matrices A."""
     points, size, _ = fields.shape
-    columns = np.ascontiguousarray(fields[..., :ports].transpose(1, 0, 2)).reshape(size, -1)
-    applied = (matrices.reshape(-1, size) @ columns.view(float)).view(complex)
-    applied = applied.reshape(len(matrices), size, points, ports).transpose(2, 1, 0, 3)
-    products = fields.mT @ applied.reshape(points, size, -1)
-    return products.reshape(points, -1, len(matrices), ports).transpose(2, 0, 1, 3)
+    driven = fields[..., :ports].mT
+    parts = np.stack([driven.real, driven.imag], axis=1).reshape(-1, size)
+    applied = (parts @ matrices.reshape(-1, size).T).reshape(points, -1, size)
+    products = (applied @ np.ascontiguousarray(fields).view(float)).view(complex)
+    real, imaginary = products.reshape(points, 2, ports, len(matrices), -1).transpose(1, 3, 0, 4, 2)
+    return real + 1j * imaginary
