@@ -32,8 +32,8 @@ _TOUCH_UPS, _TOUCH_UP_SOLVES = 2, 2
 _BEYOND = 0.05
 """A correction reaches this share of the band past its edges, so that it takes them in."""
 
-_NOTABLE_LOSS = 0.25
-"""Standard deviations of margin that the fine solver must take away, for a touch-up."""
+_NOTABLE_LOSS, _SAFE_SIGMAS = 0.25, 3.2
+"""For a touch-up, the fine solver must take this much margin away, and leave less than this."""
 
 
 def solve_finely(layout: Layout, target: Target) -> tuple[Solution, skrf.Network | None, str]:
@@ -120,12 +120,11 @@ def finish(
         final, stopbands, name = solve_finely(best.layout, target)
         fine_solves, model, still = fine_solves + 1, best.builds.model, best.builds.still
         correction = correction_to(final.network, best.builds, target)
-        making, promised = replace(making, correction=correction), min(best.margin.sigmas, ample)
+        making, promised = replace(making, correction=correction), best.margin.sigmas
         best = Trial.of(best.layout, making, best.margin.cases.sigmas, best.builds)
-        lost = promised - best.margin.sigmas
-        if fine_solves > _TOUCH_UPS or not (
-            lost > _NOTABLE_LOSS or best.margin.sigmas < 0 < promised
-        ):
+        left = best.margin.sigmas
+        spoilt = left < min(promised - _NOTABLE_LOSS, _SAFE_SIGMAS) or left < 0 < promised
+        if fine_solves > _TOUCH_UPS or not spoilt:
             break
         progress(f"corrected by the {name}, margin {best.margin.sigmas:.1f} σ:")
         if (better := tune_for_margin(best, making, record, _TOUCH_UP_SOLVES, ample)) is best:
