@@ -92,6 +92,11 @@ def four_port_folder(tmp_path_factory):
     return _designed("four_port_side_wall", tmp_path_factory)
 
 
+@pytest.fixture(scope="session")
+def data_sheet_folder(tmp_path_factory):
+    return _designed("filter_data_sheet", tmp_path_factory)
+
+
 def _designed(case, tmp_path_factory):
     folder = tmp_path_factory.mktemp(case) / "out"
     done = run_cli("design", CASES / f"{case}.toml", "-o", folder)

@@ -11,11 +11,13 @@ import numpy as np
 import shapely
 from netgen import occ
 from netgen.geom2d import SplineGeometry
+from scipy.integrate import solve_ivp
+from scipy.special import ndtr
 
 C = 299.792458
 
 
-def solve_folder(folder, frequency_ghz, conductivity):
+def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0):
     ports = json.loads((folder / "report.json").read_text())["ports"]
     floor = occ.OCCGeometry(str(folder / "cavity.step")).shape.faces.Min(occ.Z)
     floor.edges.name = "wall"
@@ -28,7 +30,8 @@ def solve_folder(folder, frequency_ghz, conductivity):
     mesh = ng.Mesh(geometry.GenerateMesh(maxh=width / 4, curvaturesafety=0.7, grading=0.6))
     mesh.RefineHP(3, 0.15)
     mesh.Curve(4)
-    return np.array([solve_mesh(mesh, ports, f, conductivity, height) for f in frequency_ghz])
+    shared = {"conductivity": conductivity, "height": height, "roughness_um": roughness_um}
+    return np.array([solve_mesh(mesh, ports, f, **shared) for f in frequency_ghz])
 
 
 def solve_board(holes, ports, frequency_ghz, permittivity, conductivity):
@@ -71,14 +74,17 @@ def solve_board(holes, ports, frequency_ghz, permittivity, conductivity):
     )
 
 
-def solve_mesh(mesh, ports, frequency, conductivity, height, permittivity=1.0, order=4):
+def solve_mesh(
+    mesh, ports, frequency, conductivity, height, permittivity=1.0, order=4, roughness_um=0
+):
     space = ng.H1(mesh, order=order, complex=True)
     u, v = space.TnT()
     skin = 1e3 / np.sqrt(np.pi * frequency * 1e9 * 4e-7 * np.pi * conductivity)
-    k2 = (2 * np.pi * frequency / C) ** 2 * permittivity * (1 + (1 - 1j) * skin / height)
+    depth = 1e-3 * rough_depth_um(1e3 * skin, roughness_um) if roughness_um else (1 - 1j) * skin / 2
+    k2 = (2 * np.pi * frequency / C) ** 2 * permittivity * (1 + 2 * depth / height)
     form = ng.BilinearForm(space, symmetric=True)
     form += (ng.grad(u) * ng.grad(v) - k2 * u * v) * ng.dx
-    form += (1 + 1j) / skin * u * v * ng.ds("wall")
+    form += complex(1 / depth) * u * v * ng.ds("wall")
     modes = []
     for number, port in enumerate(ports):
         (x, y, _), (nx, ny, _), width = port["center_mm"], port["normal"], port["width_mm"]
@@ -91,6 +97,20 @@ def solve_mesh(mesh, ports, frequency, conductivity, height, permittivity=1.0, o
     fields = [np.array((inverse * mode.vec).Evaluate().FV().NumPy()) for mode in modes]
     sources = np.array([mode.vec.FV().NumPy() for mode in modes])
     return 2j * sources @ np.transpose(fields) - np.eye(len(ports))
+
+
+def rough_depth_um(skin_um, roughness_um):
+    """Z/(jωµ0) at the mean surface, where conductivity rises as the normal distribution function.
+
+    With z = −E/E' and x into the metal, z' = −1 + 2j·z²·Φ(x/Rq)/δ². It is followed outward.
+    """
+
+    def slope(x, z):
+        return -1 + 2j * z**2 * ndtr(x / roughness_um) / skin_um**2
+
+    ends = 8 * roughness_um, -8 * roughness_um
+    found = solve_ivp(slope, ends, [(1 - 1j) * skin_um / 2], rtol=1e-8, atol=1e-10)
+    return found.y[0, -1] + ends[1]
 
 
 def db(values):

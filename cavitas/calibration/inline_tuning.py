@@ -38,8 +38,11 @@ _FIRST_PASSES, _PASSES = 12, 3
 _LEAST_POWER, _LONGEST_STEP = 0.5, 0.4
 """K grows as at least this power of the opening, whose logarithm moves this far at most."""
 
-_RADIUS, _SHORTEST_RADIUS, _SHRINK = 0.5, 0.03, 3
+_RADIUS, _SHORTEST_RADIUS, _LONGEST_RADIUS = 0.7, 0.03, 1.5
 """In ln K, in half bandwidths and in `_WIDTH_UNIT`s."""
+
+_POOR_AGREEMENT, _SHRINK, _GROW = 0.25, 3, 1.5
+"""The region shrinks if a step gains less than this share of its promise, and else grows."""
 
 _WIDTH_UNIT = 0.5
 """In guide widths: a step that changes the response about as much as one of the others."""
@@ -278,8 +281,10 @@ def tune_inline(
             break
         trial = best.moved(steps)
         found, own = measured(trial, margin.next_sigmas(promised))
-        if own < merit + (promised - margin.sigmas) / 4:
+        if own < merit + _POOR_AGREEMENT * (promised - margin.sigmas):
             radius = float(np.linalg.norm(steps)) / _SHRINK
+        else:
+            radius = min(max(radius, _GROW * float(np.linalg.norm(steps))), _LONGEST_RADIUS)
         if own > merit:
             best, margin, merit = trial, found, own
     return best, margin

@@ -98,15 +98,13 @@ class Making:
 
     def aim(self, layout: Layout, count: int) -> Aim:
         """For a model with so many parameters."""
-        if not self.most_mm:
-            return Aim(RESERVE, {}, self.giving_way)
-        first, last = (feed.plane for feed in layout.feeds)
-        rates, names = np.zeros(count), parameters(layout)
-        rates[: len(names)] = (last - first).gradient(names)
-        length = (last - first).at(layout.dimensions)
-        return Aim(
-            RESERVE, {LENGTH.key: (length / self.most_mm, rates / self.most_mm)}, self.giving_way
-        )
+        lengths = {}
+        if self.most_mm:
+            first, last = (feed.plane / self.most_mm for feed in layout.feeds)
+            rates, names = np.zeros(count), parameters(layout)
+            rates[: len(names)] = (last - first).gradient(names)
+            lengths[LENGTH.key] = (last - first).at(layout.dimensions), rates
+        return Aim(RESERVE, lengths, self.giving_way)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,10 +34,13 @@ _GUARD = 0.8
 """The part as drawn keeps this share of its linear scatter in hand, lest an unwatched size grow."""
 
 _LEAST_SPREAD = 0.01
-"""Of the limit. A size that hardly scatters must not outweigh all others when limits are missed."""
+"""Of the limit. A size that hardly scatters is still held off its limit by some of this."""
 
-_GIVING_WAY = 100
-"""A limit that is to give way counts as if it scattered this much more."""
+_MISS = 0.05
+"""A part that misses as drawn has no margin to measure. This share of a limit counts as −1."""
+
+_SOFT_MISS, _FIRMNESS = 0.1, 2
+"""The same for a limit that gives way, and how much more a shortfall of any other counts."""
 
 _LINEAR_SPREAD = 0.001
 """Of the limit, for a length: more than any tolerance or rounding."""
@@ -50,7 +53,8 @@ class Aim:
     Attributes:
         reserve: The share of each limit that is kept for the model's own error.
         lengths: By key, a length over its limit, and that share's slopes by the parameters.
-        giving_way: The keys of limits that cannot be met, which are then missed least.
+        giving_way: The keys of limits that cannot be met, which are then missed least, while the
+            others keep the margin that they are first measured at.
     """
 
     reserve: float
@@ -75,7 +79,8 @@ class WorstCases:
     Attributes:
         frequency_ghz: That of each worst-case part, rising.
         draws: Its errors.
-        cautions: What is added to each size of the part as drawn, for its linear scatter.
+        cautions: What is added to each size of the part as drawn, for its linear scatter. None
+            if it misses a limit as drawn: then only that counts, and nothing scatters.
         spreads: By key, the share of its limit that one standard deviation takes.
         watched: The rows that are followed singly.
         pools: All others, as [pool, row]. Of each pool, only the worst is followed.
@@ -87,7 +92,7 @@ class WorstCases:
     peaks: Peaks
     frequency_ghz: Reals
     draws: Reals
-    cautions: Reals
+    cautions: Reals | None
     spreads: Mapping[str, float] = field(default_factory=dict)
     watched: Integers = field(default_factory=lambda: np.empty(0, int))
     pools: Integers = field(default_factory=lambda: np.empty((0, 1), int))
@@ -97,6 +102,11 @@ class WorstCases:
         """Find them for the part as drawn with these changes."""
         peaks = builds.peaks(changes)
         drawn = _with_tops(builds, peaks, changes)
+        bare = cls(builds, aim, sigmas, peaks, drawn[:1], np.zeros((1, len(builds.errors))), None)
+        rows = bare._rows(changes)
+        held = ~np.isin(rows.keys, [*aim.giving_way])
+        if (rows.excesses + aim.reserve * ~np.isin(rows.keys, [*aim.lengths]))[held].max() > 0:
+            return replace(bare, spreads=dict.fromkeys(rows.keys.tolist(), _MISS))._narrowed(rows)
         cautions, found = [], []
         for each, view in _blocks(builds, builds.scatter(drawn, changes)):
             sizes, rates = (x / each.ceiling for x in each.sizes(drawn, *view))
@@ -112,31 +122,32 @@ class WorstCases:
         lengths = np.linalg.norm(directions[kept], axis=1, keepdims=True) + 1e-100
         draws = sigmas * directions[kept] / lengths
         cases = cls(builds, aim, sigmas, peaks, frequency[kept], draws, np.concatenate(cautions))
-        return cases._narrowed(changes)
+        rows = cases._rows(changes)
+        return replace(cases, spreads=cases._measured(rows, changes))._narrowed(rows)
 
-    def _narrowed(self, changes: Reals) -> "WorstCases":
-        """With the spreads measured, and only the parts and rows that come nearest to binding."""
-        rows = self._rows(changes)
-        bare = replace(self, draws=0 * self.draws, cautions=0 * self.cautions)._rows(changes)
-        spreads = {}
+    def _measured(self, rows: _Rows, changes: Reals) -> dict[str, float]:
+        bare, spreads = replace(self, draws=0 * self.draws, cautions=None)._rows(changes), {}
         for key in dict.fromkeys(rows.keys.tolist()):
             top = _highest(np.where(rows.keys == key, rows.excesses, -np.inf), _ROWS_OF_EACH)
             spread = max((rows.excesses - bare.excesses)[top].max() / self.sigmas, _LEAST_SPREAD)
             spreads[key] = _LINEAR_SPREAD if key in self.aim.lengths else float(spread)
-        measured = replace(self, spreads=spreads)
-        shortfalls, worst = measured._shortfalls(rows)[0], np.full(len(self.draws) + 1, -np.inf)
+        return spreads
+
+    def _narrowed(self, rows: _Rows) -> "WorstCases":
+        """With only the parts and rows that come nearest to binding."""
+        shortfalls, worst = self._combined(rows)[0], np.full(len(self.draws) + 1, -np.inf)
         np.maximum.at(worst, rows.parts, shortfalls)
         kept = np.sort(_highest(worst[:-1], _WORST_CASES))
         left = np.isin(rows.parts, [*kept, -1])
         shortfalls, is_drawn, keys = shortfalls[left], rows.parts[left] < 0, rows.keys[left]
         groups = [(is_drawn, _DRAWN_ROWS), (~is_drawn, _WORST_CASE_ROWS)]
-        groups += [(keys == key, _ROWS_OF_EACH) for key in spreads]
+        groups += [(keys == key, _ROWS_OF_EACH) for key in self.spreads]
         chosen = [np.flatnonzero(own)[_highest(shortfalls[own], most)] for own, most in groups]
         watched = np.unique(np.concatenate(chosen))
         others = np.setdiff1d(np.arange(len(keys)), watched)
         size = len(others) // _POOLS + 1
         return replace(
-            measured,
+            self,
             frequency_ghz=self.frequency_ghz[kept],
             draws=self.draws[kept],
             watched=watched,
@@ -145,7 +156,7 @@ class WorstCases:
 
     def shortfalls(self, changes: Reals, along: Reals | None = None) -> Sizes:
         """The standard deviations that each watched size lacks, and slopes as [direction, size]."""
-        lacking, rates = self._shortfalls(self._rows(changes, along))
+        lacking, rates = self._combined(self._rows(changes, along))
         worst = np.take_along_axis(self.pools, lacking[self.pools].argmax(axis=1)[:, None], 1)
         watched = np.append(self.watched, worst)
         return lacking[watched], rates[:, watched]
@@ -156,20 +167,35 @@ class WorstCases:
         return {key: self.sigmas - float(lacking[rows.keys == key].max()) for key in self.spreads}
 
     def _shortfalls(self, rows: _Rows) -> Sizes:
-        spreads, added = np.empty((2, len(rows.keys)))
+        aim, (spreads, added) = self.aim, np.empty((2, len(rows.keys)))
         for key, spread in self.spreads.items():
-            spread *= _GIVING_WAY if key in self.aim.giving_way else 1
+            spread = _SOFT_MISS if key in aim.giving_way else spread
             spreads[own := rows.keys == key] = spread
-            added[own] = self.sigmas if key in self.aim.lengths else self.aim.reserve / spread
+            scatters = self.cautions is not None and key not in (*aim.lengths, *aim.giving_way)
+            added[own] = self.sigmas * (not scatters) + aim.reserve / spread * (
+                key not in aim.lengths
+            )
         return rows.excesses / spreads + added, rows.rates / spreads
+
+    def _combined(self, rows: _Rows) -> Sizes:
+        """The largest is what the limits that give way lack, plus a penalty if any other lacks too."""
+        lacking, rates = self._shortfalls(rows)
+        if not (soft := np.isin(rows.keys, [*self.aim.giving_way])).any():
+            return lacking, rates
+        worst = np.where(soft, lacking, -np.inf).argmax()
+        return (
+            np.where(soft, lacking, _FIRMNESS * lacking + lacking[worst]),
+            np.where(soft, rates, _FIRMNESS * rates + rates[:, worst, None]),
+        )
 
     def _rows(self, changes: Reals, along: Reals | None = None) -> _Rows:
         builds, count = self.builds, 0 if along is None else len(along)
         drawn, found, start = _with_tops(builds, self.peaks, changes), [], 0
         for each, view in _blocks(builds, builds.solve(drawn, changes, None, along)):
             sizes, rates = each.sizes(drawn, *view)
-            cautions, start = self.cautions[start : start + sizes.size], start + sizes.size
-            shares = sizes.ravel() / each.ceiling + cautions
+            shares, start = sizes.ravel() / each.ceiling, start + sizes.size
+            if self.cautions is not None:
+                shares += self.cautions[start - sizes.size : start]
             found.append(_block(each, shares, rates.reshape(count, sizes.size), -1))
         frequency = self.frequency_ghz
         for each, view in _blocks(builds, builds.solve(frequency, changes, self.draws, along)):

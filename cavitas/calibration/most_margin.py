@@ -15,11 +15,14 @@ from cavitas.core.arrays import Reals
 AMPLE_SIGMAS = 4.5
 """With this margin, one part in ten thousand misses, even where thirty limits bind."""
 
-FEWEST_SIGMAS = 0.5
+FEWEST_SIGMAS = 0.3
 """Worst-case parts lie at least this far out, so that they still show the spread."""
 
 _SAME_SIGMAS = 0.4
 """A margin is trusted if it was measured with worst-case parts this near to it."""
+
+_MEASUREMENTS = 3
+"""Each puts the worst-case parts where the last found the margin."""
 
 _ITERATIONS, _TOLERANCE = 16, 5e-3
 """The worst-case parts go stale as the drawing moves, so more would be wasted."""
@@ -57,31 +60,35 @@ class Moves:
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """The margin of one drawing: by key, how many standard deviations each limit has in hand."""
+    """The margin of one drawing: by key, how many standard deviations each limit has in hand.
+
+    `sigmas` is what is tuned: the least of them, unless some limits give way.
+    """
 
     cases: WorstCases
     by_key: Mapping[str, float]
+    sigmas: float
 
     @classmethod
     def of(cls, builds: Builds, changes: Reals, aim: Aim, sigmas: float) -> "Margin":
-        """`sigmas` is a guess at it. Where some limits give way, it is what the others keep."""
-        for _ in range(3):
+        """`sigmas` is a guess at it."""
+        before = None
+        for _ in range(_MEASUREMENTS):
             cases = WorstCases.of(builds, changes, sigmas, aim)
-            found = cls(cases, cases.margins(changes))
-            sigmas = float(np.clip(found.sigmas, FEWEST_SIGMAS, AMPLE_SIGMAS))
-            if aim.giving_way or abs(sigmas - cases.sigmas) < _SAME_SIGMAS:
+            lacking = float(cases.shortfalls(changes)[0].max())
+            found = cls(cases, cases.margins(changes), sigmas - lacking)
+            if (there := found.next_sigmas(found.sigmas)) == sigmas or cases.cautions is None:
                 break
+            # Sizes grow faster than linearly, so a margin that is measured from afar overshoots.
+            if before and lacking * before[1] < 0:
+                there = sigmas - lacking * (sigmas - before[0]) / (lacking - before[1])
+            before, sigmas = (sigmas, lacking), there
         return found
 
-    def next_sigmas(self, promised: float) -> float:
-        """Where to put the next drawing's worst-case parts. Margins compare best from one place."""
-        stays = self.cases.aim.giving_way or abs(promised - self.cases.sigmas) < _SAME_SIGMAS
-        return self.cases.sigmas if stays else float(np.clip(promised, FEWEST_SIGMAS, AMPLE_SIGMAS))
-
-    @property
-    def sigmas(self) -> float:
-        """The least of them."""
-        return min(self.by_key.values())
+    def next_sigmas(self, margin: float) -> float:
+        """Where to put the worst-case parts for such a margin. Margins compare best from one place."""
+        here, there = self.cases.sigmas, float(np.clip(margin, FEWEST_SIGMAS, AMPLE_SIGMAS))
+        return here if self.cases.aim.giving_way or abs(there - here) < _SAME_SIGMAS else there
 
 
 def best_steps(

@@ -24,7 +24,7 @@ _WORTH_BUILDING = 0.5
 
 
 def advice(design: Design, production: Production, samples: Samples) -> tuple[str, ...]:
-    """Whole sentences. Each remedy is one that this very part would meet."""
+    """Whole sentences. This very part would meet each eased limit or tolerance."""
     missed, built, spec = design.verdict.missed, design.built, design.part.spec
     if not missed or built is None:
         return ()
@@ -48,8 +48,8 @@ def advice(design: Design, production: Production, samples: Samples) -> tuple[st
         remedies[:0] = _finer(built.shop, production.scale_for(wanted or 1.0))
         if built.yield_ >= _WORTH_BUILDING:
             remedies.append(f"wanted_yield = {math.floor(100 * built.yield_) / 100:g}")
-    if scattered and not spec.siw:
-        remedies.append("tuning screws, against the tolerance" if as_drawn else "tuning screws")
+        if not spec.siw:
+            remedies.append("tuning screws")
     listed = "; or ".join(filter(None, remedies))
     return (*causes, f"What would do: {listed}.") if listed else tuple(causes)
 

@@ -204,7 +204,7 @@ class _Job:
             design.built.yield_,
             next((f.value for f in design.figures if f.key == InsertionLoss.key), 0.0),
             length_mm(design.part.layout, design.housing),
-            trial.margin.sigmas,
+            min(margins.values()),
             labels_of(target, binding(margins)),
             "FEM",
         )

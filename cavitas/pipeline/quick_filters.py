@@ -246,7 +246,7 @@ class QuickFilters:
             replace(samples, sizes=held).share_met,
             float(loss.worst(builds.grid_ghz, s)),
             length if self.is_filter else None,
-            margin.sigmas,
+            min(margin.by_key.values()),
             labels_of(builds.target, binding(margin.by_key)),
             "quick model",
         )
