@@ -16,6 +16,8 @@ FIGURES = {
     "imbalance_db": ("Imbalance, dB", ".2f"),
     "phase_deg": ("Phase, degrees", ".1f"),
     "zero_error_mhz": ("Zero error, MHz", ".1f"),
+    "insertion_loss_db": ("Loss, dB", ".2f"),
+    "yield_percent": ("Yield, %", ".1f"),
 }
 
 

@@ -8,7 +8,7 @@ import designs
 
 
 def measure(other, rounds, names):
-    """The two take turns to go first, so that a drift in the machine's speed meets them alike."""
+    """Both must know the cases. The two take turns to go first, so that a drift in the machine's speed meets them alike."""
     print(
         "| Case | Seconds there | Seconds here | Ratio | Solves there, here |\n|---|---|---|---|---|"
     )

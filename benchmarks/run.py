@@ -4,6 +4,7 @@ import sys
 
 import designs
 import fdtd_savings
+import random_data_sheets
 import random_filters
 import scaling
 import solvers
@@ -15,4 +16,5 @@ if __name__ == "__main__":
     scaling.measure()
     fdtd_savings.measure()
     random_filters.measure()
+    random_data_sheets.measure()
     designs.measure(yardstick.CASES if "--quick" in sys.argv else designs.designable())

@@ -5,22 +5,29 @@ from statistics import median
 import designs
 import solvers
 
-CASES = ("filter", "four_port_side_wall")
+CASES = (
+    "filter",
+    "four_port_side_wall",
+    "filter_ku_receive",
+    "filter_x_receive",
+    "four_port_data_sheet",
+)
 
 
 def measure(rounds=3):
     """The commands take turns, so that a change in the machine's speed meets them alike."""
-    plain, times = [], {name: [] for name in CASES}
+    plain, times, memory = [], {name: [] for name in CASES}, {}
     for _ in range(rounds):
         plain.append(solvers.timed(lambda: solvers.plain_openems(0.25))[0])
         for name in CASES:
-            times[name].append(designs.run(name)[0])
+            seconds, memory[name], _ = designs.run(name)
+            times[name].append(seconds)
     print(f"one plain 0.25 mm openEMS run: {median(plain):.1f} s")
     for name, taken in times.items():
         shares = sorted(own / whole for own, whole in zip(taken, plain, strict=True))
         print(
             f"{name}: {median(taken):.1f} s, or {median(shares):.3f} of it "
-            f"({shares[0]:.3f} to {shares[-1]:.3f})",
+            f"({shares[0]:.3f} to {shares[-1]:.3f}), in {memory[name]:.1f} GB",
             flush=True,
         )
 

@@ -77,6 +77,10 @@ class Builds:
         """Those in the stop bands of the part as drawn with these changes."""
         return Peaks.of(self.model, changes, self.target.stopbands, self.guide)
 
+    def with_tops(self, peaks: Peaks, changes: Reals) -> Reals:
+        """The grid, and the frequencies to which these changes have moved the peaks."""
+        return np.sort(np.append(self.grid_ghz, peaks.tops(self.model, changes)))
+
     def solve(
         self, frequency_ghz: Reals, changes: Reals, draws: Reals | None, along: Reals | None = None
     ) -> list[View]:

@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 from cavitas.acceptance.limits import LENGTH
 from cavitas.calibration.builds import Builds
 from cavitas.calibration.margins import Aim
-from cavitas.calibration.most_margin import Margin, Moves, best_steps
+from cavitas.calibration.most_margin import Margin, Moves, best_steps, worthwhile
 from cavitas.calibration.probe import Freedom
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
@@ -277,7 +277,9 @@ def tune_inline(
         ) or radius < _SHORTEST_RADIUS:
             break
         steps, promised = best_steps(margin.cases, best.moves(), radius, sigmas[1])
-        if not steps.any() or (merit > -np.inf and promised < margin.sigmas + _LEAST_GAIN):
+        if not steps.any() or (
+            merit > -np.inf and promised < worthwhile(margin.sigmas, _LEAST_GAIN)
+        ):
             break
         trial = best.moved(steps)
         found, own = measured(trial, margin.next_sigmas(promised))

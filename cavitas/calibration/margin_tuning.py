@@ -9,7 +9,7 @@ from cavitas.acceptance.limits import LENGTH
 from cavitas.acceptance.sampling import merged
 from cavitas.calibration.builds import Builds, Connectors
 from cavitas.calibration.margins import Aim
-from cavitas.calibration.most_margin import AMPLE_SIGMAS, Margin, Moves, best_steps
+from cavitas.calibration.most_margin import AMPLE_SIGMAS, Margin, Moves, best_steps, worthwhile
 from cavitas.calibration.probe import Freedom, stepped
 from cavitas.calibration.rounding import GRID_MM, LARGEST_LATTICE, lattice_point
 from cavitas.calibration.shop import Shop, parameters
@@ -44,6 +44,9 @@ _ROUNDING_LOSS = 0.15
 
 _POOR_AGREEMENT, _GOOD_AGREEMENT, _SHRINK, _GROW = 0.2, 0.6, 2.0, 1.6
 """Shares of the promised gain under which the region shrinks, and over which it grows."""
+
+_PATIENCE = 3
+"""Tuning ends if so many solves together gain less than that least gain."""
 
 _MOST_SETBACKS = 2
 """A long step detunes a little, which the next one mends. After so many in a row, it was no good."""
@@ -169,14 +172,17 @@ def tune_for_margin(
     band, layout = making.target.circuit.band, first.layout
     wavelength = layout.guide.speed / band.center_ghz / (_VIAS_SHRINK if layout.vias else 1)
     best, here, radius, setbacks = first, first, _RADIUS_WAVELENGTHS * wavelength, 0
+    reached: list[float] = []
     for _ in range(max_solves):
-        if best.margin.sigmas > ample - _LEAST_GAIN:
+        reached.append(best.margin.sigmas)
+        stalled = len(reached) > _PATIENCE and reached[-1] < reached[-1 - _PATIENCE] + _LEAST_GAIN
+        if stalled or best.margin.sigmas > ample - _LEAST_GAIN:
             break
         steps, promised = here.steps(radius, ample)
-        if promised < best.margin.sigmas + _LEAST_GAIN and here is not best:
+        if promised < worthwhile(best.margin.sigmas, _LEAST_GAIN) and here is not best:
             here, setbacks = best, 0
             steps, promised = here.steps(radius, ample)
-        if promised < best.margin.sigmas + _LEAST_GAIN:
+        if promised < worthwhile(best.margin.sigmas, _LEAST_GAIN):
             break
         try:
             moved = realise(stepped(here.layout, here.variables, steps, band))

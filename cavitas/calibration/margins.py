@@ -101,7 +101,7 @@ class WorstCases:
     def of(cls, builds: Builds, changes: Reals, sigmas: float, aim: Aim) -> "WorstCases":
         """Find them for the part as drawn with these changes."""
         peaks = builds.peaks(changes)
-        drawn = _with_tops(builds, peaks, changes)
+        drawn = builds.with_tops(peaks, changes)
         bare = cls(builds, aim, sigmas, peaks, drawn[:1], np.zeros((1, len(builds.errors))), None)
         rows = bare._rows(changes)
         held = ~np.isin(rows.keys, [*aim.giving_way])
@@ -137,7 +137,7 @@ class WorstCases:
         """With only the parts and rows that come nearest to binding."""
         shortfalls, worst = self._combined(rows)[0], np.full(len(self.draws) + 1, -np.inf)
         np.maximum.at(worst, rows.parts, shortfalls)
-        kept = np.sort(_highest(worst[:-1], _WORST_CASES))
+        kept = np.sort(np.argsort(-worst[:-1])[:_WORST_CASES])
         left = np.isin(rows.parts, [*kept, -1])
         shortfalls, is_drawn, keys = shortfalls[left], rows.parts[left] < 0, rows.keys[left]
         groups = [(is_drawn, _DRAWN_ROWS), (~is_drawn, _WORST_CASE_ROWS)]
@@ -190,7 +190,7 @@ class WorstCases:
 
     def _rows(self, changes: Reals, along: Reals | None = None) -> _Rows:
         builds, count = self.builds, 0 if along is None else len(along)
-        drawn, found, start = _with_tops(builds, self.peaks, changes), [], 0
+        drawn, found, start = builds.with_tops(self.peaks, changes), [], 0
         for each, view in _blocks(builds, builds.solve(drawn, changes, None, along)):
             sizes, rates = each.sizes(drawn, *view)
             shares, start = sizes.ravel() / each.ceiling, start + sizes.size
@@ -222,11 +222,6 @@ def _blocks(builds: Builds, views: list[View]) -> Iterator[tuple[Requirement, Vi
         for each in builds.target.limited:
             if not isinstance(each.quantity, ZeroDepth):
                 yield each, view
-
-
-def _with_tops(builds: Builds, peaks: Peaks, changes: Reals) -> Reals:
-    tops = peaks.climbed(lambda points: builds.model.solve(points[0], changes)[0][None])
-    return np.sort(np.append(builds.grid_ghz, tops))
 
 
 def _block(each: Requirement, shares: Reals, rates: Reals, parts: Integers | int) -> _Rows:

@@ -21,6 +21,9 @@ FEWEST_SIGMAS = 0.3
 _SAME_SIGMAS = 0.4
 """A margin is trusted if it was measured with worst-case parts this near to it."""
 
+_LEAST_SHARE = 0.05
+"""A slower approach would not arrive in the steps that there are."""
+
 _MEASUREMENTS = 3
 """Each puts the worst-case parts where the last found the margin."""
 
@@ -89,6 +92,11 @@ class Margin:
         """Where to put the worst-case parts for such a margin. Margins compare best from one place."""
         here, there = self.cases.sigmas, float(np.clip(margin, FEWEST_SIGMAS, AMPLE_SIGMAS))
         return here if self.cases.aim.giving_way or abs(there - here) < _SAME_SIGMAS else there
+
+
+def worthwhile(margin: float, least_gain: float) -> float:
+    """The margin that a step must promise. Far from its limits, a part must gain a share of the way."""
+    return margin + max(least_gain, -_LEAST_SHARE * margin)
 
 
 def best_steps(

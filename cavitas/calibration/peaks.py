@@ -66,6 +66,10 @@ class Peaks:
         table = np.reshape(rows, (-1, 3))
         return cls(table[:, 0], table[:, 1:].T, np.array(gains), step)
 
+    def tops(self, model: Model, changes: Reals) -> Reals:
+        """`climbed` for one part, with its exact loss."""
+        return self.climbed(lambda points: model.solve(points[0], changes)[0][None])[0]
+
     def climbed(self, sweeps: Callable[[Reals], Complexes], parts: int = 1) -> Reals:
         """The frequencies of the tops in each of so many parts, as [part, peak]."""
         here = np.tile(self.frequency_ghz, (parts, 1))

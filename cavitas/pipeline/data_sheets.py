@@ -41,6 +41,9 @@ _SECTIONS = ("extracted_pole", "doublet")
 _WIDEST_WITH_ZEROS, _HIGHEST_WITH_ZEROS, _SAVED_BY_ZEROS = 0.06, 6, 2
 """Zeros are tried in a band up to this wide, and where so few resonators do, and so many fewer."""
 
+_FURTHEST_ZERO = 3.5
+"""As Ω. A zero further out saves little, and needs couplings that irises do not keep to."""
+
 _SPARE_FOR_METAL_DB = 2.0
 """What a circuit with zeros must have to spare before the FEM is asked about it."""
 
@@ -77,6 +80,10 @@ def from_data_sheet(spec: Spec, progress: Callable[[str], None]) -> Assessed:
     except (SpecError, InputError) as error:
         text = str(error).replace("response.bandwidth_mhz", "requirements.passband_ghz")
         raise type(error)(text.replace("response.zeros_ghz", "topology.section")) from None
+
+
+def _has_near_zeros(choice: Choice) -> bool:
+    return bool(np.abs(choice.band.omega(choice.zeros_ghz)).max(initial=0) <= _FURTHEST_ZERO)
 
 
 @dataclass(eq=False)
@@ -159,7 +166,7 @@ class _Job:
             proposals = self._by_the_circuit(
                 section, min(highest, _HIGHEST_WITH_ZEROS), _SPARE_FOR_METAL_DB
             )
-            self._try(proposals, most=1)
+            self._try((each for each in proposals if _has_near_zeros(each[0])), most=1)
             if self.attempts[-1].passes and self.attempts[-1] is not plain:
                 return
 

@@ -57,8 +57,7 @@ def stopband_response(model: ReducedModel, target: Target, slots: bool = False) 
     """Over every stop band, with the top of each spike. A slot's model needs a single mode."""
     still = np.zeros(len(model.by_stiffness))
     peaks = Peaks.of(model, still, target.stopbands, model.guide)
-    tops = peaks.climbed(lambda points: model.solve(points[0], still)[0][None])
-    frequency = merged(target.stopband_grid_ghz(), tops[0])
+    frequency = merged(target.stopband_grid_ghz(), peaks.tops(model, still))
     if slots:
         frequency = merged(frequency.clip(*target.usable_ghz))
     return make_network(frequency, model.solve(frequency, still)[0])
@@ -113,15 +112,20 @@ def finish(
         steps.append(margin_iteration(trial, len(steps) + 1))
         progress(f"{steps[-1]}, margin {trial.margin.sigmas:.1f} σ")
 
+    def corrected(trial: Trial, fine: skrf.Network) -> tuple[Making, Trial]:
+        own = replace(making, correction=correction_to(fine, trial.builds, target))
+        return own, Trial.of(trial.layout, own, trial.margin.cases.sigmas, trial.builds)
+
+    if first.layout.vias:
+        # Around vias the tuning mesh is off by a share of the margin, and always the same way.
+        fine = fine_solver(first.layout).solve(first.layout, target.frequencies_ghz).network
+        (making, first), fine_solves = corrected(first, fine), 1
     record(first)
     most = _SHAPE_SOLVES if first.layout.has_shape_variables else _SOLVES
     best = tune_for_margin(first, making, record, most, ample)
     while True:
-        final, stopbands, name = solve_finely(best.layout, target)
-        fine_solves, model, still = fine_solves + 1, best.builds.model, best.builds.still
-        correction = correction_to(final.network, best.builds, target)
-        making, promised = replace(making, correction=correction), best.margin.sigmas
-        best = Trial.of(best.layout, making, best.margin.cases.sigmas, best.builds)
+        (final, stopbands, name), promised = solve_finely(best.layout, target), best.margin.sigmas
+        (making, best), fine_solves = corrected(best, final.network), fine_solves + 1
         left = best.margin.sigmas
         spoilt = left < min(promised - _NOTABLE_LOSS, _SAFE_SIGMAS) or left < 0 < promised
         if fine_solves > _TOUCH_UPS or not spoilt:
@@ -132,7 +136,9 @@ def finish(
         best = better
     frequency = frequencies_ghz(final.network)
     near = within(frequency, tuple(target.frequencies_ghz[[0, -1]]))
-    coarse = make_network(frequency[near], model.solve(frequency[near], still)[0])
+    coarse = make_network(
+        frequency[near], best.builds.model.solve(frequency[near], best.builds.still)[0]
+    )
     error = difference(coarse, make_network(frequency[near], final.network.s[near]), target)
     tuned = Tuned(best.layout, coarse, steps[-1].merit, None, tuple(steps))
     runs = len(steps) + fine_solves
@@ -142,7 +148,8 @@ def finish(
 def margin_iteration(trial: Trial, number: int) -> Iteration:
     """Its merit is the largest share of a limit that the part takes as drawn."""
     builds, target = trial.builds, trial.builds.target
-    s = builds.solve(builds.grid_ghz, builds.still, None)[0][0]
-    merit = max(each.worst(builds.grid_ghz, s) / each.ceiling for each in target.limited)
-    figures = target.sampled_figures(builds.grid_ghz, s)
+    frequency = builds.with_tops(trial.margin.cases.peaks, builds.still)
+    s = builds.solve(frequency, builds.still, None)[-1][0]
+    merit = max(each.worst(frequency, s) / each.ceiling for each in target.limited)
+    figures = target.sampled_figures(frequency, s)
     return Iteration(number, "most margin", figures, float(merit), None, None)

@@ -10,6 +10,7 @@ import numpy as np
 from cavitas.acceptance.limits import LENGTH
 from cavitas.acceptance.passband import NEPER_DB, ReturnLoss
 from cavitas.acceptance.transmission import DelayVariation, InsertionLoss, Ripple
+from cavitas.calibration.most_margin import worthwhile
 from cavitas.core.errors import SpecError
 from cavitas.pipeline.candidates import binding
 from cavitas.pipeline.quick_filters import Found, QuickFilters
@@ -28,8 +29,8 @@ _SOFT = (InsertionLoss.key, Ripple.key, DelayVariation.key, LENGTH.key)
 
 _UNBUILT, _FAILS, _GIVES_WAY, _PASSES = range(4)
 
-_WORTH_A_MISS = 0.3
-"""Three percent less of a miss count as much as a tenth of a standard deviation."""
+_WORTH_A_MISS = 0.6
+"""Six percent less of a miss count as much as a tenth of a standard deviation."""
 
 _FURTHER_ORDERS = 3
 """The quick model is never further off than this."""
@@ -119,7 +120,9 @@ class Search:
                     break
                 found = self._at(order, giving_way)
                 needed = (
-                    (_PASSES, -np.inf) if grade == _PASSES else (grade, merit + _WORTH_AN_ORDER)
+                    (_PASSES, -np.inf)
+                    if grade == _PASSES
+                    else (grade, worthwhile(merit, _WORTH_AN_ORDER))
                 )
                 if best and self._standing(found) < needed:
                     break

@@ -30,6 +30,9 @@ from cavitas.synthesis.target import Target
 _SPARE_DB, _SPARE_SHARE = 3.0, 0.6
 """A data sheet's part is first tuned to its circuit, until it is this far inside each limit."""
 
+_ZERO_ERROR = 0.08
+"""In bandwidths. A zero that cavitas chose need only be near, for its stop band to take over."""
+
 _START_SOLVES = 14
 """What the circuit cannot give in so many solves is left to the tuning for margin."""
 
@@ -71,13 +74,14 @@ def as_drawn(target: Target) -> Target:
 
 def near_its_circuit(spec: Spec, layout: Layout, progress: Callable[[str], None]) -> Tuned:
     """A data sheet's mapped layout, tuned as if the user had written its prototype."""
-    own = spec.accept
+    own, response = spec.accept, spec.needed_response
     accept = Accept(
         return_loss_db=min(
             prototype_return_loss_db(spec) - 1, (own.return_loss_db or 0) + _SPARE_DB
         ),
         isolation_db=own.isolation_db and min(own.isolation_db + _SPARE_DB, 120.0),
         imbalance_db=own.imbalance_db and _SPARE_SHARE * own.imbalance_db,
+        zero_error_mhz=_ZERO_ERROR * response.bandwidth_mhz if response.zeros_ghz else None,
         phase_deg=own.phase_deg and _SPARE_SHARE * own.phase_deg,
     )
     target = as_drawn(

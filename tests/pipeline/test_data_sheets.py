@@ -131,7 +131,7 @@ def test_next_pass_band_is_named_as_the_cause():
 def test_loss_that_cannot_be_had_is_the_only_miss(tmp_path):
     spec = tmp_path / "spec.toml"
     text = (CASES / "filter_data_sheet.toml").read_text()
-    spec.write_text(text.replace("insertion_loss_db = 0.2", "insertion_loss_db = 0.05"))
+    spec.write_text(text.replace("_db = 0.2", "_db = 0.05") + "[topology]\norder = 5\n")
     done = run_cli("design", spec, "-o", tmp_path / "out")
     assert done.returncode == 1 and (tmp_path / "out" / "body.step").exists()
     report = report_of(tmp_path / "out")
@@ -160,6 +160,14 @@ def test_pinned_section_gets_its_zero():
     result = cavitas.design(sheet(None, {"section": "extracted_pole"}, stopbands=stopbands))
     assert result.met and 10.19 < result.part.spec.response.zeros_ghz[0] < 10.25
     assert len(result.part.circuit.resonators) < cavitas.smallest_order(20, (), [(2.0, 25)])
+
+
+def test_zero_is_chosen_where_it_saves_resonators():
+    result = cavitas.design(sheet(stopbands=[{"range_ghz": [10.17, 10.19], "rejection_db": 28}]))
+    plain = min(
+        each.order for each in result.candidates if each.sigmas > 0 and "zero" not in each.form
+    )
+    assert result.met and len(result.part.circuit.resonators) <= plain - 2
 
 
 def test_response_gets_the_order_that_the_metal_needs():
