@@ -100,7 +100,6 @@ def simulate(
 
 
 def tolerance(
-    context: typer.Context,
     folder: DesignFolder,
     output: Folder,
     sigma_um: Annotated[float, typer.Option(help="The scatter of every dimension.")] = 5.0,
@@ -121,16 +120,28 @@ def tolerance(
     hole_sigma_um: Annotated[
         float, typer.Option(help="SIW: the scatter of each hole's x and y.")
     ] = 0.0,
+    context: typer.Context = None,  # type: ignore[assignment]
 ) -> None:
     """Find sensitivities, yield, thermal drift and power handling. [process] sets the defaults."""
     from cavitas.io.folders import REPORT, check_folder
 
     part = cavitas.load_part(folder)
     check_folder(output, "tolerance", [REPORT, "report.html"])
-    usual = cavitas.Tolerances.of(part.spec)
-    sources = {name: context.get_parameter_source(name) for name in vars(usual)}
-    typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
-    given = replace(usual, **{name: context.params[name] for name in typed})
+    given = cavitas.Tolerances(
+        sigma_um,
+        drill_sigma_um,
+        permittivity_sigma,
+        samples,
+        wanted_yield,
+        expansion_ppm,
+        permittivity_ppm,
+        hole_sigma_um,
+    )
+    if context:
+        usual = vars(cavitas.Tolerances.of(part.spec))
+        sources = {name: context.get_parameter_source(name) for name in usual}
+        untyped = [name for name, source in sources.items() if source and source.name == "DEFAULT"]
+        given = replace(given, **{name: usual[name] for name in untyped})
     study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
     cavitas.save_tolerance(study, output)
     warn(f"the yield leaves out {each}" for each in study.not_judged)

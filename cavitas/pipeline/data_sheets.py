@@ -29,8 +29,11 @@ from cavitas.spec.topology import KIND_KEYS
 _MOST_ATTEMPTS = 3
 """Parts of one family that are tuned in the FEM before the best of them is kept."""
 
-_IN_HAND = 0.2
+_IN_HAND = 0.3
 """The share of the allowed failures that is kept for what a real shop does differently."""
+
+_PRICE_OF_AN_ORDER = 0.01
+"""Among parts that fall short of the yield, a further resonator must gain this much."""
 
 _MULTIPORT_AMPLE = 4.0
 """Standard deviations. Each more costs a multiport several solves, and gains no yield."""
@@ -66,7 +69,8 @@ class _Attempt:
         if self.passes:
             return True, -len(design.part.layout.cavities), self.candidate.yield_
         missed = sum(figure.key != YIELD.key for figure in design.verdict.missed)
-        return False, -missed, self.candidate.sigmas if missed else self.candidate.yield_
+        worth = self.candidate.yield_ - _PRICE_OF_AN_ORDER * self.candidate.order
+        return False, -missed, self.candidate.sigmas if missed else worth
 
 
 def from_data_sheet(spec: Spec, progress: Callable[[str], None]) -> Assessed:

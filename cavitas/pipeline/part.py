@@ -46,13 +46,16 @@ class Part:
         chosen = {"prototype": tables.pop("response")} if self.spec.requirements else {}
         if chosen:
             del tables["accept"]
+        layout = TypeAdapter(Layout).dump_python(self.layout, mode="json")
+        if not self.layout.guide.roughness_um:
+            del layout["guide"]["roughness_um"]
         stored = {
             "format": FORMAT,
             "spec": tables,
             **chosen,
             "circuit": self.circuit.to_json(),
-            "layout": TypeAdapter(Layout).dump_python(self.layout, mode="json"),
-            "figures": dict(self.figures),
+            "layout": layout,
+            **({"figures": dict(self.figures)} if self.figures else {}),
         }
         return json.dumps(stored, indent=1) + "\n"
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import product
 
 import numpy as np
 
@@ -69,12 +68,18 @@ class Search:
     def after(self, found: Found) -> Iterator[Found]:
         """Others that pass here, in the order in which to try them should the FEM fail this one."""
         orders = range(found.filter.order, self.filters.orders.stop)[: _FURTHER_ORDERS + 1]
-        for order, half_waves in product(orders, (1, 2) if self.filters.is_filter else (1,)):
-            if half_waves > 1 and self._tuned(order) is None:
-                continue
-            other = self._tuned(order, half_waves)
-            if other and other is not found and self._standing(other)[0] == _PASSES:
-                yield other
+        seen = [found]
+        for order in orders:
+            # The better form comes first. The longer one may still carry more power.
+            for other in (
+                self._at(order, ()),
+                self._tuned(order, 2)
+                if self.filters.sheet.power_w and self.filters.is_filter
+                else None,
+            ):
+                if other and other not in seen and self._standing(other)[0] == _PASSES:
+                    seen.append(other)
+                    yield other
 
     def _tuned(
         self, order: int, half_waves: int = 1, giving_way: tuple[str, ...] = ()
@@ -101,10 +106,8 @@ class Search:
     def _at(self, order: int, giving_way: tuple[str, ...]) -> Found | None:
         """The best of this order. Longer cavities are tried unless the plain ones clearly pass."""
         plain = self._tuned(order, 1, giving_way)
-        clear = self._standing(plain) > (
-            _PASSES,
-            min(self.filters.wanted + _DOUBT, 1 - _DOUBT / 10),
-        )
+        clear = self._standing(plain) > (_PASSES, (1 + self.filters.wanted) / 2)
+        clear |= self._standing(plain)[0] == _PASSES and not self.filters.scatters
         if clear or not self._longer_cavities_may_help(plain):
             return plain
         return max(plain, self._tuned(order, 2, giving_way), key=self._standing)

@@ -67,7 +67,7 @@ class Built:
 
     def __str__(self) -> str:
         percent = f"{100 * self.yield_:.{0 if self.samples < SAMPLES else 1}f} %"
-        return f"Yield {percent} at {'' if self.stated else 'an ordinary '}{self.shop}"
+        return f"Yield {percent} at {self.shop}{'' if self.stated else ' (an ordinary shop)'}"
 
     def __repr__(self) -> str:
         return f"<Built: {self}>"

@@ -87,7 +87,7 @@ def test_every_design_prints_a_yield(filter_folder):
     report = report_of(filter_folder)
     assert (report["built"]["tolerance"], report["built"]["stated"]) == ("±20 µm", False)
     assert report["met"] and report["yield"] < 0.1
-    assert "at an ordinary ±20 µm" in (filter_folder / "report.html").read_text()
+    assert "at ±20 µm (an ordinary shop)" in (filter_folder / "report.html").read_text()
 
 
 def test_every_further_limit_is_met_as_written():
@@ -121,6 +121,7 @@ def test_stop_band_may_start_at_dc_and_end_past_the_second_cutoff():
     assert result.wideband.f[-1] == pytest.approx(2e10, rel=0.01)
 
 
+@pytest.mark.slow
 def test_next_pass_band_is_named_as_the_cause():
     stopbands = [{"range_ghz": [14.0, 19.5], "rejection_db": 60}]
     result = cavitas.design(sheet(topology={"order": 2}, stopbands=stopbands))
@@ -144,6 +145,7 @@ def test_loss_that_cannot_be_had_is_the_only_miss(tmp_path):
     assert 1 <= eased / report["figures"]["insertion_loss_db"]["value"] < 1.3
 
 
+@pytest.mark.slow
 def test_coarse_shop_is_told_what_tolerance_would_do():
     process = {"tolerance_um": 150, "wanted_yield": 0.9}
     stopbands = [{"range_ghz": [9.0, 9.5], "rejection_db": 24}]
@@ -162,6 +164,7 @@ def test_pinned_section_gets_its_zero():
     assert len(result.part.circuit.resonators) < cavitas.smallest_order(20, (), [(2.0, 25)])
 
 
+@pytest.mark.slow
 def test_zero_is_chosen_where_it_saves_resonators():
     result = cavitas.design(sheet(stopbands=[{"range_ghz": [10.17, 10.19], "rejection_db": 28}]))
     plain = min(
