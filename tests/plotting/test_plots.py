@@ -1,5 +1,7 @@
 """The public plots, and how results print."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from conftest import case_spec
@@ -47,6 +49,7 @@ def test_plot_draws_on_the_axes_that_it_is_given(name, design, study):
         **dict.fromkeys(
             ("plot_isolation", "plot_balance"), (block, cavitas.target_of(spec, block))
         ),
+        "plot_wideband": (replace(design, wideband=design.response),),
         **dict.fromkeys(("plot_yield", "plot_sensitivities"), (study,)),
     }.get(name, (design,))
     figure = Figure()
