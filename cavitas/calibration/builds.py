@@ -33,8 +33,8 @@ _STOPBAND_STEP = 0.3
 _NUDGE = 1e-6
 """The share of the frequency over which the slope by the permittivity is taken."""
 
-_CHUNK_ENTRIES = 400_000
-"""Entries of S that are held at once."""
+_CHUNK_ENTRIES, _CHUNK_PARTS = 400_000, 128
+"""Entries of S, and parts with an eigenproblem each, that are held at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,39 +110,28 @@ class Builds:
         added, factor = exact - quick, np.ones(exact.shape)
         added[len(grid) :] = 0
         factor[len(grid) :] = (np.abs(exact) / (np.abs(quick) + 1e-100))[len(grid) :]
-        sizes, worst_match, worst_path = [], [], []
-        for some in np.array_split(draws, len(draws) * exact.size // _CHUNK_ENTRIES + 1):
-            sweeps, stretch = (
-                self.model.sweeps(changes + some @ self.errors),
-                1 + some @ self.stretches,
-            )
+        limited, path = self.target.limited, (*self.target.paths.through, (0, 0))[0]
 
-            def seen(
-                frequency: Reals,
-                sweeps: Callable[[Reals], Complexes] = sweeps,
-                stretch: Reals = stretch,
-            ) -> Complexes:
-                return sweeps(frequency * stretch[:, None])
+        def built(some: Reals) -> tuple[Reals, Reals, Reals]:
+            sweeps = self.model.sweeps(changes + some @ self.errors)
+
+            def seen(frequency: Reals) -> Complexes:
+                return sweeps(frequency * (1 + some @ self.stretches)[:, None])
 
             own = np.hstack([np.tile(grid, (len(some), 1)), peaks.climbed(seen, len(some))])
             s = (seen(own) * factor + added)[:, order]
             views = [each for each, _ in self._views(both[order], s, s[None][:0])]
-            sizes.append(
-                [np.max([r.worst(both[order], v) for v in views], 0) for r in self.target.limited]
+            sizes = np.max(
+                [[r.worst(both[order], view) for r in limited] for view in views], axis=0
             )
             levels = np.abs(views[-1])
-            worst_match.append(np.diagonal(levels, 0, -2, -1).max(axis=-1))
-            worst_path.append(
-                levels[..., *self.target.paths.through[0]]
-                if self.target.paths.through
-                else worst_match[-1]
-            )
-        return Samples(
-            dict(zip(self.target.limited, np.hstack(sizes), strict=True)),
-            both[order],
-            np.vstack(worst_match),
-            np.vstack(worst_path),
-        )
+            return sizes.T, np.diagonal(levels, 0, -2, -1).max(axis=-1), levels[..., *path]
+
+        at_once = int(np.clip(_CHUNK_ENTRIES // exact.size, 1, _CHUNK_PARTS))
+        chunks = [built(draws[start : start + at_once]) for start in range(0, len(draws), at_once)]
+        sizes, reflections, transmissions = map(np.vstack, zip(*chunks, strict=True))
+        by_limit = dict(zip(limited, sizes.T, strict=True))
+        return Samples(by_limit, both[order], reflections, transmissions)
 
     def _views(self, frequency_ghz: Reals, s: Complexes, slopes: Complexes) -> list[View]:
         if self.correction:

@@ -19,6 +19,8 @@ from cavitas.synthesis.prototype import Prototype
 LEAST_SPARE_DB, USUAL_SPARE_DB = 1.0, 6.0
 """How much better than its limit a prototype's match is. At 6 dB, half the limit is left to scatter."""
 
+ORDER_TOO_LOW = "topology.order: is too low for the zeros of this section"
+
 _USUAL_GUARD = 0.01
 """Without a shop's figures, this share of the band is added at each edge."""
 
@@ -109,29 +111,27 @@ def choices(spec: Spec, order: int, band: Band, section: str | None) -> Iterator
         prototype = Prototype(order, sheet.match_db, tuple(zeros.astype(complex).tolist()))
         return -10 * np.log10(prototype.transmitted_power(omega) + 1e-100) - wanted
 
-    if section is None or not edges:
-        starts = [np.empty(0)]
-    else:
-        harder = np.array([e for e in edges if e * omega[spare(np.empty(0)).argmin()] > 0])
-        starts = [np.array(edges), harder] if len(edges) > 1 and section != "doublet" else [harder]
-    for start in starts:
-        pairs = np.array([[1.0, -1.0]]) if section == "quadruplets" else np.eye(len(start))
-        start = (start[np.abs(start).argsort()][:1] if section == "quadruplets" else start)[
-            : len(pairs)
-        ]
-        if pairs.shape[1] > order:
-            continue
-        zeros = start * (1 + _BEYOND_THE_EDGE) @ pairs
-        if len(start):
-            from scipy.optimize import minimize
+    def placed(nearest: Reals) -> Reals:
+        """Zeros beyond these edges, where they leave the most to spare. A pair stays a pair."""
+        from scipy.optimize import minimize
 
-            found = minimize(
-                lambda x, start=start, pairs=pairs: -spare(start * (1 + x**2) @ pairs).min(),
-                np.full(len(start), _BEYOND_THE_EDGE**0.5),
-                method="Nelder-Mead",
-                options={"xatol": 1e-3, "fatol": 0.02},
-            )
-            zeros = start * (1 + found.x**2) @ pairs
+        count = 1 if section == "quadruplets" else len(nearest)
+        found = minimize(
+            lambda x: -spare(nearest * (1 + x**2)).min(),
+            np.full(count, _BEYOND_THE_EDGE**0.5),
+            method="Nelder-Mead",
+            options={"xatol": 1e-3, "fatol": 0.02},
+        )
+        return nearest * (1 + found.x**2)
+
+    options: list[list[float]] = [[]]
+    if edges and section == "quadruplets":
+        options = [[side * min(map(abs, edges)) for side in (-1, 1)]]
+    elif edges and section:
+        harder = [edge for edge in edges if edge * omega[spare(np.empty(0)).argmin()] > 0]
+        options = [edges, harder] if len(edges) > 1 and section != "doublet" else [harder]
+    for option in (each for each in options if len(each) <= order):
+        zeros = placed(np.array(option)) if option else np.empty(0)
         least = float(spare(zeros).min(initial=np.inf))
         better = float(np.clip(_MATCH_SHARE * least, LEAST_SPARE_DB, USUAL_SPARE_DB))
         at = tuple(band.frequency_ghz(zeros).tolist())
@@ -146,7 +146,7 @@ def resolved(spec: Spec) -> Spec:
     if spec.requirements is None or spec.response:
         return spec
     kind, band = KINDS[spec.topology.kind], guarded_band(spec)
-    fault = SpecError("topology.order: is too low for this section")
+    fault = SpecError(ORDER_TOO_LOW)
     for order in kind.orders(spec):
         for choice in choices(spec, order, band, spec.topology.section):
             if choice.spare_db >= 0 or order == kind.orders(spec)[-1]:

@@ -14,7 +14,7 @@ from cavitas.calibration.tuner import Iteration
 from cavitas.core.band import Band
 from cavitas.core.errors import InputError, SpecError
 from cavitas.kinds.from_spec import kind_of
-from cavitas.kinds.prototypes import Choice, choices, sheet_of
+from cavitas.kinds.prototypes import ORDER_TOO_LOW, Choice, choices, sheet_of
 from cavitas.pipeline.assessment import Assessed, assess, length_mm
 from cavitas.pipeline.candidates import Candidate, binding, labels_of
 from cavitas.pipeline.finishing import finish
@@ -107,7 +107,7 @@ class _Job:
             self._try(self._by_the_search(search))
             self._try_zeros()
         if (best := self._best) is None:
-            raise self.faults[0]
+            raise self.faults[0] if self.faults else SpecError(ORDER_TOO_LOW)
         quick = [found.candidate for found in search.found.values() if found]
         others = [each.candidate for each in self.attempts if each is not best]
         runs = sum(each.assessed.design.solver_runs for each in self.attempts)

@@ -70,13 +70,10 @@ class Search:
         orders = range(found.filter.order, self.filters.orders.stop)[: _FURTHER_ORDERS + 1]
         seen = [found]
         for order in orders:
-            # The better form comes first. The longer one may still carry more power.
-            for other in (
-                self._at(order, ()),
-                self._tuned(order, 2)
-                if self.filters.sheet.power_w and self.filters.is_filter
-                else None,
-            ):
+            forms = [self._at(order, ())]
+            if self.filters.is_filter and self.filters.sheet.power_w:
+                forms.append(self._tuned(order, 2))  # Longer cavities carry more power.
+            for other in forms:
                 if other and other not in seen and self._standing(other)[0] == _PASSES:
                     seen.append(other)
                     yield other

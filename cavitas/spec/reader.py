@@ -66,6 +66,8 @@ def find_key(name: str, tables: Mapping[str, Any], source: str) -> tuple[str, ..
     known = [path for path in _keys(Spec, ()) if len(path) == 2]
     found = [path for path in known if name in (".".join(path), path[1])]
     present = {name: table for name, table in tables.items() if isinstance(table, dict)}
+    rivals = ("response", "accept") if "requirements" in present else ("requirements",)
+    found = [path for path in found if path[0] not in rivals] or found
     found = [path for path in found if path[0] in present] or found
     found = [path for path in found if path[1] in present.get(path[0], ())] or found
     if len(found) == 1:

@@ -86,9 +86,14 @@ def test_field_solid_has_a_hole_for_each_via_between_the_ports(board):
     )
 
 
-def test_exported_drill_file_simulates_like_the_design(board):
+@pytest.mark.parametrize("oversize", [None, 0.1])
+def test_exported_drill_file_simulates_like_the_design(board, oversize, tmp_path):
     tables = {"siw": {"substrate": "RT/duroid 6002", "height_mm": 0.508}}
-    tables["geometry"] = {"vias": str(board / "gerber" / "vias.drl"), "ports": ports_of(board)}
+    drill = board / "gerber" / "vias.drl"
+    if oversize:
+        tables["process"], text = {"drill_oversize_mm": oversize}, drill.read_text()
+        (drill := tmp_path / "vias.drl").write_text(text.replace("T01C1.000", "T01C0.900"))
+    tables["geometry"] = {"vias": str(drill), "ports": ports_of(board)}
     own, designed = (
         cavitas.simulate(source, start_ghz=10.7, stop_ghz=11.3, points=7)
         for source in (cavitas.parse_spec(tables), cavitas.load_part(board))
@@ -172,3 +177,15 @@ def test_drilled_eight_port_meets_its_spec(tmp_path):
     assert_eight_port_meets_its_spec(
         solve_board(drills(tmp_path), ports_of(tmp_path), frequency, **DUROID)
     )
+
+
+@pytest.mark.slow
+def test_data_sheet_is_met_by_the_holes_that_the_fab_drills(openems, tmp_path):
+    done = run_cli("design", CASES / "filter_siw_data_sheet.toml", "-o", tmp_path)
+    assert "Spec met at the SIW ports and at the connectors" in done.stdout
+    holes, ports = drills(tmp_path), ports_of(tmp_path)
+    assert holes[:, 2] == pytest.approx(0.4)
+    frequency, material = np.append(17.55 + 0.25 * RIPPLE, [16.4, 18.9]), 3.0 * (1 - 0.001j)
+    s = solve_board(holes + np.array([0, 0, 0.1]), ports, frequency, material, 5.8e7)
+    assert db(s[:-2, [0, 1], [0, 1]]).max() < -15 and db(s[:-2, 1, 0]).min() > -2
+    assert db(s[-2:, 1, 0]).max() < -30

@@ -2,6 +2,7 @@ import pytest
 from conftest import case_spec
 
 import cavitas
+from cavitas.spec.reader import find_key
 
 
 def stop(low, high):
@@ -57,3 +58,16 @@ def test_drift_into_the_pass_band_is_refused():
     spec = case_spec("filter_data_sheet", requirements=stop(13.0, 13.99))
     with pytest.raises(cavitas.InputError, match="temperature_c: the drift carries a stop band"):
         cavitas.design(spec)
+
+
+@pytest.mark.parametrize("table", ["response", "requirements"])
+def test_sweep_key_means_the_table_that_the_spec_can_have(table):
+    meant = "accept" if table == "response" else table
+    assert find_key("isolation_db", {table: {}}, "spec") == (meant, "isolation_db")
+
+
+def test_section_with_too_few_resonators_is_refused():
+    spec = case_spec("filter_data_sheet", topology={"section": "quadruplets", "order": 1})
+    for job in (cavitas.synthesize, cavitas.design):
+        with pytest.raises(cavitas.InputError, match="order: is too low"):
+            job(spec)

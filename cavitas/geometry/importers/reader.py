@@ -40,7 +40,10 @@ def read_drawing(spec: Spec) -> Drawing:
             ports, tapers = _with_tapers(
                 geometry, _ports(geometry, 0.0, siw.height_mm), siw.material[0]
             )
-            vias = read_vias(folder / geometry.vias, geometry.units, siw.via_diameter_mm)
+            oversize = (spec.process.drill_oversize_mm if spec.process else None) or 0.0
+            ordered = siw.via_diameter_mm and siw.via_diameter_mm - oversize
+            vias = read_vias(folder / geometry.vias, geometry.units, ordered)
+            vias = vias + np.array([0, 0, oversize])
             outline = _board(vias, ports, tapers)
             materials = (siw.conductivity_s_per_m, *siw.material)
         elif geometry.outline is not None and spec.waveguide:
