@@ -33,8 +33,8 @@ _MATCH_SHARE = 0.8
 _STOPBAND_POINTS = 60
 """Spaced evenly in 1/Ω, these find the lobe beyond a zero within 0.1 dB."""
 
-_BEYOND_THE_EDGE = 0.03
-"""A zero is first tried this share of Ω into its stop band."""
+_BEYOND_THE_EDGE, _FURTHEST_BEYOND = 0.03, 1.0
+"""A zero is first tried this share of Ω into its stop band, and never further than this."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,7 @@ def choices(spec: Spec, order: int, band: Band, section: str | None) -> Iterator
             lambda x: -spare(nearest * (1 + x**2)).min(),
             np.full(count, _BEYOND_THE_EDGE**0.5),
             method="Nelder-Mead",
+            bounds=[(0, _FURTHEST_BEYOND**0.5)] * count,
             options={"xatol": 1e-3, "fatol": 0.02},
         )
         return nearest * (1 + found.x**2)
