@@ -172,9 +172,8 @@ class WorstCases:
             spread = _SOFT_MISS if key in aim.giving_way else spread
             spreads[own := rows.keys == key] = spread
             scatters = self.cautions is not None and key not in (*aim.lengths, *aim.giving_way)
-            added[own] = self.sigmas * (not scatters) + aim.reserve / spread * (
-                key not in aim.lengths
-            )
+            reserve = 0.0 if key in aim.lengths else aim.reserve
+            added[own] = reserve / spread + (0.0 if scatters else self.sigmas)
         return rows.excesses / spreads + added, rows.rates / spreads
 
     def _combined(self, rows: _Rows) -> Sizes:

@@ -58,15 +58,14 @@ def _because(design: Design, missed: list[Figure]) -> str:
     """Why more resonators, or fewer, are no way out."""
     spec, keys = design.part.spec, {figure.key for figure in missed}
     stopbands = [each for each in design.target.stopbands if each.key in keys]
-    orders = {each.order for each in design.candidates}
     if any(each.range_ghz[1] > _NEXT_PASS_BAND * spec.center_ghz for each in stopbands):
         return ", since the cavities resonate again there; a low-pass section would stop that"
     if stopbands and design.candidates[-1].order == MAX_ORDER:
         return f", with the most resonators that there may be, {MAX_ORDER}"
-    if stopbands and len(orders) == 1 and design.part.circuit.ports == 2:
-        return ", at the order that [topology] pins"
+    if stopbands:
+        return f", at order {design.candidates[-1].order}"
     if design.target.stopbands and keys & {InsertionLoss.key, DelayVariation.key, LENGTH.key}:
-        return ", with the resonators that the rejection needs" if not stopbands else ""
+        return ", with the resonators that the rejection needs"
     return ""
 
 

@@ -61,6 +61,7 @@ def draw_delay(axis: Axes, network: skrf.Network, target: Target) -> None:
             axis.hlines(least + each.ceiling, *each.range_ghz, color="0.1", gid=each.key)
     for band in target.bands:
         axis.axvspan(*band.edges_ghz, color="0.94", zorder=0)
+    axis.xaxis.set_major_locator(MaxNLocator(4))
     finish_axes(axis, "Group delay", "ns", len(through))
 
 
