@@ -55,7 +55,7 @@ class Search:
         if best.candidate.sigmas > 0:
             return best
         # As few limits as may be give way, so that the part shows what can be had of them.
-        tight = [k for k, own in best.margins.items() if own < best.candidate.sigmas + 1]
+        tight = [key for key, own in best.margins.items() if own <= 0]
         soft = tuple(key for key in best.margins if key in _SOFT)
         stopbands = tuple(key for key in best.margins if key not in (*_SOFT, ReturnLoss.key))
         groups = [*((key,) for key in tight if key in soft), soft]
