@@ -98,9 +98,9 @@ class Builds:
             slopes = slopes + np.multiply.outer(self.stretches, (higher - s) / _NUDGE)
         return self._views(frequency_ghz, s, slopes)
 
-    def sample(self, draws: Reals, changes: Reals | None = None) -> "Samples":
+    def sample(self, draws: Reals) -> "Samples":
         """Build a part from each draw."""
-        changes, grid = self.still if changes is None else changes, self.grid_ghz
+        changes, grid = self.still, self.grid_ghz
         peaks, nominal = self.peaks(changes), self.model.sweeps(changes[None])
         tops = peaks.climbed(nominal)[0]
         both = np.concatenate([grid, tops])
@@ -173,6 +173,6 @@ class Samples:
         return own[0].value_of(np.max([self.sizes[each] for each in own], axis=0))
 
 
-def normal_draws(parts: int, causes: int, seed: int = 0) -> Reals:
+def normal_draws(parts: int, causes: int) -> Reals:
     """Seeded, so that a yield repeats."""
-    return np.random.default_rng(seed).standard_normal((parts, causes))
+    return np.random.default_rng(0).standard_normal((parts, causes))

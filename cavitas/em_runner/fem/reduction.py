@@ -36,19 +36,15 @@ class Sweep:
 
     def compressed(self) -> "Sweep":
         """The same fields on the few real basis functions that they need."""
-        kept = needed_directions(np.hstack(list(self.coefficients)))
+        columns = np.hstack(list(self.coefficients))
+        energies, vectors = np.linalg.eigh((columns @ columns.conj().T).real)
+        kept = vectors[:, energies > 1e-11 * energies[-1]]
         return Sweep(self.s, self.basis @ kept, kept.T @ self.coefficients, self.k_squared)
 
     def between_ports(self, matrices: Reals) -> Complexes:
         """u_i·A·u_j as [matrix, frequency, i, j], for matrices A on the basis."""
         applied = np.tensordot(matrices, self.coefficients, (2, 1)).transpose(0, 2, 1, 3)
         return self.coefficients.mT @ applied
-
-
-def needed_directions(fields: Complexes, faintest: float = 1e-11) -> Reals:
-    """Real orthonormal columns that hold all but this share of the energy in these columns."""
-    energies, vectors = np.linalg.eigh((fields @ fields.conj().T).real)
-    return vectors[:, energies > faintest * energies[-1]]
 
 
 @dataclass(frozen=True, eq=False)
