@@ -56,15 +56,17 @@ _ROUNDS, _LEAST_GAIN = 10, 0.06
 
 @dataclass(frozen=True, eq=False)
 class InlineFilter:
-    """A symmetric filter whose cavities are `half_waves` long, with the band that scales its steps.
+    """A filter whose cavities are `half_waves` long, with the band that scales its steps.
 
-    `widths_mm` are the narrowest and the widest that a cavity may be.
+    `widths_mm` are the narrowest and the widest that a cavity may be. If `mirrored`, it stays
+    symmetric.
     """
 
     cascade: Cascade
     band: Band
     half_waves: int
     widths_mm: tuple[float, float]
+    mirrored: bool = True
 
     @classmethod
     def chebyshev(
@@ -85,7 +87,8 @@ class InlineFilter:
         lengths = half_waves * np.pi / np.sqrt(k**2 - (np.pi / widths_mm) ** 2)
         sizes = np.concatenate([np.full(order + 1, widths_mm.min() / 2.5), lengths, widths_mm])
         bare = Cascade(guide, sizes, feed_mm, np.zeros((2, 3, order + 1)))
-        own = cls(bare, Band(center, 1e3 * fraction * center), half_waves, (0, np.inf))
+        mirrored = bool(np.allclose(widths_mm, widths_mm[::-1]))
+        own = cls(bare, Band(center, 1e3 * fraction * center), half_waves, (0, np.inf), mirrored)
         strengths = chebyshev_couplings(order, return_loss_db) * own._scales(widths_mm)[1]
         first = own._settled(strengths, np.zeros(order), widths_mm, _FIRST_PASSES)
         ripple = np.cos(np.linspace(0, np.pi, 2 * order + 1))
@@ -104,10 +107,14 @@ class InlineFilter:
             s, slopes = lossless.solve(frequency_ghz / (1 + shift), moves.changes(steps), along)
             ratio = s[:, 0, 0] / s[:, 1, 0]
             rates = (slopes[..., 0, 0] - ratio * slopes[..., 1, 0]) / s[:, 1, 0]
-            return ratio.imag / size, rates.imag / size
+            # The real part vanishes by itself only in a symmetric filter.
+            parts = (np.imag,) if self.mirrored else (np.imag, np.real)
+            values, changes = (np.hstack([part(x) for part in parts]) for x in (ratio, rates))
+            return values / size, changes / size
 
         # Above the band, each half wave of cavity turns the sign of S21.
         goal = (-1) ** (self.half_waves * self.order) * wanted / size
+        goal = goal if self.mirrored else np.append(goal, 0 * goal)
 
         def errors(steps: Reals) -> Reals:
             return np.arcsinh(ratios(steps)[0] - goal)
@@ -132,7 +139,7 @@ class InlineFilter:
         """Its floor plan."""
         openings, lengths, widths = (each.tolist() for each in split(self.cascade.sizes))
         guide, feed = self.cascade.guide, self.cascade.feed_mm
-        return inline_filter(guide, openings, lengths, feed, widths, self.half_waves)
+        return inline_filter(guide, openings, lengths, feed, widths, self.half_waves, self.mirrored)
 
     @property
     def length_mm(self) -> float:
@@ -140,7 +147,7 @@ class InlineFilter:
         return self.layout.ports[1].center_mm[0]
 
     def moves(self) -> Moves:
-        """Its variables, mirrored, and the bounds on them."""
+        """Its variables, and the bounds on them."""
         sizes, guide = self.cascade.sizes, self.cascade.guide
         names = [(name,) for name in self.layout.dimensions][: len(sizes)]
         rules, widths = Freedom.of([self.layout], names), split(sizes)[2]
@@ -172,6 +179,8 @@ class InlineFilter:
     def _spread(self) -> Reals:
         """Which of the couplings, resonances and widths each variable moves."""
         groups = split(np.eye(len(self.cascade.sizes)))[: 3 if np.ptp(self.widths_mm) else 2]
+        if not self.mirrored:
+            return np.hstack(groups).T
         return np.vstack([(g + g[:, ::-1]).T[: (g.shape[1] + 1) // 2] > 0 for g in groups]) * 1.0
 
     def _scales(self, widths: Reals) -> tuple[Reals, Reals]:

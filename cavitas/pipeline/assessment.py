@@ -87,6 +87,10 @@ def assess(
         for s in views
     )
     verdict = verdict.worse_of(further[0]) if further else verdict
+    not_judged = tuple(
+        replace(each, reason="[process] gives no tolerance") if each.key == YIELD.key else each
+        for each in verdict.not_judged
+    )
     # Other solvers give no field, so for them the picture alone comes from the planar FEM.
     field = solution.field or PlanarFem().solve(layout, np.array([band.center_ghz])).field
     assert field is not None
@@ -107,7 +111,7 @@ def assess(
         solved.runs,
         solution.files or {},
         launch=launch,
-        not_judged=verdict.not_judged,
+        not_judged=not_judged,
         built=built,
     )
     return Assessed(design, production, samples)

@@ -6,6 +6,7 @@ path, and gives the order and the prototype.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from statistics import NormalDist
 
 import numpy as np
@@ -66,8 +67,11 @@ _CLEAR_OF_CUTOFF, _CLEAR_OF_TE201 = 1.12, 1.08
 _CLEAR_OF_A_STOPBAND = 1.02
 """TE201 is dark in a symmetric part, but an iris that is microns off centre makes it a spike."""
 
-_STAGGER = 0.22
-"""Widths first run this far to each side of the guide's, to part the cavities' second resonances."""
+_NARROW, _WIDE = (0.82, 0.86, 0.9), (1.1, 1.18, 1.26)
+"""In guide widths. A run of narrow cavities stops the next pass band of a run of wide ones."""
+
+_MOST_STARTS = 3
+"""The tuner does not move a spike past another, so it starts from so many sets of widths."""
 
 _FEED_WIDTHS, _SHORTEST_FEED_WIDTHS, _SHORTEST_FEED_MM = 1.4, 1.01, 7.0
 """A centred iris excites no TE20, so a feed need only hold the flange's screws."""
@@ -123,9 +127,18 @@ class QuickFilters:
         if self.is_filter and self.sheet.max_length_mm:
             self.most_mm = max(self.sheet.max_length_mm - self.tapers_mm, self.guide.width_mm)
 
-    def tuned(self, order: int, half_waves: int, giving_way: tuple[str, ...]) -> Found:
-        """The best filter of this order, or one that passes clearly. Raises `SpecError` if none fits."""
+    def tuned(
+        self, order: int, half_waves: int, giving_way: tuple[str, ...], like: Found | None = None
+    ) -> Found:
+        """The best filter of this order, or one that passes clearly. Raises `SpecError` if none fits.
+
+        If the cavities need unequal widths, those of the filter `like` are tried first.
+        """
         starts = self._starts(order, half_waves)
+        if like and len(starts) > 1:
+            shares = split(like.filter.cascade.sizes)[2] / self.guide.width_mm
+            nearest = np.round(np.linspace(0, len(shares) - 1, order)).astype(int)
+            starts = [self.start(order, half_waves, shares[nearest]), *starts[:-1]]
         if half_waves > 1:
             check_clearances(starts[0].layout)
         sigmas = self.sigmas, min(self.sigmas + _CLEAR_PASS, AMPLE_SIGMAS)
@@ -220,13 +233,28 @@ class QuickFilters:
             return [plain]
         if not len(builds.peaks(builds.still).frequency_ghz):
             return [plain]
-        slope = _STAGGER * (2 * np.abs(np.linspace(-1, 1, order)) - 1)
-        return [self.start(order, half_waves, 1 + sign * slope) for sign in (-1, 1)]
+        place, starts = np.arange(order) / order, [plain]
+        for narrow, wide in product(_NARROW, _WIDE):
+            for runs in ((narrow, wide), (narrow, (narrow + wide) / 2, wide)):
+                shares = np.array(runs)[(len(runs) * place).astype(int)]
+                starts.append(self.start(order, half_waves, shares))
+        return sorted(starts, key=self._spare_db, reverse=True)[:_MOST_STARTS]
+
+    def _spare_db(self, each: InlineFilter) -> float:
+        """The least that a stop band has to spare, as drawn."""
+        builds = self.builds(each)
+        frequency = builds.with_tops(builds.peaks(builds.still), builds.still)
+        s = builds.model.solve(frequency, builds.still)[0]
+        return min(float(stop.margin(frequency, s)) for stop in builds.target.stopbands)
 
     def _tune(
         self, starts: list[InlineFilter], sigmas: tuple[float, float], giving_way: tuple[str, ...]
     ) -> Found:
-        results = [tune_inline(s, self.builds, self.most_mm, sigmas, giving_way) for s in starts]
+        results = []
+        for start in starts:
+            results.append(tune_inline(start, self.builds, self.most_mm, sigmas, giving_way))
+            if results[-1][1].sigmas > sigmas[0] and not giving_way:
+                break
         best, margin = max(results, key=lambda result: result[1].sigmas)
         if self.is_filter:
             check_clearances(best.layout)

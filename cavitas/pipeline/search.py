@@ -31,6 +31,9 @@ _UNBUILT, _FAILS, _GIVES_WAY, _PASSES = range(4)
 _WORTH_A_MISS = 0.6
 """Six percent less of a miss count as much as a tenth of a standard deviation."""
 
+_LEAKS = 10
+"""TE102 cavities that lack so much more margin in a stop band than plain ones resonate in it."""
+
 _FURTHER_ORDERS = 3
 """The quick model is never further off than this."""
 
@@ -46,6 +49,7 @@ class Search:
     progress: Callable[[str], None]
     found: dict[tuple[int, int, tuple[str, ...]], Found | None] = field(default_factory=dict)
     fault: SpecError | None = None
+    longer_cavities_leak: bool = False
 
     def best(self) -> Found:
         """The lowest order that reaches the yield; or else the best there is."""
@@ -83,8 +87,10 @@ class Search:
     ) -> Found | None:
         """None if it cannot be built."""
         if (key := (order, half_waves, giving_way)) not in self.found:
+            alike = [each for (_, own, _), each in self.found.items() if own == half_waves]
+            like = max(alike, key=self._standing, default=None)
             try:
-                self.found[key] = found = self.filters.tuned(*key)
+                self.found[key] = found = self.filters.tuned(*key, like)
             except SpecError as error:
                 self.found[key], self.fault = None, self.fault or error
             else:
@@ -107,7 +113,12 @@ class Search:
         clear |= self._standing(plain)[0] == _PASSES and not self.filters.scatters
         if clear or not self._longer_cavities_may_help(plain):
             return plain
-        return max(plain, self._tuned(order, 2, giving_way), key=self._standing)
+        longer = self._tuned(order, 2, giving_way)
+        if plain and longer:
+            stopbands = [key for key in longer.held if key not in (*_SOFT, ReturnLoss.key)]
+            behind = [longer.held[key] - min(plain.held[key], 0) for key in stopbands]
+            self.longer_cavities_leak = min(behind, default=0) < -_LEAKS
+        return max(plain, longer, key=self._standing)
 
     def _climb(self, first: int, giving_way: tuple[str, ...]) -> Found | None:
         """From an order to its neighbours, while they gain; and from one that passes, down."""
@@ -134,7 +145,7 @@ class Search:
     def _longer_cavities_may_help(self, found: Found | None) -> bool:
         """TE102 halves what a length's error does, and raises Q. Its skirts are no steeper."""
         filters = self.filters
-        if not filters.is_filter or found is None:
+        if not filters.is_filter or found is None or self.longer_cavities_leak:
             return False
         by_loss = {InsertionLoss.key, Ripple.key} & set(binding(found.margins))
         return bool(by_loss) or (filters.scatters and found.candidate.sigmas > filters.sigmas / 2)

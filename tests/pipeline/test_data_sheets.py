@@ -122,6 +122,22 @@ def test_stop_band_may_start_at_dc_and_end_past_the_second_cutoff():
 
 
 @pytest.mark.slow
+def test_unequal_cavities_stop_the_next_pass_band():
+    stopbands = [{"range_ghz": [11, 20], "rejection_db": 30}]
+    result = cavitas.design(sheet({"tolerance_um": 20, "wanted_yield": 0.9}, stopbands=stopbands))
+    widths = [size for name, size in result.part.layout.dimensions.items() if "width" in name]
+    assert result.met and len(widths) <= 8 and widths != widths[::-1]
+    # Plain solves of the whole part, where the guide still has no third mode.
+    s = PlanarFem().finer().solve(result.part.layout, np.linspace(11, 19.6, 4301)).network.s
+    assert -db(s[:, 1, 0]).max() >= 30
+
+
+def test_yield_without_a_tolerance_is_not_judged():
+    result = cavitas.design(sheet({"wanted_yield": 0.9}, {"order": 2}))
+    assert not result.met and "yield ([process] gives no tolerance)" in str(result.verdict)
+
+
+@pytest.mark.slow
 def test_next_pass_band_is_named_as_the_cause():
     stopbands = [{"range_ghz": [14.0, 19.5], "rejection_db": 60}]
     result = cavitas.design(sheet(topology={"order": 2}, stopbands=stopbands))

@@ -17,10 +17,12 @@ def inline_filter(
     feed_mm: float,
     widths_mm: Sequence[float] | None = None,
     half_waves: int = 1,
+    mirrored: bool = True,
 ) -> Layout:
     """Cavities in a row along x, between centred irises, with port 1 at x = 0.
 
     They are TE101, or have so many `half_waves` along x; and by default as wide as the guide.
+    If `mirrored`, each dimension is tuned together with its twin from the other end.
     """
     order = len(lengths_mm)
     irises = [f"iris_{n}_opening" for n in range(1, order + 2)]
@@ -49,10 +51,9 @@ def inline_filter(
         Iris(chain[n], chain[n + 1], 0, around(Linear(), dimension(name)), name)
         for n, name in enumerate(irises)
     )
-    variables = (*_mirrored(irises), *_mirrored(lengths))
-    return Layout(
-        guide, sizes, tuple(feeds), tuple(cavities), openings, variables, _mirrored(widths)
-    )
+    grouped = _mirrored if mirrored else _single
+    variables = (*grouped(irises), *grouped(lengths))
+    return Layout(guide, sizes, tuple(feeds), tuple(cavities), openings, variables, grouped(widths))
 
 
 def rough_filter(guide: Guide, order: int, center_ghz: float) -> Layout:
@@ -66,3 +67,7 @@ def _mirrored(names: Sequence[str]) -> tuple[Variable, ...]:
     return tuple(
         tuple(dict.fromkeys((names[n], names[-1 - n]))) for n in range((len(names) + 1) // 2)
     )
+
+
+def _single(names: Sequence[str]) -> tuple[Variable, ...]:
+    return tuple((name,) for name in names)
