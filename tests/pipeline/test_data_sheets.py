@@ -248,7 +248,9 @@ def test_data_sheet_is_met_with_the_yield_of_200_full_solves(case, most, openems
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["four_port_top_wall", "eight_port", "eight_port_siw"])
+@pytest.mark.parametrize(
+    "case", ["four_port_top_wall", "eight_port", "eight_port_siw", "divider_4"]
+)
 def test_the_papers_parts_meet_their_data_sheets(case, openems):
     result = cavitas.design(case_spec(f"{case}_data_sheet"))
     print(case, result.built, result.solver_runs, *result.figures, sep="; ")
