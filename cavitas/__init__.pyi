@@ -12,6 +12,8 @@ from .core.band import Band as Band
 from .core.errors import CavitasError as CavitasError
 from .core.errors import InputError as InputError
 from .core.errors import SolverError as SolverError
+from .geometry.importers.reader import read_shape as read_shape
+from .geometry.importers.reading import ShapeReading as ShapeReading
 from .geometry.layout import Layout as Layout
 from .io.touchstone import Measurement as Measurement
 from .io.touchstone import read_touchstone as read_touchstone
@@ -47,11 +49,13 @@ from .plotting.public import plot_layout as plot_layout
 from .plotting.public import plot_passband as plot_passband
 from .plotting.public import plot_response as plot_response
 from .plotting.public import plot_sensitivities as plot_sensitivities
+from .plotting.public import plot_shape as plot_shape
 from .plotting.public import plot_wideband as plot_wideband
 from .plotting.public import plot_yield as plot_yield
 from .report.design_folder import save_design as save_design
 from .report.measured_folders import save_comparison as save_comparison
 from .report.measured_folders import save_extraction as save_extraction
+from .report.shape_picture import save_shape as save_shape
 from .report.synth_folder import save_circuit as save_circuit
 from .report.tolerance_folder import save_tolerance as save_tolerance
 from .spec import Spec as Spec

@@ -38,6 +38,7 @@ MOVED: dict[str, str] = {
     "geometry.user_plan": "geometry.plans.user",
     "geometry.vias": "geometry.drawing.vias",
     "guide": "core.guide",
+    "measured.assembly": "measured.port_names",
     "measured.scanning": "io.scanning",
     "measured.touchstone": "io.touchstone",
     "networks": "core.networks io.touchstone_writer",

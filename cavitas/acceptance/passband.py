@@ -96,6 +96,7 @@ class PhaseError(_Balanced):
     """How far the phases of two paths are from their wanted difference."""
 
     key, label, unit, per_log = "phase_deg", "phase error", "deg", -1j * math.degrees(1)
+    needs_phase = True
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,9 @@ class Quantity(ABC):
     linear: ClassVar[bool] = False
     """Whether it is nearly linear in the dimensions, so that a yield needs only its slopes."""
 
+    needs_phase: ClassVar[bool] = False
+    """Whether magnitudes alone leave it open."""
+
     @abstractmethod
     def sizes(
         self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes

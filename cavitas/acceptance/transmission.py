@@ -66,6 +66,7 @@ class DelayVariation(Quantity):
     """How far each path's group delay rises over its own least."""
 
     key, label, unit, local = "delay_variation_ns", "delay variation", "ns", False
+    needs_phase = True
 
     def sizes(
         self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes

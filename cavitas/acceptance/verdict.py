@@ -10,6 +10,7 @@ from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.requirement import Requirement, listed
 from cavitas.acceptance.sampling import Sampling, merged
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.networks import lacks_phase
 
 _NEIGHBOURS = np.arange(-12, 12)
 """A sample's pull on a cubic spline falls 3.7 times with each step, so none beyond these counts."""
@@ -115,10 +116,13 @@ def judge(requirements: Sequence[Requirement], sampling: Sampling, s: Complexes)
     settled = [each for each, gap in gaps.items() if each.quantity.pointwise and not gap]
     filled = _filled(sampling, s, [each.quantity.between(each, sampling) for each in settled])
     unknown, sizes, left = np.isnan(s).sum(axis=0), {}, []
+    phaseless = lacks_phase(s)
     for each in requirements:
         of, gap = each.quantity, gaps.get(each, each.quantity.absent)
         reasons = [gap] if gap else []
-        if each.entries and (of.pointwise or not gap):
+        if of.needs_phase and any(phaseless[entry] for entry in each.entries):
+            reasons.append("the sweep has no phase")
+        elif each.entries and (of.pointwise or not gap):
             sizes[each] = each.worst(*(filled if of.pointwise else (sampling.frequency_ghz, s)))
         if missing := sorted({e for e in (*each.entries, *of.also_reads()) if unknown[e]}):
             reasons.append(f"{listed(tuple(missing))} not measured")

@@ -122,4 +122,5 @@ def _delivered(job: Job, files: Files, folder: Path, cached: bool) -> Outcome:
         return Outcome(job, "failed", error=str(error))
     figures = {key: figure["value"] for key, figure in report["figures"].items()}
     note = report["verdict"] if report["basis"] or report["not_judged"] else ""
-    return Outcome(job, report["status"], figures, cached, note=note)
+    note = " ".join([note, *(f"Its file: {each}." for each in report.get("shape_warnings", ()))])
+    return Outcome(job, report["status"], figures, cached, note=note.strip())

@@ -46,6 +46,13 @@ def run_task(task: Task, cores: int) -> Files:
 def _simulate(spec: cavitas.Spec, solver: str, folder: Path) -> None:
     from cavitas.pipeline.simulation import simulate_and_judge
 
-    network, verdict = simulate_and_judge(spec, solver, keep=folder / "openems")
+    reading = cavitas.read_shape(spec) if spec.geometry else None
+    network, verdict = simulate_and_judge(reading or spec, solver, keep=folder / "openems")
     cavitas.save_network(network, folder / f"response.s{network.nports}p")
-    write_index(folder, "simulate", verdict.to_json())
+    account = {}
+    if reading:
+        cavitas.save_shape(reading, folder / "shape.png")
+        path = str(reading.path)
+        notes = [note.removeprefix(f"{path}: ") for note in reading.warnings]
+        account = {"read": str(reading).replace(path, "the file"), "shape_warnings": notes}
+    write_index(folder, "simulate", {**verdict.to_json(), **account})

@@ -10,7 +10,9 @@ import cavitas
 from cavitas.cli.common import DesignFolder, Folder, OutputFile, say, warn
 from cavitas.core.errors import InputError
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Touchstone files.")]
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Touchstone, CSV or CITIfile.")
+]
 Standard = Annotated[Path | None, typer.Option(metavar="FILE", help="A raw TRL standard.")]
 SwitchTerms = Annotated[
     tuple[Path, Path] | None,
@@ -28,7 +30,8 @@ Loads = Annotated[
     typer.Option(metavar="[PORT=]FILE", help="The load on an idle port, or on all."),
 ]
 Options = Annotated[
-    str | None, typer.Option(metavar="LINE", help='For a file with no option line: "Hz S RI R 50".')
+    str | None,
+    typer.Option(metavar="LINE", help='For a file with no option line: "GHz S DB R 50".'),
 ]
 Repeats = Annotated[
     str | None, typer.Option(metavar="first|last|mean", help="Which of several sweeps to take.")
@@ -78,16 +81,18 @@ def measure(
     count = int(named[1]) if named and (len(files) > 1 or ports) else None
     found = cavitas.measure(files, bench, count)
     cavitas.save_network(found.network, output)
+    for place in found.placed:
+        say(place)
     warn(found.warnings)
     say(f"Wrote {output}")
 
 
 def extract(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A filter's Touchstone file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A filter's sweep.")],
     output: Folder,
-    order: Annotated[int, typer.Option(help="The number of resonators.")],
-    center_ghz: Annotated[float, typer.Option(help="The centre of the band.")],
-    bandwidth_mhz: Annotated[float, typer.Option(help="The width of the band.")],
+    order: Annotated[int | None, typer.Option(help="Resonators; by default found.")] = None,
+    center_ghz: Annotated[float | None, typer.Option(help="By default found.")] = None,
+    bandwidth_mhz: Annotated[float | None, typer.Option(help="By default found.")] = None,
     zeros: Annotated[int, typer.Option(help="The number of transmission zeros.")] = 0,
     options: Options = None,
     repeats: Repeats = None,
@@ -135,6 +140,8 @@ def compare(
     )
     bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
     data = cavitas.measure(files, bench, part.circuit.ports)
+    for place in data.placed:
+        say(place)
     found = cavitas.compare(part, cavitas.load_response(folder, part), data.network, fit or (), say)
     cavitas.save_comparison(found, output, data.warnings)
     say(", ".join(map(str, found.figures)))

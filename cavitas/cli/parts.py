@@ -16,7 +16,7 @@ from cavitas.cli.common import (
     say,
     warn,
 )
-from cavitas.core.errors import SolverError
+from cavitas.core.errors import InputError, SolverError
 from cavitas.core.process import quick_imports
 
 
@@ -88,15 +88,31 @@ def simulate(
 ) -> None:
     """Solve given dimensions, and write their S-parameters."""
     stored = source.is_dir() or source.suffix == ".json"
+    part: cavitas.Part | cavitas.Spec | cavitas.ShapeReading
     part = cavitas.load_part(source) if stored else cavitas.load_spec(source)
     from cavitas.io.touchstone_writer import check_touchstone_path
     from cavitas.pipeline.simulation import shape_of
 
+    if isinstance(part, cavitas.Spec) and part.geometry:
+        check_touchstone_path(output, len(part.geometry.ports))
+        part = cavitas.read_shape(part)
+        _show(part, output.with_name(f"{output.stem}_shape.png"))
     check_touchstone_path(output, len(shape_of(part).ports))
     keep = output.with_name(f"{output.stem}_openems")
     network = cavitas.simulate(part, solver, start_ghz, stop_ghz, points, lossless, say, keep)
     cavitas.save_network(network, output)
     say(f"Wrote {output}")
+
+
+def _show(reading: "cavitas.ShapeReading", picture: Path) -> None:
+    if reading.used:
+        say(str(reading))
+        try:
+            cavitas.save_shape(reading, picture)
+            say(f"Drew it in {picture}")
+        except InputError as error:
+            warn([f"no picture of it is written: {error}"])
+    warn(reading.warnings)
 
 
 def tolerance(

@@ -56,6 +56,20 @@ SIZES_MM = {
 }
 """Inside width and height of the EIA sizes, to 1 µm."""
 
+_OTHER_NAMES = """
+    2300 0.0 3; 2100 0 4; 1800 1 5; 1500 2 6; 1150 3 8; 975 4 9; 770 5 12; 650 6 14; 510 7 18;
+    430 8 22; 340 9A 26; 284 10 32; 229 11A 40; 187 12 48; 159 13 58; 137 14 70; 112 15 84;
+    90 16 100; 75 17 120; 62 18 140; 51 19 180; 42 20 220; 34 21 260; 28 22 320; 22 23 400;
+    19 24 500; 15 25 620; 12 26 740; 10 27 900; 8 28 1200; 6 29 1400; 5 30 1800; 4 31 2200; 3 32 2600
+"""
+
+SIZE_ALIASES = {
+    alias: f"WR{eia}"
+    for eia, british, iec in map(str.split, _OTHER_NAMES.split(";"))
+    for alias in (f"WG{british}", f"R{iec}")
+} | {"WG00": "WR2300", "WR6.5": "WR6", "WR5.1": "WR5", "WR4.3": "WR4", "WR3.4": "WR3"}
+"""The British (RCSC) and IEC names of the EIA sizes, and the longer names of the smallest."""
+
 METALS_S_PER_M = {name: metal.conductivity_s_per_m for name, metal in METALS.items()}
 """Bulk conductivity at room temperature, for a smooth surface."""
 

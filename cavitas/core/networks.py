@@ -25,6 +25,11 @@ def decibels(values: ArrayLike) -> Reals:
     return 20 * np.log10(np.maximum(np.abs(values), 1e-15))
 
 
+def lacks_phase(s: Complexes) -> np.ndarray:
+    """Which entries are magnitudes alone: their phase is 0 over the whole sweep."""
+    return (s.imag == 0).all(axis=0) & (s.real > 0).any(axis=0)
+
+
 def resampled(network: skrf.Network, frequency_ghz: Reals) -> skrf.Network:
     """The network at other frequencies inside its range, by cubic interpolation if need be."""
     own = frequencies_ghz(network)

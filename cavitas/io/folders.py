@@ -2,8 +2,9 @@
 
 import json
 import os
+import secrets
 import shutil
-import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +16,9 @@ from cavitas.core.process import uninterrupted
 REPORT = "report.json"
 REPORT_FORMAT = 1
 GENERATOR = "cavitas"
+
+_TRIES, _PAUSE_S = 5, 0.1
+"""On Windows a virus scanner or an indexer holds a new file for a moment."""
 
 
 def check_folder(folder: Path, command: str, names: Iterable[str]) -> set[str]:
@@ -43,26 +47,75 @@ def staged_folder(folder: Path, command: str) -> Iterator[Path]:
     with _as_input_error(folder):
         created = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".cavitas-", dir=folder))
         try:
-            yield stage
-            names = staged_names(stage)
-            stale = check_folder(folder, command, names) - set(names)
-            with uninterrupted():
-                # The report goes first: if we are killed now, it already claims every file.
-                for name in sorted(names, key=lambda name: name != REPORT):
-                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                    (stage / name).replace(folder / name)
-                for name in stale:
-                    (folder / name).unlink(missing_ok=True)
-                    for parent in Path(name).parents[:-1]:
-                        with suppress(OSError):
-                            (folder / parent).rmdir()
+            with _scratch(folder) as stage:
+                yield stage
+                names = staged_names(stage)
+                ours = check_folder(folder, command, names)
+                with uninterrupted():
+                    _exchange(folder, stage, names, ours)
         finally:
-            shutil.rmtree(stage, ignore_errors=True)
             if created:
                 with suppress(OSError):
                     folder.rmdir()
+
+
+def _exchange(folder: Path, stage: Path, names: list[str], ours: set[str]) -> None:
+    """Move the old files aside and the new ones in. If one will not move, all go back.
+
+    The old report leaves last and the new one comes first. So even a process that is killed
+    leaves no mix of old and new files, and none that the report does not claim.
+    """
+    aside = _new_folder(folder)
+    old = sorted((n for n in ours if os.path.lexists(folder / n)), key=lambda name: name == REPORT)
+    steps = [(name, folder / name, aside / name) for name in old]
+    steps += [(n, stage / n, folder / n) for n in sorted(names, key=lambda name: name != REPORT)]
+    fault = None
+    for count, (name, source, target) in enumerate(steps):
+        try:
+            _move(source, target)
+        except OSError as error:
+            fault = f"{_unwritable(folder / name, error)}. The folder is as it was"
+            try:
+                for _, origin, moved in reversed(steps[:count]):
+                    _move(moved, origin)
+            except OSError:
+                kept = f"{_unwritable(folder / name, error)}. The earlier files are in {aside}"
+                raise InputError(kept) from error
+            break
+    shutil.rmtree(aside, ignore_errors=True)
+    for name in {*old, *names}:
+        for parent in Path(name).parents[:-1]:
+            with suppress(OSError):
+                (folder / parent).rmdir()
+    if fault:
+        raise InputError(fault)
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for _ in range(_TRIES - 1):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(_PAUSE_S)
+    source.replace(target)
+
+
+def _new_folder(parent: Path) -> Path:
+    """Not from `tempfile`: on Windows, files keep its owner-only rights when they are moved out."""
+    folder = parent / f".cavitas-{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
+
+
+@contextmanager
+def _scratch(parent: Path) -> Iterator[Path]:
+    folder = _new_folder(parent)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
@@ -86,15 +139,16 @@ def staged_names(stage: Path) -> list[str]:
     return sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
 
 
-def check_file(path: Path, signature: str) -> None:
-    """Raise `InputError` unless the file is new, empty, or begins with `signature`."""
+def check_file(path: Path, signature: str, offset: int = 0) -> None:
+    """Raise `InputError` unless the file is new, empty, or has `signature` at this offset."""
     _check_writable(path.parent)
     if os.path.lexists(path):
         mark = signature.encode()
         with suppress(OSError):
             if path.is_file():
                 with path.open("rb") as file:
-                    if file.read(len(mark)).replace(b"\r", b"") in (b"", mark):
+                    head = file.read(offset + len(mark))
+                    if not head or head[offset:] == mark:
                         return
         raise InputError(
             f"{path}: exists and is not from cavitas, or was edited; choose another name"
@@ -111,10 +165,9 @@ def write_atomically(path: Path, data: bytes) -> None:
     """The file appears whole, by a rename."""
     with _as_input_error(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".cavitas-", dir=path.parent) as stage:
-            draft = Path(stage) / "draft"
-            draft.write_bytes(data)
-            draft.replace(path)
+        with _scratch(path.parent) as stage:
+            (stage / "draft").write_bytes(data)
+            _move(stage / "draft", path)
 
 
 def _earlier_result(folder: Path) -> tuple[str | None, set[str]]:
@@ -125,7 +178,8 @@ def _earlier_result(folder: Path) -> tuple[str | None, set[str]]:
             return str(report["command"]), {
                 name
                 for name, path in files.items()
-                if path.parent.resolve().is_relative_to(folder.resolve()) and not path.is_dir()
+                if not (Path(name).anchor or ".." in Path(name).parts or path.is_dir())
+                and path.parent.resolve().is_relative_to(folder.resolve())
             }
     return None, set()
 
@@ -135,7 +189,8 @@ def _check_writable(folder: Path) -> None:
         existing = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
         if not existing.is_dir():
             raise InputError(f"{existing}: is not a folder")
-        tempfile.TemporaryFile(dir=existing).close()
+        # On Windows, `tempfile` tries names almost for ever in a folder that it may not write.
+        _new_folder(existing).rmdir()
 
 
 @contextmanager
@@ -143,4 +198,10 @@ def _as_input_error(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+        raise InputError(_unwritable(path, error)) from error
+
+
+def _unwritable(path: Path, error: OSError) -> str:
+    is_held = isinstance(error, PermissionError) and path.is_file()
+    hint = "; close it if it is open in another program" if is_held else ""
+    return f"{path}: cannot be written: {error.strerror or error}{hint}"

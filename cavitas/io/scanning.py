@@ -1,5 +1,6 @@
 """The lines of a Touchstone file, sorted into options, keywords, impedances and numbers."""
 
+import difflib
 import re
 from array import array
 from collections import deque
@@ -9,12 +10,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cavitas.core.arrays import Reals
+from cavitas.io.sweeps import HERTZ
 
-_UNITS = ("HZ", "KHZ", "MHZ", "GHZ", "THZ")
 _FORMS = ("RI", "MA", "DB")
 _KINDS = ("S", "Y", "Z", "G", "H")
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
 _SPELLINGS = str.maketrans({"−": "-", ";": " ", '"': " ", "d": "e", "D": "e"})
+_LONGEST_OPTIONS = 1000
+
+_COUNT = ("[0-9]{1,9}", "a whole number")
+_KEYWORDS = {
+    "version": ("[12](\\.[0-9])?", "2.0 or 2.1"),
+    "number of ports": _COUNT,
+    "two-port data order": ("12_21|21_12", "12_21 or 21_12"),
+    "number of frequencies": _COUNT,
+    "number of noise frequencies": _COUNT,
+    "matrix format": ("full|lower|upper", "Full, Lower or Upper"),
+    **dict.fromkeys(("reference", "mixed-mode order", "network data", "noise data", "end")),
+    **dict.fromkeys(("begin information", "end information")),
+}
+"""Those of Touchstone 2, with the pattern of each one's value and that in words."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +39,17 @@ class Options:
     unit: str | None
     form: str | None
     kind: str
-    ohms: float
+    ohms: complex
     words: int = field(compare=False)
+    each_port: tuple[complex, ...] = ()
 
 
 @dataclass
 class Scan:
-    """`lines` and `counts` give the number of each data line and how many numbers it has."""
+    """`lines` and `counts` give the number of each data line and how many numbers it has.
+
+    `doubtful_options` says what is wrong with a line that is nearly an option line.
+    """
 
     options: Options | None = None
     keywords: dict[str, str] = field(default_factory=dict)
@@ -40,49 +59,72 @@ class Scan:
     numbers: Reals = field(default_factory=lambda: np.empty(0))
     cut_short: bool = False
     may_be_cut: bool = False
+    doubtful_options: str = ""
+    notes: list[str] = field(default_factory=list)
 
 
 def parse_options(text: str) -> Options | None:
     """The options, or None if the text is anything else, such as a comment."""
-    cleaned = re.sub(r"(?<=\d),(?=\d)", ".", text.strip(' \t"').lstrip("#").split("#")[0].upper())
-    words = re.sub(r'[,;"]|(?<=\bR)(?=\d)', " ", cleaned).split()
-    unit, form, kind, ohms = None, None, "S", 50.0
-    for word, before in zip(words, ["", *words], strict=False):
-        if word in _UNITS and not unit:
+    options, strange = _read_options(text)
+    return None if strange else options
+
+
+def impedance(word: str) -> complex | None:
+    """A reference impedance, such as 50 or (45+3j); None if it is not one."""
+    try:
+        value = complex(word.lower().replace("i", "j"))
+    except ValueError:
+        return None
+    return (value if value.imag else value.real) if 0 <= value.real <= abs(value) < 1e12 else None
+
+
+def _read_options(text: str) -> tuple[Options, list[str]]:
+    """The options among the words, and the words that are none."""
+    line = text.strip(' \t"').lstrip("#").split("#")[0][:_LONGEST_OPTIONS].upper()
+    line = re.sub(
+        r"(?<=\d),(?=\d)", ".", re.sub(r"\([^()]*\)", lambda z: "".join(z[0].split()), line)
+    )
+    words = re.sub(r'[,;"=]|(?<=\bR)(?=[\d(])|(?<=[\d)])\s*(?:OHMS?|Ω)', " ", line).split()
+    unit, form, kind, ohms, strange, after_r = None, None, "S", [], [], False
+    for word in words:
+        if after_r and (value := impedance(word)) is not None:
+            ohms.append(value)
+            continue
+        after_r = word == "R"
+        if word in HERTZ and not unit:
             unit = word
         elif word in _FORMS and not form:
             form = word
         elif word in _KINDS:
             kind = word
-        elif before == "R" and _NUMBER.fullmatch(word) and float(word) > 0:
-            ohms = float(word)
-        elif word != "R":
-            return None
-    return Options(unit, form, kind, ohms, len(words)) if len(words) > 1 else None
+        elif not after_r:
+            strange.append(word)
+    each_port = tuple(ohms) if len(ohms) > 1 else ()
+    return Options(unit, form, kind, ohms[0] if ohms else 50.0, len(words), each_port), strange
 
 
 def scan(text: str) -> Scan:
     """Read every line once. Raises `ValueError`, naming the line, for one that makes no sense."""
     found, numbers = Scan(), array("d")
     section, in_impedances, pointed = "", False, None
+    references: list[str] = []
     last_rows: deque[list[str]] = deque(maxlen=30)
     for number, whole in enumerate(text.split("\n"), start=1):
         line, _, comment = whole.partition("!")
         line = line.strip(' \t",;')
         if not line:
             in_impedances = _take_impedances(found, comment, in_impedances)
+        elif section == "begin information":
+            section = "" if re.match(r"\[\W*end\W*information", line.lower()) else section
         elif line[0] == "#":
             _take_options(found, line, number)
-        elif keyword := re.match(r"\[(.*?)\](.*)", line):
-            section = " ".join(keyword[1].lower().split())
-            if section == "mixed-mode order":
-                raise ValueError(
-                    f"line {number}: mixed-mode data is not read; export it single-ended"
-                )
-            found.keywords[section] = keyword[2].strip().replace(",", ".")
+        elif line[0] == "[":
+            section = _take_keyword(found, line, number) or section
         elif section == "reference":
-            found.keywords[section] += " " + line.replace(",", ".")
-        elif section not in ("noise data", "begin information", "end"):
+            references.append(line.replace(",", "."))
+        elif _KEYWORDS.get(section) and not found.keywords[section]:
+            _take_keyword(found, f"[{section}] {line}", number)
+        elif section not in ("noise data", "end"):
             line = line.partition("#")[0].translate(_SPELLINGS)
             if "," in line:
                 # Commas part the numbers if these have points, or if nothing else parts them.
@@ -104,6 +146,11 @@ def scan(text: str) -> Scan:
                 found.counts.append(len(values))
                 last_rows.extend([words] if words else [])
     found.numbers = np.array(numbers)
+    if references:
+        found.keywords["reference"] += " " + " ".join(references)
+    for name, value in found.keywords.items():
+        if _KEYWORDS[name] and not value:
+            raise ValueError(f"[{name.title()}] has no value")
     last_is_data = found.lines[-1:] == [text.count("\n") + 1]
     if last_is_data and not text[-1].isspace() and (missing := _digits_short(last_rows)) > 0:
         # A writer that drops trailing zeros leaves a number a few digits short now and then.
@@ -113,17 +160,46 @@ def scan(text: str) -> Scan:
     return found
 
 
+def _take_keyword(found: Scan, line: str, number: int) -> str:
+    """Its usual name. Words in brackets that are like no keyword may be a title of version 1."""
+    written, _, value = line[1:].partition("]")
+    bare = re.sub(r"[\W_]", "", written[:80].lower())
+    known = {re.sub(r"\W", "", name): name for name in _KEYWORDS}
+    if (name := known.get(bare)) is None:
+        alike = difflib.get_close_matches(bare, known, 1)
+        if alike or found.keywords or found.counts:
+            advice = f"; is [{known[alike[0]].title()}] meant?" if alike else ""
+            raise ValueError(f"line {number}: [{written[:40]}] is not a Touchstone keyword{advice}")
+        if not found.notes:
+            found.notes.append(
+                f"line {number}: [{written[:40]}] is no keyword, and is taken for a title"
+            )
+        return ""
+    if name == "mixed-mode order":
+        raise ValueError(f"line {number}: mixed-mode data is not read; export it single-ended")
+    value = value.strip(' \t",;').replace(",", ".")
+    if value and (rule := _KEYWORDS[name]) and not re.fullmatch(rule[0], value.lower()):
+        raise ValueError(f"line {number}: [{name.title()}] must be {rule[1]}, not {value[:30]!r}")
+    found.keywords[name] = value
+    return name
+
+
 def _mostly_numbers(words: list[str]) -> bool:
     return sum(bool(_NUMBER.fullmatch(word)) for word in words) > 0.6 * len(words) >= 1.8
 
 
 def _take_options(found: Scan, line: str, number: int) -> None:
     """Some people write comments with #, so the fullest line that reads as options counts."""
-    options, earlier = parse_options(line), found.options
-    if options is None or options == earlier:
+    (options, strange), earlier = _read_options(line), found.options
+    if strange and options.words - len(strange) > 1 and not found.doubtful_options:
+        found.doubtful_options = (
+            f"line {number}: {strange[0][:30]!r} in the option line is not understood"
+        )
+    if strange or (options == earlier and not options.words):
         return
     if (
         earlier
+        and options != earlier
         and all((each.unit and each.form) for each in (options, earlier))
         and min(options.words, earlier.words) > 2
     ):

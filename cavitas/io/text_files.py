@@ -20,21 +20,27 @@ def read_text(path: Path, max_bytes: int) -> str:
     Text that is not Unicode is read as Windows-1252. In the files that cavitas reads, only
     comments hold anything but ASCII, so a wrong guess at the code page changes no result.
     """
-    try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    if len(data) > max_bytes:
-        raise InputError(f"{path}: is larger than the limit of {max_bytes / 1e6:g} MB")
-    text = _decode(data)
+    text = _decode(read_bytes(path, max_bytes))
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Raises `InputError` if the file cannot be read, or is too large."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from error
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes / 1e6:g} MB")
+    return data
+
+
+def unicode_text(data: bytes) -> str | None:
+    """The text, if it has a byte-order mark or is plainly UTF-16."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
@@ -42,6 +48,12 @@ def _decode(data: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.6 * len(zeros):
             return data.decode(encoding, errors="replace")
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if (text := unicode_text(data)) is not None:
+        return text
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

@@ -1,4 +1,4 @@
-"""Reading Touchstone 1 and 2, as instruments write it and as people resave it.
+"""Reading a sweep: Touchstone 1 and 2 here, as instruments write it and as people resave it.
 
 The file is only ever parsed as text. Reference impedances are kept as labels: nothing is
 renormalised. Entries that were not measured are NaN.
@@ -6,7 +6,8 @@ renormalised. Entries that were not measured are NaN.
 
 import math
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -15,21 +16,30 @@ import skrf
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import InputError
-from cavitas.core.networks import make_network
-from cavitas.io.scanning import Options, Scan, parse_options, scan
+from cavitas.io.citifile import is_citifile, read_citifile
+from cavitas.io.scanning import Options, Scan, impedance, parse_options, scan
+from cavitas.io.sweep_tables import first_header, read_table
+from cavitas.io.sweeps import HERTZ, MAX_PORTS, Sweep, from_pair
 from cavitas.io.text_files import read_text
+from cavitas.io.touchstone_writer import SIGNATURE
 
 MAX_BYTES = 500_000_000
-MAX_PORTS = 64
 REPEATS = ("first", "last", "mean")
+
+_HEAD_LETTERS = 300_000
+"""What a file is shows within so many."""
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """A network, and what the user should know about it."""
+    """A network, and what the user should know about it.
+
+    If it was put together from several files, `placed` says in a line each where they went.
+    """
 
     network: skrf.Network
     warnings: tuple[str, ...] = ()
+    placed: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         ghz = self.network.f / 1e9
@@ -42,7 +52,7 @@ class Measurement:
 def read_touchstone(
     path: str | PathLike[str], options: str | None = None, repeats: str | None = None
 ) -> Measurement:
-    """Read a Touchstone 1 or 2 file, of up to 64 ports and 500 MB.
+    """Read Touchstone 1 or 2, a CITIfile, or a table with named columns: up to 64 ports and 500 MB.
 
     Args:
         path: The file.
@@ -61,60 +71,88 @@ def read_touchstone(
         raise InputError(f"`repeats`: choose from {', '.join(REPEATS)}")
     text = read_text(Path(path), MAX_BYTES)
     try:
-        network, notes = _network(scan(text), Path(path).suffix, given, repeats)
+        with np.errstate(all="ignore"):
+            sweep = _any_format(text, Path(path).suffix, given)
+            # Our own circuits have isolation that is exactly zero.
+            is_ours = text.startswith(SIGNATURE) and sweep.s.shape[1] > 2
+            network = sweep.network(repeats, may_have_filler=not is_ours)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    return Measurement(network, tuple(f"{path}: {note}" for note in notes))
+    return Measurement(network, tuple(f"{path}: {note}" for note in sweep.notes))
 
 
-def _network(
-    found: Scan, suffix: str, given: Options | None, repeats: str | None
-) -> tuple[skrf.Network, list[str]]:
-    options, notes = found.options or given, []
+def _any_format(text: str, suffix: str, given: Options | None) -> Sweep:
+    """Named columns win over positions, except in a comment beside an option line."""
+    head = text[:_HEAD_LETTERS].split("\n")
+    if is_citifile(head):
+        return read_citifile(text.split("\n"))
+    stated = [parse_options(line) for line in head if line.lstrip(' \t"').startswith("#")]
+    own = next((each for each in stated if each and (each.unit or each.form)), None)
+    if found := first_header(head):
+        is_comment = found[0].lstrip().startswith("!")
+        if not is_comment and (found[1].is_complete or not own):
+            # Touchstone's rows may run over several lines, and a table's do not.
+            try:
+                return read_table(text.split("\n"), own or given)
+            except ValueError:
+                if not own:
+                    raise
+        elif not own:
+            with suppress(ValueError):
+                return read_table(text.split("\n"), given)
+    return _touchstone(scan(text), suffix, given)
+
+
+def _touchstone(found: Scan, suffix: str, given: Options | None) -> Sweep:
     if not found.counts:
-        raise ValueError("has no data")
-    if options is None or not (options.unit or options.form):
         raise ValueError(
-            "has no option line, so its frequency unit and number format are unknown; "
-            'give them in `options`, such as "Hz S RI R 50"'
+            "has no data: neither Touchstone's rows, nor a CITIfile's, nor columns named like "
+            "Freq(GHz) and S21(dB)"
         )
-    unit, form = options.unit or (given and given.unit), options.form or (given and given.form)
-    if not (unit and form):
-        notes.append("its option line is incomplete; the format's GHz or MA is used for the rest")
+    notes = list(found.notes)
+    options = _options(found, given, notes)
     if found.may_be_cut:
         notes.append("its last number is short and has no line end; the file may be cut off there")
     ports = _ports(found, suffix)
+    if ports == 2 and "version" in found.keywords and "two-port data order" not in found.keywords:
+        notes.append("has no [Two-Port Data Order]; S21 is taken to come before S12")
     shape = found.keywords.get("matrix format", "full").lower()
     rows, columns = _entries(ports, shape, found.keywords.get("two-port data order", "21_12"))
-    table = _records(found, 1 + 2 * len(rows), ports)
-    first, second = table[:, 1::2], table[:, 2::2]
-    with np.errstate(over="ignore"):
-        size = 10 ** (first / 20) if form == "DB" else first
-    if (
-        np.isinf(size).any()
-        or np.isinf(second).any()
-        or not (np.isfinite(table[:, 0]) & (table[:, 0] >= 0)).all()
-    ):
-        raise ValueError("has an infinite value, or a frequency that is negative or not a number")
+    table = _records(found, 1 + 2 * len(rows), ports, notes)
+    listed = from_pair(table[:, 1::2], table[:, 2::2], options.form or "MA")
+    if options.form == "MA" and (table[:, 1::2] < 0).any():
+        notes.append("has negative magnitudes; are they in dB?")
     values = np.empty((len(table), ports, ports), dtype=complex)
-    listed = first + 1j * second if form == "RI" else size * np.exp(1j * np.radians(second))
     # A triangle is mirrored; a full matrix then overwrites its mirror image.
     values[:, columns, rows] = listed
     values[:, rows, columns] = listed
-    z0 = _impedances(found, options.ohms, len(table), ports)
+    z0 = _impedances(found, options, len(table), ports)
+    if not (z0 != 0).all():
+        z0[z0 == 0] = 50
+        notes.append("its reference impedance is 0, as for modal data; it is labelled 50 Ω")
     s = _as_s(values, options.kind, z0, normalised="version" not in found.keywords)
-    blank = (np.abs(listed) < 1e-9) | ((first == 0) & (second == 0))
-    for port in range(ports) if ports == 2 and options.kind == "S" else ():
-        if blank[:, columns == port].all() and not blank.all():
-            s[:, :, port] = np.nan
-            notes.append(
-                f"is one-path data: S1{port + 1} and S2{port + 1} were not measured, and stay unknown"
-            )
-    hertz = table[:, 0] * {"HZ": 1, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}[unit or "GHZ"]
-    hertz, kept, s = _without_repeats(hertz, s, repeats, notes)
-    network = make_network(hertz / 1e9, s)
-    network.z0 = z0[kept]
-    return network, notes
+    return Sweep(table[:, 0] * HERTZ[options.unit or "GHZ"], s, z0, notes)
+
+
+def _options(found: Scan, given: Options | None, notes: list[str]) -> Options:
+    """The file's, completed by those given and then by the format's own GHz S MA R 50."""
+    own = found.options
+    if not (own and (own.unit or own.form)):
+        if found.doubtful_options and not given:
+            raise ValueError(f"{found.doubtful_options}; correct it, or give `options`")
+        if given and not (own and own.words):
+            own = given
+    if own is None:
+        raise ValueError(
+            "has no option line, so its frequency unit and number format are unknown; "
+            'give them in `options`, such as "GHz S DB R 50"'
+        )
+    unit, form = own.unit or (given and given.unit), own.form or (given and given.form)
+    if given and (unit != (given.unit or unit) or form != (given.form or form)):
+        notes.append("has an option line of its own, which counts and not the one given")
+    if not (unit and form):
+        notes.append("its option line is incomplete; the format's GHz or MA is used for the rest")
+    return replace(own, unit=unit or "GHZ", form=form or "MA")
 
 
 def _ports(found: Scan, suffix: str) -> int:
@@ -145,7 +183,7 @@ def _entries(ports: int, shape: str, order: str) -> tuple[np.ndarray, np.ndarray
     return (columns, rows) if ports == 2 and order == "21_12" else (rows, columns)
 
 
-def _records(found: Scan, size: int, ports: int) -> Reals:
+def _records(found: Scan, size: int, ports: int, notes: list[str]) -> Reals:
     """One row for each frequency. A block of noise data after a two-port's is left out."""
     counts, numbers = np.array(found.counts), found.numbers
     begins = np.cumsum(counts) - counts
@@ -171,18 +209,23 @@ def _records(found: Scan, size: int, ports: int) -> Reals:
         raise ValueError(
             f"line {found.lines[end - 1]}: the file is cut short: it has {total // size} of its {stated} frequencies"
         )
+    if stated and int(stated) < total // size:
+        notes.append(f"has {total // size} frequencies, and its header says {stated}")
     return numbers[:total].reshape(-1, size)
 
 
-def _impedances(found: Scan, ohms: float, points: int, ports: int) -> Complexes:
+def _impedances(found: Scan, options: Options, points: int, ports: int) -> Complexes:
     commented = np.array(found.impedances)
     if len(commented) == 2 * points * ports:
         return commented.view(complex).reshape(points, ports)
     if len(commented) == 2 * points * ports**2:
         return np.einsum("fii->fi", commented.view(complex).reshape(points, ports, ports))
-    stated = [float(word) for word in found.keywords.get("reference", "").split()] or [ohms] * ports
-    if len(stated) != ports:
-        raise ValueError(f"[Reference] needs {ports} impedances")
+    listed = [impedance(word) for word in found.keywords.get("reference", "").split()]
+    stated = listed or list(options.each_port) or [options.ohms] * ports
+    if len(stated) != ports or None in stated:
+        raise ValueError(
+            f"{'[Reference]' if listed else 'its option line'} needs {ports} impedances"
+        )
     return np.tile(np.array(stated, dtype=complex), (points, 1))
 
 
@@ -194,26 +237,3 @@ def _as_s(values: Complexes, kind: str, z0: Complexes, normalised: bool) -> Comp
     return (skrf.network.z2s if kind == "Z" else skrf.network.y2s)(
         values, 1.0 if normalised else z0
     )
-
-
-def _without_repeats(
-    hertz: Reals, s: Complexes, repeats: str | None, notes: list[str]
-) -> tuple[Reals, np.ndarray, Complexes]:
-    distinct, first, group = np.unique(hertz, return_index=True, return_inverse=True)
-    differing = int((np.abs(s - s[first][group]) > 1e-9).any(axis=(1, 2)).sum())
-    if differing and not repeats:
-        if differing > max(len(distinct) // 10, 2):
-            raise ValueError(
-                f"has {differing} repeated frequencies with other values, from several sweeps or "
-                "too few digits; set `repeats` to first, last or mean"
-            )
-        notes.append(
-            f"{differing} repeated frequencies have other values; the first of each is kept"
-        )
-    if repeats == "mean":
-        total = np.zeros((len(distinct), *s.shape[1:]), dtype=complex)
-        np.add.at(total, group, s)
-        return distinct, first, total * (1 / np.bincount(group))[:, None, None] + 0j
-    if repeats == "last":
-        first = len(hertz) - 1 - np.unique(hertz[::-1], return_index=True)[1]
-    return distinct, first, s[first]

@@ -7,10 +7,10 @@ import numpy as np
 import skrf
 
 from cavitas.core.errors import InputError
-from cavitas.core.networks import frequencies_ghz
+from cavitas.core.networks import frequencies_ghz, lacks_phase
 from cavitas.io.folders import check_file, write_file
 
-_SIGNATURE = "! Written by cavitas."
+SIGNATURE = "! Written by cavitas."
 
 _CONVENTION = (
     "Written by cavitas. Waveguide S-parameters are modal: each port is normalised to its own",
@@ -28,6 +28,8 @@ def touchstone_text(network: skrf.Network) -> str:
     lines = [f"! {line}" for line in _CONVENTION]
     if np.isnan(network.s).any():
         lines.append("! Entries written as nan were not measured: they are unknown, not zero.")
+    if len(z0) > 2 and lacks_phase(network.s).any():
+        lines.append("! Entries whose phase is 0 throughout are magnitudes alone.")
     steady = bool((z0 == z0[0].real).all())
     mixed = steady and len(set(z0[0])) > 1
     if mixed:
@@ -59,7 +61,7 @@ def check_touchstone_path(path: Path, ports: int) -> None:
     """Raise `InputError` if a network with this many ports may not be written there."""
     if path.suffix.lower() != f".s{ports}p":
         raise InputError(f"{path}: a {ports}-port needs the ending .s{ports}p")
-    check_file(path, _SIGNATURE)
+    check_file(path, SIGNATURE)
 
 
 def save_network(network: skrf.Network, path: str | PathLike[str]) -> None:
@@ -70,4 +72,4 @@ def save_network(network: skrf.Network, path: str | PathLike[str]) -> None:
         path: It must end in .sNp, with N the number of ports.
     """
     check_touchstone_path(Path(path), network.nports)
-    write_file(Path(path), touchstone_text(network), _SIGNATURE)
+    write_file(Path(path), touchstone_text(network), SIGNATURE)

@@ -1,32 +1,18 @@
 """An N-port from sweeps of a few ports at a time."""
 
-import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 import skrf
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import InputError
-from cavitas.core.networks import frequencies_ghz, make_network, resampled
-from cavitas.io.touchstone import MAX_PORTS, Measurement
+from cavitas.core.networks import frequencies_ghz, lacks_phase, make_network, resampled
+from cavitas.io.sweeps import MAX_PORTS, entry_names
+from cavitas.io.touchstone import Measurement
 
-
-def ports_in_name(path: Path) -> tuple[int, int]:
-    """The ports that a name gives: dut_13, dut_1_3, dut_p1-p3, dut_10_12."""
-    parted = re.search(r"(?:^|[_\-. ])p?([1-9]\d?)[_\-]p?([1-9]\d?)$", path.stem, re.IGNORECASE)
-    joined = re.search(r"(?:^|\D)([1-9])p?([1-9])$", path.stem, re.IGNORECASE)
-    if parted and joined:
-        raise InputError(
-            f"{path}: the name can mean ports {parted[1]} and {parted[2]}, or {joined[1]} and "
-            f"{joined[2]}; write it like dut_p{parted[1]}_p{parted[2]}, or give `port_map`"
-        )
-    if not (found := parted or joined) or found[1] == found[2]:
-        raise InputError(
-            f"{path}: the name does not give two ports, as dut_13.s2p does; give `port_map`"
-        )
-    return int(found[1]), int(found[2])
+_DISAGREE = 0.05
+"""Repeats of an entry differ by less in |ΔS| if connections are sound and idle ports matched."""
 
 
 def assemble(
@@ -59,20 +45,33 @@ def assemble(
         gamma[:, number - 1] = resampled(load, frequency).s[:, 0, 0]
     total, count = np.zeros((len(frequency), ports, ports), dtype=complex), np.zeros((ports, ports))
     z0 = np.full((len(frequency), ports), np.nan, dtype=complex)
+    spread = np.zeros((ports, ports))
     for network, numbers in sweeps:
         where, sweep = np.array(numbers) - 1, resampled(network, frequency)
         known = ~np.isnan(sweep.s).any(axis=0)
         if (np.abs(z0[:, where] - sweep.z0) > 1e-6 * np.abs(sweep.z0)).any():
             raise InputError("the files state different reference impedances for the same port")
         z0[:, where] = sweep.z0
-        total[:, where[:, None], where] += known * _shifted(
-            np.nan_to_num(sweep.s), -gamma[:, where]
+        if loads and len(frequency) > 2 and lacks_phase(sweep.s).any():
+            raise InputError(
+                "`loads`: the correction needs phases, and a file has magnitudes alone"
+            )
+        own, block = _shifted(np.nan_to_num(sweep.s), -gamma[:, where]), np.ix_(where, where)
+        apart = np.abs(own - total[:, where[:, None], where] / np.maximum(count[block], 1)).max(
+            axis=0
         )
-        count[np.ix_(where, where)] += known
+        spread[block] = np.maximum(spread[block], apart * known * (count[block] > 0))
+        total[:, where[:, None], where] += known * own
+        count[block] += known
     s = np.where(count > 0, _shifted(total / np.maximum(count, 1) + 0j, gamma), np.nan)
     whole = make_network(frequency, s)
     whole.z0 = np.where(np.isnan(z0), z0[:, [sweeps[0][1][0] - 1]], z0)
     notes = []
+    if spread.max() > _DISAGREE:
+        notes.append(
+            f"the files disagree on {entry_names(spread > _DISAGREE)} by up to {spread.max():.2f}, "
+            "and are averaged; check which ports each was taken on, and the loads"
+        )
     if missing := int((count == 0).sum()):
         notes.append(f"{missing} of {ports**2} entries were not measured, and are written as nan")
     if missing and loads:

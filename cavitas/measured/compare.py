@@ -15,7 +15,7 @@ from cavitas.calibration.causes import Cause, dimension_cause, process_cause
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import InputError
-from cavitas.core.networks import frequencies_ghz, make_network, resampled, thinned
+from cavitas.core.networks import frequencies_ghz, lacks_phase, make_network, resampled, thinned
 from cavitas.geometry.layout import Layout
 from cavitas.kinds.from_spec import target_of
 from cavitas.measured.fitting import Explanation, explain
@@ -64,7 +64,7 @@ class Comparison:
         figures: Those of the measurement.
         designed: Those of the simulation.
         faults: How far each cavity and coupling seems to be off, the most harmful first.
-        fault_residual: The rms error in S that those faults leave.
+        fault_residual: The rms error in S that those faults leave; None for data with no phase.
         fit: The fitted process values, by their spec keys.
         fit_residual: The rms error in S that they leave, if any were fitted.
         fitted: The response with those values.
@@ -79,7 +79,7 @@ class Comparison:
     figures: tuple[Figure, ...]
     designed: tuple[Figure, ...]
     faults: tuple[Fault, ...]
-    fault_residual: float
+    fault_residual: float | None
     fit: dict[str, Estimate]
     fit_residual: float | None
     fitted: skrf.Network | None
@@ -160,6 +160,22 @@ def compare(
     process = [process_cause(name, layout) for name in dict.fromkeys(fit)]
     frequency = _fitting_frequencies(measured, simulated, target)
     data = resampled(measured, frequency).s
+    data = np.where(lacks_phase(data), np.nan, data)
+    # The yield is no limit on one part.
+    others = tuple(each for each in target.limits.others if each.key != YIELD.key)
+    target = replace(target, limits=replace(target.limits, others=others))
+    verdict = target.verdict(measured, others=part.figures)
+    partial = ("the figures cover only the entries that were measured",)
+    judged = Comparison(
+        part, target, measured, simulated, verdict.figures, target.judge(simulated),
+        faults=(), fault_residual=None, fit={}, fit_residual=None, fitted=None,
+        warnings=partial if np.isnan(measured.s).any() else (), not_judged=verdict.not_judged,
+    )  # fmt: skip
+    if np.isnan(data).any(axis=0).all():
+        if process:
+            raise InputError("`fit`: needs phases, and the measurement has magnitudes alone")
+        note = "the measurement has no phase, so it cannot show which dimensions are off"
+        return replace(judged, warnings=(*judged.warnings, note))
     drivers = [
         dimension_cause(name, layout) for name in layout.dimensions if name in layout.drivers
     ]
@@ -191,26 +207,14 @@ def compare(
         notes.append(
             f"no change of dimensions explains the data (rms error {by_dimension.residual:.2f}); check the port order and the calibration"
         )
-    if np.isnan(measured.s).any():
-        notes.append("the figures cover only the entries that were measured")
-    # The yield is no limit on one part.
-    others = tuple(each for each in target.limits.others if each.key != YIELD.key)
-    target = replace(target, limits=replace(target.limits, others=others))
-    verdict = target.verdict(measured, others=part.figures)
-    return Comparison(
-        part,
-        target,
-        measured,
-        simulated,
-        verdict.figures,
-        target.judge(simulated),
-        _faults(layout, circuit, drivers, errors, by_dimension),
-        by_dimension.residual,
-        estimates,
-        by_process.residual if by_process else None,
-        make_network(frequency, by_process.s) if by_process else None,
-        tuple(notes),
-        verdict.not_judged,
+    return replace(
+        judged,
+        faults=_faults(layout, circuit, drivers, errors, by_dimension),
+        fault_residual=by_dimension.residual,
+        fit=estimates,
+        fit_residual=by_process.residual if by_process else None,
+        fitted=make_network(frequency, by_process.s) if by_process else None,
+        warnings=(*notes, *judged.warnings),
     )
 
 

@@ -1,250 +1,227 @@
-"""The coupling matrix of any filter, from its measured or simulated response."""
+"""The coupling matrix of any filter from its response, and whether that matrix can be trusted."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import skrf
-from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.paths import Entry
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.hints import unit_hint
-from cavitas.core.networks import frequencies_ghz, thinned
-from cavitas.measured.rational import first_matrix
+from cavitas.core.networks import decibels, frequencies_ghz, lacks_phase
+from cavitas.measured.circuit_fit import CLOSE_RMS, GOOD_RMS, JUDGED, Extraction, fit_folded
+from cavitas.measured.passbands import passband_ghz, ripple_band
 from cavitas.spec.topology import MAX_ORDER
-from cavitas.synthesis.circuit import Circuit
 
-GOOD_RMS = 0.02
-"""The rms error in |S11| and |S21|, over |Ω| ≤ 1.5, up to which a fit has succeeded."""
+__all__ = ["GOOD_RMS", "Extraction", "extract"]
 
-_WINDOW = 2.5
-_CLOSE_RMS = 0.006
-_PARASITIC_PULL = 0.02
+_WORTH_A_RESONATOR = 2.0
+"""A real resonator cuts the error by more than this; a spare one only fits noise or dispersion."""
 
+_HOPELESS_ORDERS = 3
+"""The search for the order ends after so many that gain nothing."""
 
-@dataclass(frozen=True, eq=False)
-class Extraction:
-    """A folded circuit behind port lines: S_ij·exp(−j(φ_i + φ_j + (τ_i + τ_j)·Ω)) is the data.
+_STRONGEST = 6.0
+"""The largest entry of M. A two-pole filter with 40 dB of return loss has 5."""
 
-    Parasitic couplings are those that a folded filter with that many zeros does not have.
-    `residual` is the rms error in |S11| and |S21| over |Ω| ≤ 1.5, of the circuit alone.
-    """
+_WEAKEST = 0.05
+"""A main-line coupling under this would take a pass band a twentieth as wide."""
 
-    circuit: Circuit
-    port_phases_deg: tuple[float, ...]
-    port_delays_ns: tuple[float, ...]
-    strays: tuple[Entry, ...]
-    residual: float
-    complex_residual: float
+_LOSSIEST = 2.0
+"""1 / (Q × fractional bandwidth). So much costs each resonator about 10 dB."""
 
-    @property
-    def parasitics(self) -> tuple[Entry, ...]:
-        """The pairs of nodes with a parasitic coupling; `strays` is their stored name."""
-        return self.strays
+_STOPPED_DB = 20
+"""A window this far under the best transmission holds no pass band."""
 
-    def __repr__(self) -> str:
-        return f"<Extraction: {self.circuit}, within {self.residual:.4f} rms>"
-
-    @property
-    def succeeded(self) -> bool:
-        """Whether the circuit explains the data."""
-        return self.residual <= GOOD_RMS
+_POOR_OUTSIDE = 0.05
+"""The rms error in |S21| over the data's whole pass band, past which the window was too narrow."""
 
 
 def extract(
-    network: skrf.Network, order: int, center_ghz: float, bandwidth_mhz: float, zeros: int = 0
+    network: skrf.Network,
+    order: int | None = None,
+    center_ghz: float | None = None,
+    bandwidth_mhz: float | None = None,
+    zeros: int = 0,
 ) -> Extraction:
     """Fit a folded circuit, with an unloaded Q for each resonator, to a filter's response.
 
     It needs no starting matrix: vector fitting gives one (Gustavsen and Semlyen, IEEE Trans. Power
-    Delivery, 1999).
+    Delivery, 1999). The fit has not `succeeded` if the band holds no pass band, a lower order fits
+    as well, or its values are not physical.
 
     Args:
-        network: A two-port with S21 and at least one reflection.
-        order: The number of resonators, up to 20.
-        center_ghz: The centre of the band.
-        bandwidth_mhz: Its width.
+        network: A two-port with S21 and at least one reflection, with their phases.
+        order: The number of resonators, up to 20; by default the fewest that explain the data.
+        center_ghz: The centre of the band; by default that of the ripple band.
+        bandwidth_mhz: Its width, likewise.
         zeros: The number of transmission zeros.
 
     Example:
         >>> import cavitas
         >>> band = cavitas.Band(1.95, 60)
         >>> data = cavitas.filter_circuit(cavitas.Prototype(3, 22), band).network(band.sweep_ghz())
-        >>> found = cavitas.extract(data, order=3, center_ghz=1.95, bandwidth_mhz=60)
-        >>> print(found.succeeded, f"{found.circuit.matrix[2, 3]:.3f}")
-        True 1.101
+        >>> found = cavitas.extract(data)
+        >>> print(found.succeeded, len(found.circuit.resonators), f"{found.circuit.matrix[2, 3]:.2f}")
+        True 3 1.10
         >>> cavitas.save_extraction(found, data, "out")
     """
-    band = _checked_band(network, order, zeros, center_ghz, bandwidth_mhz)
-    omega = band.omega(np.maximum(frequencies_ghz(network), 1e-12))
-    inside = np.flatnonzero(np.abs(omega) <= _WINDOW)
-    if (np.abs(omega) <= 1.5).sum() < 3 * order + 4:
-        raise InputError(
-            f"`bandwidth_mhz`: order {order} needs {3 * order + 4} points within 1.5 half bandwidths of the centre"
-        )
-    kept = thinned(inside, 400)
-    s = network.s[kept]
-    s = np.where(np.isnan(s), s.mT, s)
-    reverse = bool(np.isnan(s[:, 0, 0]).any())
-    if np.isnan(s[:, 1, 0]).any() or np.isnan(s[:, int(reverse), int(reverse)]).any():
-        raise InputError("extraction needs S21 and one reflection, which this file lacks")
-    problem = _Problem(omega[kept], s[:, ::-1, ::-1] if reverse else s, band, order, zeros)
-    found: list[Extraction] = []
+    given = {"order": order, "center_ghz": center_ghz, "bandwidth_mhz": bandwidth_mhz}
+    data = _Data.of(network, order, zeros)
     with threadpool_limits(1), np.errstate(all="ignore"):
-        for degree, window in ((2, _WINDOW), (4, _WINDOW), (1, 1.8), (0, 1.5)):
-            found.append(problem.solve(degree, window))
-            if found[-1].residual < _CLOSE_RMS:
+        # With no width given, the search runs in the 3 dB band.
+        band = data.checked_band(center_ghz, bandwidth_mhz, order or 1)
+        best = data.fit(band, order) if order else data.fewest(band)
+        order = len(best.circuit.resonators)
+        if None in (center_ghz, bandwidth_mhz) and best.residual <= GOOD_RMS:
+            own = ripple_band(best.circuit) or band
+            center = center_ghz or float(f"{own.center_ghz:.6g}")
+            band = Band(center, bandwidth_mhz or float(f"{own.bandwidth_mhz:.4g}"))
+            if data.highest_order(band) >= order and data.fit(band, order).residual <= GOOD_RMS:
+                best = data.fit(band, order)
+        doubts = data.doubts(best)
+    return replace(best, doubts=doubts, found=tuple(key for key in given if given[key] is None))
+
+
+@dataclass(eq=False)
+class _Data:
+    """A response, and the fits that were made to it."""
+
+    frequency_ghz: Reals
+    s: Complexes
+    zeros: int
+    fits: dict[tuple[Band, int], Extraction] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, network: skrf.Network, order: int | None, zeros: int) -> "_Data":
+        if network.nports != 2:
+            raise InputError(
+                f"extraction needs a two-port, not a {network.nports}-port; see `cavitas compare`"
+            )
+        if order is not None and not 1 <= order <= MAX_ORDER:
+            raise InputError(f"`order`: {order} is outside 1 to {MAX_ORDER}")
+        if not 0 <= zeros <= (order or MAX_ORDER):
+            raise InputError(f"`zeros`: {zeros} is outside 0 to the order, {order or MAX_ORDER}")
+        if (lacks_phase(network.s) & (len(network.f) > 2)).any():
+            raise InputError("the data has no phase, only magnitudes; extraction needs both")
+        s = np.where(np.isnan(network.s), network.s.mT, network.s)
+        unknown = np.isnan(s).any(axis=0)
+        if unknown[1, 0] or np.diag(unknown).all():
+            raise InputError("extraction needs S21 and one reflection, which this file lacks")
+        return cls(np.maximum(frequencies_ghz(network), 1e-12), s, zeros)
+
+    @property
+    def through(self) -> Reals:
+        return np.abs(self.s[:, 1, 0])
+
+    def checked_band(self, center: float | None, width: float | None, order: int) -> Band:
+        low, high = self.frequency_ghz[[0, -1]]
+        if center is not None and not low < center < high:
+            raise InputError(
+                f"`center_ghz`: {center:g} is outside the data, {low:g} to {high:g} GHz{unit_hint(center, low, high)}"
+            )
+        if center is None or width is None:
+            own = self._passband(center)
+            center, width = center or own.center_ghz, own.bandwidth_mhz if width is None else width
+        least, most = 0.1 * center, 1e3 * min(1.2 * (high - low), center)
+        if not least <= width <= most:
+            raise InputError(
+                f"`bandwidth_mhz`: {width:g} is outside {least:.3g} to {most:.4g}{unit_hint(width, least, most)}"
+            )
+        if self.highest_order(band := Band(center, width)) < max(order, self.zeros):
+            needed = max(order, self.zeros)
+            raise InputError(
+                f"`bandwidth_mhz`: order {needed} needs {3 * needed + 4} points within 1.5 half bandwidths of the centre"
+            )
+        return band
+
+    def _passband(self, center: float | None) -> Band:
+        """The 3 dB band at the centre if the filter passes there, and else at the highest peak."""
+        peak = int(np.argmax(self.through))
+        if center is not None:
+            near = int(np.argmin(np.abs(self.frequency_ghz - center)))
+            peak = near if self.through[near] > 0.1 * self.through[peak] else peak
+        low, high = passband_ghz(self.frequency_ghz, self.through, peak)
+        if low <= self.frequency_ghz[0] or high >= self.frequency_ghz[-1]:
+            raise InputError(
+                "the data shows no pass band with both its edges; sweep wider, or give "
+                "`center_ghz` and `bandwidth_mhz`"
+            )
+        return Band.between(low, high)
+
+    def highest_order(self, band: Band) -> int:
+        """That the points in the band can settle."""
+        points = int((np.abs(band.omega(self.frequency_ghz)) <= JUDGED).sum())
+        return min((points - 4) // 3, MAX_ORDER)
+
+    def fit(self, band: Band, order: int) -> Extraction:
+        if (band, order) not in self.fits:
+            zeros = min(self.zeros, order)
+            self.fits[band, order] = fit_folded(self.frequency_ghz, self.s, band, order, zeros)
+        return self.fits[band, order]
+
+    def fewest(self, band: Band) -> Extraction:
+        """The lowest order that the next does not better."""
+        orders = range(max(self.zeros, 1), self.highest_order(band) + 1)
+        best = self.fit(band, orders[0])
+        for order in orders[1:]:
+            if best.complex_residual <= CLOSE_RMS:
                 break
-    best = min(found, key=lambda each: each.residual)
-    return _ports_swapped(best) if reverse else best
+            found, fits = self.fit(band, order), best.residual <= GOOD_RMS
+            if (not fits and found.complex_residual < best.complex_residual) or (
+                not _fits_as_well(best, found) and not _unphysical(found)
+            ):
+                best = found
+            elif fits or order >= len(best.circuit.resonators) + _HOPELESS_ORDERS:
+                break
+        return best
+
+    def doubts(self, found: Extraction) -> tuple[str, ...]:
+        band, order = found.circuit.band, len(found.circuit.resonators)
+        if doubt := self._misplaced(found):
+            return (doubt,)
+        if found.residual > GOOD_RMS:
+            return ()
+        lowest = order
+        while lowest > 1 and _fits_as_well(self.fit(band, lowest - 1), found):
+            lowest -= 1
+        if lowest < order:
+            error = self.fit(band, lowest).residual
+            return (f"order {lowest} fits as well, within {error:.4f} rms", *_unphysical(found))
+        return _unphysical(found)
+
+    def _misplaced(self, found: Extraction) -> str:
+        """Whether the band is not where the filter passes."""
+        band, frequency = found.circuit.band, self.frequency_ghz
+        peak = int(np.argmax(self.through * (np.abs(band.omega(frequency)) <= JUDGED)))
+        low, high = passband_ghz(frequency, self.through, peak)
+        below = float(decibels(self.through.max()) - decibels(self.through[peak]))
+        if below > _STOPPED_DB or high < band.edges_ghz[0] or low > band.edges_ghz[1]:
+            low, high = passband_ghz(frequency, self.through, int(np.argmax(self.through)))
+            return f"the band holds no pass band; the data passes from {low:.5g} to {high:.5g} GHz"
+        passing = (frequency >= low) & (frequency <= high)
+        model = np.abs(found.circuit.scattering(band.omega(frequency[passing]))[:, 1, 0])
+        error = np.sqrt(((model - self.through[passing]) ** 2).mean())
+        if found.residual <= GOOD_RMS and error > _POOR_OUTSIDE:
+            return f"it explains only a part of the pass band, which is from {low:.5g} to {high:.5g} GHz"
+        return ""
 
 
-def _checked_band(
-    network: skrf.Network, order: int, zeros: int, center: float, bandwidth: float
-) -> Band:
-    low, high = frequencies_ghz(network)[[0, -1]]
-    if network.nports != 2:
-        raise InputError(
-            f"extraction needs a two-port, not a {network.nports}-port; see `cavitas compare`"
-        )
-    if not 1 <= order <= MAX_ORDER:
-        raise InputError(f"`order`: {order} is outside 1 to {MAX_ORDER}")
-    if not 0 <= zeros <= order:
-        raise InputError(f"`zeros`: {zeros} is outside 0 to the order, {order}")
-    if not low < center < high:
-        raise InputError(
-            f"`center_ghz`: {center:g} is outside the data, {low:g} to {high:g} GHz{unit_hint(center, low, high)}"
-        )
-    least, most = 0.1 * center, 1e3 * min(1.2 * (high - low), center)
-    if not least <= bandwidth <= most:
-        raise InputError(
-            f"`bandwidth_mhz`: {bandwidth:g} is outside {least:.3g} to {most:.4g}{unit_hint(bandwidth, least, most)}"
-        )
-    return Band(center, bandwidth)
+def _fits_as_well(lower: Extraction, higher: Extraction) -> bool:
+    enough = max(CLOSE_RMS, _WORTH_A_RESONATOR * higher.complex_residual)
+    return lower.residual <= GOOD_RMS and lower.complex_residual <= enough
 
 
-def _ports_swapped(found: Extraction) -> Extraction:
-    circuit = found.circuit
-    order = [1, 0, *range(len(circuit.resonant) - 1, 1, -1)]
-    losses = tuple(circuit.unloaded_q[node] for node in order)
-    return replace(
-        found,
-        circuit=replace(circuit, matrix=circuit.matrix[np.ix_(order, order)], unloaded_q=losses),
-        port_phases_deg=found.port_phases_deg[::-1],
-        port_delays_ns=found.port_delays_ns[::-1],
-        strays=tuple(
-            (min(order[a], order[b]), max(order[a], order[b])) for a, b in found.parasitics
-        ),
-    )
-
-
-class _Problem:
-    """Least squares over the folded entries, each resonator's loss, and the port lines."""
-
-    def __init__(self, omega: Reals, s: Complexes, band: Band, order: int, zeros: int) -> None:
-        self.omega, self.s, self.band, self.order = omega, s, band, order
-        self.zeros = zeros
-        self.chain = [0, *range(2, order + 2), 1]
-        last = order + 1
-        self.places = [(n, n) for n in range(1, last)] + [(n, n + 1) for n in range(last)]
-        crossing = [
-            (a, b) for a in range(last) for b in (last - a, last + 1 - a) if a + 1 < b <= last
-        ]
-        self.places += [(a, b) for a, b in crossing if b - a - 1 <= max(zeros, order - 1)]
-        self.entries = [(self.chain[a], self.chain[b]) for a, b in self.places]
-        self.parasitics = [n for n, (a, b) in enumerate(self.places) if b - a - 1 > zeros]
-        self.blank = Circuit.of_resonators(2, np.zeros((order + 2,) * 2), band)
-        self.known = [
-            entry for entry in ((0, 0), (1, 0), (1, 1)) if not np.isnan(s[:, *entry]).any()
-        ]
-        self.data = s[:, *np.transpose(self.known)]
-        self.judged = np.abs(omega) <= 1.5
-        self.weights = np.where(self.judged, 1.0, 0.3)[:, None]
-
-    def solve(self, degree: int, window: float) -> Extraction:
-        near = np.abs(self.omega) <= window
-        try:
-            matrix, phases, slopes = first_matrix(
-                self.omega[near], self.s[near], self.order, self.zeros, degree
-            )
-        except np.linalg.LinAlgError:
-            matrix, phases, slopes = (
-                np.eye(self.order + 2, k=1, dtype=complex),
-                np.zeros(2),
-                np.zeros(2),
-            )
-        loss = np.clip(-np.diag(matrix)[1:-1].imag.mean(), 1e-4, 1)
-        start = [*matrix[*np.transpose(self.places)].real, *[loss] * self.order, *phases, *slopes]
-        x = np.clip(np.nan_to_num(start), -1e3, 1e3)
-        lowest = np.full(len(x), -np.inf)
-        lowest[len(self.entries) : -4] = 0
-        # Phases steer the search; the last word goes to magnitudes, which lines do not touch.
-        for by_phase, by_size in ((1.0, 0.0), (0.25, 1.0)):
-            errors = partial(self._errors, by_phase=by_phase, by_size=by_size, slopes=False)
-            slopes_of = partial(errors, slopes=True)
-            x = least_squares(
-                errors, x, slopes_of, (lowest, np.inf), ftol=1e-5, x_scale="jac", max_nfev=60
-            ).x
-        return self._result(x)
-
-    def _circuit(self, x: Reals) -> Circuit:
-        count = len(self.entries)
-        losses = {
-            node: 1 / (self.band.fraction * loss)
-            for node, loss in enumerate(x[count:-4], 2)
-            if loss > 1e-9
-        }
-        return self.blank.with_entries(self.entries, x[:count]).with_q(losses)
-
-    def _lines(self, x: Reals) -> Complexes:
-        turn = np.exp(-1j * (x[-4:-2] + x[-2:] * self.omega[:, None]))
-        outs, intos = np.transpose(self.known)
-        return turn[:, outs] * turn[:, intos]
-
-    def _errors(self, x: Reals, by_phase: float, by_size: float, slopes: bool) -> Reals:
-        picked, lines = np.transpose(self.known), self._lines(x)
-        pull = _PARASITIC_PULL * np.eye(len(x))[self.parasitics]
-        if not slopes:
-            model = self._circuit(x).scattering(self.omega)[:, *picked] * lines
-            error, size = (
-                (model - self.data) * self.weights,
-                (np.abs(model) - np.abs(self.data)) * self.weights,
-            )
-            return np.concatenate(
-                [by_phase * error.real, by_phase * error.imag, by_size * size, pull @ x], axis=None
-            )
-        s, by_entry = self._circuit(x).linearised(self.omega, self.entries)
-        model, by_entry = s[:, *picked] * lines, by_entry[..., *picked] * lines
-        by_port = -1j * model * (picked == np.arange(2)[:, None, None]).sum(axis=1)[:, None]
-        rates = (
-            np.concatenate(
-                [by_entry, -1j * by_entry[: self.order], by_port, by_port * self.omega[:, None]]
-            )
-            * self.weights
-        )
-        sizes = (rates * model.conj()).real / (np.abs(model) + 1e-9)
-        blocks = (by_phase * rates.real, by_phase * rates.imag, by_size * sizes)
-        return np.vstack([*(block.reshape(len(x), -1).T for block in blocks), pull])
-
-    def _result(self, x: Reals) -> Extraction:
-        circuit, phases = self._circuit(x), x[-4:-2].copy()
-        model = (circuit.scattering(self.omega)[:, *np.transpose(self.known)] * self._lines(x))[
-            self.judged
-        ]
-        data = self.data[self.judged]
-        signs = np.ones(self.order + 2)
-        for before, node in zip(self.chain, self.chain[1:], strict=False):
-            signs[node] = signs[before] * (-1 if circuit.matrix[before, node] < 0 else 1)
-        phases[1] += np.pi * (signs[1] < 0)
-        return Extraction(
-            replace(circuit, matrix=circuit.matrix * np.outer(signs, signs) + 0.0),
-            tuple(np.angle(np.exp(1j * phases), deg=True).tolist()),
-            tuple((x[-2:] * 1e3 / (np.pi * self.band.bandwidth_mhz)).tolist()),
-            tuple((min(self.entries[n]), max(self.entries[n])) for n in self.parasitics),
-            float(np.sqrt(((np.abs(model) - np.abs(data))[:, :2] ** 2).mean(axis=0)).max()),
-            float(np.sqrt((np.abs(model - data) ** 2).mean())),
-        )
+def _unphysical(found: Extraction) -> tuple[str, ...]:
+    circuit, faults = found.circuit, []
+    chain = [0, *circuit.resonators, 1]
+    if (strongest := np.abs(circuit.matrix).max()) > _STRONGEST:
+        faults.append(f"an entry of {strongest:.3g} in its coupling matrix is not physical")
+    if (weakest := np.abs(circuit.matrix[chain[:-1], chain[1:]]).min()) < _WEAKEST:
+        faults.append(f"a main-line coupling of {weakest:.2g} is not physical")
+    lowest = min(filter(None, circuit.unloaded_q), default=np.inf)
+    if lowest * circuit.band.fraction < 1 / _LOSSIEST:
+        faults.append(f"an unloaded Q of {lowest:.2g} is not physical in this band")
+    return tuple(faults)

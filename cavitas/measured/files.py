@@ -9,7 +9,8 @@ import skrf
 
 from cavitas.core.errors import InputError
 from cavitas.io.touchstone import Measurement, read_touchstone
-from cavitas.measured.assembly import assemble, ports_in_name
+from cavitas.measured.assembly import assemble
+from cavitas.measured.port_names import ports_in_name
 from cavitas.measured.trl import TrlKit
 
 FilePath = str | PathLike[str]
@@ -48,7 +49,7 @@ def measure(
     """Read sweeps, de-embed them, and put them together as one network.
 
     Args:
-        files: Touchstone files. Names like dut_13.s2p say which ports each was taken on.
+        files: As for `read_touchstone`. Names like dut_13.s2p say which ports each was taken on.
         bench: Standards, loads and the like.
         ports: The part's number of ports; by default the highest that is named.
 
@@ -57,7 +58,10 @@ def measure(
         >>> circuit = cavitas.filter_circuit(cavitas.Prototype(2, 20), cavitas.Band(11, 150))
         >>> for name in ("dut_12.s2p", "dut_13.s2p"):
         ...     cavitas.save_network(circuit.network([10.9, 11.0, 11.1]), name)
-        >>> cavitas.measure(["dut_12.s2p", "dut_13.s2p"]).warnings
+        >>> found = cavitas.measure(["dut_12.s2p", "dut_13.s2p"])
+        >>> found.placed
+        ('dut_12.s2p: ports 1, 2', 'dut_13.s2p: ports 1, 3')
+        >>> found.warnings
         ('2 of 9 entries were not measured, and are written as nan',)
     """
     bench = bench or Bench()
@@ -100,7 +104,10 @@ def measure(
             raise InputError(
                 f"{path}: is a {network.nports}-port; give `port_map` to say where it belongs"
             )
-    numbers = bench.port_map or [ports_in_name(Path(path)) for path in files]
+    paths = [Path(path) for path in files]
+    numbers = bench.port_map or [
+        ports_in_name(path, [other for other in paths if other != path]) for path in paths
+    ]
     ports = ports or max(map(max, numbers))
     loads = {port: read(path) for port, path in bench.loads.items()}
     if any(load.nports != 1 for load in loads.values()):
@@ -108,4 +115,8 @@ def measure(
     if (common := loads.pop(0, None)) is not None:
         loads = dict.fromkeys(range(1, ports + 1), common) | loads
     whole = assemble(list(zip(networks, numbers, strict=True)), ports, loads)
-    return Measurement(whole.network, tuple(dict.fromkeys([*notes, *whole.warnings])))
+    placed = tuple(
+        f"{path}: ports {', '.join(map(str, own))}"
+        for path, own in zip(paths, numbers, strict=True)
+    )
+    return Measurement(whole.network, tuple(dict.fromkeys([*notes, *whole.warnings])), placed)

@@ -9,7 +9,7 @@ from skrf.calibration import TRL
 
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
-from cavitas.core.networks import make_network, resampled
+from cavitas.core.networks import lacks_phase, make_network, resampled
 from cavitas.io.touchstone import Measurement
 from cavitas.measured.assembly import common_frequencies
 
@@ -28,7 +28,12 @@ class TrlKit:
 
     def correct(self, raw: skrf.Network) -> Measurement:
         """A two-port at the middle of the thru, referred to the line's own impedance."""
-        standards = [self.thru, self.reflect, self.line]
+        reflections = np.eye(2, dtype=bool)
+        standards = [
+            _ideal_zeros(self.thru, reflections),
+            _ideal_zeros(self.reflect, ~reflections),
+            _ideal_zeros(self.line, reflections),
+        ]
         for name, network in zip(
             ("the sweep", "`thru`", "`reflect`", "`line`"), (raw, *standards), strict=True
         ):
@@ -36,6 +41,8 @@ class TrlKit:
                 raise InputError(
                     f"{name}: TRL needs a two-port with all four entries, not one-path data"
                 )
+        if len(raw.f) > 2 and lacks_phase(raw.s).any():
+            raise InputError("the sweep: TRL needs phases, and this has magnitudes alone")
         if any(term.nports != 1 for term in self.switch_terms or ()):
             raise InputError("`switch_terms`: each must be a one-port file")
         frequency = common_frequencies([raw, *standards, *(self.switch_terms or ())])
@@ -56,7 +63,7 @@ class TrlKit:
                     else None,
                 )
                 corrected, line = (
-                    calibration.apply_cal(aligned(each)).s for each in (raw, self.line)
+                    calibration.apply_cal(aligned(each)).s for each in (raw, standards[2])
                 )
         except (np.linalg.LinAlgError, ValueError) as error:
             raise InputError(
@@ -68,6 +75,13 @@ class TrlKit:
             make_network(frequency, corrected),
             _doubts(frequency, np.angle(line[:, 1, 0], deg=True)),
         )
+
+
+def _ideal_zeros(standard: skrf.Network, zero: np.ndarray) -> skrf.Network:
+    """The reader takes a standard's exact zeros for filler. Here they are what it should have."""
+    if standard.nports != 2 or not np.isnan(standard.s[:, zero]).all():
+        return standard
+    return make_network(standard.f / 1e9, np.where(zero, 0, standard.s))
 
 
 def _doubts(frequency_ghz: Reals, phase_deg: Reals) -> tuple[str, ...]:

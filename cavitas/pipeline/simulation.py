@@ -1,5 +1,6 @@
 """Given dimensions to S-parameters."""
 
+import logging
 import math
 from collections.abc import Callable
 from os import PathLike
@@ -24,7 +25,8 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.solver import check_solver_name
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.drawing.shapes import Drawing, Shape
-from cavitas.geometry.importers.reader import read_drawing
+from cavitas.geometry.importers.reader import read_shape
+from cavitas.geometry.importers.reading import ShapeReading
 from cavitas.geometry.layout import Layout
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_index, write_texts
 from cavitas.kinds.filters import given_layout
@@ -40,15 +42,31 @@ from cavitas.synthesis.target import Target
 MAX_POINTS = 100_001
 
 
-def shape_of(source: Spec | Part) -> Shape:
-    """The shape of a designed part, or of a spec with [dimensions] or [geometry]."""
+def shape_of(source: Spec | Part | ShapeReading) -> Shape:
+    """The shape of a designed part, or of a spec with [dimensions] or [geometry].
+
+    The warnings of a file that is read here are logged, since nobody else sees them.
+    """
     if isinstance(source, Part):
         return source.layout
-    return read_drawing(source) if source.geometry else given_layout(source)
+    if isinstance(source, ShapeReading):
+        return source.drawing
+    if not source.geometry:
+        return given_layout(source)
+    reading = read_shape(source)
+    for note in reading.warnings:
+        logging.getLogger("cavitas").warning(note)
+    return reading.drawing
+
+
+def _spec_of(source: Spec | Part | ShapeReading) -> Spec:
+    spec = source if isinstance(source, Spec) else source.spec
+    assert spec is not None
+    return spec
 
 
 def simulate(
-    source: Spec | Part,
+    source: Spec | Part | ShapeReading,
     solver: str = "fem",
     start_ghz: float | None = None,
     stop_ghz: float | None = None,
@@ -63,7 +81,7 @@ def simulate(
     estimated from its [dimensions]; a [geometry] is swept over the single-mode range.
 
     Args:
-        source: A designed part, or a spec with [dimensions] or [geometry].
+        source: A designed part, a spec with [dimensions] or [geometry], or what `read_shape` gave.
         solver: "fem", or "openems" for FDTD extrapolated over three grids.
         start_ghz: The first frequency, within the guide's single-mode range.
         stop_ghz: The last one.
@@ -79,8 +97,8 @@ def simulate(
         >>> bool(network["10.95GHz"].s_db[0, 1, 0] > -0.5)
         True
     """
-    shape = shape_of(source).lossless() if lossless else shape_of(source)
-    spec = source.spec if isinstance(source, Part) else source
+    spec, shape = _spec_of(source), shape_of(source)
+    shape = shape.lossless() if lossless else shape
     with threadpool_limits(1):
         allowed = _allowed_ghz(shape, solver)
         frequency = _sweep(_usual_ghz(spec, shape, allowed), allowed, start_ghz, stop_ghz, points)
@@ -88,10 +106,10 @@ def simulate(
 
 
 def simulate_and_judge(
-    spec: Spec, solver: str, keep: str | PathLike[str] | None = None
+    spec: Spec | ShapeReading, solver: str, keep: str | PathLike[str] | None = None
 ) -> tuple[skrf.Network, Verdict]:
     """The default sweep of a given part, and its verdict on any limits that the spec has."""
-    shape = shape_of(spec)
+    spec, shape = _spec_of(spec), shape_of(spec)
     with threadpool_limits(1):
         allowed = _allowed_ghz(shape, solver)
         sweep = _sweep(_usual_ghz(spec, shape, allowed), allowed, None, None, 1001)

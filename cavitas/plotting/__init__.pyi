@@ -8,4 +8,5 @@ from .public import plot_layout as plot_layout
 from .public import plot_passband as plot_passband
 from .public import plot_response as plot_response
 from .public import plot_sensitivities as plot_sensitivities
+from .public import plot_shape as plot_shape
 from .public import plot_yield as plot_yield

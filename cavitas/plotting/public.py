@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from cavitas.acceptance.paths import Paths
 from cavitas.core.errors import InputError
+from cavitas.geometry.importers.reading import ShapeReading
 from cavitas.geometry.layout import Layout
 from cavitas.measured.compare import Comparison
 from cavitas.pipeline.designs import Design
@@ -18,6 +19,7 @@ from cavitas.plotting.circuits import draw_circuit
 from cavitas.plotting.data_sheets import draw_spread, draw_wideband
 from cavitas.plotting.parts import draw_field, draw_layout
 from cavitas.plotting.scatter import draw_sensitivities, draw_yield
+from cavitas.plotting.shapes import draw_shape
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.target import Target
 
@@ -124,6 +126,12 @@ def plot_layout(source: Design | Part | Layout, *, ax: Axes | None = None) -> Ax
         draw_layout(ax, source.part.layout, source.housing)
     else:
         draw_layout(ax, source.layout if isinstance(source, Part) else source)
+    return ax
+
+
+def plot_shape(reading: ShapeReading, *, ax: Axes | None = None) -> Axes:
+    """What `read_shape` read and left out, with the ports, even if the shape is refused."""
+    draw_shape(ax := _axes(ax), reading)
     return ax
 
 

@@ -31,13 +31,22 @@ _ADVICE = {
 
 
 def extraction_verdict(found: Extraction) -> str:
-    """One plain sentence on whether the fit succeeded."""
+    """What was found in place of what was not given, and whether the fit succeeded."""
+    band, faults = found.circuit.band, list(found.doubts)
+    values = {
+        "order": f"order {len(found.circuit.resonators)}",
+        "center_ghz": f"centre {band.center_ghz:.6g} GHz",
+        "bandwidth_mhz": f"bandwidth {band.bandwidth_mhz:.4g} MHz",
+    }
+    chosen = f"Found {', '.join(values[key] for key in found.found)}. " if found.found else ""
     if found.succeeded:
-        return f"The circuit fits the data within {found.residual:.4f} rms."
-    return (
-        f"The fit failed: it leaves {found.residual:.3f} rms, over the limit of {GOOD_RMS:g}. "
-        "Check the order, the zeros, the centre and the bandwidth."
-    )
+        return f"{chosen}The circuit fits the data within {found.residual:.4f} rms."
+    if found.residual > GOOD_RMS:
+        faults.append(f"it leaves {found.residual:.3f} rms, over the limit of {GOOD_RMS:g}")
+    advice = "Check the zeros and the calibration."
+    if len(found.found) < len(values):
+        advice = "Check the order, the centre and the bandwidth, or leave them out."
+    return f"{chosen}The fit failed: {'; '.join(faults)}. {advice}"
 
 
 def save_extraction(
@@ -56,6 +65,8 @@ def save_extraction(
     names = [tuple(map(circuit.node_name, pair)) for pair in found.parasitics]
     report = {
         "met": found.succeeded,
+        "doubts": found.doubts,
+        "found": found.found,
         "residual": found.residual,
         "complex_residual": found.complex_residual,
         "circuit": circuit.to_json(),

@@ -1,7 +1,8 @@
 """What all tables of the spec share: strict keys, forgiving names, and helpful ranges."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from string import ascii_lowercase
 from typing import Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -30,20 +31,31 @@ def require_between(key: str, value: float, low: float, high: float, what: str =
         raise KeyFault(key, f"{value:g} is outside {limits}{unit_hint(value, low, high)}")
 
 
-def one_of(names: Collection[str]) -> BeforeValidator:
-    """Accept these names in any letter case and with any spaces, hyphens or underscores."""
+def one_of(names: Collection[str], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
+    """Accept these names in any letter case and with any spaces, hyphens or underscores.
+
+    Each of `aliases` stands for one of the names.
+    """
+    meanings = {**{name: name for name in names}, **(aliases or {})}
 
     def bare(name: str) -> str:
         return re.sub(r"[\s_\-\u2010-\u2015]", "", name).lower()
 
     def choose(value: Any) -> str:
-        known = {bare(name): name for name in names}
+        known, word = {bare(name): name for name in meanings}, bare(str(value)[:40])
         if isinstance(value, str) and bare(value) in known:
-            return known[bare(value)]
-        if len(known) > 8:
-            advice = f"the nearest is {known[nearest(bare(str(value)), known)]!r}"
+            return meanings[known[bare(value)]]
+        # WR120 is more likely R120 with the wrong prefix than WR12 with a digit too many.
+        number = word.lstrip(ascii_lowercase)
+        alike = [name for name in known if number and name.lstrip(ascii_lowercase) == number]
+        if len(known) <= 8:
+            advice = f"choose from {', '.join(names)}"
         else:
-            advice = f"choose from {', '.join(known.values())}"
+            guesses = [known[name] for name in alike or [nearest(word, known)]]
+            advice = "the nearest is " + " or ".join(
+                repr(name) + (f" ({meanings[name]})" if name not in names else "")
+                for name in guesses
+            )
         raise ValueError(f"{str(value)[:40]!r} is not known; {advice}")
 
     return BeforeValidator(choose)

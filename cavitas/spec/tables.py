@@ -1,12 +1,13 @@
 """The tables of a spec. The unit of each value is in its key."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, StrictFloat, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, StrictFloat, model_validator
 
 from cavitas.core.errors import SpecError
-from cavitas.core.guide import METALS_S_PER_M, SIZES_MM, Guide
+from cavitas.core.guide import METALS_S_PER_M, SIZE_ALIASES, SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
 from cavitas.core.materials import DRAWN_AT_C, METALS, Metal
 from cavitas.spec.base import KeyFault, Table, one_of, require_between
@@ -20,8 +21,8 @@ from cavitas.spec.topology import MAX_ORDER, Custom, Topology
 class Waveguide(Table):
     """The metal guide, and how it is milled."""
 
-    size: Annotated[str, one_of(SIZES_MM)] | None = Field(
-        default=None, description="A standard size, such as WR75"
+    size: Annotated[str, one_of(SIZES_MM, SIZE_ALIASES)] | None = Field(
+        default=None, description="A standard size, such as WR75, WG17 or R120"
     )
     width_mm: StrictFloat | None = Field(
         default=None, description="The inside width, in place of size"
@@ -145,6 +146,12 @@ class PortPlane(Table):
         return {k: v[:2] if isinstance(v, list) and len(v) == 3 else v for k, v in kept.items()}
 
 
+def _drill_format(written: Any) -> str:
+    if not (found := re.fullmatch(r"(\d)[.:](\d)[ ,]*([LT]Z)?", str(written).strip().upper())):
+        raise ValueError(f'{str(written)[:40]!r} is not a format such as "2.4" or "3.3 LZ"')
+    return f"{found[1]}.{found[2]} {found[3] or ''}".rstrip()
+
+
 class Geometry(Table):
     """A user's own shape: a board's `vias` (CSV or Excellon), or a waveguide's `outline` (DXF)."""
 
@@ -153,10 +160,14 @@ class Geometry(Table):
     )
     outline: str | None = Field(default=None, description="A DXF file, relative to the spec")
     layer: str | None = Field(
-        default=None, description="Of the DXF; by default CAVITY if there is one, else all"
+        default=None,
+        description="Of the DXF; by default CAVITY if there is one, else all that show",
     )
-    units: Annotated[str, one_of(["mm", "inch", "mil"])] | None = Field(
-        default=None, description="For a file that does not say"
+    units: Annotated[str, one_of(["mm", "inch", "mil", "um", "cm", "m"])] | None = Field(
+        default=None, description="For a file that does not say, or a DXF that is wrong"
+    )
+    drill_format: Annotated[str, BeforeValidator(_drill_format)] | None = Field(
+        default=None, description="Digits before and after the point, and the zeros kept: 2.4 TZ"
     )
     ports: Annotated[tuple[PortPlane, ...], Field(min_length=1, max_length=32)] = Field(
         description="In the order of the S-parameters"

@@ -55,6 +55,9 @@ def test_module_keeps_its_names_parameters_and_attributes(path):
 @pytest.mark.parametrize("command", pinned("command"))
 def test_command_keeps_its_arguments_and_flags(command):
     now, released = json.loads(json.dumps(flags()[command])), pinned("command")[command]
+    # A flag that was required may now be left out.
+    relaxed = [[*each[:-1], None] for each in released if each[-1] == "required"]
+    now = [[*each[:-1], "required"] if each in relaxed else each for each in now]
     assert [each for each in now if each in released] == released
     assert all(each[-1] != "required" for each in now if each not in released)
 

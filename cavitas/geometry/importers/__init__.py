@@ -1,1 +1,1 @@
-"""Users' own shapes, read from via lists and DXF outlines."""
+"""Users' own shapes, read from via lists, drill files and DXF outlines."""

@@ -1,129 +1,267 @@
-"""Reading a waveguide's outline from DXF."""
+"""Reading a waveguide's outline from DXF: which curves count, and what they enclose."""
 
-import io
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from ezdxf import recover
+import shapely
 from ezdxf.enums import InsertUnits
-from ezdxf.lldxf.const import DXFError
-from ezdxf.units import conversion_factor
-from scipy.spatial import KDTree
+from ezdxf.units import METER_FACTOR
 
+from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
-from cavitas.geometry.drawing.outline import Edge, Outline, cross
-from cavitas.geometry.drawing.shapes import still_vertex
-from cavitas.geometry.importers.via_lists import MM_PER_UNIT
+from cavitas.geometry.drawing.outline import Edge, Outline
+from cavitas.geometry.drawing.shapes import port_points
+from cavitas.geometry.importers.curves import JOINED_MM, fitted_edges, polyline, traced
+from cavitas.geometry.importers.dxf_entities import ANNOTATIONS, CURVES, FILLS, Stroke, load_dxf
+from cavitas.geometry.importers.mending import mended
+from cavitas.geometry.importers.reading import (
+    LARGEST_MM,
+    MM_PER_UNIT,
+    ShapeReading,
+    counted,
+    place,
+)
 
 MAX_EDGES = 5000
 
-_MAX_BYTES = 50_000_000
-_JOINED_MM = 2e-3
-_IGNORED = ("TEXT", "MTEXT", "DIMENSION", "POINT", "HATCH", "LEADER", "MULTILEADER", "ATTDEF")
+_MAX_DRAWN = 4 * MAX_EDGES
+"""A sheet border, holes and doubled edges come on top of the outline."""
+
+_WIDEST_GAP = 3e-3
+"""In port widths: 57 µm in WR-75. A wider gap is more likely a missing piece than a slip."""
+
+_USUAL_LAYER = "CAVITY"
+_SMALL_UNITS_MM = {8: 25.4e-6, 9: 0.0254}
+"""Microinches and mils, for which ezdxf has no factor."""
 
 
 def read_outline(path: Path, layer: str | None = None, unit: str | None = None) -> Outline:
-    """The closed loops of lines and arcs on a layer: by default CAVITY, or else all layers."""
+    """The closed loops of lines and arcs on a layer: by default CAVITY, or else all that show."""
+    return outline_of(ShapeReading(path), layer, unit)
+
+
+def outline_of(reading: ShapeReading, layer: str | None, unit: str | None) -> Outline:
+    """The region that the reading's ports open into; with no ports, the one region there is."""
     try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise ValueError(f"is larger than the limit of {_MAX_BYTES / 1e6:g} MB")
-        lines = (line.rstrip() + b"\n" for line in path.read_bytes().splitlines())
-        document = recover.read(io.BytesIO(b"".join(lines)))[0]
-        if not (entities := list(document.modelspace())):
-            raise ValueError("has nothing drawn in it, or is not a DXF file")
-        if not unit and not document.units:
-            raise ValueError('does not state its unit; give geometry.units, such as "mm"')
-        scale = (
-            MM_PER_UNIT[unit]
-            if unit
-            else conversion_factor(InsertUnits(document.units), InsertUnits.Millimeters)
-        )
-        wanted = (layer or "CAVITY").upper()
-        chosen = [entity for entity in entities if entity.dxf.layer.upper() == wanted]
-        edges = [
-            e for entity in chosen or ([] if layer else entities) for e in _edges(entity, scale)
+        strokes, code = load_dxf(reading)
+        scale = _scale(reading, code, unit)
+        chosen = _chosen(strokes, layer, reading)
+        rest = [each for each in strokes if each not in chosen]
+        curves = {each: [scale * span[:, :2] for span in each.spans] for each in strokes}
+        if not all(np.abs(span).max() < LARGEST_MM for each in chosen for span in curves[each]):
+            raise ValueError("has a coordinate that is out of range; check its unit")
+        if np.ptp(np.vstack([s for each in chosen for s in each.spans])[:, 2]) * scale > JOINED_MM:
+            reading.warn("is not flat; it is read as seen from above")
+        reading.used = [span for each in chosen for span in curves[each]]
+        reading.found(", ".join(_kinds(list(chosen))), np.vstack(reading.used))
+        guides = _construction_lines(list(chosen), curves)
+        rest += guides
+        reading.unused = [
+            span for each in rest for span in curves[each] if np.abs(span).max() < LARGEST_MM
         ]
-        if not 3 <= len(edges) <= MAX_EDGES:
-            raise ValueError(f"has {len(edges)} lines and arcs there; it needs 3 to {MAX_EDGES}")
-        return _nested(list(_chained(edges)))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except DXFError as error:
-        raise InputError(f"{path}: is not a DXF file: {error}") from None
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{path}: {error}") from None
+        reading.left_out += _why_left_out(rest, guides)
+        for each in guides:
+            del chosen[each]
+        reading.used = [span for each in chosen for span in curves[each]] or reading.used
+        outline = _enclosed(reading)
+        _warn_of_those_inside({each: curves[each] for each in rest}, reading)
+        return outline
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{reading.path}: {error}") from None
 
 
-def _edges(entity: Any, scale: float) -> Iterator[Edge]:
-    kind = entity.dxftype()
-    if kind in ("LWPOLYLINE", "POLYLINE", "INSERT"):
-        for piece in entity.virtual_entities():
-            yield from _edges(piece, scale)
-    elif kind == "LINE":
-        start, end = (scale * np.array(point.vec2) for point in (entity.dxf.start, entity.dxf.end))
-        if np.linalg.norm(end - start) > _JOINED_MM:
-            yield Edge(still_vertex(start), still_vertex(end))
-    elif kind in ("ARC", "CIRCLE"):
-        first = entity.dxf.start_angle if kind == "ARC" else 0.0
-        sweep = (entity.dxf.end_angle - first) % 360 if kind == "ARC" else 360.0
-        angles = first + np.linspace(0, sweep, math.ceil(sweep / 46) + 1)
-        points = [still_vertex(scale * np.array(point.vec2)) for point in entity.vertices(angles)]
-        center = scale * np.array(entity.ocs().to_wcs(entity.dxf.center).vec2)
-        yield from (Edge(points[n], points[n + 1], center) for n in range(len(points) - 1))
-    elif kind not in _IGNORED:
-        raise ValueError(f"has a {kind}; only lines, arcs, circles and polylines are read")
+def _scale(reading: ShapeReading, code: int, unit: str | None) -> float:
+    per_metre = METER_FACTOR[code] if 0 < code < len(METER_FACTOR) else None
+    stated = _SMALL_UNITS_MM.get(code) or (per_metre and float(f"{1e3 / per_metre:.9g}"))
+    name = InsertUnits(code).name.lower().replace("meters", "metres") if stated else ""
+    if unit:
+        differs = stated and not np.isclose(stated, MM_PER_UNIT[unit])
+        reading.unit = f"{unit}, as geometry.units says" + (f" (not {name})" if differs else "")
+        return MM_PER_UNIT[unit]
+    if not stated:
+        raise ValueError('does not state its unit; give geometry.units, such as "mm"')
+    reading.unit = f"{name}, as the file says"
+    return stated
 
 
-def _chained(edges: list[Edge]) -> Iterator[list[Edge]]:
-    """Join edges end to end, turning them round where need be."""
-    ends = np.array([vertex.point for edge in edges for vertex in (edge.start, edge.end)])
-    partners = []
-    for number, near in enumerate(KDTree(ends).query_ball_point(ends, _JOINED_MM)):
-        if len(near) != 2:
-            fault = "is open" if len(near) < 2 else "branches or is drawn twice"
-            x, y = ends[number]
+def _chosen(strokes: list[Stroke], layer: str | None, reading: ShapeReading) -> dict[Stroke, None]:
+    """The curves that count, in their order. A layer that is asked for may be hidden."""
+    shapes = [each for each in strokes if each.kind not in (*ANNOTATIONS, *FILLS)]
+    wanted = (layer or _USUAL_LAYER).upper()
+    on_it = [each for each in shapes if each.layer.upper() == wanted]
+    under_it = [each for each in shapes if wanted in map(str.upper, each.under)]
+    groups = [on_it, under_it] if layer else [on_it, under_it, shapes]
+    shown = ([each for each in group if each.shown] for group in groups)
+    if not (chosen := next(filter(None, shown), [])) and (chosen := on_it):
+        reading.warn(f"layer {on_it[0].layer} is hidden, and is read all the same")
+    for each in chosen:
+        if each.kind not in CURVES:
             raise ValueError(
-                f"the outline {fault} at x = {x:.3f}, y = {y:.3f} mm; see geometry.layer"
+                f"has a {each.kind} on layer {each.layer}, which cannot be read; explode it into "
+                "lines and arcs, or name another layer in geometry.layer"
             )
-        partners.append(sum(near) - number)
-    unused = set(range(len(edges)))
-    while unused:
-        loop, end = [], 2 * min(unused)
-        while end // 2 in unused:
-            unused.remove(end // 2)
-            loop.append(_reversed(edges[end // 2]) if end % 2 else edges[end // 2])
-            end = partners[end ^ 1]
-        yield loop
+        if each.doubt:
+            reading.warn(each.doubt)
+    if not any(each.spans for each in chosen):
+        names = dict.fromkeys(f"{s.layer[:40]}{'' if s.shown else ' (hidden)'}" for s in shapes)
+        where = f"on layer {layer!r} (geometry.layer)" if layer else "that show"
+        those = f"the layers with curves are: {', '.join(list(names)[:30]) or 'none'}"
+        raise ValueError(f"has no lines or arcs {where}; {those}")
+    return dict.fromkeys(chosen)
 
 
-def _reversed(edge: Edge) -> Edge:
-    return Edge(edge.end, edge.start, edge.center)
+def _kinds(strokes: list[Stroke]) -> list[str]:
+    return [f"{count} {kind}" for kind, count in Counter(s.kind for s in strokes).items()]
 
 
-def _nested(loops: list[list[Edge]]) -> Outline:
-    """The largest loop holds the field, and those inside it are metal."""
-    shapes = [Outline((tuple(loop),)).polygon() for loop in loops]
-    order = sorted(range(len(loops)), key=lambda n: -shapes[n].area)
-    turned = [
-        loops[n]
-        if shapes[n].exterior.is_ccw == (n == order[0])
-        else [*map(_reversed, loops[n][::-1])]
-        for n in order
+def _construction_lines(chosen: list[Stroke], curves: dict[Stroke, list[Reals]]) -> list[Stroke]:
+    """Dashed lines that join nothing at either end, such as centre lines."""
+    drawn = [each for each in chosen if curves[each]]
+    ends = np.array([(curves[each][0][0], curves[each][-1][-1]) for each in drawn])
+    tree = shapely.STRtree(shapely.points(ends.reshape(-1, 2)))
+    return [
+        each
+        for each, own in zip(drawn, ends, strict=True)
+        if each.dashed and tree.query(shapely.points(own), "dwithin", JOINED_MM).shape[1] == 2
     ]
-    outline = Outline(tuple(_with_sharp_edges(loop) for loop in turned))
-    if not outline.polygon().is_valid:
-        raise ValueError("its loops cross, or are not one cavity with islands; see geometry.layer")
+
+
+def _why_left_out(rest: list[Stroke], guides: list[Stroke]) -> list[str]:
+    groups: dict[str, list[Stroke]] = {}
+    dashed = set(guides)
+    for each in rest:
+        where = f"on layer {each.layer[:40]}" + ("" if each.shown else ", hidden")
+        groups.setdefault(f"dashed {where}" if each in dashed else where, []).append(each)
+    return [f"{', '.join(_kinds(group))} {where}" for where, group in groups.items()][:30]
+
+
+def _warn_of_those_inside(rest: dict[Stroke, list[Reals]], reading: ShapeReading) -> None:
+    assert reading.region is not None
+    inside = reading.region.buffer(-10 * JOINED_MM)
+    shapely.prepare(inside)
+    found = [
+        each
+        for each, spans in rest.items()
+        if each.kind not in ANNOTATIONS
+        and any(inside.intersects(shapely.LineString(span)) for span in spans)
+    ]
+    if found:
+        layers = ", ".join(list(dict.fromkeys(each.layer[:40] for each in found))[:10])
+        reading.warn(
+            f"left out inside the cavity, and so not metal: {', '.join(_kinds(found))} on layer {layers}"
+        )
+
+
+def _enclosed(reading: ShapeReading) -> Outline:
+    edges: list[Edge] = []
+    for span in reading.used:
+        edges += fitted_edges(span)
+        if len(edges) > _MAX_DRAWN:
+            raise ValueError(f"has over {_MAX_DRAWN} lines and arcs there; see geometry.layer")
+    if len(edges) < 3:
+        raise ValueError(f"has {len(edges)} lines and arcs there; it needs 3 to {MAX_EDGES}")
+    widths = [port.width_mm for port in reading.ports]
+    width = min(widths, default=float(np.ptp(np.vstack(reading.used), axis=0).min()))
+    edges = mended(edges, _WIDEST_GAP * width, reading)
+    lines = np.array([shapely.LineString(polyline(edge)) for edge in edges])
+    network = shapely.get_parts(shapely.union_all(lines))
+    faces, cuts, loose, _ = map(shapely.get_parts, shapely.polygonize_full(network))
+    region = _field_face(faces, loose, reading)
+    rim = region.boundary.buffer(JOINED_MM, quad_segs=2)
+    shapely.prepare([rim, region])
+    others = network[~shapely.contains(rim, network)]
+    for line in [*loose, *cuts]:
+        if region.contains(line.interpolate(0.5, normalized=True)):
+            raise ValueError(
+                f"a line in the cavity is open at {reading.at(_loose_end(line, network))}; "
+                "close it, or move it to another layer"
+            )
+    _set_aside(others, region, reading)
+    outline = traced(region, edges)
+    if len(outline.edges) > MAX_EDGES:
+        raise ValueError(
+            f"has {len(outline.edges)} lines and arcs there; it needs 3 to {MAX_EDGES}"
+        )
+    arcs, islands = sum(e.center is not None for e in outline.edges), len(outline.loops) - 1
+    contents = f"{counted(len(outline.edges) - arcs, 'line')} and {counted(arcs, 'arc')}"
+    contents += f", with {counted(islands, 'metal island')}" if islands else ""
+    reading.found(contents, shapely.get_coordinates(region))
+    reading.region = region
+    reading.used = [shapely.get_coordinates(ring) for ring in shapely.get_rings(region)]
     return outline
 
 
-def _with_sharp_edges(loop: list[Edge]) -> tuple[Edge, ...]:
-    marked = []
-    for before, edge in zip([loop[-1], *loop], loop, strict=False):
-        first, second = (each.end.point - each.start.point for each in (before, edge))
-        turn = math.atan2(cross(first, second), first @ second) - (before.angle + edge.angle) / 2
-        marked.append(replace(edge, reentrant=turn < -0.3))
-    return tuple(marked)
+def _loose_end(line: shapely.LineString, network: np.ndarray) -> Reals:
+    """The free end that is nearest to a line."""
+    ends = np.vstack([shapely.get_coordinates(each)[[0, -1]] for each in network])
+    places, uses = np.unique(ends, axis=0, return_counts=True)
+    free = places[uses == uses.min()]
+    return free[np.argmin(shapely.distance(line, shapely.points(free)))]
+
+
+def _field_face(faces: np.ndarray, loose: np.ndarray, reading: ShapeReading) -> shapely.Polygon:
+    """The face that every port lies on; failing that, the fault of the likeliest one."""
+    faces = np.array(sorted(faces, key=lambda face: -shapely.Polygon(face.exterior).area))
+    behind = []
+    for port in reading.ports:
+        at, inner = shapely.points(port_points(port, [(0, 0), (-0.01 * port.width_mm, 0)]))
+        holders = [face for face in faces if face.contains(inner)]
+        behind.append(
+            next((f for f in holders if f.exterior.dwithin(at, 0.01 * port.width_mm)), None)
+        )
+    found = [face for face in behind if face is not None]
+    if len(loose) and not found and (reading.ports or not len(faces)):
+        points = shapely.points([port.center_mm[:2] for port in reading.ports] or [(0, 0)])
+        nearest = loose[np.argmin(shapely.distance(loose, points[0]))]
+        raise ValueError(
+            f"the outline is open at {reading.at(_loose_end(nearest, loose))}; see geometry.layer"
+        )
+    if not len(faces):
+        raise ValueError("has no closed outline")
+    for number, face in enumerate(behind, start=1):
+        if face is not None and face is not found[0]:
+            between = shapely.shortest_line(found[0], face).centroid.coords[0]
+            raise ValueError(
+                f"a line parts port {number} from port {behind.index(found[0]) + 1}, near "
+                f"{reading.at(np.array(between))}; draw the cavity as one outline, or see geometry.layer"
+            )
+    if reading.ports and not found:
+        raise ValueError("none of geometry.ports lies on its outline, with the normal pointing out")
+    return found[0] if found else faces[0]
+
+
+def _set_aside(others: np.ndarray, region: shapely.Polygon, reading: ShapeReading) -> None:
+    """Curves in the metal do not count, unless they join the walls and so may be meant as air."""
+    if not len(others):
+        return
+    # The block's own edge runs on from the ends of a port.
+    planes = [
+        shapely.LineString(port_points(port, [(0, -port.width_mm), (0, port.width_mm)]))
+        for port in reading.ports
+    ]
+    walls = region.boundary - shapely.union_all(planes).buffer(2 * JOINED_MM) if planes else region
+    for line in others[shapely.dwithin(others, walls, JOINED_MM / 2)][:1]:
+        point = np.array(shapely.shortest_line(line, walls).coords[0])
+        raise ValueError(
+            f"the outline branches or crosses itself at {reading.at(point)}; draw the cavity as "
+            "one outline, or see geometry.layer"
+        )
+    if not reading.ports:
+        raise ValueError("its loops are not one cavity with islands; see geometry.layer")
+    reading.unused += [shapely.get_coordinates(line) for line in others]
+    curves = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(others)))
+    around = [each for each in curves if each.envelope.covers(region)]
+    if around:
+        x0, y0, x1, y1 = around[0].bounds
+        reading.warn(
+            f"the loop of {x1 - x0:.6g} × {y1 - y0:.6g} mm around the part is taken for a sheet "
+            "border or the block's edge, and is left out"
+        )
+    if rest := [each for each in curves if each not in around]:
+        first = place(np.array(rest[0].coords[0]))
+        reading.warn(
+            f"left out as lying in the metal: {counted(len(rest), 'curve')}, the first at {first}"
+        )

@@ -1,4 +1,4 @@
-"""Reading a board's vias from CSV or Excellon."""
+"""Reading a board's holes from a table with named columns, or from a drill file."""
 
 import csv
 import math
@@ -11,57 +11,124 @@ import numpy as np
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
 from cavitas.geometry.drawing.vias import MAX_VIAS
+from cavitas.geometry.importers.drill_files import is_drill_file, read_drill_file
+from cavitas.geometry.importers.holes import Hole, Holes
+from cavitas.geometry.importers.reading import LARGEST_MM, MM_PER_UNIT, ShapeReading, counted
 from cavitas.io.text_files import read_text
 
-MM_PER_UNIT = {"mm": 1.0, "inch": 25.4, "in": 25.4, "mil": 0.0254, "um": 1e-3}
-
 _MAX_BYTES = 20_000_000
-_COLUMN = re.compile(
-    r"(?:(?:via|drill|hole|pos|center)\W*_?)?(x|y|d|dia|diameter|drill)(?:[\W_]+([a-z]+))?\W*"
-)
+_TITLE_LINES, _LONGEST_NAME = 1000, 60
+
+_OTHER_SPELLINGS = {"in": "inch", "inches": "inch", "mils": "mil", "µm": "um", "μm": "um"}
+_UNITS = {name: name for name in MM_PER_UNIT} | _OTHER_SPELLINGS
+_OWNER = r"(?:via|drill|hole|pos|position|center|centre|location|loc)?"
+_NAMES = {
+    "x": rf"{_OWNER}x(?:pos|position|coord)?",
+    "y": rf"{_OWNER}y(?:pos|position|coord)?",
+    "drill": r"(?:via)?drill(?:hole)?(?:d|dia|diam|diameter|size)?",
+    "hole": r"(?:via|finished)?hole(?:d|dia|diam|diameter|size)",
+    "diameter": r"(?:via)?(?:d|dia|diam|diameter|ø)",
+    "plated": r"(?:is)?plated|plating|(?:hole|via)?type",
+}
+"""With no unit, spaces or signs. Beside a drill or a hole, a diameter is the pad's."""
+
+_UNPLATED = re.compile(r"no?|false|0|npth|(non|not|un)[-_ ]?plated.*")
+
+_Columns = dict[str, tuple[int, str | None]]
 
 
 def read_vias(path: Path, units: str | None = None, diameter_mm: float | None = None) -> Reals:
-    """Rows of x, y and diameter in mm. The other arguments fill in what the file does not say."""
-    lines = read_text(path, _MAX_BYTES).split("\n")
-    is_drill = any(line.strip().upper() == "M48" for line in lines[:50])
+    """The plated holes, as rows of x, y and diameter in mm. The rest is as for `read_holes`."""
+    holes = read_holes(ShapeReading(path), units, diameter_mm)
+    holes = holes[holes.plated]
+    if holes.is_slot.any():
+        raise InputError(f"{path}: has plated slots, which a list of vias cannot hold")
+    return np.column_stack([holes.centers, holes.diameters])
+
+
+def read_holes(
+    reading: ShapeReading,
+    units: str | None = None,
+    diameter_mm: float | None = None,
+    drill_format: str | None = None,
+) -> Holes:
+    """The holes in the reading's file. The other arguments fill in what the file does not say."""
+    lines = read_text(reading.path, _MAX_BYTES).split("\n")
     try:
-        rows = list(_excellon(lines, units) if is_drill else _table(lines, units, diameter_mm))
+        if is_drill_file(lines):
+            holes = read_drill_file(lines, reading, units, drill_format)
+        else:
+            holes = Holes.of(list(_table(lines, reading, units, diameter_mm)))
     except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
-    if not 2 <= len(rows) <= MAX_VIAS:
-        raise InputError(f"{path}: has {len(rows)} vias; it needs 2 to {MAX_VIAS}")
-    return np.unique(np.round(rows, 6), axis=0)
+        raise InputError(f"{reading.path}: {error}") from None
+    if (plated := int(holes.plated.sum())) < 2:
+        raise InputError(
+            f"{reading.path}: has {counted(plated, 'plated hole')} among {len(holes)}; "
+            f"it needs 2 to {MAX_VIAS}"
+        )
+    return holes
 
 
-def _table(lines: list[str], units: str | None, diameter_mm: float | None) -> Iterator[list[float]]:
-    """Columns are found by the names in the header, which may stand under a title."""
-    for start, line in enumerate(lines):
+def _table(
+    lines: list[str], reading: ShapeReading, units: str | None, diameter_mm: float | None
+) -> Iterator[Hole]:
+    start, delimiter, header, columns = _header(lines)
+    size = next((key for key in ("drill", "hole", "diameter") if key in columns), None)
+    if size is None and diameter_mm is None:
+        raise ValueError("has no diameter_mm column; add it, or give siw.via_diameter_mm")
+    lengths = [columns[key] for key in ("x", "y", size) if key]
+    seen: set[str] = set()
+    count = undrilled = 0
+    for number, line in enumerate(lines[start + 1 :], start=start + 2):
+        cells = _cells(line, delimiter) if line else []
+        if not any(cells) or _is_comment(cells) or line == lines[start]:
+            continue
+        if any(cells[len(header) :]):
+            raise ValueError(f"line {number}: has more cells than the header")
+        if (count := count + 1) > MAX_VIAS:
+            raise ValueError(f"has over {MAX_VIAS} vias, which is the limit")
+        cells += [""] * len(header)
+        values = []
+        for index, named in lengths:
+            value, own = _number(cells[index], delimiter, number)
+            if (unit := own or named or units) is None:
+                raise ValueError(
+                    f"column {header[index]!r} has no known unit; name it like x_mm, or give geometry.units"
+                )
+            seen.add(unit)
+            values.append(value * MM_PER_UNIT[unit])
+        x, y, diameter = [*values, diameter_mm or 0.0][:3]
+        if diameter < 0:
+            raise ValueError(f"line {number}: the diameter is negative")
+        mark = cells[columns["plated"][0]].lower() if "plated" in columns else ""
+        undrilled += not diameter
+        if diameter:
+            yield complex(x, y), complex(x, y), diameter, not _UNPLATED.fullmatch(mark)
+    taken = [index for index, _ in lengths]
+    reading.unit = f"{' and '.join(sorted(seen))}, from {', '.join(header[n] for n in taken)}"
+    reading.unit += "" if size else " and siw.via_diameter_mm"
+    taken += [columns["plated"][0]] if "plated" in columns else []
+    others = [name for n, name in enumerate(header) if name and n not in taken]
+    reading.left_out += [f"the column {name[:_LONGEST_NAME]!r}" for name in others[:20]]
+    if any(re.search(r"slot|length|\b[xy][ _]?(2|end)", name.lower()) for name in others):
+        reading.warn("slots are read from drill files only; here every hole is taken to be round")
+    if undrilled:
+        reading.left_out.append(f"{counted(undrilled, 'row')} with a diameter of 0")
+
+
+def _header(lines: list[str]) -> tuple[int, str, list[str], _Columns]:
+    """It may stand under a title."""
+    for start, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in ",;\t| ":
-            cells = _cells(line.lower().lstrip("# "), delimiter)
-            found = {
-                m[1][0]: (n, m[2]) for n, cell in enumerate(cells) if (m := _COLUMN.fullmatch(cell))
-            }
-            if "x" in found and "y" in found:
-                if "d" not in found and diameter_mm is None:
-                    raise ValueError(
-                        "has no diameter_mm column; add it, or give siw.via_diameter_mm"
-                    )
-                columns = [_column(cells, *found[key], units) for key in "xyd" if key in found]
-                for number, row in enumerate(lines[start + 1 :], start=start + 2):
-                    values = _cells(row, delimiter)
-                    if (
-                        any(values)
-                        and not _is_comment(values)
-                        and values != _cells(line, delimiter)
-                    ):
-                        if any(values[len(cells) :]):
-                            raise ValueError(f"line {number}: has more cells than the header")
-                        sizes = [
-                            _number(values, n, delimiter, number) * scale for n, scale in columns
-                        ]
-                        yield [*sizes, diameter_mm or 0.0][:3]
-                return
+            header, columns = _cells(line.lstrip("# "), delimiter), {}
+            for index, cell in reversed(list(enumerate(header))):
+                words = re.findall(r"[^\W_]+", cell[:_LONGEST_NAME].lower())
+                unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else None
+                for key, pattern in _NAMES.items():
+                    if re.fullmatch(pattern, "".join(words)):
+                        columns[key] = index, unit
+            if "x" in columns and "y" in columns:
+                return start, delimiter, header, columns
     raise ValueError("has no header; the first row should be x_mm,y_mm,diameter_mm")
 
 
@@ -78,73 +145,15 @@ def _cells(line: str, delimiter: str) -> list[str]:
     ]
 
 
-def _column(
-    cells: list[str], index: int, unit: str | None, default: str | None
-) -> tuple[int, float]:
-    if (unit or default) not in MM_PER_UNIT:
-        raise ValueError(
-            f"column {cells[index]!r} has no known unit; name it like x_mm, or give geometry.units"
-        )
-    return index, MM_PER_UNIT[unit or default or ""]
-
-
-def _number(cells: list[str], index: int, delimiter: str, line: int) -> float:
-    text = cells[index].replace("−", "-") if index < len(cells) else ""
+def _number(cell: str, delimiter: str, line: int) -> tuple[float, str | None]:
+    """A cell's value, and its unit if it has one."""
+    text, unit = cell.replace("−", "-").lower(), None
+    if (named := re.fullmatch(r"([-+\d.,]+) ?(\D+)", text[:_LONGEST_NAME])) and named[2] in _UNITS:
+        text, unit = named[1], _UNITS[named[2]]
     try:
         value = float(text.replace(",", ".") if delimiter != "," or "." not in text else text)
     except ValueError:
         value = math.nan
-    if not abs(value) < 1e7:
-        raise ValueError(f"line {line}: {text[:30]!r} is not a number")
-    return value
-
-
-def _excellon(lines: list[str], units: str | None) -> Iterator[list[float]]:
-    scale = MM_PER_UNIT.get(units or "")
-    digits: tuple[int, int] | None = None
-    leading: bool | None = None
-    tools: dict[int, float] = {}
-    tool, place = 0, {"X": 0.0, "Y": 0.0}
-    for number, raw in enumerate(lines, start=1):
-        line = raw.strip().upper().replace(" ", "")
-        if stated := re.match(r";.*FORMAT=\{?(\d):(\d)", line):
-            digits = int(stated[1]), int(stated[2])
-        elif unit := re.match(r"(METRIC|INCH|M71|M72)(?:,([LT])Z)?(?:,(0+)\.(0+))?", line):
-            scale = 1.0 if unit[1] in ("METRIC", "M71") else 25.4
-            leading = unit[2] == "L" if unit[2] else leading
-            digits = (len(unit[3]), len(unit[4])) if unit[3] else digits
-        elif chosen := re.match(r"T(\d+)(?:.*C([\d.]+))?", line):
-            tool = int(chosen[1])
-            if chosen[2]:
-                tools[tool] = float(chosen[2])
-        elif re.match(r"G91|ICI(?!,OFF)|R\d|G0[0-3]|[XY].*G85", line):
-            raise ValueError(
-                f"line {number}: slots, routes, repeats and relative moves are not read"
-            )
-        elif line == "M30":
-            return
-        elif line.startswith(("X", "Y")):
-            if scale is None or tool not in tools:
-                raise ValueError(f"line {number}: a hole comes before its unit or its tool's size")
-            if not re.fullmatch(r"([XY][-+]?(\d+\.?\d*|\.\d+))+", line):
-                raise ValueError(f"line {number}: {raw[:30]!r} is not a hole")
-            for axis, text in re.findall(r"([XY])([-+\d.]+)", line):
-                place[axis] = _coordinate(
-                    text, digits or ((2, 4) if scale > 1 else None), leading, number
-                )
-            yield [place["X"] * scale, place["Y"] * scale, tools[tool] * scale]
-    raise ValueError("is cut short: it does not end with M30")
-
-
-def _coordinate(
-    text: str, digits: tuple[int, int] | None, leading: bool | None, line: int
-) -> float:
-    if "." in text or not float(text):
-        return float(text)
-    length = len(text.lstrip("+-"))
-    if digits is None or (leading is None and length != sum(digits)):
-        raise ValueError(
-            f"line {line}: {text} has no decimal point, and the header does not give the number "
-            "format; export the file with decimal points"
-        )
-    return float(text) / 10 ** (length - digits[0] if leading else digits[1])
+    if not abs(value) < LARGEST_MM:
+        raise ValueError(f"line {line}: {cell[:30]!r} is not a number")
+    return value, unit

@@ -1,0 +1,62 @@
+"""The holes and slots of a board."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from cavitas.core.arrays import Reals
+
+Hole = tuple[complex, complex, float, bool]
+"""The tool's first and last place as x + jy, its diameter, and whether the hole is plated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Holes:
+    """In mm. `ends` is [hole, end, axis]; the two ends of a round hole are the same."""
+
+    ends: Reals
+    diameters: Reals
+    plated: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, holes: Sequence[Hole]) -> Self:
+        """Sorted by x, with each hole only once."""
+        rows = [(a.real, a.imag, b.real, b.imag, size, plated) for a, b, size, plated in holes]
+        table = np.unique(np.round(np.reshape(rows, (-1, 6)), 6), axis=0)
+        return cls(table[:, :4].reshape(-1, 2, 2), table[:, 4], table[:, 5] > 0)
+
+    def __len__(self) -> int:
+        return len(self.diameters)
+
+    def __getitem__(self, which: Any) -> "Holes":
+        return Holes(self.ends[which], self.diameters[which], self.plated[which])
+
+    @property
+    def centers(self) -> Reals:
+        """As [hole, axis]."""
+        return self.ends.mean(axis=1)
+
+    @property
+    def is_slot(self) -> NDArray[np.bool_]:
+        """Which are not round."""
+        return np.asarray((self.ends[:, 0] != self.ends[:, 1]).any(axis=1))
+
+    @property
+    def paths(self) -> NDArray[Any]:
+        """Where the tool's centre goes, as points and lines."""
+        return np.where(self.is_slot, shapely.linestrings(self.ends), shapely.points(self.centers))
+
+    @property
+    def apart(self) -> Reals:
+        """From each centre to the nearest other one."""
+        return KDTree(self.centers).query(self.centers, k=2)[0][:, 1]
+
+    def rims(self) -> list[Reals]:
+        """For drawing."""
+        shapes = shapely.buffer(self.paths, self.diameters / 2, quad_segs=6)
+        return [shapely.get_coordinates(shape) for shape in shapes]

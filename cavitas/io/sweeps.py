@@ -1,0 +1,115 @@
+"""What all sweep files have in common once parsed: filler, repeats, and values that cannot be."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import skrf
+
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.networks import lacks_phase, make_network
+
+MAX_PORTS = 64
+HERTZ = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
+
+_ABSENT, _FILLER = 1e-9, 1e-4
+"""An entry is filler if it is never over −180 dB, or stays the same at −80 dB or less."""
+
+_MOST_POWER = 1.1
+"""Noise and a fair calibration add less to the power that leaves a passive part."""
+
+_USUAL_HERTZ = (1e5, 1e13)
+"""Where the top of a sweep lies, unless its unit is wrong."""
+
+
+@dataclass
+class Sweep:
+    """S as [frequency, out, in], and the impedances as [frequency, port], in the file's order."""
+
+    hertz: Reals
+    s: Complexes
+    z0: Complexes
+    notes: list[str] = field(default_factory=list)
+
+    def network(self, repeats: str | None, may_have_filler: bool = True) -> skrf.Network:
+        """Sorted, with each frequency once and filler as NaN. It adds to the notes."""
+        if not (np.isfinite(self.hertz) & (self.hertz >= 0)).all() or np.isinf(self.s).any():
+            raise ValueError(
+                "has an infinite value, or a frequency that is negative or not a number"
+            )
+        if may_have_filler:
+            self._drop_filler()
+        if np.isnan(self.s).all():
+            raise ValueError("has no values")
+        self._note_doubts()
+        hertz, kept, s = self._without_repeats(repeats)
+        if (np.diff(hertz / 1e9 * 1e9) <= 0).any():
+            raise ValueError("has frequencies that are too close to tell apart")
+        network = make_network(hertz / 1e9, s)
+        network.z0 = self.z0[kept]
+        return network
+
+    def _drop_filler(self) -> None:
+        s = self.s
+        # Zeros in both columns of a file in dB come to 1.
+        is_one = (s[0] == 1) & (len(s) > 1)
+        steady = (s == s[0]).all(axis=0) & ((np.abs(s[0]) <= 1.001 * _FILLER) | is_one)
+        blank = steady | (np.abs(s) < _ABSENT).all(axis=0)
+        if not blank.any() or (blank | np.isnan(s).all(axis=0)).all():
+            return  # An ideal thru or load is all constants.
+        s[:, blank] = np.nan
+        kind = "is one-path data" if blank.all(axis=0).any() and blank.sum() == 2 else "has filler"
+        self.notes.append(f"{kind}: {entry_names(blank)} not measured, and taken as unknown")
+
+    def _note_doubts(self) -> None:
+        if len(self.hertz) > 2 and (phaseless := lacks_phase(self.s)).any():
+            self.notes.append(f"has no phase for {entry_names(phaseless)}, which is written as 0")
+        size = np.abs(self.s)
+        if np.nansum(size**2, axis=1).max() > _MOST_POWER:
+            worst = np.unravel_index(np.nanargmax(size), size.shape)
+            self.notes.append(
+                "has values that no passive part has: more power comes out than goes in, and |S| "
+                f"reaches {size[worst]:.4g} at {self.hertz[worst[0]] / 1e9:.6g} GHz; check the "
+                "number format, the sign of dB and the calibration"
+            )
+        if not _USUAL_HERTZ[0] <= (top := self.hertz.max()) <= _USUAL_HERTZ[1]:
+            self.notes.append(f"ends at {top:.6g} Hz; check its frequency unit")
+
+    def _without_repeats(self, repeats: str | None) -> tuple[Reals, np.ndarray, Complexes]:
+        hertz, s = self.hertz, self.s
+        distinct, first, group = np.unique(hertz, return_index=True, return_inverse=True)
+        differing = int((np.abs(s - s[first][group]) > 1e-9).any(axis=(1, 2)).sum())
+        if differing and not repeats:
+            if differing > max(len(distinct) // 10, 2):
+                raise ValueError(
+                    f"has {differing} repeated frequencies with other values, from several sweeps or "
+                    "too few digits; set `repeats` to first, last or mean"
+                )
+            self.notes.append(
+                f"{differing} repeated frequencies have other values; the first of each is kept"
+            )
+        if repeats == "mean":
+            total = np.zeros((len(distinct), *s.shape[1:]), dtype=complex)
+            np.add.at(total, group, s)
+            return distinct, first, total * (1 / np.bincount(group))[:, None, None] + 0j
+        if repeats == "last":
+            first = len(hertz) - 1 - np.unique(hertz[::-1], return_index=True)[1]
+        return distinct, first, s[first]
+
+
+def from_pair(first: Reals, second: Reals, form: str) -> Complexes:
+    """From two columns in RI, MA or DB, with angles in degrees. An angle of NaN counts as 0."""
+    if np.isinf(second).any() or (first == np.inf).any():
+        raise ValueError("has an infinite value")
+    if form == "RI":
+        return np.asarray(first + 1j * second)
+    size = 10 ** (first / 20) if form == "DB" else first
+    if np.isinf(size).any():
+        raise ValueError("has an infinite value")
+    return np.asarray(size * np.exp(1j * np.radians(np.nan_to_num(second))))
+
+
+def entry_names(which: np.ndarray) -> str:
+    """The first few entries that a matrix of flags marks, such as S11, S22."""
+    comma = "," if len(which) > 9 else ""
+    names = [f"S{out + 1}{comma}{into + 1}" for out, into in np.argwhere(which)]
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

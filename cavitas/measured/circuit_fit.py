@@ -1,0 +1,198 @@
+"""The folded circuit of a given order and band that best fits a two-port's response."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from cavitas.acceptance.paths import Entry
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.band import Band
+from cavitas.core.networks import thinned
+from cavitas.measured.rational import first_matrix
+from cavitas.synthesis.circuit import Circuit
+
+GOOD_RMS = 0.02
+"""The rms error in |S11| and |S21|, over |Ω| ≤ 1.5, up to which a circuit explains the data."""
+
+CLOSE_RMS = 0.006
+"""About what a guide's dispersion leaves of any circuit. A fit this close is not bettered."""
+
+WINDOW, JUDGED = 2.5, 1.5
+"""The |Ω| up to which the data is fitted, and up to which the fit is judged."""
+
+_MOST_POINTS = 400
+_PARASITIC_PULL = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    """A folded circuit behind port lines: S_ij·exp(−j(φ_i + φ_j + (τ_i + τ_j)·Ω)) is the data.
+
+    Parasitic couplings are those that a folded filter with that many zeros does not have.
+    `residual` is the rms error in |S11| and |S21| over |Ω| ≤ 1.5, of the circuit alone.
+    `doubts` say why the circuit is not to be trusted, however small that is. `found` names those
+    of `order`, `center_ghz` and `bandwidth_mhz` that were not given.
+    """
+
+    circuit: Circuit
+    port_phases_deg: tuple[float, ...]
+    port_delays_ns: tuple[float, ...]
+    strays: tuple[Entry, ...]
+    residual: float
+    complex_residual: float
+    doubts: tuple[str, ...] = ()
+    found: tuple[str, ...] = ()
+
+    @property
+    def parasitics(self) -> tuple[Entry, ...]:
+        """The pairs of nodes with a parasitic coupling; `strays` is their stored name."""
+        return self.strays
+
+    def __repr__(self) -> str:
+        return f"<Extraction: {self.circuit}, within {self.residual:.4f} rms>"
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether the circuit explains the data, and nothing speaks against it."""
+        return self.residual <= GOOD_RMS and not self.doubts
+
+
+def fit_folded(
+    frequency_ghz: Reals, s: Complexes, band: Band, order: int, zeros: int
+) -> Extraction:
+    """S21 and at least one reflection must be known. Each start is tried until one comes close."""
+    omega, reverse = band.omega(frequency_ghz), bool(np.isnan(s[:, 0, 0]).any())
+    kept = thinned(np.flatnonzero(np.abs(omega) <= WINDOW), _MOST_POINTS)
+    problem = _Problem(omega[kept], s[kept, ::-1, ::-1] if reverse else s[kept], band, order, zeros)
+    found: list[Extraction] = []
+    for degree, window in ((2, WINDOW), (4, WINDOW), (1, 1.8), (0, JUDGED)):
+        found.append(problem.solve(degree, window))
+        if found[-1].residual < CLOSE_RMS:
+            break
+    best = min(found, key=lambda each: each.residual)
+    return _ports_swapped(best) if reverse else best
+
+
+def _ports_swapped(found: Extraction) -> Extraction:
+    circuit = found.circuit
+    order = [1, 0, *range(len(circuit.resonant) - 1, 1, -1)]
+    losses = tuple(circuit.unloaded_q[node] for node in order)
+    return replace(
+        found,
+        circuit=replace(circuit, matrix=circuit.matrix[np.ix_(order, order)], unloaded_q=losses),
+        port_phases_deg=found.port_phases_deg[::-1],
+        port_delays_ns=found.port_delays_ns[::-1],
+        strays=tuple(
+            (min(order[a], order[b]), max(order[a], order[b])) for a, b in found.parasitics
+        ),
+    )
+
+
+class _Problem:
+    """Least squares over the folded entries, each resonator's loss, and the port lines."""
+
+    def __init__(self, omega: Reals, s: Complexes, band: Band, order: int, zeros: int) -> None:
+        self.omega, self.s, self.band, self.order = omega, s, band, order
+        self.zeros = zeros
+        self.chain = [0, *range(2, order + 2), 1]
+        last = order + 1
+        self.places = [(n, n) for n in range(1, last)] + [(n, n + 1) for n in range(last)]
+        crossing = [
+            (a, b) for a in range(last) for b in (last - a, last + 1 - a) if a + 1 < b <= last
+        ]
+        self.places += [(a, b) for a, b in crossing if b - a - 1 <= max(zeros, order - 1)]
+        self.entries = [(self.chain[a], self.chain[b]) for a, b in self.places]
+        self.parasitics = [n for n, (a, b) in enumerate(self.places) if b - a - 1 > zeros]
+        self.blank = Circuit.of_resonators(2, np.zeros((order + 2,) * 2), band)
+        self.known = [
+            entry for entry in ((0, 0), (1, 0), (1, 1)) if not np.isnan(s[:, *entry]).any()
+        ]
+        self.data = s[:, *np.transpose(self.known)]
+        self.judged = np.abs(omega) <= JUDGED
+        self.weights = np.where(self.judged, 1.0, 0.3)[:, None]
+
+    def solve(self, degree: int, window: float) -> Extraction:
+        near = np.abs(self.omega) <= window
+        try:
+            matrix, phases, slopes = first_matrix(
+                self.omega[near], self.s[near], self.order, self.zeros, degree
+            )
+        except np.linalg.LinAlgError:
+            matrix, phases, slopes = (
+                np.eye(self.order + 2, k=1, dtype=complex),
+                np.zeros(2),
+                np.zeros(2),
+            )
+        loss = np.clip(-np.diag(matrix)[1:-1].imag.mean(), 1e-4, 1)
+        start = [*matrix[*np.transpose(self.places)].real, *[loss] * self.order, *phases, *slopes]
+        x = np.clip(np.nan_to_num(start), -1e3, 1e3)
+        lowest = np.full(len(x), -np.inf)
+        lowest[len(self.entries) : -4] = 0
+        # Phases steer the search; the last word goes to magnitudes, which lines do not touch.
+        for by_phase, by_size in ((1.0, 0.0), (0.25, 1.0)):
+            errors = partial(self._errors, by_phase=by_phase, by_size=by_size, slopes=False)
+            slopes_of = partial(errors, slopes=True)
+            x = least_squares(
+                errors, x, slopes_of, (lowest, np.inf), ftol=1e-5, x_scale="jac", max_nfev=60
+            ).x
+        return self._result(x)
+
+    def _circuit(self, x: Reals) -> Circuit:
+        count = len(self.entries)
+        losses = {
+            node: 1 / (self.band.fraction * loss)
+            for node, loss in enumerate(x[count:-4], 2)
+            if loss > 1e-9
+        }
+        return self.blank.with_entries(self.entries, x[:count]).with_q(losses)
+
+    def _lines(self, x: Reals) -> Complexes:
+        turn = np.exp(-1j * (x[-4:-2] + x[-2:] * self.omega[:, None]))
+        outs, intos = np.transpose(self.known)
+        return turn[:, outs] * turn[:, intos]
+
+    def _errors(self, x: Reals, by_phase: float, by_size: float, slopes: bool) -> Reals:
+        picked, lines = np.transpose(self.known), self._lines(x)
+        pull = _PARASITIC_PULL * np.eye(len(x))[self.parasitics]
+        if not slopes:
+            model = self._circuit(x).scattering(self.omega)[:, *picked] * lines
+            error, size = (
+                (model - self.data) * self.weights,
+                (np.abs(model) - np.abs(self.data)) * self.weights,
+            )
+            return np.concatenate(
+                [by_phase * error.real, by_phase * error.imag, by_size * size, pull @ x], axis=None
+            )
+        s, by_entry = self._circuit(x).linearised(self.omega, self.entries)
+        model, by_entry = s[:, *picked] * lines, by_entry[..., *picked] * lines
+        by_port = -1j * model * (picked == np.arange(2)[:, None, None]).sum(axis=1)[:, None]
+        rates = (
+            np.concatenate(
+                [by_entry, -1j * by_entry[: self.order], by_port, by_port * self.omega[:, None]]
+            )
+            * self.weights
+        )
+        sizes = (rates * model.conj()).real / (np.abs(model) + 1e-9)
+        blocks = (by_phase * rates.real, by_phase * rates.imag, by_size * sizes)
+        return np.vstack([*(block.reshape(len(x), -1).T for block in blocks), pull])
+
+    def _result(self, x: Reals) -> Extraction:
+        circuit, phases = self._circuit(x), x[-4:-2].copy()
+        model = (circuit.scattering(self.omega)[:, *np.transpose(self.known)] * self._lines(x))[
+            self.judged
+        ]
+        data = self.data[self.judged]
+        signs = np.ones(self.order + 2)
+        for before, node in zip(self.chain, self.chain[1:], strict=False):
+            signs[node] = signs[before] * (-1 if circuit.matrix[before, node] < 0 else 1)
+        phases[1] += np.pi * (signs[1] < 0)
+        return Extraction(
+            replace(circuit, matrix=circuit.matrix * np.outer(signs, signs) + 0.0),
+            tuple(np.angle(np.exp(1j * phases), deg=True).tolist()),
+            tuple((x[-2:] * 1e3 / (np.pi * self.band.bandwidth_mhz)).tolist()),
+            tuple((min(self.entries[n]), max(self.entries[n])) for n in self.parasitics),
+            float(np.sqrt(((np.abs(model) - np.abs(data))[:, :2] ** 2).mean(axis=0)).max()),
+            float(np.sqrt((np.abs(model - data) ** 2).mean())),
+        )
