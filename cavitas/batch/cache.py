@@ -5,9 +5,10 @@ import json
 import zipfile
 import zlib
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PureWindowsPath
 
 from cavitas.batch.task import Files
+from cavitas.core.errors import InputError
 from cavitas.io.folders import REPORT, write_atomically
 
 _MAX_BYTES = 2_000_000_000
@@ -42,8 +43,9 @@ class Cache:
             zlib.error,
         ):
             return None
-        paths = map(PurePosixPath, files)
-        inside = not any(path.is_absolute() or ".." in path.parts for path in paths)
+        # Read as Windows does, which parts names at either slash and knows drives.
+        paths = map(PureWindowsPath, files)
+        inside = not any(path.anchor or ".." in path.parts for path in paths)
         return files if inside and listed == set(files) else None
 
     def put(self, key: str, files: Files) -> None:
@@ -53,4 +55,9 @@ class Cache:
             archive.comment = key.encode()
             for name, data in files.items():
                 archive.writestr(name, data)
-        write_atomically(self.folder / f"{key}.zip", packed.getvalue())
+        try:
+            write_atomically(self.folder / f"{key}.zip", packed.getvalue())
+        except InputError:
+            # Windows will not replace an entry that another batch is reading.
+            if self.get(key) is None:
+                raise

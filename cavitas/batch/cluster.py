@@ -3,8 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager
-from multiprocessing import forkserver
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +42,8 @@ def start_forking() -> bool:
     """
     if sys.platform != "linux":
         return False
+    from multiprocessing import forkserver
+
     forkserver.set_forkserver_preload([_WARM])
     # It imports from its working folder first, which must not be the user's.
     with chdir(Path(__file__).parents[2]):
@@ -61,8 +62,17 @@ def connected(scheduler: str | None, workers: int, forked: bool = False) -> Iter
             raise SolverError(
                 f"`scheduler`: cannot reach {scheduler}: {str(error).splitlines()[0]}"
             ) from None
-        with client:
+        # The batch reports a lost scheduler in a line; Dask would add its traceback.
+        log = logging.getLogger("distributed.client")
+        level = log.level
+        log.setLevel(logging.CRITICAL)
+        try:
             yield client
+        finally:
+            # A scheduler that has gone silent will not say goodbye.
+            with suppress(OSError):
+                client.close(timeout=_CONNECT_S)
+            log.setLevel(level)
         return
     from dask import config
 

@@ -20,6 +20,8 @@ from cavitas.spec.reader import find_key, parse_spec, read_tables
 MAX_JOBS = 10_000
 
 _MAX_SHAPE_BYTES = 50_000_000
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+"""No folder on Windows may have these names."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,10 @@ def plan_jobs(specs: Sequence[str | os.PathLike[str]], solver: str = "fem") -> l
     read_shape = cache(_read_shape)
 
     def unique(stem: str) -> str:
-        base = re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII).lstrip(".+-")[:80] or "job"
+        base = (
+            re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII).lstrip(".+-")[:80].rstrip(".") or "job"
+        )
+        base = f"_{base}" if _DEVICE.match(base) else base
         name = next(
             n
             for n in (base, *(f"{base}_{k}" for k in range(2, len(taken) + 3)))

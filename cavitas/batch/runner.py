@@ -1,23 +1,25 @@
 """Running a batch. Only this process touches the disk, so workers need share none."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from cavitas.batch.cache import Cache
 from cavitas.batch.cluster import connected, import_distributed, start_forking
 from cavitas.batch.jobs import Job, Outcome, plan_jobs
+from cavitas.batch.results import results
 from cavitas.batch.task import Files, Task
-from cavitas.batch.work import run_task
-from cavitas.core.errors import CavitasError, InputError
+from cavitas.core.errors import InputError, SolverError
 from cavitas.core.process import available_cores, quick_imports
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.io.folders import REPORT, check_folder, staged_folder
 
 SUMMARY_FILES = (REPORT, "summary.csv", "index.html")
+
+_LOCAL_WAIT_MINUTES = 2.0
+"""A local worker that dies is started again within seconds."""
 
 
 def run_batch(
@@ -29,6 +31,7 @@ def run_batch(
     cache: str | PathLike[str] | None = None,
     progress: Callable[[str], None] = lambda _: None,
     own_process: bool = False,
+    wait_minutes: float = 60.0,
 ) -> list[Outcome]:
     """Design or simulate every job into a folder of its own, and write the summary.
 
@@ -45,6 +48,10 @@ def run_batch(
         progress: Takes a line of text as each job ends.
         own_process: Starts sooner, by changing settings of the whole process. It is for a program
             that runs one batch and nothing else.
+        wait_minutes: How long the scheduler may have no worker; `math.inf` for no limit.
+
+    Raises:
+        SolverError: The scheduler was lost, or stayed without workers. The summary is written.
 
     Example:
         >>> import cavitas
@@ -54,6 +61,8 @@ def run_batch(
     folder, cores = Path(folder), available_cores()
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("`workers`: must be 1 or more, and is for a local cluster only")
+    if not wait_minutes >= 0:
+        raise InputError("`wait_minutes`: must be 0 or more")
     if workers and workers > cores:
         progress(f"this machine has {cores} cores, so there will be {cores} workers")
     jobs, store = plan_jobs(specs, solver), Cache(Path(cache) if cache else folder / ".cache")
@@ -81,37 +90,33 @@ def run_batch(
 
         if waiting:
             import_distributed()
+    fault = None
     if waiting:
         count = min(workers or cores, cores, len(waiting))
+        share, wait = (1, wait_minutes) if scheduler else (cores // count, _LOCAL_WAIT_MINUTES)
         with connected(scheduler, count, forked) as client:
-            for task, result in _results(client, waiting, 1 if scheduler else cores // count):
-                if isinstance(result, str):
+            try:
+                for task, result in results(client, waiting, share, wait, progress):
+                    if not isinstance(result, str):
+                        store.put(task.key, result)
                     for job in waiting[task]:
-                        end(Outcome(job, "failed", error=f"{job.source}: {result}"))
-                    continue
-                store.put(task.key, result)
-                for job in waiting[task]:
-                    end(_delivered(job, result, folder, cached=False))
-    ordered = [outcomes[job.name] for job in jobs]
+                        end(_delivered(job, result, folder, cached=False))
+            except SolverError as error:
+                fault = error
+    ordered = [
+        outcomes.get(job.name, Outcome(job, "failed", error=f"not run: {fault}")) for job in jobs
+    ]
     save_summary(ordered, folder)
+    if fault:
+        raise SolverError(
+            f"{fault}. {len(outcomes)} of {len(jobs)} jobs had ended; the same command does the rest"
+        )
     return ordered
 
 
-def _results(client: Any, tasks: Iterable[Task], cores: int) -> Iterator[tuple[Task, Files | str]]:
-    """Each task as it ends, with its files or the cause of its failure."""
-    futures = {
-        client.submit(run_task, task, cores, key=f"cavitas-{task.key}"): task for task in tasks
-    }
-    for future in import_distributed().as_completed(list(futures), loop=client.loop):
-        try:
-            result = future.result()
-        except Exception as error:
-            result = (str(error) if isinstance(error, CavitasError) else repr(error))[:500]
-        future.release()
-        yield futures.pop(future), result
-
-
-def _delivered(job: Job, files: Files, folder: Path, cached: bool) -> Outcome:
+def _delivered(job: Job, files: Files | str, folder: Path, cached: bool) -> Outcome:
+    if isinstance(files, str):
+        return Outcome(job, "failed", error=f"{job.source}: {files}")
     report = json.loads(files[REPORT])
     try:
         with staged_folder(folder / job.name, report["command"]) as stage:

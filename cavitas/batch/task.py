@@ -42,7 +42,8 @@ def software(spec: Spec, solver: str) -> str:
 @cache
 def _python_digest() -> str:
     digest, package = hashlib.sha256(), Path(cavitas.__file__).parent
-    for path in sorted([*package.rglob("*.py"), *package.rglob("*.html")]):
-        digest.update(path.read_bytes())
+    # Checkouts on Windows have other line ends, and sort their paths in another order.
+    for path in sorted([*package.rglob("*.py"), *package.rglob("*.html")], key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     digest.update(" ".join(map(version, _LIBRARIES)).encode())
     return digest.hexdigest()

@@ -22,7 +22,8 @@ def run_task(task: Task, cores: int) -> Files:
     # Dask clears its own folder of what a killed worker left.
     home = import_distributed().get_worker().local_directory
     # The meshers keep global state, so a worker with several threads still takes one job at a time.
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="cavitas-job-", dir=home) as scratch:
+    job = tempfile.TemporaryDirectory(prefix="cavitas-job-", dir=home, ignore_cleanup_errors=True)
+    with _ONE_AT_A_TIME, job as scratch:
         os.environ[CORES_VARIABLE] = str(cores)
         folder, source = Path(scratch) / "out", Path(scratch) / task.command
         (Path(scratch) / "shape").write_bytes(task.shape)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cavitas.core.errors import SolverError
+from cavitas.core.systems import wheel_hint
 from cavitas.em_runner.fdtd.process import INSTALL_HINT, find_bindings
 from cavitas.geometry.drawing.cad import import_gmsh
 
@@ -30,7 +31,7 @@ def diagnose() -> list[Finding]:
 
         fem = True, str(ngsolve.__version__)
     except (ImportError, OSError) as error:
-        fem = False, f"{error}; run `pip install --force-reinstall ngsolve`"
+        fem = False, f"{error}; {wheel_hint('ngsolve')}"
     try:
         cad = True, str(import_gmsh().__version__)
     except SolverError as error:

@@ -180,10 +180,21 @@ def batch(
     cache: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default .cache in the output folder.")
     ] = None,
+    wait_minutes: Annotated[
+        float, typer.Option(help="How long the scheduler may have no worker.")
+    ] = 60.0,
 ) -> None:
     """Design or simulate many specs. Run it again to finish an interrupted batch."""
     outcomes = cavitas.run_batch(
-        specs, output, solver, scheduler, workers, cache, say, own_process=True
+        specs,
+        output,
+        solver,
+        scheduler,
+        workers,
+        cache,
+        say,
+        own_process=True,
+        wait_minutes=wait_minutes,
     )
     met = sum(outcome.status == "met" for outcome in outcomes)
     say(f"{met} of {len(outcomes)} jobs met. See {output / 'index.html'}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cavitas.io.sweeps import HERTZ
 
 _PORT = r"(?:port|p)? ?(\d{1,3})(?:\(1\)|:1)?"
-_INDEXED = re.compile(rf"s ?[(\[] ?{_PORT} ?, ?{_PORT} ?[)\]]|s_?{_PORT}[,_]{_PORT}(?![\d(:])")
+_INDEXED = re.compile(rf"s ?[(\[] ?{_PORT} ?, ?{_PORT} ?[)\]]|s_?{_PORT}[,_]{_PORT}(?!\d|[(:]\d)")
 _SHORT = re.compile(r"s_?(\d)(\d)(?!\d)")
 _MARKED = re.compile(r"([a-z]*)<(\d+) (\d+)>")
 _FREQUENCY = re.compile(r"f|freq|frequency|frequenz|stimulus|[kmgt]?hz")

@@ -37,6 +37,10 @@ def check_folder(folder: Path, command: str, names: Iterable[str]) -> set[str]:
         path = folder / name
         if os.path.lexists(path) and name not in ours:
             raise InputError(f"{path}: exists and is not from cavitas; choose another folder")
+    for name in sorted(ours):
+        # Windows will not rename a file that a program holds open, even to its own name.
+        with _as_input_error(folder / name), suppress(FileNotFoundError):
+            _rename(folder / name, folder / name)
     return ours
 
 
@@ -76,11 +80,14 @@ def _exchange(folder: Path, stage: Path, names: list[str], ours: set[str]) -> No
             _move(source, target)
         except OSError as error:
             fault = f"{_unwritable(folder / name, error)}. The folder is as it was"
-            try:
-                for _, origin, moved in reversed(steps[:count]):
-                    _move(moved, origin)
-            except OSError:
-                kept = f"{_unwritable(folder / name, error)}. The earlier files are in {aside}"
+            for _, origin, moved in reversed(steps[:count]):
+                with suppress(OSError):
+                    if not os.path.lexists(origin):
+                        _move(moved, origin)
+            if any(not os.path.lexists(origin) for _, origin, _ in steps[:count]) or staged_names(
+                aside
+            ):
+                kept = f"{_unwritable(folder / name, error)}. Earlier files are kept in {aside}"
                 raise InputError(kept) from error
             break
     shutil.rmtree(aside, ignore_errors=True)
@@ -94,6 +101,10 @@ def _exchange(folder: Path, stage: Path, names: list[str], ours: set[str]) -> No
 
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
+    _rename(source, target)
+
+
+def _rename(source: Path, target: Path) -> None:
     for _ in range(_TRIES - 1):
         with suppress(PermissionError):
             source.replace(target)

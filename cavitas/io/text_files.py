@@ -1,6 +1,7 @@
 """Reading text that users saved, in whatever encoding their editor chose."""
 
 import codecs
+import os
 from pathlib import Path
 
 from cavitas.core.errors import InputError
@@ -31,7 +32,9 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     """Raises `InputError` if the file cannot be read, or is too large."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            # One read of the limit would set aside that much memory. A pipe has no size.
+            size = os.fstat(file.fileno()).st_size or max_bytes
+            data = file.read(min(size, max_bytes) + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from error
     if len(data) > max_bytes:

@@ -17,8 +17,11 @@ from cavitas.spec.topology import MAX_ORDER
 
 __all__ = ["GOOD_RMS", "Extraction", "extract"]
 
-_WORTH_A_RESONATOR = 2.0
-"""A real resonator cuts the error by more than this; a spare one only fits noise or dispersion."""
+_WORTH_A_RESONATOR = 4.0
+"""A real resonator cuts the complex error tenfold or more, and a spare one by up to three times."""
+
+_NEARLY_GOOD = 1.5
+"""A fit that just fails is still as good as one that passes with so little less of an error."""
 
 _HOPELESS_ORDERS = 3
 """The search for the order ends after so many that gain nothing."""
@@ -73,7 +76,7 @@ def extract(
     with threadpool_limits(1), np.errstate(all="ignore"):
         # With no width given, the search runs in the 3 dB band.
         band = data.checked_band(center_ghz, bandwidth_mhz, order or 1)
-        best = data.fit(band, order) if order else data.fewest(band)
+        best = data.fit(band, order) if order else data.lowest_like(data.climbed(band))
         order = len(best.circuit.resonators)
         if None in (center_ghz, bandwidth_mhz) and best.residual <= GOOD_RMS:
             own = ripple_band(best.circuit) or band
@@ -81,6 +84,7 @@ def extract(
             band = Band(center, bandwidth_mhz or float(f"{own.bandwidth_mhz:.4g}"))
             if data.highest_order(band) >= order and data.fit(band, order).residual <= GOOD_RMS:
                 best = data.fit(band, order)
+        best = best if given["order"] else data.lowest_like(best)
         doubts = data.doubts(best)
     return replace(best, doubts=doubts, found=tuple(key for key in given if given[key] is None))
 
@@ -162,7 +166,7 @@ class _Data:
             self.fits[band, order] = fit_folded(self.frequency_ghz, self.s, band, order, zeros)
         return self.fits[band, order]
 
-    def fewest(self, band: Band) -> Extraction:
+    def climbed(self, band: Band) -> Extraction:
         """The lowest order that the next does not better."""
         orders = range(max(self.zeros, 1), self.highest_order(band) + 1)
         best = self.fit(band, orders[0])
@@ -178,18 +182,23 @@ class _Data:
                 break
         return best
 
+    def lowest_like(self, found: Extraction) -> Extraction:
+        """The fit of the lowest order that is as good."""
+        lowest = found
+        for order in range(len(found.circuit.resonators) - 1, 0, -1):
+            if not _fits_as_well(lower := self.fit(found.circuit.band, order), found):
+                break
+            lowest = lower
+        return lowest
+
     def doubts(self, found: Extraction) -> tuple[str, ...]:
-        band, order = found.circuit.band, len(found.circuit.resonators)
         if doubt := self._misplaced(found):
             return (doubt,)
         if found.residual > GOOD_RMS:
             return ()
-        lowest = order
-        while lowest > 1 and _fits_as_well(self.fit(band, lowest - 1), found):
-            lowest -= 1
-        if lowest < order:
-            error = self.fit(band, lowest).residual
-            return (f"order {lowest} fits as well, within {error:.4f} rms", *_unphysical(found))
+        if (lowest := self.lowest_like(found)) is not found:
+            order, error = len(lowest.circuit.resonators), lowest.residual
+            return (f"order {order} fits as well, within {error:.4f} rms", *_unphysical(found))
         return _unphysical(found)
 
     def _misplaced(self, found: Extraction) -> str:
@@ -211,7 +220,10 @@ class _Data:
 
 def _fits_as_well(lower: Extraction, higher: Extraction) -> bool:
     enough = max(CLOSE_RMS, _WORTH_A_RESONATOR * higher.complex_residual)
-    return lower.residual <= GOOD_RMS and lower.complex_residual <= enough
+    return (
+        lower.residual <= max(GOOD_RMS, _NEARLY_GOOD * higher.residual)
+        and lower.complex_residual <= enough
+    )
 
 
 def _unphysical(found: Extraction) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from cavitas.calibration.most_margin import FEWEST_SIGMAS
 from cavitas.calibration.shop import Shop
 from cavitas.core.errors import CavitasError, InputError, SolverError
 from cavitas.core.networks import frequencies_ghz
-from cavitas.em_runner.fdtd.process import require_bindings
+from cavitas.em_runner.fdtd.process import find_bindings, require_bindings
 from cavitas.em_runner.solver import check_solver_name
 from cavitas.pipeline.assessment import Assessed, assess
 from cavitas.pipeline.data_sheets import from_data_sheet
@@ -67,7 +67,7 @@ def design(
     Raises:
         InputError: The spec cannot be built. This comes before the first whole-part solve.
         SolverError: A solver is missing or failed.
-        VerificationError: Only the check with openEMS failed.
+        VerificationError: Only the check with openEMS failed, or openEMS is missing.
 
     Example:
         >>> import cavitas
@@ -84,8 +84,8 @@ def design(
             raise InputError(f"`solver`: a spec with [{table}] is tuned with fem; use `verify`")
         if yield_sigma_um is not None and (spec.requirements or spec.process):
             raise InputError("`yield_sigma_um`: give process.tolerance_um in its place")
-        if verify:
-            require_bindings()
+        if verify and not find_bindings():
+            progress("openEMS was not found, so the part will not be verified")
         if spec.requirements:
             assessed = from_data_sheet(spec, progress)
         else:

@@ -70,6 +70,9 @@ _CLEAR_OF_A_STOPBAND = 1.02
 _NARROW, _WIDE = (0.82, 0.86, 0.9), (1.1, 1.18, 1.26)
 """In guide widths. A run of narrow cavities stops the next pass band of a run of wide ones."""
 
+_STALLED = 2.0
+"""Standard deviations. A further resonator loses less, unless the tuner has stalled."""
+
 _MOST_STARTS = 3
 """The tuner does not move a spike past another, so it starts from so many sets of widths."""
 
@@ -132,17 +135,31 @@ class QuickFilters:
     ) -> Found:
         """The best filter of this order, or one that passes clearly. Raises `SpecError` if none fits.
 
-        If the cavities need unequal widths, those of the filter `like` are tried first.
+        The widths of the filter `like` are tried first if the cavities need unequal ones, and
+        last if the tuner stalls.
         """
         starts = self._starts(order, half_waves)
         if like and len(starts) > 1:
-            shares = split(like.filter.cascade.sizes)[2] / self.guide.width_mm
-            nearest = np.round(np.linspace(0, len(shares) - 1, order)).astype(int)
-            starts = [self.start(order, half_waves, shares[nearest]), *starts[:-1]]
+            starts = [self._start_like(like, order), *starts[:-1]]
         if half_waves > 1:
             check_clearances(starts[0].layout)
         sigmas = self.sigmas, min(self.sigmas + _CLEAR_PASS, AMPLE_SIGMAS)
-        return self._tune(starts, sigmas, giving_way)
+        found = self._tune(starts, sigmas, giving_way)
+        if not (like and len(starts) == 1 and like.filter.order < order):
+            return found
+        if min(found.held.values()) > min(like.margins[key] for key in found.held) - _STALLED:
+            return found
+        again = self._tune([self._start_like(like, order)], sigmas, giving_way)
+        return max(found, again, key=lambda each: min(each.held.values()))
+
+    def _start_like(self, like: Found, order: int) -> InlineFilter:
+        shares = split(like.filter.cascade.sizes)[2] / self.guide.width_mm
+        places = np.linspace(0, 1, order), np.linspace(0, 1, len(shares))
+        if like.filter.mirrored:
+            return self.start(order, like.filter.half_waves, np.interp(*places, shares))
+        # Runs of cavities stay runs.
+        nearest = np.round(places[0] * (len(shares) - 1)).astype(int)
+        return self.start(order, like.filter.half_waves, shares[nearest])
 
     def polished(self, found: Found) -> Found:
         """With all the margin that it can have."""

@@ -1,5 +1,6 @@
 """From a TOML file or a dictionary to a `Spec`, with errors that name the file and key."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -55,6 +56,8 @@ def read_tables(path: str | PathLike[str]) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
+        if re.search("escape|hex value", str(error), re.IGNORECASE):
+            hint = "; write a path with / in place of \\"
         raise InputError(f"{path}: is not valid TOML: {str(error)[:200]}{hint}") from error
     if not tables:
         raise InputError(f"{path}: is empty; `cavitas init filter` writes an example")

@@ -7,13 +7,17 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import psutil
 import pytest
+import tomli_w
 from conftest import CASES, read_network, run_cli
+from drawings import board, drill, holes
 from independent import db
 
 import cavitas
+from cavitas.batch import task
 from cavitas.batch.cache import Cache
 from cavitas.batch.jobs import plan_jobs
 
@@ -143,14 +147,11 @@ def test_local_worker_that_is_killed_is_replaced(tmp_path):
     assert [row["status"] for row in summary(tmp_path / "out").values()] == ["met"] * 6
 
 
-def test_existing_cluster_survives_the_loss_of_a_worker(tmp_path):
-    (tmp_path / "sweep.toml").write_text(
-        f"{EXISTING}\n[sweep]\nwall_mm = {[1.6 + n / 10 for n in range(8)]}\n"
-    )
-    info, local = (
-        tmp_path / "scheduler.json",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler's process and address, and what starts a worker for it."""
+    info = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
         def start(module, *words):
@@ -167,17 +168,66 @@ def test_existing_cluster_survives_the_loss_of_a_worker(tmp_path):
             with suppress(OSError, ValueError):
                 return json.loads(info.read_text())["address"]
 
-        start("dask_scheduler", "--port", "0", "--scheduler-file", str(info))
+        scheduler = start("dask_scheduler", "--port", "0", "--scheduler-file", str(info))
         wait_for(address)
-        workers = [
-            start("dask_worker", address(), "--nthreads", "1", "--no-nanny") for _ in range(2)
-        ]
-        outcomes = cavitas.run_batch(
-            [tmp_path / "sweep.toml"],
-            tmp_path / "out",
-            scheduler=address(),
-            progress=lambda _: workers[0].kill(),
+        yield (
+            scheduler,
+            address(),
+            lambda: start("dask_worker", address(), "--nthreads", "1", "--no-nanny"),
         )
+
+
+def test_batch_with_no_workers_says_so_and_ends_as_does_one_that_loses_its_scheduler(
+    cluster, tmp_path
+):
+    scheduler, address, _ = cluster
+    (tmp_path / "a.toml").write_text(EXISTING)
+    arguments = ["batch", "a.toml", "-o", "out", "--scheduler", address]
+    done = run_cli(*arguments, "--wait-minutes", 0.02, cwd=tmp_path)
+    assert done.returncode == 3 and "has had no worker for 0.02 minutes" in done.stderr
+    assert summary(tmp_path / "out")["a"]["error"].startswith("not run")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        [sys.executable, "-m", "cavitas", *arguments], cwd=tmp_path, **pipes
+    ) as batch:
+        assert "has no workers; waiting for up to 60 minutes" in batch.stdout.readline()
+        scheduler.kill()
+        message = batch.communicate()[1]
+    assert batch.returncode == 3
+    assert message.startswith(
+        f"error: the connection to the scheduler at {address} was lost. 0 of 1"
+    )
+
+
+def test_code_hash_does_not_depend_on_line_ends(monkeypatch):
+    digest, read = task._python_digest.__wrapped__, Path.read_bytes
+    before = digest()
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path).replace(b"\n", b"\r\n"))
+    assert digest() == before
+
+
+def test_job_says_and_draws_what_it_left_out_of_its_shape(tmp_path):
+    spec = board(tmp_path, drill(holes() + ";TYPE=NON_PLATED\nT2\nX11.75Y11.0\n")).spec
+    (tmp_path / "aux.toml").write_text(
+        tomli_w.dumps(spec.model_dump(include={"siw", "geometry"}, exclude_none=True))
+    )
+    (outcome,) = cavitas.run_batch([tmp_path / "aux.toml"], tmp_path / "out", workers=1)
+    assert "marked as not plated" in outcome.note
+    assert (tmp_path / "out" / "_aux" / "shape.png").exists()  # Windows has a device named aux.
+
+
+def test_existing_cluster_survives_the_loss_of_a_worker(cluster, tmp_path):
+    (tmp_path / "sweep.toml").write_text(
+        f"{EXISTING}\n[sweep]\nwall_mm = {[1.6 + n / 10 for n in range(8)]}\n"
+    )
+    _, address, start_worker = cluster
+    workers = [start_worker() for _ in range(2)]
+    outcomes = cavitas.run_batch(
+        [tmp_path / "sweep.toml"],
+        tmp_path / "out",
+        scheduler=address,
+        progress=lambda line: line.startswith("[") and workers[0].kill(),
+    )
     assert [outcome.status for outcome in outcomes] == ["met"] * 8
     alone = cavitas.simulate(cavitas.load_spec(CASES / "existing_filter.toml"))
     assert db(read_network(tmp_path / "out" / "sweep_5" / "response.s2p").s) == pytest.approx(

@@ -83,13 +83,14 @@ def test_failed_verification_still_writes_the_part(tmp_path):
     assert (report["met"], report["openems"]) == (True, None)
 
 
-def test_missing_openems_exits_3_before_any_solve(tmp_path):
+def test_missing_openems_leaves_the_part_unverified_and_exits_3(tmp_path):
     environment = {**os.environ, "CAVITAS_OPENEMS_PYTHON": str(tmp_path / "none")}
     done = run_cli(
         "design", CASES / "filter.toml", "-o", tmp_path / "out", "--verify", env=environment
     )
     assert_refused(done, 3, "python3-openems")
-    assert (done.stdout, list(tmp_path.iterdir())) == ("", [])
+    assert done.stdout.startswith("openEMS was not found") and "unverified" in done.stderr
+    assert (tmp_path / "out" / "body.step").exists()
     doctor = run_cli("doctor", env=environment)
     assert doctor.returncode == 0
     assert "missing, install it with" in doctor.stdout

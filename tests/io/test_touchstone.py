@@ -5,13 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from conftest import read_network, run_cli, shared_file
-from sweeps import CLEAN, FREQUENCY, ROWS, TWO_PORT, written
+from sweeps import CLEAN, FREQUENCY, ROWS, TWO_PORT, VERSION_2, written
 
 import cavitas
 from cavitas import InputError, read_touchstone
 from cavitas.core.networks import make_network
-
-VERSION_2 = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Number of Frequencies] 21\n[Network Data]\n"
 
 RESAVED = {
     "utf-16": CLEAN.encode("utf-16"),

@@ -1,6 +1,7 @@
 """`extract` and `compare`, on responses whose faults are known."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -88,6 +89,79 @@ def test_parasitic_coupling_is_found_and_wrong_order_fails(tmp_path):
         60,
     )
     assert (done.returncode, "The fit failed" in done.stdout) == (1, True)
+
+
+@pytest.fixture(scope="module")
+def four_pole():
+    ideal = cavitas.filter_circuit(Prototype(4, 22), cavitas.Band(11, 150))
+    frequency = np.linspace(10.4, 11.8, 281)
+    lossy = ideal.with_q(dict.fromkeys(ideal.resonators, 5000.0))
+    return on_a_bench(frequency, lossy.network(frequency).s, noise=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("order", "zeros", "noise"),
+    [(2, (), 0.001), (4, (), 0.005), (5, (1.6,), 0.001), (8, (), 0.001)],
+)
+def test_order_centre_and_bandwidth_are_found(order, zeros, noise):
+    ideal = cavitas.filter_circuit(Prototype(order, 20, zeros), BAND)
+    frequency = np.linspace(1.8, 2.15, 401)
+    lossy = ideal.with_q(dict.fromkeys(ideal.resonators, 1500.0))
+    found = cavitas.extract(on_a_bench(frequency, lossy.network(frequency).s, noise=noise))
+    assert found.succeeded and len(found.circuit.resonators) == order
+    assert found.circuit.band.center_ghz == pytest.approx(1.95, abs=5e-4)
+    assert found.circuit.band.bandwidth_mhz == pytest.approx(60, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "doubt"),
+    [
+        ((5, 11, 150), "order 4 fits as well"),
+        ((6, 11, 150), "order 4 fits as well"),
+        ((2, 11.6, 150), "holds no pass band; the data passes from 10.9"),
+        ((2, 11.2, 100), "holds no pass band"),
+        ((2, 11, 40), "only a part of the pass band|not physical"),
+    ],
+)
+def test_close_fit_of_the_wrong_circuit_has_not_succeeded(arguments, doubt, four_pole):
+    found = cavitas.extract(four_pole, *arguments)
+    assert not found.succeeded and re.search(doubt, found.doubts[0])
+
+
+def test_measured_filter_shows_its_order_and_band(tmp_path):
+    path = shared_file("measured/filters/1900mea.s2p")
+    done = run_cli("extract", path, "-o", tmp_path)
+    assert done.returncode == 0 and "Found order 6, centre 1.95" in done.stdout
+    assert not cavitas.extract(cavitas.read_touchstone(path).network, 6, 1.95, 20, 2).succeeded
+
+
+def test_extraction_names_what_the_data_lacks(four_pole):
+    with pytest.raises(cavitas.InputError, match="no phase"):
+        cavitas.extract(make_network(four_pole.f / 1e9, np.abs(four_pole.s)), 4, 11, 150)
+    with pytest.raises(cavitas.InputError, match="no pass band with both its edges"):
+        cavitas.extract(four_pole["11-11.8GHz"])
+
+
+@pytest.mark.parametrize("filler", ["-200 0", "0 0"])
+def test_transmission_alone_does_not_meet_a_return_loss(filler, filter_folder, tmp_path):
+    response = cavitas.read_touchstone(filter_folder / "response.s2p").network
+    rows = zip(response.f, response.s_db[:, 1, 0], response.s_deg[:, 1, 0], strict=True)
+    text = "".join(f"{f} {filler} {level} {angle} {filler} {filler}\n" for f, level, angle in rows)
+    (tmp_path / "a.s2p").write_text("# Hz S DB R 50\n" + text)
+    done = run_cli("compare", filter_folder, tmp_path / "a.s2p", "-o", tmp_path / "out")
+    assert done.returncode == 1 and "not fully judged" in done.stdout
+    assert "return loss (S11, S22 not measured)" in done.stdout
+
+
+def test_magnitudes_alone_leave_the_phase_not_judged(four_port_folder, tmp_path):
+    part = cavitas.load_part(four_port_folder)
+    response = cavitas.load_response(four_port_folder, part)
+    scalar = make_network(response.f / 1e9, np.abs(response.s))
+    found = cavitas.compare(part, response, scalar)
+    assert [str(each) for each in found.not_judged] == ["phase error (the sweep has no phase)"]
+    assert not found.verdict.missed and not found.faults
+    cavitas.save_comparison(found, tmp_path)
+    assert "has no phase" in (tmp_path / "report.html").read_text()
 
 
 def compared(folder, layout, frequency, fit=(), known=True):

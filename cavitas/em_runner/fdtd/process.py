@@ -14,12 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from cavitas.core.errors import SolverError
+from cavitas.core.systems import openems_hint
 
 PYTHON_VARIABLE = "CAVITAS_OPENEMS_PYTHON"
-INSTALL_HINT = (
-    "install it with `sudo apt-get install python3-openems`, "
-    f"or set {PYTHON_VARIABLE} to a Python that has its bindings"
-)
+INSTALL_HINT = f"{openems_hint()}; {PYTHON_VARIABLE} names a Python that has its bindings"
 
 _WORKER = Path(__file__).with_name("worker.py")
 _FAULTS = re.compile(r"Unused primitive|Setup failed|Energy: ~ *-?(nan|inf)", re.IGNORECASE)
@@ -36,7 +34,7 @@ class Bindings:
 def find_bindings() -> Bindings | None:
     """The interpreter named by CAVITAS_OPENEMS_PYTHON, or else the first usual one that works."""
     chosen = os.environ.get(PYTHON_VARIABLE)
-    usual = [sys.executable, "/usr/bin/python3", shutil.which("python3")]
+    usual = [sys.executable, "/usr/bin/python3", *map(shutil.which, ("python3", "python"))]
     for python in [chosen] if chosen else usual:
         if python and (version := _version(python)):
             return Bindings(python, version)
@@ -76,24 +74,29 @@ def run_jobs(jobs: Mapping[Path, Mapping[str, Any]], workers: int, timeout_s: fl
 def _version(python: str) -> str | None:
     try:
         found = subprocess.run(
-            [python, str(_WORKER)], capture_output=True, text=True, timeout=60, check=True
+            [python, str(_WORKER)],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=60,
+            check=True,
         )
     except (OSError, subprocess.SubprocessError):
         return None
-    return found.stdout.strip() or None
+    return found.stdout.decode(errors="replace").strip() or None
 
 
 def _start(python: str, folder: Path, job: Mapping[str, Any]) -> subprocess.Popen[bytes]:
     folder.mkdir(parents=True)
     (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
     with (folder / "openems.log").open("wb") as log:
-        # In a session of its own, Ctrl-C cannot make it stop early and look finished.
+        # In a session or a group of its own, Ctrl-C cannot make it stop early and look finished.
         return subprocess.Popen(
             [python, str(_WORKER), str(folder)],
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=subprocess.STDOUT,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
 

@@ -19,17 +19,24 @@ from xml.etree import ElementTree
 
 
 def _end_with_parent() -> None:
-    """The parent holds our standard input open; it closes if the parent dies in any way."""
+    """The parent holds our standard input open; it closes if the parent dies in any way.
+
+    On Windows, a library that loads while a thread reads standard input hangs (numpy issue 24290).
+    So the pipe is watched under another number, and standard input becomes the null device.
+    """
+    pipe, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
     if sys.platform == "linux":
         import fcntl
 
         # Some bindings keep Python's lock for a whole run, so the kernel must end us: by SIGIO.
         signal.signal(signal.SIGIO, signal.SIG_DFL)
-        fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
-        fcntl.fcntl(0, fcntl.F_SETFL, fcntl.fcntl(0, fcntl.F_GETFL) | os.O_ASYNC)
+        fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(pipe, fcntl.F_SETFL, fcntl.fcntl(pipe, fcntl.F_GETFL) | os.O_ASYNC)
 
     def watch() -> None:
-        os.read(0, 1)
+        os.read(pipe, 1)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -40,6 +47,7 @@ def _run(folder: Path) -> None:
     from CSXCAD import ContinuousStructure
     from openEMS import openEMS
 
+    _end_with_parent()
     job = json.loads((folder / "job.json").read_text(encoding="utf-8"))
     # openEMS vectorises along its z axis, so a flat part runs fastest with its height along x.
     turn = int(job["height_first"])
@@ -76,7 +84,9 @@ def _run(folder: Path) -> None:
     solver.SetOverSampling(2)
     solver.SetGaussExcite(job["center_ghz"] * 1e9, job["half_width_ghz"] * 1e9)
     solver.SetBoundaryCond([side for pair in turned(job["boundaries"]) for side in pair])
-    structure.Write2XML(str(folder / "model.xml"))
+    # On Windows its C library cannot open a path with other letters than ASCII.
+    os.chdir(folder)
+    structure.Write2XML("model.xml")
     _add_settings(
         folder / "model.xml", job, [side for pair in turned(job["boundaries"]) for side in pair]
     )
@@ -108,13 +118,14 @@ def _add_settings(path: Path, job: dict[str, Any], boundaries: list[str]) -> Non
 
 def main() -> None:
     """Run the job in the folder named on the command line."""
+    if sys.platform == "win32" and (home := os.environ.get("OPENEMS_INSTALL_PATH")):
+        os.add_dll_directory(home)  # Python does not look for DLLs along PATH.
     if len(sys.argv) < 2:
         import CSXCAD  # noqa: F401
         import openEMS
 
         print(getattr(openEMS, "__version__", None) or metadata.version("openEMS"))
         return
-    _end_with_parent()
     _run(Path(sys.argv[1]).resolve())
 
 

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from cavitas.core.errors import SolverError
+from cavitas.core.systems import GMSH_LIBRARIES, wheel_hint
 
-LIBRARIES = "libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 libxinerama1"
+LIBRARIES = GMSH_LIBRARIES
 
 _LOCK = threading.Lock()
 
@@ -21,9 +22,7 @@ def import_gmsh() -> Any:
     try:
         import gmsh
     except (ImportError, OSError) as error:
-        raise SolverError(
-            f"gmsh cannot be loaded ({error}); run `sudo apt-get install {LIBRARIES}`"
-        ) from error
+        raise SolverError(f"gmsh cannot be loaded ({error}); {wheel_hint('gmsh')}") from error
     return gmsh
 
 
@@ -75,6 +74,9 @@ def _signals_kept() -> Iterator[None]:
 
 @contextmanager
 def _silent() -> Iterator[None]:
+    if sys.stdout is None:  # As under pythonw.exe.
+        yield
+        return
     sys.stdout.flush()
     saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     try:

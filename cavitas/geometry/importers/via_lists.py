@@ -17,7 +17,7 @@ from cavitas.geometry.importers.reading import LARGEST_MM, MM_PER_UNIT, ShapeRea
 from cavitas.io.text_files import read_text
 
 _MAX_BYTES = 20_000_000
-_TITLE_LINES, _LONGEST_NAME = 1000, 60
+_TITLE_LINES, _LONGEST_HEADER, _LONGEST_NAME = 1000, 5000, 60
 
 _OTHER_SPELLINGS = {"in": "inch", "inches": "inch", "mils": "mil", "µm": "um", "μm": "um"}
 _UNITS = {name: name for name in MM_PER_UNIT} | _OTHER_SPELLINGS
@@ -120,7 +120,7 @@ def _header(lines: list[str]) -> tuple[int, str, list[str], _Columns]:
     """It may stand under a title."""
     for start, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in ",;\t| ":
-            header, columns = _cells(line.lstrip("# "), delimiter), {}
+            header, columns = _cells(line.lstrip("# ")[:_LONGEST_HEADER], delimiter), {}
             for index, cell in reversed(list(enumerate(header))):
                 words = re.findall(r"[^\W_]+", cell[:_LONGEST_NAME].lower())
                 unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else None
