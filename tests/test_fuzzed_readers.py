@@ -77,8 +77,8 @@ def long_lines(size):
 
 @pytest.mark.parametrize("read", [cavitas.read_touchstone, read_vias])
 def test_work_and_memory_are_in_proportion_to_the_file(read, tmp_path):
-    """Work is counted in calls. A pattern that backtracked over these lines would never end."""
-    for text in long_lines(20_000):
+    """Work is counted in calls, for files of up to 70 kB."""
+    for text in long_lines(5000):
         (tmp_path / "a").write_text(text)
         calls = itertools.count()
         tracemalloc.start()

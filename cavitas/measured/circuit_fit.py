@@ -50,6 +50,14 @@ class Extraction:
         """The pairs of nodes with a parasitic coupling; `strays` is their stored name."""
         return self.strays
 
+    def response(self, frequency_ghz: Reals) -> Complexes:
+        """S of the circuit behind its port lines, which is what matches the data."""
+        band = self.circuit.band
+        omega = band.omega(frequency_ghz)
+        slopes = np.array(self.port_delays_ns) * np.pi * band.bandwidth_mhz / 1e3
+        turn = np.exp(-1j * (np.radians(self.port_phases_deg) + slopes * omega[:, None]))
+        return self.circuit.scattering(omega) * turn[:, :, None] * turn[:, None]
+
     def __repr__(self) -> str:
         return f"<Extraction: {self.circuit}, within {self.residual:.4f} rms>"
 

@@ -38,8 +38,8 @@ _LOSSIEST = 2.0
 _STOPPED_DB = 20
 """A window this far under the best transmission holds no pass band."""
 
-_POOR_OUTSIDE = 0.05
-"""The rms error in |S21| over the data's whole pass band, past which the window was too narrow."""
+_POOR_OUTSIDE = 0.03
+"""The rms error in S over the data's whole pass band, past which the window was too narrow."""
 
 
 def extract(
@@ -210,10 +210,11 @@ class _Data:
         if below > _STOPPED_DB or high < band.edges_ghz[0] or low > band.edges_ghz[1]:
             low, high = passband_ghz(frequency, self.through, int(np.argmax(self.through)))
             return f"the band holds no pass band; the data passes from {low:.5g} to {high:.5g} GHz"
+        if np.abs(band.omega([low, high])).max() <= JUDGED or found.residual > GOOD_RMS:
+            return ""
         passing = (frequency >= low) & (frequency <= high)
-        model = np.abs(found.circuit.scattering(band.omega(frequency[passing]))[:, 1, 0])
-        error = np.sqrt(((model - self.through[passing]) ** 2).mean())
-        if found.residual <= GOOD_RMS and error > _POOR_OUTSIDE:
+        error = found.response(frequency[passing]) - self.s[passing]
+        if np.sqrt(np.nanmean(np.abs(error) ** 2)) > max(_POOR_OUTSIDE, 2 * found.complex_residual):
             return f"it explains only a part of the pass band, which is from {low:.5g} to {high:.5g} GHz"
         return ""
 
