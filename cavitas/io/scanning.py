@@ -11,6 +11,7 @@ import numpy as np
 
 from cavitas.core.arrays import Reals
 from cavitas.io.sweeps import HERTZ
+from cavitas.io.text_files import is_comment
 
 _FORMS = ("RI", "MA", "DB")
 _KINDS = ("S", "Y", "Z", "G", "H")
@@ -117,6 +118,8 @@ def scan(text: str) -> Scan:
         elif section == "begin information":
             section = "" if re.match(r"\[\W*end\W*information", line.lower()) else section
         elif line[0] == "#":
+            if found.options and not is_comment(whole):
+                raise ValueError(f"line {number}: {whole.strip()[:40]!r} is not a row of numbers")
             _take_options(found, line, number)
         elif line[0] == "[":
             section = _take_keyword(found, line, number) or section

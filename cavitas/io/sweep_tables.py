@@ -11,6 +11,7 @@ from cavitas.core.arrays import Reals
 from cavitas.io.column_names import Column, Header, read_header
 from cavitas.io.scanning import Options
 from cavitas.io.sweeps import HERTZ, Sweep
+from cavitas.io.text_files import is_comment
 from cavitas.io.traces import Trace, joined
 
 _TITLE_LINES = 1000
@@ -70,10 +71,10 @@ def read_table(lines: list[str], options: Options | None) -> Sweep:
 
 def _take_row(block: _Block, line: str, number: int) -> bool:
     """Whether the line is a row of numbers. Raises `ValueError` if it is a damaged one."""
-    if block.width < 0 or line.lstrip(' \t"')[:1] in "#!%":
+    if block.width < 0 or is_comment(line, "#!%"):
         return False
     header = block.header
-    line = line.partition("!")[0].replace("−", "-")
+    line = re.sub(r"(?<![A-Z0])!.*", "", line).replace("−", "-")
     if "z" in line or "Z" in line:
         line = _WITH_UNIT.sub(r"\1", line)
     delimiter = header.delimiter if header.delimiter and header.delimiter in line else None
@@ -91,10 +92,14 @@ def _take_row(block: _Block, line: str, number: int) -> bool:
         raise ValueError(f"line {number}: has {len(cells)} cells, and the header {named}")
     block.width = len(cells)
     for cell, value, column in zip(cells, values, _columns(block, "RI"), strict=True):
-        if value is None and (column.entry or column.is_frequency):
+        if (value is None and column.entry) or (column.is_frequency and not _is_finite(value)):
             raise ValueError(f"line {number}: {cell[:30]!r} is not a number")
         block.numbers.append(math.nan if value is None else value)
     return True
+
+
+def _is_finite(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
 
 
 def _number(cell: str, block: _Block) -> float | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from cavitas.core.errors import InputError
@@ -13,6 +14,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+_CELL_ERROR = re.compile(
+    r'[\s"]*#([A-Z/0]{3,9}[!?]|N[A-Z/.]{1,4}|#{2,}(?=[\t,;]))"?[\s,;|]+"?[-+−.\d#]'
+)
+
+
+def is_comment(line: str, marks: str = "#") -> bool:
+    """A row that starts with a spreadsheet's error value, such as #REF! or #N/A, is none."""
+    return line.lstrip(' \t"').startswith(tuple(marks)) and not _CELL_ERROR.match(line)
 
 
 def read_text(path: Path, max_bytes: int) -> str:

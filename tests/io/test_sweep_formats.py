@@ -103,6 +103,8 @@ def test_names_that_leave_unit_or_format_open_need_options(tmp_path):
         (TABLES["simulator"].replace("\n1.5,10.3", "\n1.5,1O.3"), "line 5: '1O.3.*not a number"),
         (TABLES["curve by curve"].rsplit("\n", 3)[0], "not at the same frequencies"),
         (TABLES["simulator"] + table("Freq(GHz),S11(re)", ",", DB[:, 0, 0]), "`repeats`"),
+        (TABLES["words"].replace("10300000000", "#DIV/0!"), "line 5: '#DIV/0!' is not a number"),
+        (CLEAN.replace("10.300", "#N/A"), "line 6: '#N/A"),
         ("Freq(GHz),S99_1(dB)\n1,2\n", "port outside 1 to 64"),
         ("Frequency,Formatted Data,Formatted Data\n1e9,-3,0\n2e9,-4,0\n", "no option line"),
         (CITI["listed"][:-30], "cut short|not a row"),
@@ -115,7 +117,7 @@ def test_names_that_leave_unit_or_format_open_need_options(tmp_path):
             "swept over W",
         ),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_damaged_export_is_refused(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):

@@ -14,7 +14,7 @@ from cavitas.geometry.drawing.vias import MAX_VIAS
 from cavitas.geometry.importers.drill_files import is_drill_file, read_drill_file
 from cavitas.geometry.importers.holes import Hole, Holes
 from cavitas.geometry.importers.reading import LARGEST_MM, MM_PER_UNIT, ShapeReading, counted
-from cavitas.io.text_files import read_text
+from cavitas.io.text_files import is_comment, read_text
 
 _MAX_BYTES = 20_000_000
 _TITLE_LINES, _LONGEST_HEADER, _LONGEST_NAME = 1000, 5000, 60
@@ -81,7 +81,7 @@ def _table(
     count = undrilled = 0
     for number, line in enumerate(lines[start + 1 :], start=start + 2):
         cells = _cells(line, delimiter) if line else []
-        if not any(cells) or _is_comment(cells) or line == lines[start]:
+        if not any(cells) or is_comment(line) or line == lines[start]:
             continue
         if any(cells[len(header) :]):
             raise ValueError(f"line {number}: has more cells than the header")
@@ -130,12 +130,6 @@ def _header(lines: list[str]) -> tuple[int, str, list[str], _Columns]:
             if "x" in columns and "y" in columns:
                 return start, delimiter, header, columns
     raise ValueError("has no header; the first row should be x_mm,y_mm,diameter_mm")
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A spreadsheet's error values, such as #REF! and #N/A, start as a comment does."""
-    error = re.fullmatch(r"#(\S+[!?]|N[A-Z/.]{1,4}|#{2,})", cells[0]) and len(cells) > 1
-    return cells[0].startswith("#") and not error
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
