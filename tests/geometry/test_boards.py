@@ -88,10 +88,19 @@ STITCHING = [(-4 + 2.5 * n, y) for n in range(13) for y in (-2, 0.5, 3, 19, 21.5
         holes(STITCHING),
         holes([(x, y) for x in range(-60, 90, 2) for y in range(-50, 70, 2) if abs(y - 11) > 7.5]),
         "T2\nX60.0Y60.0G85X62.0Y60.0\nG05\n",
+        holes([(x, y) for x in (5.0, 18.5) for y in (6.0, 11.0, 16.0)]),
         "T3C30.0\nX60.0Y60.0\nX60.1Y60.0\n",
         "T2\nG00X-20.0Y-20.0\nM15\nG01X50.0\nY50.0\nG03X-20.0Y50.0A40.0\nM16\nG05\n",
     ],
-    ids=["nothing", "stitching", "a whole board", "slot", "large holes", "route"],
+    ids=[
+        "nothing",
+        "stitching",
+        "a whole board",
+        "slot",
+        "behind the ports",
+        "large holes",
+        "route",
+    ],
 )
 def test_what_lies_outside_the_fence_does_not_matter(more, tmp_path):
     found = board(tmp_path, drill(holes() + more))

@@ -224,3 +224,17 @@ def test_refusals_name_the_layers_and_a_file_cut_short(tmp_path):
     text = (tmp_path / "part.dxf").read_text()
     (tmp_path / "part.dxf").write_text(text[: text.index("CIRCLE")])
     assert "cut short" in str(drawn(tmp_path).fault)
+
+
+def test_bare_entities_with_decimal_commas_and_one_handle(tmp_path):
+    lines = "".join(
+        f"0\nLINE\n5\nA\n8\n0\n10\n{x0}\n20\n{y0}\n11\n{x1}\n21\n{y1}\n"
+        for (x0, y0), (x1, y1) in pairwise(RING)
+    )
+    post = "0\nCIRCLE\n5\nA\n8\n0\n10\n20\n20\n2\n40\n1.5\n"
+    text = f"0\nSECTION\n2\nENTITIES\n{lines}{post}0\nENDSEC\n0\nEOF\n"
+    (tmp_path / "part.dxf").write_text(text.replace(".", ","))
+    assert "does not state its unit, and is 50 × 19.05" in str(drawn(tmp_path).fault)
+    assert_islands(drawn(tmp_path, units="mm"), POSTS[:1], 2.25 * np.pi)
+    (tmp_path / "part.dxf").write_text(text.replace("1.5", "1.S"))
+    assert "is damaged" in drawn(tmp_path, units="mm").warnings[0]

@@ -33,8 +33,10 @@ ANNOTATIONS = (
     "IMAGE", "WIPEOUT", "VIEWPORT", "OLE2FRAME",
 )  # fmt: skip
 
-_LOST = re.compile(rf"(Deleted|Removed) .*\b({'|'.join(CURVES)}|INSERT|HATCH|MESH)\(")
-"""How ezdxf words a repair that takes away something drawn."""
+_LOST = re.compile(
+    rf"(Deleted|Removed) .*\b({'|'.join(CURVES)}|INSERT|HATCH|MESH)\(|recovered invalid float"
+)
+"""How ezdxf words a repair that takes away or moves something drawn."""
 
 _DEEPEST_BLOCK = 32
 _SAMPLES = 33
@@ -73,7 +75,8 @@ def load_dxf(reading: ShapeReading) -> tuple[list[Stroke], int]:
         walk = _Walk(document)
         strokes = [s for e in document.modelspace() for s in walk.strokes(e, Matrix44(), Stroke())]
         on_paper = any(len(each) > 1 for each in document.layouts if each.is_any_paperspace)
-        units = int(document.units)
+        # For a file with no header, ezdxf makes one up that says metres.
+        units = int(document.units) if b"$INSUNITS" in data.replace(b"\0", b"") else 0
     except _Refusal:
         raise
     except Exception as error:
@@ -100,6 +103,7 @@ def _document(data: bytes, reading: ShapeReading) -> Any:
         start.end() - 1 :
     ]:
         raise _Refusal("is cut short in the middle of its entities")
+    data = re.sub(rb"(?m)^( *[-+]?\d+),(\d+([eE][-+]?\d+)?)$", rb"\1.\2", data)
     document, auditor = recover.read(io.BytesIO(data))
     lost = [fix for fix in auditor.fixes if _LOST.match(fix.message)]
     for fix in [*auditor.errors, *lost][:5]:

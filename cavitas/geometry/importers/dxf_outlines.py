@@ -45,13 +45,14 @@ def outline_of(reading: ShapeReading, layer: str | None, unit: str | None) -> Ou
     """The region that the reading's ports open into; with no ports, the one region there is."""
     try:
         strokes, code = load_dxf(reading)
-        scale = _scale(reading, code, unit)
         chosen = _chosen(strokes, layer, reading)
+        size = np.ptp(np.vstack([span for each in chosen for span in each.spans]), axis=0)
+        scale = _scale(reading, code, unit, size)
         rest = [each for each in strokes if each not in chosen]
         curves = {each: [scale * span[:, :2] for span in each.spans] for each in strokes}
         if not all(np.abs(span).max() < LARGEST_MM for each in chosen for span in curves[each]):
             raise ValueError("has a coordinate that is out of range; check its unit")
-        if np.ptp(np.vstack([s for each in chosen for s in each.spans])[:, 2]) * scale > JOINED_MM:
+        if size[2] * scale > JOINED_MM:
             reading.warn("is not flat; it is read as seen from above")
         reading.used = [span for each in chosen for span in curves[each]]
         reading.found(", ".join(_kinds(list(chosen))), np.vstack(reading.used))
@@ -73,7 +74,7 @@ def outline_of(reading: ShapeReading, layer: str | None, unit: str | None) -> Ou
         raise InputError(f"{reading.path}: {error}") from None
 
 
-def _scale(reading: ShapeReading, code: int, unit: str | None) -> float:
+def _scale(reading: ShapeReading, code: int, unit: str | None, size: Reals) -> float:
     per_metre = METER_FACTOR[code] if 0 < code < len(METER_FACTOR) else None
     stated = _SMALL_UNITS_MM.get(code) or (per_metre and float(f"{1e3 / per_metre:.9g}"))
     name = InsertUnits(code).name.lower().replace("meters", "metres") if stated else ""
@@ -82,7 +83,10 @@ def _scale(reading: ShapeReading, code: int, unit: str | None) -> float:
         reading.unit = f"{unit}, as geometry.units says" + (f" (not {name})" if differs else "")
         return MM_PER_UNIT[unit]
     if not stated:
-        raise ValueError('does not state its unit; give geometry.units, such as "mm"')
+        raise ValueError(
+            f"does not state its unit, and is {size[0]:.6g} × {size[1]:.6g} in size; "
+            'give geometry.units, such as "mm"'
+        )
     reading.unit = f"{name}, as the file says"
     return stated
 

@@ -107,7 +107,7 @@ def check_feeds(fence: Holes, feeds: list[Feed], reading: ShapeReading) -> None:
     pitch = float(np.median(vias.apart)) if len(vias) > 1 else step
     for number, feed in enumerate(feeds, start=1):
         inward, across = feed.local(points)
-        ahead, width = inward > -pitch, feed.width_mm
+        ahead, width = inward >= 0, feed.width_mm
         within = ahead & (np.abs(across) < _APERTURE * width)
         sides = [ahead & (side * across >= _APERTURE * width) for side in (-1, 1)]
         if within.any():
