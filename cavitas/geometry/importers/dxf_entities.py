@@ -38,6 +38,7 @@ _LOST = re.compile(
 )
 """How ezdxf words a repair that takes away or moves something drawn."""
 
+_DECIMAL_COMMA = re.compile(rb" *[-+]?\d+,\d+([eE][-+]?\d+)?")
 _DEEPEST_BLOCK = 32
 _SAMPLES = 33
 """On each smooth span, which can then be halved five times to fit arcs to it."""
@@ -98,17 +99,30 @@ def _document(data: bytes, reading: ShapeReading) -> Any:
         return Drawing.load(binary_tags_loader(data))
     if (text := unicode_text(data)) is not None:
         data = re.sub(r"[^\0-\x7f]", lambda c: f"\\U+{min(ord(c[0]), 0xFFFD):04X}", text).encode()
-    data = b"".join(line.rstrip() + b"\n" for line in data.strip().splitlines())
+    data = b"".join(_tidy_tags(data))
     if (start := re.search(rb"\nENTITIES\n", data)) and b"\nENDSEC\n" not in data[
         start.end() - 1 :
     ]:
         raise _Refusal("is cut short in the middle of its entities")
-    data = re.sub(rb"(?m)^( *[-+]?\d+),(\d+([eE][-+]?\d+)?)$", rb"\1.\2", data)
     document, auditor = recover.read(io.BytesIO(data))
     lost = [fix for fix in auditor.fixes if _LOST.match(fix.message)]
     for fix in [*auditor.errors, *lost][:5]:
         reading.warn(f"is damaged: {fix.message[:200]}")
     return document
+
+
+def _tidy_tags(data: bytes) -> Iterator[bytes]:
+    """Without decimal commas, and without repeated handles: ezdxf would keep one such entity."""
+    lines, handles = iter(data.strip().splitlines()), set()
+    for code, value in zip(lines, lines, strict=False):
+        code, value = code.strip(), value.rstrip()
+        if code == b"5":
+            if value in handles:
+                continue
+            handles.add(value)
+        elif b"," in value and _DECIMAL_COMMA.fullmatch(value):
+            value = value.replace(b",", b".")
+        yield code + b"\n" + value + b"\n"
 
 
 class _Walk:
