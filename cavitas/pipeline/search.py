@@ -41,6 +41,10 @@ _WORTH_AN_ORDER = 0.1
 """Standard deviations that an order must gain over its neighbour, for the search to go on."""
 
 
+_NEAR_MISS = 1.0
+"""Standard deviations. So near to passing, the search looks past one order that gains nothing."""
+
+
 @dataclass(eq=False)
 class Search:
     """The filters that were tuned, by order, half waves and the limits that gave way."""
@@ -136,6 +140,9 @@ class Search:
                     else (grade, worthwhile(merit, _WORTH_AN_ORDER))
                 )
                 if best and self._standing(found) < needed:
+                    is_near = grade == _FAILS and merit > -_NEAR_MISS
+                    if is_near and step > 0 and order == best.filter.order + 1:
+                        continue
                     break
                 best = found or best
             if best and best.filter.order > first:
