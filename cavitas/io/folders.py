@@ -79,16 +79,9 @@ def _exchange(folder: Path, stage: Path, names: list[str], ours: set[str]) -> No
         try:
             _move(source, target)
         except OSError as error:
-            fault = f"{_unwritable(folder / name, error)}. The folder is as it was"
-            for _, origin, moved in reversed(steps[:count]):
-                with suppress(OSError):
-                    if not os.path.lexists(origin):
-                        _move(moved, origin)
-            if any(not os.path.lexists(origin) for _, origin, _ in steps[:count]) or staged_names(
-                aside
-            ):
-                kept = f"{_unwritable(folder / name, error)}. Earlier files are kept in {aside}"
-                raise InputError(kept) from error
+            fault = _unwritable(folder / name, error)
+            if not _undone(steps[:count]):
+                raise InputError(f"{fault}. Earlier files are kept in {aside}") from error
             break
     shutil.rmtree(aside, ignore_errors=True)
     for name in {*old, *names}:
@@ -96,7 +89,18 @@ def _exchange(folder: Path, stage: Path, names: list[str], ours: set[str]) -> No
             with suppress(OSError):
                 (folder / parent).rmdir()
     if fault:
-        raise InputError(fault)
+        raise InputError(f"{fault}. The folder is as it was")
+
+
+def _undone(steps: list[tuple[str, Path, Path]]) -> bool:
+    """Move back all that will move, and say whether that was all."""
+    whole = True
+    for _, origin, moved in reversed(steps):
+        try:
+            _move(moved, origin)
+        except OSError:
+            whole = False
+    return whole
 
 
 def _move(source: Path, target: Path) -> None:

@@ -74,7 +74,7 @@ def _take_row(block: _Block, line: str, number: int) -> bool:
     if block.width < 0 or is_comment(line, "#!%"):
         return False
     header = block.header
-    line = re.sub(r"(?<![A-Z0])!.*", "", line).replace("−", "-")
+    line = (line if "#" in line else line.partition("!")[0]).replace("−", "-")
     if "z" in line or "Z" in line:
         line = _WITH_UNIT.sub(r"\1", line)
     delimiter = header.delimiter if header.delimiter and header.delimiter in line else None

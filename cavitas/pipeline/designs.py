@@ -112,7 +112,7 @@ def _from_response(
             raise InputError(
                 f"`yield_sigma_um`: must be over 0 and at most {most:g}, for a planar part and `solver` fem"
             )
-    if verify or solver == "openems":
+    if solver == "openems" or (verify and find_bindings()):
         check_verifiable(layout, target)
     if solver == "openems":
         target = within_fdtd_window(layout.guide, target)

@@ -36,12 +36,12 @@ def one_of(names: Collection[str], aliases: Mapping[str, str] | None = None) -> 
 
     Each of `aliases` stands for one of the names.
     """
-    meanings = {**{name: name for name in names}, **(aliases or {})}
 
     def bare(name: str) -> str:
         return re.sub(r"[\s_\-\u2010-\u2015]", "", name).lower()
 
     def choose(value: Any) -> str:
+        meanings = {**{name: name for name in names}, **(aliases or {})}
         known, word = {bare(name): name for name in meanings}, bare(str(value)[:40])
         if isinstance(value, str) and bare(value) in known:
             return meanings[known[bare(value)]]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import case_spec
+from drawings import board, drill
 from matplotlib.figure import Figure
 
 import cavitas
@@ -41,7 +42,7 @@ def test_masks_are_the_requirements(design):
 
 
 @pytest.mark.parametrize("name", [name for name in cavitas.__all__ if name.startswith("plot_")])
-def test_plot_draws_on_the_axes_that_it_is_given(name, design, study):
+def test_plot_draws_on_the_axes_that_it_is_given(name, design, study, tmp_path):
     spec = case_spec("four_port_side_wall")
     block = cavitas.synthesize(spec)
     arguments = {
@@ -49,6 +50,7 @@ def test_plot_draws_on_the_axes_that_it_is_given(name, design, study):
         **dict.fromkeys(
             ("plot_isolation", "plot_balance"), (block, cavitas.target_of(spec, block))
         ),
+        "plot_shape": (board(tmp_path, drill()),),
         "plot_wideband": (replace(design, wideband=design.response),),
         **dict.fromkeys(("plot_yield", "plot_sensitivities"), (study,)),
     }.get(name, (design,))
