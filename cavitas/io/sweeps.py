@@ -11,8 +11,8 @@ from cavitas.core.networks import lacks_phase, make_network
 MAX_PORTS = 64
 HERTZ = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
 
-_ABSENT, _FILLER = 1e-9, 1e-4
-"""An entry is filler if it is never over −180 dB, or stays the same at −80 dB or less."""
+_ABSENT, _FILLER = 1e-9, 10 ** (-49.9 / 20)
+"""An entry is filler if it is never over −180 dB, or stays the same at −50 dB or less."""
 
 _MOST_POWER = 1.1
 """Noise and a fair calibration add less to the power that leaves a passive part."""
@@ -51,8 +51,8 @@ class Sweep:
     def _drop_filler(self) -> None:
         s = self.s
         # Zeros in both columns of a file in dB come to 1.
-        is_one = (s[0] == 1) & (len(s) > 1)
-        steady = (s == s[0]).all(axis=0) & ((np.abs(s[0]) <= 1.001 * _FILLER) | is_one)
+        is_filler = (np.abs(s[0]) < _FILLER) | (s[0] == 1)
+        steady = (s == s[0]).all(axis=0) & is_filler & (len(s) > 1)
         blank = steady | (np.abs(s) < _ABSENT).all(axis=0)
         if not blank.any() or (blank | np.isnan(s).all(axis=0)).all():
             return  # An ideal thru or load is all constants.

@@ -124,7 +124,7 @@ def test_damaged_export_is_refused(text, cause, tmp_path):
         read_touchstone(written(tmp_path, text, "export"))
 
 
-@pytest.mark.parametrize("filler", ["-200 0", "0 0", "-100.0 0.0", "-999 45", "nan nan", "-inf 0"])
+@pytest.mark.parametrize("filler", ["-200 0", "0 0", "-50.0 0.0", "-999 45", "nan nan", "-inf 0"])
 def test_filler_is_unknown(filler, tmp_path):
     rows = (
         f"{f} {filler} {a} {b} {filler} {filler}\n"
@@ -138,6 +138,8 @@ def test_filler_is_unknown(filler, tmp_path):
 def test_exact_zeros_of_ideal_parts_are_kept(tmp_path):
     thru = written(tmp_path, "# GHz S RI\n1 0 0 1 0 1 0 0 0\n2 0 0 1 0 1 0 0 0\n")
     assert read_touchstone(thru).network.s[0].tolist() == [[0, 1], [1, 0]]
+    one_point = written(tmp_path, "# GHz S DB\n1 0 0 -90 5 -90 5 0 0\n")
+    assert read_touchstone(one_point).network.s_db[0, :, 0] == pytest.approx([0, -90])
     hybrid = four_port_block(26, cavitas.Band(11, 150)).network(FREQUENCY)
     cavitas.save_network(hybrid, tmp_path / "a.s4p")
     assert read_touchstone(tmp_path / "a.s4p").network.s == pytest.approx(hybrid.s, abs=1e-11)
