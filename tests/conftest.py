@@ -53,6 +53,18 @@ def case_spec(case, **changes):
     )
 
 
+def siw_filter(center_ghz):
+    """The shipped four-pole board at 11 GHz, or one like it at 5 or 28."""
+    thin = {"height_mm": 0.254, "via_diameter_mm": 0.3, "via_pitch_mm": 0.5}
+    bandwidth, siw = {
+        5: (150, {"substrate": "RO4003C", "height_mm": 1.524, "via_pitch_mm": 1.9}),
+        11: (400, {}),
+        28: (1000, {"substrate": "RT/duroid 5880", **thin}),
+    }[center_ghz]
+    response = {"center_ghz": center_ghz, "bandwidth_mhz": bandwidth}
+    return case_spec("filter_siw", response=response, siw=siw)
+
+
 def shared_file(name):
     path = ROOT.parent / "shared" / name
     if not path.exists():

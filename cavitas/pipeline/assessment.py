@@ -6,6 +6,7 @@ import numpy as np
 import skrf
 
 from cavitas.acceptance.limits import LENGTH, POWER, YIELD
+from cavitas.acceptance.sampling import within
 from cavitas.calibration.builds import Builds, Samples
 from cavitas.calibration.margin_tuning import Making
 from cavitas.calibration.shop import Shop
@@ -94,11 +95,13 @@ def assess(
     # Other solvers give no field, so for them the picture alone comes from the planar FEM.
     field = solution.field or PlanarFem().solve(layout, np.array([band.center_ghz])).field
     assert field is not None
+    sweep = band.sweep_ghz(*target.usable_ghz)
+    sweep = sweep[within(sweep, tuple(frequencies_ghz(solution.network)[[0, -1]]))]
     design = Design(
         Part(spec, target.circuit, layout, others),
         target,
         housing,
-        resampled(solution.network, band.sweep_ghz(*target.usable_ghz)),
+        resampled(solution.network, sweep),
         verdict.figures,
         solved.tuned.history,
         solved.mesh_error,
@@ -106,6 +109,7 @@ def assess(
         (
             *_warnings(target, layout, solution.network, housing, launch),
             *caveats(spec, target, launch),
+            *solved.notes,
         ),
         solved.judged_by,
         solved.runs,
@@ -113,6 +117,7 @@ def assess(
         launch=launch,
         not_judged=not_judged,
         built=built,
+        fdtd=solved.fdtd,
     )
     return Assessed(design, production, samples)
 

@@ -19,9 +19,12 @@ from cavitas.pipeline.assessment import Assessed, assess, length_mm
 from cavitas.pipeline.candidates import Candidate, binding, labels_of
 from cavitas.pipeline.finishing import finish
 from cavitas.pipeline.launch import design_launch
+from cavitas.pipeline.openems_finishing import finish_with_openems
 from cavitas.pipeline.quick_filters import Found, QuickFilters
 from cavitas.pipeline.search import Search
 from cavitas.pipeline.starts import mapped, near_its_circuit, target_in, transferred
+from cavitas.pipeline.strategies import Solved
+from cavitas.pipeline.verification import check_in_fdtd_range
 from cavitas.spec import Spec
 from cavitas.spec.response import Accept
 from cavitas.spec.topology import KIND_KEYS
@@ -61,6 +64,9 @@ class _Attempt:
     candidate: Candidate
     margins: dict[str, float]
     passes: bool
+    solved: Solved
+    trial: Trial
+    making: Making
 
     @property
     def standing(self) -> tuple[bool, float, float]:
@@ -73,14 +79,16 @@ class _Attempt:
         return False, -missed, self.candidate.sigmas if missed else worth
 
 
-def from_data_sheet(spec: Spec, progress: Callable[[str], None]) -> Assessed:
+def from_data_sheet(spec: Spec, progress: Callable[[str], None], solver: str = "fem") -> Assessed:
     """The part with the fewest resonators that meets the spec; or else the best that was found."""
     spec, launch = spec.model_copy(update={"response": None, "accept": Accept()}), None
+    band = Band.between(*sheet_of(spec).passband_ghz)
+    if solver == "openems":
+        check_in_fdtd_range(spec.guide(), band)
     if spec.siw:
-        band = Band.between(*sheet_of(spec).passband_ghz)
         launch = design_launch(spec.guide(), band, progress, reach=np.inf)
     try:
-        return _Job(spec, QuickFilters(spec, launch), progress).best()
+        return _Job(spec, QuickFilters(spec, launch), progress).best(solver)
     except (SpecError, InputError) as error:
         text = str(error).replace("response.bandwidth_mhz", "requirements.passband_ghz")
         raise type(error)(text.replace("response.zeros_ghz", "topology.section")) from None
@@ -98,7 +106,7 @@ class _Job:
     attempts: list[_Attempt] = field(default_factory=list)
     faults: list[Exception] = field(default_factory=list)
 
-    def best(self) -> Assessed:
+    def best(self, solver: str) -> Assessed:
         search, section = Search(self.filters, self.progress), self.spec.topology.section
         if section or not kind_of(self.spec).in_line:
             self._try(self._by_the_circuit(section, self.filters.orders[-1], -np.inf))
@@ -110,11 +118,14 @@ class _Job:
             raise self.faults[0] if self.faults else SpecError(ORDER_TOO_LOW)
         quick = [found.candidate for found in search.found.values() if found]
         others = [each.candidate for each in self.attempts if each is not best]
-        runs = sum(each.assessed.design.solver_runs for each in self.attempts)
-        design = replace(
-            best.assessed.design, candidates=(*quick, *others, best.candidate), solver_runs=runs
-        )
-        return replace(best.assessed, design=design)
+        runs = sum(each.solved.runs for each in self.attempts if each is not best)
+        kept = best.assessed
+        if solver == "openems":
+            solved, trial = finish_with_openems(best.solved, best.trial, best.making, self.progress)
+            spec, target = kept.design.part.spec, best.making.target
+            kept = assess(spec, target, solved, self.filters.launch, trial.builds)
+        candidates, runs = (*quick, *others, best.candidate), runs + kept.design.solver_runs
+        return replace(kept, design=replace(kept.design, candidates=candidates, solver_runs=runs))
 
     @property
     def _best(self) -> _Attempt | None:
@@ -204,9 +215,8 @@ class _Job:
         guess = found.candidate.sigmas if found and not giving_way else filters.sigmas
         first = Trial.of(layout, making, float(np.clip(guess, FEWEST_SIGMAS, ample)))
         solved, trial = finish(first, making, history, self.progress, ample)
-        assessed = assess(
-            spec, target, replace(solved, runs=solved.runs + more), launch, trial.builds
-        )
+        solved = replace(solved, runs=solved.runs + more)
+        assessed = assess(spec, target, solved, launch, trial.builds)
         design, margins = assessed.design, dict(trial.margin.by_key)
         assert design.built is not None
         candidate = Candidate(
@@ -221,4 +231,5 @@ class _Job:
         )
         aimed = filters.wanted + _IN_HAND * (1 - filters.wanted)
         enough = design.built.yield_ - design.built.doubt >= aimed or not filters.scatters
-        return _Attempt(assessed, candidate, margins, enough and not design.verdict.missed)
+        passes = enough and not design.verdict.missed
+        return _Attempt(assessed, candidate, margins, passes, solved, trial, making)

@@ -17,6 +17,7 @@ from cavitas.pipeline.assessment import Assessed, assess
 from cavitas.pipeline.data_sheets import from_data_sheet
 from cavitas.pipeline.finishing import finish
 from cavitas.pipeline.launch import design_launch
+from cavitas.pipeline.openems_finishing import finish_with_openems
 from cavitas.pipeline.orders import with_enough_resonators
 from cavitas.pipeline.result import Design
 from cavitas.pipeline.starts import as_drawn, mapped_start
@@ -27,6 +28,7 @@ from cavitas.pipeline.strategies import (
 )
 from cavitas.pipeline.verification import (
     check_verifiable,
+    compared,
     verify_part,
     within_fdtd_window,
 )
@@ -59,7 +61,7 @@ def design(
 
     Args:
         spec: It needs [requirements] or [response], and [waveguide] or [siw].
-        solver: "fem", or "openems" to tune and judge with extrapolated FDTD.
+        solver: "fem", or "openems" to go on from there with extrapolated FDTD, which then judges.
         verify: Whether to solve the finished part with openEMS too. The verdict stays as it is.
         progress: Takes a line of text after each solve; try `print`.
         yield_sigma_um: If given, the part is centred for this σ of every dimension.
@@ -79,15 +81,12 @@ def design(
     check_solver_name(solver)
     # The matrices here are small, and more threads only slow them down.
     with threadpool_limits(1), naming(spec):
-        if solver != "fem" and (spec.requirements or spec.process):
-            table = "requirements" if spec.requirements else "process"
-            raise InputError(f"`solver`: a spec with [{table}] is tuned with fem; use `verify`")
         if yield_sigma_um is not None and (spec.requirements or spec.process):
             raise InputError("`yield_sigma_um`: give process.tolerance_um in its place")
         if verify and not find_bindings():
             progress("openEMS was not found, so the part will not be verified")
         if spec.requirements:
-            assessed = from_data_sheet(spec, progress)
+            assessed = from_data_sheet(spec, progress, solver)
         else:
             assessed = with_enough_resonators(
                 spec,
@@ -114,20 +113,24 @@ def _from_response(
             )
     if solver == "openems" or (verify and find_bindings()):
         check_verifiable(layout, target)
-    if solver == "openems":
-        target = within_fdtd_window(layout.guide, target)
-        solved = tune_with_openems(layout, target, progress)
+    shop = Shop.stated(spec)
+    for_margin = shop or any(spec.warming_k)
+    # This refuses rejection points and zeros that openEMS cannot reach.
+    windowed = within_fdtd_window(layout.guide, target) if solver == "openems" else target
+    if solver == "openems" and not for_margin:
+        solved = tune_with_openems(layout, windowed, progress)
     else:
         solved = tune_with_fem(layout, as_drawn(target), progress, sigma_um)
     launch = design_launch(layout.guide, target.circuit.band, progress) if spec.siw else None
-    shop = Shop.stated(spec)
-    if not (shop or any(spec.warming_k)):
-        return assess(spec, target, solved, launch)
+    if not for_margin:
+        return assess(spec, windowed, solved, launch)
     making = Making(target, shop if shop and shop != Shop() else Shop.ordinary(spec))
     first = Trial.of(solved.tuned.layout, making, FEWEST_SIGMAS)
     centred, trial = finish(first, making, solved.tuned.history, progress)
-    more = solved.runs - len(solved.tuned.history)
-    return assess(spec, target, replace(centred, runs=centred.runs + more), launch, trial.builds)
+    centred = replace(centred, runs=centred.runs + solved.runs - len(solved.tuned.history))
+    if solver == "openems":
+        centred, trial = finish_with_openems(centred, trial, making, progress)
+    return assess(spec, target, centred, launch, trial.builds)
 
 
 def verified(result: Design, progress: Progress = lambda _: None) -> Design:
@@ -135,8 +138,10 @@ def verified(result: Design, progress: Progress = lambda _: None) -> Design:
     require_bindings()
     with threadpool_limits(1):
         layout, response = result.part.layout, result.response
-        if result.solver_files:
+        if fdtd := result.fdtd:
             # The part was judged by openEMS, so the second opinion is the FEM's.
-            response = fine_solver(layout).solve(layout, frequencies_ghz(response)).network
-        check = verify_part(layout, result.target, response, progress)
+            response = fine_solver(layout).solve(layout, frequencies_ghz(fdtd.network)).network
+            check = compared(fdtd, response, result.target, progress)
+        else:
+            check = verify_part(layout, result.target, response, progress)
     return replace(result, verification=check, warnings=result.warnings + check.warnings)

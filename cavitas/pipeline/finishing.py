@@ -98,6 +98,18 @@ def correction_to(fine: skrf.Network, builds: Builds, target: Target) -> _Correc
     return _Correction(CubicSpline(frequency[kept], fine.s[kept] - planar))
 
 
+def corrected(trial: Trial, making: Making, fine: skrf.Network) -> tuple[Making, Trial]:
+    """Both, with the planar model made to agree with a fine response of the trial's part."""
+    own = replace(making, correction=correction_to(fine, trial.builds, making.target))
+    return own, Trial.of(trial.layout, own, trial.margin.cases.sigmas, trial.builds)
+
+
+def is_spoilt(trial: Trial, promised: float) -> bool:
+    """Whether a correction took so much of the promised margin that the part needs a touch-up."""
+    left = trial.margin.sigmas
+    return left < min(promised - _NOTABLE_LOSS, _SAFE_SIGMAS) or left < 0 < promised
+
+
 def finish(
     first: Trial,
     making: Making,
@@ -112,23 +124,17 @@ def finish(
         steps.append(margin_iteration(trial, len(steps) + 1))
         progress(f"{steps[-1]}, margin {trial.margin.sigmas:.1f} σ")
 
-    def corrected(trial: Trial, fine: skrf.Network) -> tuple[Making, Trial]:
-        own = replace(making, correction=correction_to(fine, trial.builds, target))
-        return own, Trial.of(trial.layout, own, trial.margin.cases.sigmas, trial.builds)
-
     if first.layout.vias:
         # Around vias the tuning mesh is off by a share of the margin, and always the same way.
         fine = fine_solver(first.layout).solve(first.layout, target.frequencies_ghz).network
-        (making, first), fine_solves = corrected(first, fine), 1
+        (making, first), fine_solves = corrected(first, making, fine), 1
     record(first)
     most = _SHAPE_SOLVES if first.layout.has_shape_variables else _SOLVES
     best = tune_for_margin(first, making, record, most, ample)
     while True:
         (final, stopbands, name), promised = solve_finely(best.layout, target), best.margin.sigmas
-        (making, best), fine_solves = corrected(best, final.network), fine_solves + 1
-        left = best.margin.sigmas
-        spoilt = left < min(promised - _NOTABLE_LOSS, _SAFE_SIGMAS) or left < 0 < promised
-        if fine_solves > _TOUCH_UPS or not spoilt:
+        (making, best), fine_solves = corrected(best, making, final.network), fine_solves + 1
+        if fine_solves > _TOUCH_UPS or not is_spoilt(best, promised):
             break
         progress(f"corrected by the {name}, margin {best.margin.sigmas:.1f} σ:")
         if (better := tune_for_margin(best, making, record, _TOUCH_UP_SOLVES, ample)) is best:

@@ -8,6 +8,7 @@ import skrf
 
 from cavitas.acceptance.figures import Figure, summary
 from cavitas.acceptance.verdict import NotJudged, Verdict
+from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.tuner import Iteration
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
@@ -22,6 +23,7 @@ from cavitas.pipeline.strategies import (
 from cavitas.pipeline.verification import (
     Difference,
     Verification,
+    uncertainty_in_band,
 )
 from cavitas.pipeline.yields import Built
 from cavitas.synthesis.target import Target
@@ -52,6 +54,7 @@ class Design:
         wideband: For a data sheet, S from the cutoff to past its stop bands. Where the ports
             have more than one mode, each transmission holds the power in all of them.
         advice: If the spec is missed, which limit binds and what would do.
+        fdtd: The grids of openEMS and their limit, if that judged the part.
     """
 
     part: Part
@@ -73,6 +76,7 @@ class Design:
     candidates: tuple[Candidate, ...] = ()
     wideband: skrf.Network | None = None
     advice: tuple[str, ...] = ()
+    fdtd: Extrapolation | None = None
 
     @cached_property
     def at_connectors(self) -> skrf.Network | None:
@@ -88,6 +92,16 @@ class Design:
         if self.verification:
             curves["openEMS, extrapolated"] = self.verification.fdtd.network
         return curves
+
+    @property
+    def grids(self) -> Extrapolation | None:
+        """openEMS's result, whether it judged the part or checked it."""
+        return self.verification.fdtd if self.verification else self.fdtd
+
+    @property
+    def fdtd_uncertainty(self) -> float | None:
+        """How far that result's |S| may be from the truth in the band."""
+        return uncertainty_in_band(self.grids, self.target) if self.grids else None
 
     @property
     def connector_figures(self) -> tuple[Figure, ...]:

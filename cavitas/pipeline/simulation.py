@@ -19,7 +19,7 @@ from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.hints import unit_hint
 from cavitas.core.networks import resampled
-from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
+from cavitas.em_runner.fdtd.openems import solvable_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.solver import check_solver_name
@@ -144,14 +144,13 @@ def _target(spec: Spec, ports: int, usable_ghz: tuple[float, float]) -> Target:
 
 def _allowed_ghz(shape: Shape, solver: str) -> tuple[float, float]:
     check_solver_name(solver)
-    guide = shape.guide
     if solver != "fem":
-        return fdtd_range_ghz(guide)
-    edges = shape.outline.edges if isinstance(shape, Drawing) else []
-    strips = {edge.port for edge in edges if edge.open}
-    widths = [port.width_mm for number, port in enumerate(shape.ports) if number not in strips]
-    cutoff = guide.speed / 2 / min(widths, default=2 * guide.width_mm)
-    return 1.001 * cutoff, 0.999 * guide.second_cutoff_ghz
+        return solvable_ghz(shape)
+    if isinstance(shape, Drawing):
+        cutoff = shape.cutoff_ghz
+    else:
+        cutoff = shape.guide.speed / 2 / shape.guide.port_width_mm
+    return 1.001 * cutoff, 0.999 * shape.guide.second_cutoff_ghz
 
 
 def _usual_ghz(spec: Spec, shape: Shape, allowed: tuple[float, float]) -> Reals:
@@ -177,16 +176,16 @@ def _solve(
         # Vias converge more slowly than walls do, so they get the settings of the verdict.
         fem = PlanarFem().finer() if shape.guide.permittivity > 1 else PlanarFem()
         return fem.solve(shape, frequency_ghz).network
-    if not isinstance(shape, Layout):
-        raise InputError(
-            "`solver`: openems needs named cavities to extrapolate; use fem for [geometry]"
-        )
     require_bindings()
     fdtd = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
     progress(f"openEMS on three grids: {fdtd.cost(shape, frequency_ghz)}")
     if keep is not None:
         check_folder(Path(keep), "simulate", [REPORT])
     result = fdtd.extrapolate(shape, frequency_ghz)
+    assert result.uncertainty is not None
+    progress(
+        f"trust it to ±{result.uncertainty_mhz:.2g} MHz, and ±{result.uncertainty.max():.2g} in S"
+    )
     if keep is not None:
         with staged_folder(Path(keep), "simulate") as stage:
             write_texts(stage, result.files)

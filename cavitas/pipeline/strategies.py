@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import skrf
 
 from cavitas.acceptance.sampling import merged
-from cavitas.calibration.extrapolation import ExtrapolatedFdtd
+from cavitas.calibration.carried_fdtd import CarriedFdtd
+from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import MAX_STEPS
 from cavitas.calibration.tuner import MAX_SOLVES, Iteration, Tuned, tune, tune_blocks
 from cavitas.core.arrays import Reals
-from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
@@ -26,6 +26,9 @@ from cavitas.synthesis.target import Target
 
 WITH_SLOT_MODELS = "FEM with slot models"
 
+OPENEMS_ROUNDS = 2
+"""Steps on the coarsest grid are taken again if all three do not bear out what they promised."""
+
 _TOUCH_UPS = 4
 """Solves for a change of model: the transfer, two steps of space mapping and one of minimax."""
 
@@ -35,7 +38,10 @@ _MOST_CAVITIES_IN_3D = 5
 
 @dataclass(frozen=True)
 class Solved:
-    """A tuned part, and the solve that it is judged by. `stopbands` holds all modes."""
+    """A tuned part, and the solve that it is judged by.
+
+    `stopbands` holds all modes, `fdtd` the grids if openEMS judged, and `notes` what it could not.
+    """
 
     tuned: Tuned
     final: Solution
@@ -43,6 +49,14 @@ class Solved:
     runs: int
     mesh_error: Difference | None = None
     stopbands: skrf.Network | None = None
+    fdtd: Extrapolation | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def by_openems(cls, tuned: Tuned, fdtd: Extrapolation, runs: int) -> "Solved":
+        """One that openEMS judges."""
+        final = Solution(fdtd.network, files=fdtd.files)
+        return cls(tuned, final, "extrapolated openEMS", runs, fdtd=fdtd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,18 +134,25 @@ def tune_with_fem(
 
 
 def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
-    """Tune with extrapolated FDTD as the only solver of the whole part.
+    """Space mapping with openEMS as the fine model, from the optimum of the planar FEM."""
+    # On the grids of a top feed, fine variables would put lines microns apart.
+    layout = replace(layout, trims=()) if layout.slots else layout
+    return transfer_to_openems(tune_in_the_plane(layout, target, progress), target, progress)
 
-    Every solve is extrapolated afresh, so no grid's error is tuned into the metal.
+
+def transfer_to_openems(tuned: Tuned, target: Target, progress: Callable[[str], None]) -> Solved:
+    """Take a part to where openEMS finds its circuit, with the FEM's derivatives.
+
+    The part that comes of it is judged on all three grids, so no grid's error is tuned into the metal.
     """
-    if layout.vias:
-        raise InputError("`solver`: staircased vias are too rough to tune with; use fem for [siw]")
-    fdtd = ExtrapolatedFdtd()
-    solver = _Costly(fdtd, all_frequencies(target))
-    progress(f"each solve is openEMS on three grids: {fdtd.cost(layout, solver.frequency_ghz)}")
-    # Fine variables would put walls microns apart, which no grid can tell.
-    tuned = tune(replace(layout, trims=()), target, solver, _shown(progress), 1 + MAX_STEPS)
-    return Solved(tuned, solver.whole(tuned.layout), "extrapolated openEMS", len(solver.solved))
+    fdtd, earlier = CarriedFdtd(all_frequencies(target), progress), len(tuned.history)
+    for _ in range(OPENEMS_ROUNDS):
+        solver = _Costly(fdtd, fdtd.frequency_ghz, PlanarFem())
+        tuned = tune(tuned.layout, target, solver, _shown(progress), 1 + MAX_STEPS, tuned)
+        found = fdtd.judge(tuned.layout)
+        if tuned.merit >= 1 or not target.verdict(found.network).missed:
+            break
+    return Solved.by_openems(tuned, found, earlier + tuned.other_solves + fdtd.runs)
 
 
 def tune_in_the_plane(

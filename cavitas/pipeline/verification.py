@@ -9,6 +9,7 @@ import skrf
 from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.sampling import within
 from cavitas.calibration.extrapolation import ExtrapolatedFdtd, Extrapolation
+from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.guide import Guide
 from cavitas.core.networks import frequencies_ghz, make_network
@@ -18,8 +19,8 @@ from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.layout import Layout
 from cavitas.synthesis.target import Target
 
-_NOTABLE = 0.1
-"""A difference in |S| several times what the extrapolated grids usually leave."""
+_NOTABLE = 0.02
+"""A smaller difference in |S| is not worth a warning, whatever the trust."""
 
 
 @dataclass(frozen=True)
@@ -39,21 +40,25 @@ class Difference:
 
 @dataclass(frozen=True)
 class Verification:
-    """The extrapolated openEMS result, its own figures, and openEMS minus FEM."""
+    """The extrapolated openEMS result, its own figures, and openEMS minus FEM.
+
+    `uncertainty` is how far openEMS's |S| may be from the truth in the band.
+    """
 
     fdtd: Extrapolation
     figures: tuple[Figure, ...]
     difference: Difference
     version: str
+    uncertainty: float = 0.0
 
     def __repr__(self) -> str:
         return f"<Verification: openEMS minus FEM: {self.difference}>"
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """A warning if the two solvers disagree by more than FDTD's usual error."""
+        """A warning if the two solvers disagree by more than openEMS's stated trust."""
         change = self.difference
-        notable = change.magnitude > _NOTABLE and abs(change.center_mhz) > self.fdtd.uncertainty_mhz
+        notable = change.magnitude > max(_NOTABLE, self.uncertainty)
         return (f"openEMS and the FEM disagree: {change}",) if notable else ()
 
 
@@ -77,6 +82,17 @@ def check_verifiable(layout: Layout, target: Target) -> None:
         raise InputError(f"openEMS cannot solve this part: {error}") from None
 
 
+def check_in_fdtd_range(guide: Guide, band: Band) -> None:
+    """Raise at once if openEMS is missing, or could solve no part with this pass band."""
+    require_bindings()
+    low, high = fdtd_range_ghz(guide)
+    if not within(np.array(band.edges_ghz), (low, high)).all():
+        raise InputError(
+            f"`solver`: openems solves this guide from {low:.4g} to {high:.4g} GHz, which leaves "
+            "out some of the pass band; use fem"
+        )
+
+
 def verify_part(
     layout: Layout, target: Target, response: skrf.Network, progress: Callable[[str], None]
 ) -> Verification:
@@ -87,11 +103,26 @@ def verify_part(
     solver = ExtrapolatedFdtd(on_grid=lambda run: progress(f"    {run}"))
     progress(f"verifying with openEMS on three grids: {solver.cost(layout, frequency[kept])}")
     fdtd = solver.extrapolate(layout, frequency[kept])
-    change = difference(fdtd.network, make_network(frequency[kept], response.s[kept]), target)
+    return compared(fdtd, make_network(frequency[kept], response.s[kept]), target, progress)
+
+
+def compared(
+    fdtd: Extrapolation, by_fem: skrf.Network, target: Target, progress: Callable[[str], None]
+) -> Verification:
+    """openEMS's result beside the FEM's, which has the same frequencies."""
+    change, doubt = difference(fdtd.network, by_fem, target), uncertainty_in_band(fdtd, target)
     progress(f"openEMS minus FEM: {change}")
-    if layout.vias:
-        progress(f"with staircased vias, trust its centre to ±{fdtd.uncertainty_mhz:.0f} MHz")
-    return Verification(fdtd, target.judge(fdtd.network), change, require_bindings().version)
+    progress(
+        f"trust openEMS to ±{fdtd.uncertainty_mhz:.2g} MHz, and ±{doubt:.2g} in |S| in the band"
+    )
+    figures = target.judge(fdtd.network)
+    return Verification(fdtd, figures, change, require_bindings().version, doubt)
+
+
+def uncertainty_in_band(fdtd: Extrapolation, target: Target) -> float:
+    """How far any entry of S may be from the truth there."""
+    assert fdtd.uncertainty is not None
+    return float(fdtd.uncertainty[target.in_band(frequencies_ghz(fdtd.network))].max())
 
 
 def fdtd_window_ghz(guide: Guide, target: Target) -> tuple[float, float]:

@@ -18,7 +18,6 @@ from cavitas.io.folders import REPORT, check_folder, staged_folder, write_texts
 from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.pipeline.designs import Design
 from cavitas.pipeline.part import DESIGN_FILE
-from cavitas.pipeline.verification import Verification
 from cavitas.report.pages import versions, write_report
 from cavitas.report.plotter import Plotter, plot_here
 
@@ -91,7 +90,8 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "circuit": circuit.to_json(),
             "fem_error": asdict(design.fem_error) if design.fem_error else None,
             "judged_by": design.judged_by,
-            "openems": _verification_json(check) if check else None,
+            "openems": _verification_json(design),
+            **({"judged_on": _grids_json(design)} if design.fdtd else {}),
             "connectors": _launch_json(design),
             "history": [
                 {**asdict(step), "figures": {f.key: f.value for f in step.figures}}
@@ -151,21 +151,29 @@ def _launch_json(design: Design) -> dict[str, Any] | None:
     }
 
 
-def _verification_json(check: Verification) -> dict[str, Any]:
+def _verification_json(design: Design) -> dict[str, Any] | None:
+    if (check := design.verification) is None:
+        return None
+    figures = figures_json(check.figures)
+    return {"minus_fem": asdict(check.difference), "figures": figures, **_grids_json(design)}
+
+
+def _grids_json(design: Design) -> dict[str, Any]:
+    if (fdtd := design.grids) is None:
+        return {}
     return {
-        "minus_fem": asdict(check.difference),
-        "figures": figures_json(check.figures),
         "grids": [
             {
                 **{
                     key: value
                     for key, value in vars(run).items()
-                    if key not in ("network", "files")
+                    if key not in ("network", "files", "record")
                 },
                 "resonance_mhz": mean,
             }
-            for run, mean in zip(check.fdtd.runs, check.fdtd.resonances_mhz, strict=True)
+            for run, mean in zip(fdtd.runs, fdtd.resonances_mhz, strict=True)
         ],
-        "resonance_mhz": check.fdtd.resonance_mhz,
-        "uncertainty_mhz": check.fdtd.uncertainty_mhz,
+        "resonance_mhz": fdtd.resonance_mhz,
+        "uncertainty_mhz": fdtd.uncertainty_mhz,
+        "uncertainty": design.fdtd_uncertainty,
     }

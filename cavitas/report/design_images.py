@@ -1,11 +1,13 @@
 """The images on the page of a design."""
 
+from cavitas.acceptance.sampling import within
+from cavitas.core.networks import frequencies_ghz
 from cavitas.pipeline.designs import Design
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.data_sheets import built_plot, choice_plot, wideband_plot
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.parts import field_plot, layout_plot
-from cavitas.plotting.responses import convergence_plot, response_plot
+from cavitas.plotting.responses import convergence_plot, overlay_plot, response_plot
 
 
 def design_images(design: Design) -> dict[str, str]:
@@ -26,6 +28,10 @@ def design_images(design: Design) -> dict[str, str]:
         images["wideband"] = data_uri(wideband_plot(design.wideband, design.response, target))
     if design.candidates:
         images["choice"] = data_uri(choice_plot(design.candidates))
+    if (fdtd := design.grids) and fdtd.finest is not None:
+        near = within(frequencies_ghz(fdtd.network), tuple(target.frequencies_ghz[[0, -1]]))
+        own = {"extrapolated": fdtd.network[near], "the finest grid alone": fdtd.finest[near]}
+        images["grids"] = data_uri(overlay_plot(own))
     if design.at_connectors:
         both = {"at the connectors": design.at_connectors, "at the SIW ports": design.response}
         images["connectors"] = data_uri(response_plot(both, target))

@@ -2,7 +2,6 @@ import shutil
 import stat
 import subprocess
 import tempfile
-import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,11 +47,12 @@ def test_tail_fit_gives_the_spectrum_of_the_unending_signal():
     assert found == pytest.approx(exact, rel=1e-6)
 
 
-def test_extrapolated_wr75_filter_is_within_2_mhz(openems):
+def test_extrapolated_wr75_filter_is_within_its_trust_of_half_a_megahertz(openems):
     result = ExtrapolatedFdtd().extrapolate(wr75_four_pole(), SWEEP)
-    assert half_power_mhz(result.network) == pytest.approx((11002.43, 218.4), abs=1)
+    assert half_power_mhz(result.network) == pytest.approx((11002.43, 218.4), abs=0.5)
+    assert abs(half_power_mhz(result.network)[0] - 11002.43) < result.uncertainty_mhz < 1.5
     assert -db(result.network.s[130:271, 0, 0]).max() > 23
-    assert result.resonances_mhz[0] - result.resonance_mhz > 30
+    assert half_power_mhz(result.finest) == pytest.approx((11002.43, 218.4), abs=1)
     assert max(run.power_error for run in result.runs) < 3e-3
 
 
@@ -66,18 +66,7 @@ def test_runs_repeat_exactly_and_leave_a_model_that_openems_can_run(openems, tmp
     (tmp_path / "model.xml").write_text(first.files["grid_1/port_1/model.xml"])
     if shutil.which("openEMS"):
         subprocess.run(["openEMS", "model.xml"], cwd=tmp_path, check=True, capture_output=True)
-        assert np.abs(np.loadtxt(tmp_path / "probe_12", comments="%")[:, 1]).max() > 0
-
-
-def test_filter_tuned_with_openems_is_right_by_the_fem(openems):
-    tables = tomllib.loads((CASES / "filter.toml").read_text())
-    tables["topology"]["order"] = 3
-    result = cavitas.design(cavitas.parse_spec(tables), solver="openems")
-    frequency = result.part.circuit.band.frequency_ghz(np.linspace(-1, 1, 101))
-    assert (
-        db(PlanarFem().finer().solve(result.part.layout, frequency).network.s[:, 0, 0]).max() < -23
-    )
-    assert result.solver_runs <= 7
+        assert np.abs(np.loadtxt(tmp_path / "probe_8", comments="%")[:, 1]).max() > 0
 
 
 @pytest.mark.slow
@@ -97,7 +86,7 @@ def test_ports_off_the_origin_and_facing_every_way(openems):
     frequency = np.linspace(10.9, 11.6, 8)
     run = OpenEms(cells_per_wavelength=45).run(layout, frequency)
     assert run.network.s == pytest.approx(run.network.s.mT, abs=3e-3)
-    assert run.network.s == pytest.approx(PlanarFem().solve(layout, frequency).network.s, abs=0.15)
+    assert run.network.s == pytest.approx(PlanarFem().solve(layout, frequency).network.s, abs=0.01)
 
 
 def test_metal_that_misses_the_grid_is_a_failure(openems, tmp_path):

@@ -1,8 +1,9 @@
 import ezdxf
 import numpy as np
 import pytest
-from conftest import read_network, shared_file
+from conftest import read_network
 from independent import crossings, db
+from known_parts import three_pole_board
 
 import cavitas
 from cavitas.geometry.importers.dxf_outlines import read_outline
@@ -53,16 +54,7 @@ def test_ambiguous_via_list_is_refused(text, cause, tmp_path):
 
 def test_built_three_pole_board():
     """Its authors simulated 2876 MHz and 182 MHz, and measured 2894 MHz and 171 MHz."""
-    taper = {"width_mm": 1.6636, "taper_length_mm": 15.738, "taper_width_mm": 39.79}
-    ports = [
-        {"center_mm": [x, 0], "normal": [n, 0], **taper} for x, n in ((-15.738, -1), (119.119, 1))
-    ]
-    spec = cavitas.parse_spec(
-        {
-            "siw": {"permittivity": 3.66, "loss_tangent": 0.0037, "height_mm": 0.76},
-            "geometry": {"vias": str(shared_file("reference/siw_n3_vias.csv")), "ports": ports},
-        }
-    )
+    spec = three_pole_board()
     level = db((network := cavitas.simulate(spec, start_ghz=2.7, stop_ghz=3.1)).s[:, 1, 0])
     edges = crossings(network.f / 1e6, level, level.max() - 3)
     assert edges.mean() == pytest.approx(2876, abs=5)

@@ -6,12 +6,14 @@ import warnings
 import numpy as np
 import pytest
 import shapely
-from conftest import CASES, case_spec, run_cli
+from conftest import CASES, case_spec, read_network, run_cli, siw_filter
 from gerbonara import ExcellonFile, GerberFile
-from independent import band_ghz, db, solve_board
+from independent import band_ghz, db, half_power_mhz, solve_board
 from netgen import occ
+from whole_board import solve_whole_board
 
 import cavitas
+from cavitas.core.networks import make_network
 from cavitas.em_runner.fdtd.process import PYTHON_VARIABLE
 from cavitas.em_runner.fdtd.transition import solve_transition
 from cavitas.pipeline.launch import design_launch
@@ -121,35 +123,25 @@ def test_without_openems_the_taper_comes_from_closed_forms(monkeypatch, tmp_path
 
 
 @pytest.mark.slow
-def test_openems_finds_the_centre_within_its_stated_trust(openems):
-    check = cavitas.design(case_spec("filter_siw"), verify=True).verification
-    assert abs(check.difference.center_mhz) < check.fdtd.uncertainty_mhz < 50
+def test_whole_board_in_3d_is_the_cascade_of_its_report(board):
+    cascade = read_network(board / "connectors.s2p")["10.5-11.5GHz"]
+    guide, frequency = cavitas.load_part(board).layout.guide, cascade.f / 1e9
+    s = solve_whole_board(guide, drills(board), layer(board, "copper_top")[1], frequency)
+    whole, inside = make_network(frequency, s), np.abs(frequency - 11) < 0.2
+    change = np.abs(np.abs(s) - np.abs(cascade.s))
+    print(half_power_mhz(whole), half_power_mhz(cascade), change[inside].max(axis=0), change.max())
+    print(db(s[inside]).max(axis=0), db(cascade.s[inside]).max(axis=0))
+    assert half_power_mhz(whole) == pytest.approx(half_power_mhz(cascade), abs=4)
+    assert change.max() < 0.05
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("center", "bandwidth", "siw"),
-    [
-        (5, 150, {"substrate": "RO4003C", "height_mm": 1.524, "via_pitch_mm": 1.9}),
-        (
-            28,
-            1000,
-            {
-                "substrate": "RT/duroid 5880",
-                "height_mm": 0.254,
-                "via_diameter_mm": 0.3,
-                "via_pitch_mm": 0.5,
-            },
-        ),
-    ],
-)
-def test_filters_in_other_bands(center, bandwidth, siw, tmp_path):
-    other = case_spec(
-        "filter_siw", response={"center_ghz": center, "bandwidth_mhz": bandwidth}, siw=siw
-    )
+@pytest.mark.parametrize("center", [5, 28])
+def test_filters_in_other_bands(center, tmp_path):
+    other = siw_filter(center)
     cavitas.save_design(cavitas.design(other), tmp_path)
     permittivity, tangent = other.siw.material
-    frequency = band_ghz(center, bandwidth, RIPPLE)
+    frequency = band_ghz(center, other.response.bandwidth_mhz, RIPPLE)
     s = solve_board(
         drills(tmp_path), ports_of(tmp_path), frequency, permittivity * (1 - 1j * tangent), 5.8e7
     )

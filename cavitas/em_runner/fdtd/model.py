@@ -1,4 +1,7 @@
-"""A layout as an openEMS model: grid, metal, and a source, probes and an absorber at each port."""
+"""A layout as an openEMS model with lines on its walls: grid, metal, and the ports' fittings.
+
+Parts with a top feed need this, since their field varies with height. Others are in `planar`.
+"""
 
 import math
 from collections.abc import Sequence

@@ -4,24 +4,27 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import skrf
 
-from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError, SolverError
 from cavitas.core.former_names import formerly
 from cavitas.core.guide import Guide
 from cavitas.core.networks import make_network
 from cavitas.core.process import available_cores
 from cavitas.em_runner.fdtd.model import GridModel, Pulse, build_model
+from cavitas.em_runner.fdtd.plan import ACROSS_A_POST, Plan
+from cavitas.em_runner.fdtd.planar import COPIES, PlanarModel
 from cavitas.em_runner.fdtd.process import run_jobs
-from cavitas.em_runner.fdtd.ringdown import spectra
+from cavitas.em_runner.fdtd.records import Record
 from cavitas.em_runner.solver import Solution
 from cavitas.geometry.cavity_model import estimate_circuit
-from cavitas.geometry.drawing.shapes import risers
+from cavitas.geometry.drawing.shapes import Drawing, Shape, risers
 from cavitas.geometry.drawing.symmetry import Mirror, mirrors
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
@@ -34,12 +37,30 @@ POWER_LIMIT = 0.01
 _BYTES_PER_CELL = 190
 _USUAL_CELLS_PER_S = 1.5e8
 _SLOWEST_CELLS_PER_S = 2e6
-_MAX_TRIES = 5
+_KEPT = ("model.xml", "openems.log")
+
+_MAX_TRIES, _LONGER = 7, 1.5
+"""A run that has not settled is made so much longer, up to eleven times its first length."""
+
+_ABOVE_CUTOFF, _BELOW_SECOND_CUTOFF = 1.1, 0.97
+"""Nearer to a cutoff, waves are too slow to ring down."""
+
+_RINGING = 270
+"""In ns·MHz for each resonator on a path: enough of the ring-down to tell its poles apart."""
+
+_ACROSS_AN_IRIS, _MOST_FOR_THIN_METAL = 2.0, 2.5
+"""Cells between two sharp edges, as far as cells so many times smaller give them."""
 
 
 def fdtd_range_ghz(guide: Guide) -> tuple[float, float]:
-    """Where FDTD can be used: nearer to a cutoff, waves are too slow to ring down."""
-    return 1.1 * guide.cutoff_ghz, 0.97 * guide.second_cutoff_ghz
+    """Where FDTD can be used."""
+    return _ABOVE_CUTOFF * guide.cutoff_ghz, _BELOW_SECOND_CUTOFF * guide.second_cutoff_ghz
+
+
+def solvable_ghz(shape: Shape) -> tuple[float, float]:
+    """The same for a shape, whose ports may be narrower than its guide."""
+    low, high = fdtd_range_ghz(shape.guide)
+    return (_ABOVE_CUTOFF * shape.cutoff_ghz if isinstance(shape, Drawing) else low), high
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +69,7 @@ class GridRun:
 
     `ring_down` is the largest change in S that the last fifth of the run made, and
     `power_error` the largest share of the power that is lost or gained. `files` are the model
-    and the log of each excitation, by relative path.
+    and the log of each excitation, by relative path. `record` gives S at other frequencies.
     """
 
     network: skrf.Network
@@ -58,6 +79,7 @@ class GridRun:
     ring_down: float
     power_error: float
     files: Mapping[str, str]
+    record: Record | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return (
@@ -70,10 +92,10 @@ class GridRun:
 class OpenEms:
     """FDTD with perfectly conducting walls.
 
-    Cells at the walls are 1/(`cells_per_wavelength`·`refinement`) of a wavelength, and up to
-    `growth` times that between them. `workers` ports are run at once; by default, one per core.
-    An SIW has a uniform grid, with 2·`refinement` + 1 cells across a via. A part with
-    a top feed needs cells over its height too, and gets them twice as large.
+    A planar part has square cells of 1/(`cells_per_wavelength`·`refinement`) of a wavelength, or
+    smaller ones if its details need them. With vias or posts there are 2·`refinement` + 1 cells
+    across the thinnest, at least. A part with a top feed has cells of twice that size at its walls,
+    and up to `growth` times that between them. `workers` runs go at once; by default, one per core.
     """
 
     refinement: int = 1
@@ -84,38 +106,45 @@ class OpenEms:
 
     @formerly(knobs="variables")
     def solve(
-        self, layout: Layout, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+        self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
     ) -> Solution:
         """S on this one grid, mesh error included."""
         return Solution(self.run(layout, frequency_ghz).network)
 
     def plan(
-        self, layout: Layout, frequency_ghz: Reals, duration_ns: float = 0.0
-    ) -> tuple[GridModel, float]:
+        self, layout: Shape, frequency_ghz: Reals, duration_ns: float = 0.0
+    ) -> tuple[GridModel | PlanarModel, float]:
         """The model and the run length. Raises `InputError` if they are out of range."""
-        guide = layout.guide
         low, high = float(np.min(frequency_ghz)), float(np.max(frequency_ghz))
-        lowest, highest = fdtd_range_ghz(guide)
+        lowest, highest = solvable_ghz(layout)
         if low < lowest - 1e-9 or high > highest + 1e-9:
             raise InputError(
                 f"openEMS can solve this guide from {lowest:.4g} to {highest:.4g} GHz, "
                 f"not from {low:.4g} to {high:.4g} GHz"
             )
-        center = (low + high) / 2
-        clear = min(center - guide.cutoff_ghz, guide.second_cutoff_ghz - center)
+        guide, center = layout.guide, (low + high) / 2
+        clear = min(center - lowest / _ABOVE_CUTOFF, guide.second_cutoff_ghz - center)
         pulse = Pulse(center, max(clear / 2, (high - low) / 3))
-        circuit = estimate_circuit(layout)
-        if guide.board:
-            cell = guide.board.via_diameter_mm / (2 * self.refinement + 1)
-            model = build_model(layout, pulse, cell, 1, 1)
+        ringing, design_ghz = 2 * pulse.length_ns, center
+        if isinstance(layout, Layout):
+            band, order = (
+                estimate_circuit(layout).band,
+                2 * len(layout.cavities) / layout.port_count,
+            )
+            ringing, design_ghz = (
+                max(_RINGING * order / band.bandwidth_mhz, ringing),
+                band.center_ghz,
+            )
+        cell = guide.speed / design_ghz / self.cells_per_wavelength
+        model: GridModel | PlanarModel
+        if isinstance(layout, Layout) and risers(layout):
+            model = build_model(layout, pulse, 2 * cell, self.refinement, self.growth)
         else:
-            cell = guide.speed / circuit.band.center_ghz / self.cells_per_wavelength
-            cell *= 2 if risers(layout) else 1
-            model = build_model(layout, pulse, cell, self.refinement, self.growth)
-        order = 2 * len(layout.cavities) / layout.port_count
-        ringing = max(270 * order / circuit.band.bandwidth_mhz, 2 * pulse.length_ns)
-        duration_ns = max(duration_ns, _quiet_ns(model) + ringing)
-        work = model.cells * len(model.ports) * duration_ns / model.step_ns
+            plan = Plan.of(layout, center, high)
+            model = PlanarModel(plan, pulse, self._square_cell_mm(plan, cell))
+        duration_ns = max(duration_ns, _quiet_ns(guide, pulse) + ringing)
+        runs = len(_batches(model, range(len(layout.ports))))
+        work = model.cells * runs * duration_ns / model.step_ns
         if model.cells > MAX_CELLS or work > MAX_CELL_STEPS:
             raise InputError(
                 f"openEMS would need {model.cells} cells and {work:.1e} cell updates; "
@@ -123,7 +152,14 @@ class OpenEms:
             )
         return model, duration_ns
 
-    def run(self, layout: Layout, frequency_ghz: Reals, duration_ns: float = 0.0) -> GridRun:
+    def _square_cell_mm(self, plan: Plan, by_wavelength_mm: float) -> float:
+        thin = max(plan.thinnest_mm / _ACROSS_AN_IRIS, by_wavelength_mm / _MOST_FOR_THIN_METAL)
+        coarsest = min(by_wavelength_mm, plan.widest_cell_mm, thin)
+        if len(plan.posts):
+            return coarsest * ACROSS_A_POST / (2 * self.refinement + 1)
+        return coarsest / self.refinement
+
+    def run(self, layout: Shape, frequency_ghz: Reals, duration_ns: float = 0.0) -> GridRun:
         """Run for `duration_ns` at least, and again for longer until S has settled."""
         return run_grids([self], layout, frequency_ghz, duration_ns)[0]
 
@@ -142,16 +178,16 @@ class Cost:
         )
 
 
-def estimate_cost(grids: Sequence[OpenEms], layout: Layout, frequency_ghz: Reals) -> Cost:
+def estimate_cost(grids: Sequence[OpenEms], layout: Shape, frequency_ghz: Reals) -> Cost:
     """The cost of these grids. Raises `InputError` past the limits."""
     plans = [grid.plan(layout, frequency_ghz) for grid in grids]
-    runs = len(_excitations(layout, grids[0])[0])
+    runs = len(_batches(plans[0][0], _excitations(layout, grids[0])[0]))
     updates = runs * sum(model.cells * duration / model.step_ns for model, duration in plans)
     return Cost(max(model.cells for model, _ in plans), updates)
 
 
 def run_grids(
-    grids: Sequence[OpenEms], layout: Layout, frequency_ghz: Reals, duration_ns: float
+    grids: Sequence[OpenEms], layout: Shape, frequency_ghz: Reals, duration_ns: float
 ) -> list[GridRun]:
     """Run several grids side by side. Any that has not settled is run again for longer."""
     driven, mirror = _excitations(layout, grids[0])
@@ -163,72 +199,90 @@ def run_grids(
             if grid not in settled
         }
         with scratch_folder() as scratch:
-            folders = {
-                (grid, port): scratch / f"grid_{grid.refinement}" / f"port_{port + 1}"
-                for grid in plans
-                for port in driven
-            }
             jobs = {
-                folder: plans[grid][0].job(port, plans[grid][1])
-                for (grid, port), folder in folders.items()
+                (grid, ports): _job(model, ports, length)
+                for grid, (model, length) in plans.items()
+                for ports in _batches(model, driven)
             }
             slowest = max(model.cells * length / model.step_ns for model, length in plans.values())
             run_jobs(
-                jobs, grids[0].workers or available_cores(), 120 + slowest / _SLOWEST_CELLS_PER_S
+                {scratch / _name(grid, ports[0]): job for (grid, ports), job in jobs.items()},
+                grids[0].workers or available_cores(),
+                120 + slowest / _SLOWEST_CELLS_PER_S,
             )
             for grid, (model, duration_ns) in plans.items():
-                own = {port: folders[grid, port] for port in driven}
-                records = {
-                    port: read_probes(f, len(jobs[f]["probes"]), duration_ns)
-                    for port, f in own.items()
+                probes = {
+                    ports: len(job["probes"]) for (g, ports), job in jobs.items() if g == grid
                 }
-                kept = [f / name for f in own.values() for name in ("model.xml", "openems.log")]
-                files = {
-                    f.relative_to(scratch).as_posix(): f.read_text(
-                        encoding="utf-8", errors="replace"
-                    )
-                    for f in kept
-                }
-                run = _judged(model, records, mirror, frequency_ghz, duration_ns, files)
+                time, voltages, files = _read(scratch, grid, probes, duration_ns)
+                signals = np.array([model.amplitudes(own) for own in voltages])
+                timing = model.step_ns, model.pulse, _quiet_ns(layout.guide, model.pulse)
+                record = Record(model.ports, *timing, driven, mirror, time, signals)
+                s = record(frequency_ghz)
+                run = GridRun(
+                    make_network(frequency_ghz, s),
+                    model.cell_mm,
+                    model.cells,
+                    duration_ns,
+                    float(np.abs(s - record.earlier(frequency_ghz)).max()),
+                    float(np.abs((np.abs(s) ** 2).sum(axis=1) - 1).max()),
+                    files,
+                    record,
+                )
                 if run.ring_down < RING_DOWN_LIMIT and run.power_error < POWER_LIMIT:
                     settled[grid] = run
                 else:
                     failed = run
         if len(settled) == len(grids):
             return [settled[grid] for grid in grids]
-        duration_ns *= 1.5
+        duration_ns *= _LONGER
     raise SolverError(
         f"openEMS did not settle: S still changes by {failed.ring_down:.2g} and the power balance "
         f"is off by {failed.power_error:.2g}; keep the sweep further from the guide's cutoffs"
     )
 
 
-def _excitations(layout: Layout, grid: OpenEms) -> tuple[list[int], Mirror | None]:
+def _name(grid: OpenEms, port: int) -> str:
+    return f"grid_{grid.refinement}/port_{port + 1}"
+
+
+def _batches(model: GridModel | PlanarModel, driven: Sequence[int]) -> list[tuple[int, ...]]:
+    """The ports that each run drives."""
+    size = COPIES if isinstance(model, PlanarModel) else 1
+    return [tuple(driven[n : n + size]) for n in range(0, len(driven), size)]
+
+
+def _job(
+    model: GridModel | PlanarModel, ports: tuple[int, ...], length_ns: float
+) -> dict[str, Any]:
+    if isinstance(model, PlanarModel):
+        return model.job(ports, length_ns)
+    return model.job(ports[0], length_ns)
+
+
+def _excitations(layout: Shape, grid: OpenEms) -> tuple[list[int], Mirror | None]:
     """The ports to drive. A port's mirror image needs no run of its own."""
-    ports = list(range(layout.port_count))
-    for mirror in mirrors(layout) if grid.use_symmetry else ():
+    ports = list(range(len(layout.ports)))
+    for mirror in mirrors(layout) if grid.use_symmetry and isinstance(layout, Layout) else ():
         if list(mirror.images) != ports:
             return [port for port in ports if mirror.images[port] >= port], mirror
     return ports, None
 
 
-def _judged(
-    model: GridModel,
-    records: Mapping[int, tuple[Reals, Reals]],
-    mirror: Mirror | None,
-    frequency_ghz: Reals,
-    duration_ns: float,
-    files: Mapping[str, str],
-) -> GridRun:
-    quiet = _quiet_ns(model)
-    s, early = (
-        _scattering(model, records, mirror, frequency_ghz, end)
-        for end in (duration_ns, quiet + 0.8 * (duration_ns - quiet))
-    )
-    checks = float(np.abs(s - early).max()), float(np.abs((np.abs(s) ** 2).sum(axis=1) - 1).max())
-    return GridRun(
-        make_network(frequency_ghz, s), model.cell_mm, model.cells, duration_ns, *checks, files
-    )
+def _read(
+    scratch: Path, grid: OpenEms, probes: Mapping[tuple[int, ...], int], duration_ns: float
+) -> tuple[Reals, list[Reals], dict[str, str]]:
+    """The times, each driven port's voltages, and the files of the run that it was driven in."""
+    voltages: list[Reals] = []
+    files: dict[str, str] = {}
+    for ports, count in probes.items():
+        folder = scratch / _name(grid, ports[0])
+        time, all_copies = read_probes(folder, count, duration_ns)
+        voltages += np.split(all_copies, len(ports))
+        for name in _KEPT:
+            text = (folder / name).read_text(encoding="utf-8", errors="replace")
+            files |= {f"{_name(grid, port)}/{name}": text for port in ports}
+    return time, voltages, files
 
 
 def read_probes(folder: Path, count: int, duration_ns: float) -> tuple[Reals, Reals]:
@@ -247,33 +301,9 @@ def read_probes(folder: Path, count: int, duration_ns: float) -> tuple[Reals, Re
     return time, voltages
 
 
-def _scattering(
-    model: GridModel,
-    records: Mapping[int, tuple[Reals, Reals]],
-    mirror: Mirror | None,
-    frequency_ghz: Reals,
-    end_ns: float,
-) -> Complexes:
-    """S = b·a⁻¹ over all excitations, which takes out what the absorbers reflect."""
-    ports = len(model.ports)
-    waves = np.empty((2, len(frequency_ghz), ports, ports), dtype=complex)
-    for driven, (time, voltages) in records.items():
-        kept = time <= end_ns
-        signals = model.amplitudes(voltages[:, kept]).reshape(2 * ports, -1)
-        planes = spectra(time[kept], signals, frequency_ghz, model.pulse, _quiet_ns(model)).reshape(
-            ports, 2, -1
-        )
-        for number, port in enumerate(model.ports):
-            waves[:, :, number, driven] = port.waves(planes[number], frequency_ghz, model.step_ns)
-        if mirror and mirror.images[driven] != driven:
-            waves[:, :, mirror.images, mirror.images[driven]] = waves[..., driven] * mirror.signs
-    return np.linalg.solve(waves[0].mT, waves[1].mT).mT
-
-
-def _quiet_ns(model: GridModel) -> float:
+def _quiet_ns(guide: Guide, pulse: Pulse) -> float:
     """When the pulse, and its echoes in the feeds, have passed the probes."""
-    width = max(high - low for low, high in (port.walls for port in model.ports))
-    return model.pulse.length_ns + 8 * width / model.ports[0].guide.speed
+    return pulse.length_ns + 8 * guide.width_mm / guide.speed
 
 
 @contextmanager

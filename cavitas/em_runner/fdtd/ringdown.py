@@ -4,43 +4,78 @@ Once the source is off, every signal is a sum of the same damped sinusoids. Fitt
 the rest of the Fourier sum in closed form, which saves most of a resonator's run.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.em_runner.fdtd.model import Pulse
 
-_NOISE = 2e-6
-_MAX_LAGS = 300
+_NOISE = 2e-7
+"""As a share of the largest signal: about the rounding of openEMS's single precision."""
+
+_SAMPLES_PER_HALF_WIDTH = 12
+"""At baseband. Fewer would fold in what rings at the ends of the pulse's spectrum."""
+
+_LAG_SHARE, _MAX_LAGS = 0.7, 300
+"""Of the samples. Longer windows part closer poles, and many signals make up for fewer of them."""
+
+_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Ringing:
+    """Signals as [signal, time], and the sinusoids that go on from their end.
+
+    `poles` are the factors per sample, and `at_end` the amplitudes as [signal, pole].
+    """
+
+    step_ns: float
+    signals: Reals
+    poles: Complexes
+    at_end: Complexes
+
+    @classmethod
+    def of(cls, time_ns: Reals, signals: Reals, pulse: Pulse, quiet_ns: float) -> "Ringing":
+        """The signals ring freely from `quiet_ns`."""
+        step = (time_ns[-1] - time_ns[0]) / (len(time_ns) - 1)
+        tail = signals[:, step * np.arange(len(time_ns)) >= quiet_ns]
+        poles = _poles(tail, step, pulse, _NOISE * np.abs(signals).max())
+        poles = np.concatenate([poles, poles.conj()])
+        powers = poles ** np.arange(tail.shape[1])[:, None]
+        at_end = np.linalg.lstsq(powers, tail.T, rcond=1e-10)[0].T * poles ** tail.shape[1]
+        return cls(step, signals, poles, at_end)
+
+    def spectra(self, frequency_ghz: Reals | Complexes) -> Complexes:
+        """The Fourier sums to infinite time, as [signal, frequency]. Complex frequencies will do."""
+        time = self.step_ns * np.arange(self.signals.shape[1])
+        parts = np.array_split(frequency_ghz, len(frequency_ghz) * len(time) // _CHUNK + 1)
+        recorded = np.hstack(
+            [self.signals @ np.exp(-2j * np.pi * np.outer(time, p)) for p in parts]
+        )
+        turn = np.exp(-2j * np.pi * frequency_ghz * self.step_ns)
+        return recorded + self.at_end @ (turn ** len(time) / (1 - np.outer(self.poles, turn)))
 
 
 def spectra(
     time_ns: Reals, signals: Reals, frequency_ghz: Reals, pulse: Pulse, quiet_ns: float
 ) -> Complexes:
     """The Fourier sums of [signal, time] to infinite time; they ring freely from `quiet_ns`."""
-    step = (time_ns[-1] - time_ns[0]) / (len(time_ns) - 1)
-    time = step * np.arange(len(time_ns))
-    parts = np.array_split(frequency_ghz, len(frequency_ghz) * len(time) // 2_000_000 + 1)
-    recorded = np.hstack([signals @ np.exp(-2j * np.pi * np.outer(time, part)) for part in parts])
-
-    tail = signals[:, time >= quiet_ns]
-    poles = _poles(tail, step, pulse, _NOISE * np.abs(signals).max())
-    poles = np.concatenate([poles, poles.conj()])
-    powers = poles ** np.arange(tail.shape[1])[:, None]
-    at_end = np.linalg.lstsq(powers, tail.T, rcond=1e-10)[0].T * poles ** tail.shape[1]
-    turn = np.exp(-2j * np.pi * frequency_ghz * step)
-    return recorded + at_end @ (turn ** len(time) / (1 - np.outer(poles, turn)))
+    return Ringing.of(time_ns, signals, pulse, quiet_ns).spectra(frequency_ghz)
 
 
 def _poles(tail: Reals, step_ns: float, pulse: Pulse, noise: float) -> Complexes:
     """The factor per sample of each decaying sinusoid, by the matrix pencil at baseband."""
-    stride = max(int(1 / (6 * pulse.half_width_ghz * step_ns)), 1)
+    stride = max(int(1 / (_SAMPLES_PER_HALF_WIDTH * pulse.half_width_ghz * step_ns)), 1)
     carrier = np.exp(2j * np.pi * pulse.center_ghz * step_ns)
     # A short filter takes out the negative frequencies, and moves no pole.
     window = np.kaiser(int(3 / (pulse.center_ghz * step_ns)), 12)
-    baseband = tail * carrier ** -np.arange(tail.shape[1])
+    _, sizes, shapes = np.linalg.svd(tail, full_matrices=False)
+    independent = (sizes[:, None] * shapes)[sizes >= min(noise / 10, sizes[0])]
+    baseband = independent * carrier ** -np.arange(tail.shape[1])
     samples = sliding_window_view(baseband, len(window), axis=1)[:, ::stride] @ window
-    lags = min(samples.shape[1] // 2, _MAX_LAGS)
+    lags = min(int(_LAG_SHARE * samples.shape[1]), _MAX_LAGS)
     hankel = sliding_window_view(samples / window.sum(), lags, axis=1).reshape(-1, lags)
     _, sizes, shapes = np.linalg.svd(hankel, full_matrices=False)
     kept = shapes[: min(np.count_nonzero(sizes > noise * np.sqrt(len(hankel))), lags - 1)].T

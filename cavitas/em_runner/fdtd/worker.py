@@ -60,21 +60,30 @@ def _run(folder: Path) -> None:
     grid.SetDeltaUnit(1e-3)
     for axis, lines in zip("xyz", turned(job["lines"]), strict=True):
         grid.SetLines(axis, np.array(lines))
-    metal = structure.AddMetal("metal")
-    for prism in job["metal"]:
-        low, high = prism["z"]
-        corners, top = np.array(prism["points"]).T, len(job["materials"])
-        metal.AddLinPoly(corners, "zx"[turn], low, high - low, priority=top)
+    metal, top = structure.AddMetal("metal"), len(job["materials"])
+    for piece in job["metal"]:
+        if "box" in piece:
+            metal.AddBox(*map(turned, piece["box"]), priority=top)
+        else:
+            (low, high), corners = piece["z"], np.array(piece["points"]).T
+            metal.AddLinPoly(corners, "zx"[turn], low, high - low, priority=top)
     for number, block in enumerate(job["materials"]):
         material = structure.AddMaterial(
-            f"material_{number}", epsilon=block["permittivity"], kappa=block["conductivity"]
+            f"material_{number}",
+            epsilon=block["permittivity"],
+            mue=block.get("permeability", 1.0),
+            kappa=block["conductivity"],
         )
-        material.AddBox(*map(turned, block["box"]), priority=number)
-    source = job["source"]
-    excitation = structure.AddExcitation("source", exc_type=0, exc_val=turned(source["direction"]))
-    weight = source["weight"].format(**dict(zip(turned(["x", "y", "z"]), "xyz", strict=True)))
-    excitation.SetWeightFunction([weight] * 3)
-    excitation.AddBox(*map(turned, source["box"]))
+        for box in block.get("boxes") or [block["box"]]:
+            material.AddBox(*map(turned, box), priority=number)
+    for number, source in enumerate(job.get("sources") or [job["source"]]):
+        excitation = structure.AddExcitation(
+            f"source_{number}", exc_type=0, exc_val=turned(source["direction"])
+        )
+        if "weight" in source:
+            names = dict(zip(turned(["x", "y", "z"]), "xyz", strict=True))
+            excitation.SetWeightFunction([source["weight"].format(**names)] * 3)
+        excitation.AddBox(*map(turned, source["box"]))
     for number, line in enumerate(job["probes"]):
         structure.AddProbe(f"probe_{number}", p_type=0).AddBox(*map(turned, line))
 

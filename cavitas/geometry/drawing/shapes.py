@@ -30,6 +30,13 @@ class Drawing:
     outline: Outline
     ports: tuple[Port, ...]
 
+    @property
+    def cutoff_ghz(self) -> float:
+        """That of its narrowest guide port. A microstrip has none, and counts as a wide guide."""
+        strips = {edge.port for edge in self.outline.edges if edge.open}
+        widths = [port.width_mm for number, port in enumerate(self.ports) if number not in strips]
+        return self.guide.speed / 2 / min(widths, default=2 * self.guide.width_mm)
+
     def lossless(self) -> "Drawing":
         """A copy with perfectly conducting walls and a lossless filling."""
         return replace(self, guide=self.guide.lossless())

@@ -1,0 +1,177 @@
+"""A planar part as it is gridded: its walls, with each feed run on to its absorber."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from cavitas.core.arrays import Reals
+from cavitas.core.errors import InputError
+from cavitas.core.guide import Guide
+from cavitas.em_runner.fdtd.cut_cells import OPEN_SIDE_HEADROOM, Cells, cut, with_open_sides
+from cavitas.em_runner.fdtd.feeds import Feed
+from cavitas.em_runner.fdtd.round_posts import correct_post, rim
+from cavitas.em_runner.fdtd.sharp_edges import correct_edge, sharp_edges
+from cavitas.geometry.drawing.outline import Edge
+from cavitas.geometry.drawing.shapes import Shape, draw
+from cavitas.geometry.layout import Layout
+
+ACROSS_A_POST, _ACROSS_A_PORT = 3, 8
+"""The fewest cells. A port needs a node of its own for each source."""
+
+_ARC_STEPS = 64
+"""To a quarter circle. The chords then lie within 1e-4 of the radius."""
+
+_BORDER = 3
+"""Cells of metal around the part."""
+
+_VOID = 1.6
+"""Cells beyond an open side that take in every cell which it cuts, and their links."""
+
+_OFF_THE_WALLS = 1e-7 * math.pi
+"""The grid is moved by this share of a cell, so that no line lies exactly in a wall."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is gridded, in mm: the part with its feeds run on to their absorbers.
+
+    Attributes:
+        guide: Its cross-section and filling.
+        rings: The points of each closed wall, with the field on the left.
+        posts: The vias and other round posts, as [post, x/y/radius].
+        open_sides: The walls among them that are magnetic.
+        feeds: In port order.
+    """
+
+    guide: Guide
+    rings: tuple[Reals, ...]
+    posts: Reals
+    open_sides: shapely.MultiLineString
+    feeds: tuple[Feed, ...]
+
+    @classmethod
+    def of(cls, shape: Shape, center_ghz: float, highest_ghz: float) -> "Plan":
+        """Raises `InputError` if there is no room for a feed behind its port."""
+        outline, guide = draw(shape), shape.guide
+        ends = {edge.port: edge for edge in outline.edges if edge.port is not None}
+        # A milled part's feeds are plain guides from the irises on, and need not be gridded whole.
+        lengths = [0.0] * len(ends)
+        if isinstance(shape, Layout) and not guide.board:
+            lengths = shape.feed_lengths_mm
+        wavenumbers = guide.wavenumber(center_ghz), guide.wavenumber(highest_ghz)
+        feeds = tuple(
+            Feed.behind(port, ends[number].open, -lengths[number], *wavenumbers)
+            for number, port in enumerate(shape.ports)
+        )
+        rings, sides = [], []
+        posts: list[Reals] = [np.empty((0, 3))]
+        for loop in outline.loops:
+            if (post := _post(loop)) is None:
+                rings.append(_ring(loop, feeds))
+            else:
+                posts.append(post[None])
+            sides += [[e.start.point, e.end.point] for e in loop if e.open and e.port is None]
+        for number, edge in ends.items():
+            if edge.open:
+                sides += [[v.point, v.point + feeds[number].reach] for v in (edge.start, edge.end)]
+        _check_room(feeds, shapely.Polygon(outline.polygon(2).exterior))
+        if vias := outline.posts:
+            posts.append(np.column_stack([vias.centers, vias.diameters / 2]))
+        return cls(guide, tuple(rings), np.vstack(posts), shapely.MultiLineString(sides), feeds)
+
+    @property
+    def widest_cell_mm(self) -> float:
+        """The largest that follows every post and port."""
+        ports = min(feed.port.width_mm for feed in self.feeds) / _ACROSS_A_PORT
+        return min(ports, 2 * float(self.posts[:, 2].min(initial=np.inf)) / ACROSS_A_POST)
+
+    @property
+    def thinnest_mm(self) -> float:
+        """The least distance between two sharp edges."""
+        places = np.array([[e.place.real, e.place.imag] for e in sharp_edges(self.rings)])
+        return float(KDTree(places).query(places, 2)[0][:, 1].min()) if len(places) else np.inf
+
+    def lines(self, cell_mm: float) -> tuple[Reals, Reals]:
+        """Those of a grid that is centred on the part, and so keeps its symmetry."""
+        low, high = self.rings[0].min(axis=0), self.rings[0].max(axis=0)
+        halves = np.ceil((high - low) / 2 / cell_mm).astype(int) + _BORDER
+        x, y = (
+            middle + cell_mm * (np.arange(-half, half) + 0.5 + _OFF_THE_WALLS)
+            for middle, half in zip((low + high) / 2, halves, strict=True)
+        )
+        return x, y
+
+    def cells(self, lines: tuple[Reals, Reals]) -> Cells:
+        """The net on a square grid."""
+        origin, cell = np.array([lines[0][0], lines[1][0]]), lines[0][1] - lines[0][0]
+        shape = len(lines[0]), len(lines[1])
+        rings = [(ring - origin) / cell for ring in self.rings]
+        circles = [((post[:2] - origin) / cell, post[2] / cell) for post in self.posts]
+        posts = [rim(*circle) for circle in circles]
+        edges = list(sharp_edges(rings))
+        if self.open_sides.is_empty:
+            cells = cut([*rings, *posts], shape)
+        else:
+            sides = shapely.line_merge(
+                shapely.transform(self.open_sides, lambda p: (p - origin) / cell)
+            )
+            field = shapely.Polygon(rings[0])
+            strips = sides.buffer(_VOID, cap_style="flat", join_style="mitre")
+            whole = shapely.get_rings(field | strips)
+            outer = [shapely.get_coordinates(ring) for ring in whole]
+            cells = with_open_sides(cut([*outer, *rings[1:], *posts], shape), strips - field)
+            edges = [
+                e for e in edges if sides.distance(shapely.Point(e.place.real, e.place.imag)) > 1
+            ]
+        for edge in edges:
+            correct_edge(cells, edge)
+        for circle in circles:
+            correct_post(cells, *circle)
+        return cells.stabilised(self.headroom)
+
+    @property
+    def headroom(self) -> float:
+        """How far the square of the grid's highest frequency may pass that of a plain one."""
+        return 1.0 if self.open_sides.is_empty else OPEN_SIDE_HEADROOM
+
+
+def _post(loop: Sequence[Edge]) -> Reals | None:
+    """The centre and radius of a loop that is one circle."""
+    centers = np.array([edge.center for edge in loop if edge.center is not None])
+    if len(centers) < len(loop):
+        return None
+    radius = float(np.linalg.norm(loop[0].start.point - centers[0]))
+    return np.append(centers[0], radius) if np.ptp(centers, axis=0).max() < 1e-4 * radius else None
+
+
+def _ring(loop: Sequence[Edge], feeds: Sequence[Feed]) -> Reals:
+    """The points of a loop, with each port's edge moved out or in to the end of its feed."""
+    points: list[Reals] = []
+    for before, edge in zip((loop[-1], *loop), loop, strict=False):
+        own = list(edge.points(_ARC_STEPS))
+        if any(e.port is not None and feeds[e.port].planes[-1] <= 0 for e in (before, edge)):
+            own = own[1:]
+        if edge.port is not None:
+            own += [end.point + feeds[edge.port].reach for end in (edge.start, edge.end)]
+        points += own
+    return np.array(points)
+
+
+def _check_room(feeds: Sequence[Feed], part: shapely.Polygon) -> None:
+    areas = {
+        number: feed.area(1e-2 * feed.port.width_mm, feed.planes[-1])
+        for number, feed in enumerate(feeds, start=1)
+        if feed.planes[-1] > 0.1 * feed.port.width_mm
+    }
+    blocked = [number for number, area in areas.items() if area.intersects(part)]
+    blocked += [a for a, b in combinations(areas, 2) if areas[a].intersects(areas[b])]
+    if blocked:
+        raise InputError(
+            f"openEMS needs {feeds[blocked[0] - 1].planes[-1]:.3g} mm of free room behind port "
+            f"{blocked[0]}, where the part or another port's feed lies; draw its feed further out"
+        )

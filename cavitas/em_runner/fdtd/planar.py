@@ -1,0 +1,144 @@
+"""A planar part as an openEMS model, on a square grid with cut cells.
+
+Its field does not vary with height, so one cell of height holds it. openEMS needs two, so the
+model is two copies of the part with a sheet of metal between, and each is driven at another port.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cavitas.core.arrays import Reals
+from cavitas.core.guide import FREE_SPACE_OHMS
+from cavitas.em_runner.fdtd.boxes import cell_boxes
+from cavitas.em_runner.fdtd.cut_cells import Cells
+from cavitas.em_runner.fdtd.feeds import MODES, SOURCES, GridFeed
+from cavitas.em_runner.fdtd.model import Pulse
+from cavitas.em_runner.fdtd.plan import Plan
+
+COPIES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class PlanarModel:
+    """Everything that the runs of one grid share."""
+
+    plan: Plan
+    pulse: Pulse
+    cell_mm: float
+
+    @cached_property
+    def lines(self) -> tuple[Reals, Reals, Reals]:
+        """Along x, y and the height."""
+        return *self.plan.lines(self.cell_mm), self.plan.guide.height_mm * np.arange(COPIES + 1.0)
+
+    @property
+    def cells(self) -> int:
+        """The number of grid points."""
+        return math.prod(map(len, self.lines))
+
+    @property
+    def step_ns(self) -> float:
+        """Just under the Courant limit in the plane, since no wave runs upward."""
+        return 0.99 * self.cell_mm / self.plan.guide.speed / math.sqrt(2 * self.plan.headroom)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether its error may fall only as h: with open sides, or metal thinner than a cell."""
+        return not self.plan.open_sides.is_empty or self.plan.thinnest_mm < self.cell_mm
+
+    @cached_property
+    def net(self) -> Cells:
+        """The cut cells."""
+        return self.plan.cells(self.lines[:2])
+
+    @cached_property
+    def ports(self) -> tuple[GridFeed, ...]:
+        """The feeds, with their probes and sources on the nearest nodes."""
+        origin = np.array([self.lines[0][0], self.lines[1][0]])
+
+        def nearest(points: Reals) -> Reals:
+            return origin + self.cell_mm * np.round((points - origin) / self.cell_mm)
+
+        return tuple(
+            GridFeed(
+                feed,
+                self.plan.guide.speed,
+                nearest(feed.taps(feed.planes[:2], MODES)),
+                nearest(feed.taps(feed.planes[2:3], SOURCES)),
+            )
+            for feed in self.plan.feeds
+        )
+
+    @cached_property
+    def conductivity(self) -> Reals:
+        """Of each node, in S/m: the absorbing sheets, each one cell thick."""
+        guide, (x, y, _) = self.plan.guide, self.lines
+        nodes, k = (
+            np.stack(np.meshgrid(x, y, indexing="ij"), -1),
+            guide.wavenumber(self.pulse.center_ghz),
+        )
+        found = np.zeros(self.net.free.shape)
+        for feed in self.plan.feeds:
+            along, across = feed.places(nodes)
+            depth = self.cell_mm * np.abs(feed.port.normal).max()
+            sheet = (np.abs(along - feed.planes[2]) < depth / 2) & self.net.free
+            sheet &= np.abs(across - feed.port.width_mm / 2) < feed.port.width_mm / 2
+            admittance = math.sqrt(max(1 - (feed.cutoff / k) ** 2, 0.25) * guide.permittivity)
+            found[sheet] = admittance / FREE_SPACE_OHMS / (1e-3 * depth)
+        return found * np.minimum(self.net.capacitance, 1)
+
+    def job(self, driven: int | Sequence[int], duration_ns: float) -> dict[str, Any]:
+        """The worker's job for one port, or one in each copy. It has a fixed length."""
+        guide, levels = self.plan.guide, self.lines[2].tolist()
+        k, near = guide.wavenumber(self.pulse.center_ghz), self.cell_mm / 10
+        low, high = ([float(axis[end]) for axis in self.lines] for end in (0, -1))
+        between = [[*low[:2], 0.99 * levels[1]], [*high[:2], 1.01 * levels[1]]]
+        filling = {"permittivity": guide.permittivity, "conductivity": 0.0}
+        # Only half way up a copy do materials matter. Elsewhere these end openEMS's search at once.
+        spans = levels[1] * np.array([[-1, 0.4], [0.6, 1.4], [1.6, 3]])
+        idle = [[[*low[:2], bottom], [*high[:2], top]] for bottom, top in spans.tolist()]
+        metal, materials = self._boxes
+        copies = list(enumerate(np.atleast_1d(driven).tolist()))
+        return {
+            "height_first": True,
+            "lines": [axis.tolist() for axis in self.lines],
+            "boundaries": [["PEC", "PEC"]] * 3,
+            "metal": [{"box": box} for box in (between, *metal)],
+            "materials": [{"box": [low, high], **filling}, *materials, {"boxes": idle, **filling}],
+            "sources": [
+                {
+                    "box": [[x - near, y - near, levels[n]], [x + near, y + near, levels[n + 1]]],
+                    "direction": [0, 0, strength],
+                }
+                for n, port in copies
+                for (x, y), strength in zip(
+                    self.ports[port].sources_mm.tolist(),
+                    self.ports[port].strengths(k).tolist(),
+                    strict=True,
+                )
+            ],
+            "probes": [
+                [[x, y, levels[n]], [x, y, levels[n + 1]]]
+                for n, _ in copies
+                for port in self.ports
+                for x, y in port.probes_mm.tolist()
+            ],
+            "center_ghz": self.pulse.center_ghz,
+            "half_width_ghz": self.pulse.half_width_ghz,
+            "step_ns": self.step_ns,
+            "steps": math.ceil(duration_ns / self.step_ns),
+        }
+
+    @cached_property
+    def _boxes(self) -> tuple[list[list[list[float]]], list[dict[str, Any]]]:
+        (x, y, z), permittivity = self.lines, self.plan.guide.permittivity
+        return cell_boxes(self.net, self.conductivity, permittivity, (x, y), (-z[1], z[-1] + z[1]))
+
+    def amplitudes(self, voltages: Reals) -> Reals:
+        """[port, probe, time], from the [probe, time] voltages of one copy."""
+        return voltages.reshape(len(self.ports), 2 * MODES, -1)
