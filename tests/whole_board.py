@@ -19,7 +19,7 @@ from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.em_runner.fdtd.ringdown import spectra
 from cavitas.em_runner.fdtd.round_posts import correct_post, rim
 
-DURATION_NS, QUIET_NS = 7.5, 3.0
+DURATION_NS, QUIET_NS = 7.0, 2.6
 
 
 def solve_whole_board(guide, holes, copper, frequency):
@@ -58,7 +58,7 @@ def solve_whole_board(guide, holes, copper, frequency):
             {"points": top, "z": [height - 1e-4, height + 1e-4]},
             *({"box": b} for b in vias),
         ],
-        "materials": [{**substrate, "permittivity": guide.permittivity}, *materials[:-1]],
+        "materials": [{**substrate, "permittivity": guide.permittivity}, *materials],
         "probes": [[[at, y[1], 0], [at, y[1], height]] for at in planes.ravel()],
         "center_ghz": pulse.center_ghz,
         "half_width_ghz": pulse.half_width_ghz,

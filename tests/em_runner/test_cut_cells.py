@@ -126,7 +126,7 @@ def test_boxes_give_the_net_where_openems_samples_them():
     cells = cut([ring, rim(np.array([8.2, 7.4]), 1.7)], (26, 26))
     correct_edge(cells, *sharp_edges([ring]))
     cells, lines = cells.stabilised(), (np.arange(26.0),) * 2
-    metal, materials = cell_boxes(cells, np.zeros((26, 26)), 2.0, lines, (0.0, 1.0))
+    metal, materials = cell_boxes(cells, np.zeros((26, 26)), 2.0, lines, (0.0, 1.0), spaces=True)
 
     def inside(boxes, points):
         low, high = np.array(boxes)[:, :, :2].transpose(1, 0, 2)

@@ -46,19 +46,21 @@ def cell_boxes(
     permittivity: float,
     lines: tuple[Reals, Reals],
     heights: tuple[float, float],
+    spaces: bool = False,
 ) -> tuple[list[list[list[float]]], list[dict[str, Any]]]:
     """The boxes of metal and the materials of a job, for a net that stands between two heights.
 
-    openEMS tries boxes in turn for every point, the last material first. So the plain filling of
-    the large spaces comes last, which spares most points the search.
+    openEMS tries boxes in turn for every point, the last material first. With `spaces`, the
+    plain filling of the large ones comes last, which spares most points the search.
     """
-    origin, cell = np.array([lines[0][0], lines[1][0]]), lines[0][1] - lines[0][0]
+    # One more line at each end serves the boxes that reach past the grid.
+    padded = [np.pad(axis, 1, "reflect", reflect_type="odd") for axis in lines]
+    numbers = [np.arange(-1, len(axis) + 1) for axis in lines]
 
     def box(block: Block, below: Any, above: Any) -> list[list[float]]:
-        corners = origin + cell * np.array(
-            [np.subtract(block[:2], below), np.add(block[2:], above)]
-        )
-        return [[*corner, z] for corner, z in zip(corners.round(7).tolist(), heights, strict=True)]
+        corners = np.array([np.subtract(block[:2], below), np.add(block[2:], above)])
+        x, y = (np.interp(corners[:, a], numbers[a], padded[a]).round(7).tolist() for a in (0, 1))
+        return [list(corner) for corner in zip(x, y, heights, strict=True)]
 
     found: dict[tuple[float, float, float], list[list[list[float]]]] = {}
     capacitance = _rounded(cells.capacitance)
@@ -75,10 +77,10 @@ def cell_boxes(
                 found.setdefault((permittivity, value, 0.0), []).append(box(piece, below, above))
         plain[LOW[axis]] &= inductance == 1
         plain[HIGH[axis]] &= inductance == 1
-    spaces = [box(block, 0.5, 0.5) for block in _large(plain)]
+    filled = [box(block, 0.5, 0.5) for block in _large(plain)] if spaces else []
     materials = [
         {"boxes": boxes, "permittivity": e, "permeability": m, "conductivity": g}
-        for (e, m, g), boxes in (*found.items(), ((permittivity, 1.0, 0.0), spaces))
+        for (e, m, g), boxes in (*found.items(), ((permittivity, 1.0, 0.0), filled))
         if boxes
     ]
     return [box(block, _METAL, _METAL) for _, block in rectangles(~cells.free)], materials

@@ -137,7 +137,9 @@ class PlanarModel:
     @cached_property
     def _boxes(self) -> tuple[list[list[list[float]]], list[dict[str, Any]]]:
         (x, y, z), permittivity = self.lines, self.plan.guide.permittivity
-        return cell_boxes(self.net, self.conductivity, permittivity, (x, y), (-z[1], z[-1] + z[1]))
+        return cell_boxes(
+            self.net, self.conductivity, permittivity, (x, y), (-z[1], z[-1] + z[1]), spaces=True
+        )
 
     def amplitudes(self, voltages: Reals) -> Reals:
         """[port, probe, time], from the [probe, time] voltages of one copy."""

@@ -8,15 +8,17 @@ import math
 from typing import Any
 
 import numpy as np
-import shapely
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
 from cavitas.core.process import available_cores
+from cavitas.em_runner.fdtd.boxes import cell_boxes
+from cavitas.em_runner.fdtd.cut_cells import cut
 from cavitas.em_runner.fdtd.grid import graded_lines, stable_step_ns
 from cavitas.em_runner.fdtd.model import Pulse
 from cavitas.em_runner.fdtd.openems import read_probes, scratch_folder
 from cavitas.em_runner.fdtd.process import run_jobs
+from cavitas.em_runner.fdtd.round_posts import rim
 from cavitas.geometry.taper import RING_MM, Taper, lead_vias
 
 
@@ -53,7 +55,7 @@ def _jobs(
     assert guide.board is not None
     wavelength, height = guide.speed / center_ghz, guide.height_mm
     radius, half_width = guide.board.via_diameter_mm / 2, guide.port_width_mm / 2
-    via_x, via_y, mouth = lead_vias(guide)
+    _, via_y, mouth = lead_vias(guide)
     coarse = wavelength / 36 / fineness
     medium = min(max(radius / 2.5, wavelength / 150), coarse * fineness) / fineness
     fine = min(max(taper.line_width_mm / 9, wavelength / 400) / fineness, medium)
@@ -70,7 +72,8 @@ def _jobs(
         [start, 0, mouth, narrow_end, end],
         [coarse, medium, taper.length_mm / 24 / fineness, coarse],
     )
-    edges = sorted((taper.line_width_mm / 2, taper.mouth_width_mm / 2))
+    # A strip on the grid acts as if it reached a third of a cell past its last line.
+    edges = sorted((taper.line_width_mm / 2 - fine / 3, taper.mouth_width_mm / 2))
     copper = via_y + radius + RING_MM
     side = copper + max(4 * height, wavelength / 8)
     steps = [fine / 2, edges[0], max(edges[1], edges[0] + fine), half_width, via_y, side]
@@ -95,14 +98,11 @@ def _jobs(
         (0, copper),
         (start - 1, copper),
     ]
-    circles = [
-        shapely.Point(at, via_y).buffer(radius + medium / 3, quad_segs=6).exterior.coords[:-1]
-        for at in via_x
-    ]
-    metal = [
+    vias, cut_cells = _vias(guide, (x, y))
+    metal: list[dict[str, Any]] = [
         {"points": [*top, *strip[1:], (end + 1, outside)], "z": [height - 1e-4, height + 1e-4]}
     ]
-    metal += [{"points": list(points), "z": [-1e-4, height + 1e-4]} for points in (wall, *circles)]
+    metal += [{"points": wall, "z": [-1e-4, height + 1e-4]}, *({"box": box} for box in vias)]
 
     pulse = Pulse(center_ghz, (center_ghz - guide.cutoff_ghz) / 1.6)
     sheet = [[sources[0] - coarse / 2, outside, 0], [sources[0] + coarse / 2, half_width, height]]
@@ -122,7 +122,8 @@ def _jobs(
                 ([[start, outside, 0], [end, side, height]], 0.0),
                 (sheet, matched / (1e-3 * coarse)),
             )
-        ],
+        ]
+        + cut_cells,
         "probes": [[[at, fine / 2, 0], [at, fine / 2, height]] for at in planes.ravel().tolist()],
         "center_ghz": pulse.center_ghz,
         "half_width_ghz": pulse.half_width_ghz,
@@ -147,6 +148,21 @@ def _jobs(
         for at, reach, weight in feeds
     ]
     return jobs, planes, duration
+
+
+def _vias(
+    guide: Guide, lines: tuple[Reals, Reals]
+) -> tuple[list[list[list[float]]], list[dict[str, Any]]]:
+    """Their metal and their cut cells. Counting in lines keeps each link's share of its length."""
+    assert guide.board is not None
+    (along, across, _), radius = lead_vias(guide), guide.board.via_diameter_mm / 2
+    nx, ny = map(len, lines)
+    rings = [np.array([[-1, -1], [nx, -1], [nx, ny], [-1, ny]], dtype=float)]
+    for at in along:
+        points = zip(rim(np.array([at, across]), radius).T, lines, strict=True)
+        rings.append(np.column_stack([np.interp(p, own, np.arange(len(own))) for p, own in points]))
+    cells, lossless = cut(rings, (nx, ny)).stabilised(), np.zeros((nx, ny))
+    return cell_boxes(cells, lossless, guide.permittivity, lines, (0, guide.height_mm))
 
 
 def _lines(fixed: list[float], cells: list[float]) -> Reals:
