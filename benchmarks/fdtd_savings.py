@@ -20,30 +20,28 @@ def ring_down_ns(factor):
     return 1e3 * np.log(factor) / (np.pi * circuit.band.bandwidth_mhz * slowest)
 
 
-def seconds(flat=True, graded=True, fitted=True, workers=2, mirrored=True):
-    model, duration = OpenEms(refinement=2, growth=3 if graded else 1).plan(LAYOUT, SWEEP)
+def seconds(flat=True, fitted=True, copies=True):
+    """Both ports are driven, on one core."""
+    model, duration = OpenEms(refinement=2).plan(LAYOUT, SWEEP)
     if not fitted:
         duration = model.pulse.length_ns + ring_down_ns(1e4)
-    jobs = [model.job(port, duration) for port in range(1 if mirrored else 2)]
-    for job in () if flat else jobs:
-        job["height_first"] = False
-        job["lines"][2] = np.linspace(0, LAYOUT.guide.height_mm, 5).tolist()
+    jobs = [model.job(ports, duration) for ports in ([(0, 1)] if copies else [0, 1])]
+    for job in jobs:
+        job["height_first"] = flat
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        run_jobs({Path(folder) / str(n): job for n, job in enumerate(jobs)}, workers, 3600)
+        run_jobs({Path(folder) / str(n): job for n, job in enumerate(jobs)}, 1, 3600)
         return time.perf_counter() - start
 
 
 def measure():
-    """Each saving is left out in turn. Excitations run in parallel only with no mirror."""
+    """Each saving is left out in turn."""
     best = seconds()
     print(f"| Left out | Seconds | Times slower |\n|---|---|---|\n| nothing | {best:.1f} | |")
     for name, change in (
-        ("graded cells", {"graded": False}),
         ("fitted ring-down", {"fitted": False}),
-        ("symmetry", {"mirrored": False}),
-        ("symmetry and parallel excitations", {"mirrored": False, "workers": 1}),
-        ("two cells of height, along the outer loop", {"flat": False}),
+        ("two ports in one run", {"copies": False}),
+        ("the height along the outer loop", {"flat": False}),
     ):
         taken = seconds(**change)
         print(f"| {name} | {taken:.1f} | {taken / best:.1f} |", flush=True)

@@ -8,6 +8,7 @@ import random_data_sheets
 import random_filters
 import scaling
 import solvers
+import with_openems
 import yardstick
 
 if __name__ == "__main__":
@@ -17,4 +18,5 @@ if __name__ == "__main__":
     fdtd_savings.measure()
     random_filters.measure()
     random_data_sheets.measure()
+    with_openems.measure(with_openems.CHECKED if "--quick" in sys.argv else with_openems.ROWS)
     designs.measure(yardstick.CASES if "--quick" in sys.argv else designs.designable())

@@ -1,4 +1,4 @@
-"""Round vias on a square grid.
+"""Round vias on a grid without cut cells, as `model.build_model` makes it.
 
 The grid points inside a circle make a post that is too small by a part of a cell, which would
 lower every resonance by a percent or more. So vias are drawn with the radius at which a
