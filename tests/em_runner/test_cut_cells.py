@@ -142,9 +142,9 @@ def test_boxes_give_the_net_where_openems_samples_them():
     assert np.array_equal(inside(metal, nodes), ~cells.free)
     for x, y in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
         permittivity = sampled("permittivity", nodes + np.array([x, y]) / 4, 2.0)
-        assert permittivity == pytest.approx(2 * cells.capacitance, rel=1e-3)
+        assert permittivity == pytest.approx(2 * cells.capacitance, rel=5e-3)
     for axis, side in ((0, -1), (0, 1), (1, -1), (1, 1)):
         points = nodes[LOW[axis]] + np.where(np.arange(2) == axis, 0.5, side / 4)
         assert sampled("permeability", points, 1.0) == pytest.approx(
-            1 / cells.links[axis], rel=1e-3
+            1 / cells.links[axis], rel=5e-3
         )

@@ -21,8 +21,8 @@ Block = tuple[int, int, int, int]
 _AROUND, _ACROSS, _METAL = 0.3, 0.1, 0.55
 """Half sizes in cells: around those points, along a link, and of metal, out to its links' middles."""
 
-_DIGITS = 4
-"""Values are kept to this many, so that boxes can share a material. A wall moves by 1e-4 cells."""
+_DIGITS = 3
+"""Values are kept to this many, so that boxes can share a material. A wall moves by 1/2000 cell."""
 
 _TILE = 8
 """Plain filling is gathered in tiles of so many nodes square, which makes its boxes few."""

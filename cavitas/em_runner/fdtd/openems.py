@@ -127,14 +127,9 @@ class OpenEms:
         pulse = Pulse(center, max(clear / 2, (high - low) / 3))
         ringing, design_ghz = 2 * pulse.length_ns, center
         if isinstance(layout, Layout):
-            band, order = (
-                estimate_circuit(layout).band,
-                2 * len(layout.cavities) / layout.port_count,
-            )
-            ringing, design_ghz = (
-                max(_RINGING * order / band.bandwidth_mhz, ringing),
-                band.center_ghz,
-            )
+            band = estimate_circuit(layout).band
+            order, design_ghz = 2 * len(layout.cavities) / layout.port_count, band.center_ghz
+            ringing = max(_RINGING * order / band.bandwidth_mhz, ringing)
         cell = guide.speed / design_ghz / self.cells_per_wavelength
         model: GridModel | PlanarModel
         if isinstance(layout, Layout) and risers(layout):
@@ -218,17 +213,7 @@ def run_grids(
                 signals = np.array([model.amplitudes(own) for own in voltages])
                 timing = model.step_ns, model.pulse, _quiet_ns(layout.guide, model.pulse)
                 record = Record(model.ports, *timing, driven, mirror, time, signals)
-                s = record(frequency_ghz)
-                run = GridRun(
-                    make_network(frequency_ghz, s),
-                    model.cell_mm,
-                    model.cells,
-                    duration_ns,
-                    float(np.abs(s - record.earlier(frequency_ghz)).max()),
-                    float(np.abs((np.abs(s) ** 2).sum(axis=1) - 1).max()),
-                    files,
-                    record,
-                )
+                run = _judged(model, record, frequency_ghz, duration_ns, files)
                 if run.ring_down < RING_DOWN_LIMIT and run.power_error < POWER_LIMIT:
                     settled[grid] = run
                 else:
@@ -283,6 +268,20 @@ def _read(
             text = (folder / name).read_text(encoding="utf-8", errors="replace")
             files |= {f"{_name(grid, port)}/{name}": text for port in ports}
     return time, voltages, files
+
+
+def _judged(
+    model: GridModel | PlanarModel,
+    record: Record,
+    frequency_ghz: Reals,
+    duration_ns: float,
+    files: Mapping[str, str],
+) -> GridRun:
+    s = record(frequency_ghz)
+    ring_down = float(np.abs(s - record.earlier(frequency_ghz)).max())
+    power_error = float(np.abs((np.abs(s) ** 2).sum(axis=1) - 1).max())
+    network, size = make_network(frequency_ghz, s), (model.cell_mm, model.cells)
+    return GridRun(network, *size, duration_ns, ring_down, power_error, files, record)
 
 
 def read_probes(folder: Path, count: int, duration_ns: float) -> tuple[Reals, Reals]:

@@ -46,6 +46,7 @@ class Plan:
         posts: The vias and other round posts, as [post, x/y/radius].
         open_sides: The walls among them that are magnetic.
         feeds: In port order.
+        fenced: Whether vias hold the field, and the outer ring only bounds the grid.
     """
 
     guide: Guide
@@ -53,6 +54,7 @@ class Plan:
     posts: Reals
     open_sides: shapely.MultiLineString
     feeds: tuple[Feed, ...]
+    fenced: bool
 
     @classmethod
     def of(cls, shape: Shape, center_ghz: float, highest_ghz: float) -> "Plan":
@@ -82,7 +84,9 @@ class Plan:
         _check_room(feeds, shapely.Polygon(outline.polygon(2).exterior))
         if vias := outline.posts:
             posts.append(np.column_stack([vias.centers, vias.diameters / 2]))
-        return cls(guide, tuple(rings), np.vstack(posts), shapely.MultiLineString(sides), feeds)
+        return cls(
+            guide, tuple(rings), np.vstack(posts), shapely.MultiLineString(sides), feeds, bool(vias)
+        )
 
     @property
     def widest_cell_mm(self) -> float:
@@ -92,8 +96,9 @@ class Plan:
 
     @property
     def thinnest_mm(self) -> float:
-        """The least distance between two sharp edges."""
-        places = np.array([[e.place.real, e.place.imag] for e in sharp_edges(self.rings)])
+        """The least distance between two sharp edges in the field."""
+        rings = self.rings[1:] if self.fenced else self.rings
+        places = np.array([[e.place.real, e.place.imag] for e in sharp_edges(rings)])
         return float(KDTree(places).query(places, 2)[0][:, 1].min()) if len(places) else np.inf
 
     def lines(self, cell_mm: float) -> tuple[Reals, Reals]:
