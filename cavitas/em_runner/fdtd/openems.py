@@ -92,10 +92,11 @@ class GridRun:
 class OpenEms:
     """FDTD with perfectly conducting walls.
 
-    A planar part has square cells of 1/(`cells_per_wavelength`·`refinement`) of a wavelength, or
-    smaller ones if its details need them. With vias or posts there are 2·`refinement` + 1 cells
-    across the thinnest, at least. A part with a top feed has cells of twice that size at its walls,
-    and up to `growth` times that between them. `workers` runs go at once; by default, one per core.
+    A planar part has square cells of 1/`cells_per_wavelength` of a wavelength, or smaller ones if
+    its details need them, such as three across a via. A `refinement` of 2 or 3 puts five or seven in
+    the place of three. A part with a top feed has cells of 2/(`cells_per_wavelength`·`refinement`) of
+    a wavelength at its walls, and up to `growth` times that between them. `workers` runs go at once;
+    by default, one per core.
     """
 
     refinement: int = 1
@@ -150,9 +151,7 @@ class OpenEms:
     def _square_cell_mm(self, plan: Plan, by_wavelength_mm: float) -> float:
         thin = max(plan.thinnest_mm / _ACROSS_AN_IRIS, by_wavelength_mm / _MOST_FOR_THIN_METAL)
         coarsest = min(by_wavelength_mm, plan.widest_cell_mm, thin)
-        if len(plan.posts):
-            return coarsest * ACROSS_A_POST / (2 * self.refinement + 1)
-        return coarsest / self.refinement
+        return coarsest * ACROSS_A_POST / (2 * self.refinement + 1)
 
     def run(self, layout: Shape, frequency_ghz: Reals, duration_ns: float = 0.0) -> GridRun:
         """Run for `duration_ns` at least, and again for longer until S has settled."""
