@@ -147,7 +147,8 @@ class ExtrapolatedFdtd:
 
     def cost(self, layout: Shape, frequency_ghz: Reals) -> Cost:
         """What a solve will take. Raises `InputError` at once if that is past the limits."""
-        return estimate_cost(self._grids, layout, frequency_ghz)
+        least = estimate_cost(self._grids, layout, frequency_ghz)
+        return replace(least, updates=_FIRST_RUN * least.updates)
 
     @property
     def _grids(self) -> list[OpenEms]:
@@ -226,15 +227,10 @@ def _by_alignment(
     responses, finest = aligned(limits[0]), records[-1](lossy)
     s = _passive(np.tensordot(weights[0], responses, 1))
     other = np.tensordot(weights[1], aligned(limits[1]), 1)
-    doubtful = with_losses_ghz(guide, frequency_ghz, 1 + _SIDE_WALL_DOUBT) * (
-        1 + _LEAST_DOUBT * -1j
-    )
-    changes = (
-        s - finest,
-        s - other,
-        records[-1].earlier(lossy) - finest,
-        records[-1](doubtful) - finest,
-    )
+    doubtful = with_losses_ghz(guide, frequency_ghz, 1 + _SIDE_WALL_DOUBT)
+    doubtful -= _LEAST_DOUBT * frequency_ghz
+    others_of_finest = np.array([records[-1].earlier(lossy), records[-1](doubtful), s])
+    changes = np.abs(others_of_finest - finest).sum(axis=0) + np.abs(s - other)
     center = np.array([aligner.center_ghz])
     walls = with_losses_ghz(guide, center, 1 + _SIDE_WALL_DOUBT) - with_losses_ghz(guide, center)
     # A grid's error may change its sign on the way, so the coarsest also says how large it can be.
@@ -248,7 +244,7 @@ def _by_alignment(
         tuple(means.tolist()),
         float(weights[0] @ means),
         1e3 * float(doubt),
-        np.abs(changes).sum(axis=0) + _LEAST_SHARE_OF_S * np.abs(s),
+        changes + _LEAST_SHARE_OF_S * np.abs(s),
         make_network(frequency_ghz, finest),
         Carry(solved_ghz, runs[-1].duration_ns, read_ghz(limits[0])[0], s - responses[0]),
     )

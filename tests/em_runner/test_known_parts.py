@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 import pytest
-import shapely
+import shapely.affinity
 from conftest import read_network
 from independent import crossings, db
 from known_parts import outline, post_filter, short_slot_hybrid, three_pole_board
 
 import cavitas
+from cavitas.em_runner.fdtd.openems import OpenEms
 
 SLOW_OPENEMS = pytest.param("openems", marks=pytest.mark.slow)
 
@@ -78,3 +79,12 @@ def test_board_with_microstrip_tapers(openems):
     own = assert_within_its_trust(three_pole_board(), 2.6, 3.2, 301, most=0.03)
     print(edges_mhz(own), db(own.s[:, 1, 0]).max())
     assert edges_mhz(own).mean() == pytest.approx(2876, abs=5)
+
+
+def test_small_island_of_any_shape_sets_the_cells(tmp_path):
+    wire = shapely.affinity.scale(shapely.Point(12, 1).buffer(0.15, quad_segs=12), 2, 1)
+    ports = [((0, 0), (-1, 0)), ((24, 0), (1, 0))]
+    spec = outline(tmp_path, shapely.box(0, -9.525, 24, 9.525) - wire, ports)
+    model = OpenEms().plan(cavitas.read_shape(spec).drawing, np.array([11.0]))[0]
+    x, y = (np.abs(lines - at) < 0.3 for lines, at in zip(model.lines, (12, 1), strict=False))
+    assert model.cell_mm == pytest.approx(0.2) and not model.net.free[x][:, y].all()

@@ -90,16 +90,20 @@ class Plan:
 
     @property
     def widest_cell_mm(self) -> float:
-        """The largest that follows every post and port."""
+        """The largest that follows every port, and every post or other island."""
+        islands = [*(2 * self.posts[:, 2]), *(np.ptp(r, axis=0).max() for r in self.rings[1:])]
         ports = min(feed.port.width_mm for feed in self.feeds) / _ACROSS_A_PORT
-        return min(ports, 2 * float(self.posts[:, 2].min(initial=np.inf)) / ACROSS_A_POST)
+        return min(ports, float(min(islands, default=np.inf)) / ACROSS_A_POST)
 
     @property
     def thinnest_mm(self) -> float:
-        """The least distance between two sharp edges in the field."""
-        rings = self.rings[1:] if self.fenced else self.rings
-        places = np.array([[e.place.real, e.place.imag] for e in sharp_edges(rings)])
-        return float(KDTree(places).query(places, 2)[0][:, 1].min()) if len(places) else np.inf
+        """The least distance between two sharp edges in the field, or mean thickness of an island."""
+        islands = [shapely.Polygon(ring) for ring in self.rings[1:]]
+        sizes = [2 * island.area / island.length for island in islands]
+        edges = sharp_edges(self.rings[1:] if self.fenced else self.rings)
+        if places := [[edge.place.real, edge.place.imag] for edge in edges]:
+            sizes.append(KDTree(places).query(places, 2)[0][:, 1].min())
+        return float(min(sizes, default=np.inf))
 
     def lines(self, cell_mm: float) -> tuple[Reals, Reals]:
         """Those of a grid that is centred on the part, and so keeps its symmetry."""
