@@ -24,6 +24,9 @@ _SHARPEST = 2e-5
 _TRAVEL_PER_KNOT, _MOST_KNOTS = 2.5, 24
 """S moves by about this much across one resonance, which then has a slide of its own."""
 
+_FEEDS = 0.99
+"""So much of their turning is left out. The rest gives a part with no resonance its knots."""
+
 _FURTHEST, _FIRST_TRIES = 0.005, 41
 """Common slides that are tried first, as a share of the frequency: ten times the usual one."""
 
@@ -58,14 +61,15 @@ class Aligner:
     def onto(cls, frequency_ghz: Reals, s: Complexes) -> "Aligner":
         """The knots lie closer where S moves faster."""
         steps = np.linalg.norm(np.diff(s, axis=0), axis=(1, 2)) / np.sqrt(s.shape[-1])
-        # The feeds turn S at all frequencies, which says nothing of where the resonances are.
         widths = np.diff(frequency_ghz)
-        steps = steps - 0.99 * widths * (steps / widths).min()
-        travel = np.cumsum(np.append(0, steps))
+        speeds = steps / widths
+        # The feeds turn S at all frequencies, which says nothing of where the resonances are.
+        travel = np.cumsum(np.append(0, steps - _FEEDS * speeds.min() * widths))
         count = int(np.clip(travel[-1] / _TRAVEL_PER_KNOT, 1, _MOST_KNOTS))
-        shares = np.append((np.arange(count) + 0.5) / count, 0.5)
-        *knots, center = np.interp(shares * travel[-1], travel, frequency_ghz).tolist()
-        return cls(frequency_ghz, s, np.array(knots), center)
+        knots = np.interp((np.arange(count) + 0.5) / count * travel[-1], travel, frequency_ghz)
+        resonant = np.maximum(speeds - speeds[[0, -1]].max(), (1 - _FEEDS) * speeds) * widths
+        center = np.average(frequency_ghz[:-1] + widths / 2, weights=resonant)
+        return cls(frequency_ghz, s, knots, float(center))
 
     def at(self, slides_ghz: Reals, frequency_ghz: Reals) -> Reals:
         """The slides at the knots, at other frequencies."""
