@@ -29,6 +29,9 @@ _DECAY, _LONGEST_APPROACH = 2.2, 1.5
 _GAP = 0.6
 """Radians between the planes: enough to tell two waves apart, up to the top of the range."""
 
+_SLOWEST = 0.5
+"""β/k. A feed is laid out for no slower a wave, which keeps it short near the cutoff."""
+
 
 @dataclass(frozen=True)
 class Feed:
@@ -39,12 +42,14 @@ class Feed:
         strip: Whether its sides are magnetic walls, as those of a microstrip's equivalent are.
         start: Where the plain guide starts, which is at the port or inside it.
         planes: The inner and outer plane of the probes, that of the source and sheet, and the end.
+        admittance: That of the sheet, over that of a plane wave.
     """
 
     port: Port
     strip: bool
     start: float
     planes: tuple[float, float, float, float]
+    admittance: float
 
     @classmethod
     def behind(cls, port: Port, strip: bool, start: float, k: float, highest_k: float) -> "Feed":
@@ -52,10 +57,10 @@ class Feed:
         width = port.width_mm
         first, second = np.pi / width * (np.arange(2) + (not strip))
         decay = math.sqrt(max(second**2 - highest_k**2, (_DECAY / _LONGEST_APPROACH / width) ** 2))
-        beta = math.sqrt(max(k**2 - first**2, k**2 / 4))
+        beta = math.sqrt(max(k**2 - first**2, (_SLOWEST * k) ** 2))
         lengths = [_DECAY / decay, _GAP / beta, _SOURCE_SETBACK * width, math.pi / 2 / beta]
         inner, outer, sheet, end = (start + np.cumsum(lengths)).tolist()
-        return cls(port, strip, start, (inner, outer, sheet, end))
+        return cls(port, strip, start, (inner, outer, sheet, end), beta / k)
 
     @property
     def cutoff(self) -> float:
@@ -80,9 +85,8 @@ class Feed:
     def places(self, points: Reals) -> Reals:
         """[2, ...]: how far points lie outward from the port, and from its right-hand wall."""
         nx, ny, _ = self.port.normal
-        along, across = np.moveaxis(
-            (points - self.port.center_mm[:2]) @ [[nx, -ny], [ny, nx]], -1, 0
-        )
+        local = (points - self.port.center_mm[:2]) @ [[nx, -ny], [ny, nx]]
+        along, across = np.moveaxis(local, -1, 0)
         return np.array([along, across + self.port.width_mm / 2])
 
     def waves_at(self, points: Reals, k_squared: Complexes, plane: float, modes: int) -> Complexes:
@@ -106,10 +110,8 @@ class GridFeed:
 
     def strengths(self, k: float) -> Reals:
         """Those of the sources, which then launch none of the next modes."""
-        waves = self.feed.waves_at(self.sources_mm, np.array([k**2]), self.feed.planes[2], SOURCES)[
-            0, :, 1
-        ]
-        return np.linalg.solve(waves.real.T, np.eye(SOURCES)[0])
+        waves = self.feed.waves_at(self.sources_mm, np.array([k**2]), self.feed.planes[2], SOURCES)
+        return np.linalg.solve(waves[0, :, 1].real.T, np.eye(SOURCES)[0])
 
     def waves(
         self, voltages: Complexes, frequency_ghz: Complexes, step_ns: float = 0.0

@@ -77,19 +77,15 @@ class PlanarModel:
     @cached_property
     def conductivity(self) -> Reals:
         """Of each node, in S/m: the absorbing sheets, each one cell thick."""
-        guide, (x, y, _) = self.plan.guide, self.lines
-        nodes, k = (
-            np.stack(np.meshgrid(x, y, indexing="ij"), -1),
-            guide.wavenumber(self.pulse.center_ghz),
-        )
+        nodes = np.stack(np.meshgrid(*self.lines[:2], indexing="ij"), axis=-1)
+        ohms = FREE_SPACE_OHMS / math.sqrt(self.plan.guide.permittivity)
         found = np.zeros(self.net.free.shape)
         for feed in self.plan.feeds:
             along, across = feed.places(nodes)
             depth = self.cell_mm * np.abs(feed.port.normal).max()
             sheet = (np.abs(along - feed.planes[2]) < depth / 2) & self.net.free
             sheet &= np.abs(across - feed.port.width_mm / 2) < feed.port.width_mm / 2
-            admittance = math.sqrt(max(1 - (feed.cutoff / k) ** 2, 0.25) * guide.permittivity)
-            found[sheet] = admittance / FREE_SPACE_OHMS / (1e-3 * depth)
+            found[sheet] = feed.admittance / ohms / (1e-3 * depth)
         return found * np.minimum(self.net.capacitance, 1)
 
     def job(self, driven: int | Sequence[int], duration_ns: float) -> dict[str, Any]:
