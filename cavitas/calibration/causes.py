@@ -73,8 +73,8 @@ def changed(layout: Layout, causes: Sequence[Cause], changes: Reals) -> Layout:
         cause.name: cause.value(change) for cause, change in zip(causes, changes, strict=True)
     }
     if sizes := {name: value for name, value in values.items() if name in layout.dimensions}:
-        layout = layout.with_dimensions(sizes)
-        layout = realise(layout) if layout.vias else layout
+        moved = layout.with_dimensions(sizes)
+        layout = realise(moved, layout) if layout.vias else moved
     if "cutter_offset_mm" in values:
         layout = with_offset(layout, values["cutter_offset_mm"])
     guide = replace(layout.guide, **{name: values[name] for name in _MATERIALS if name in values})  # type: ignore[arg-type]

@@ -185,7 +185,7 @@ def tune_for_margin(
         if promised < worthwhile(best.margin.sigmas, _LEAST_GAIN):
             break
         try:
-            moved = realise(stepped(here.layout, here.variables, steps, band))
+            moved = realise(stepped(here.layout, here.variables, steps, band), here.layout)
         except SpecError:
             radius /= _SHRINK
             continue

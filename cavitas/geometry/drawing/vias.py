@@ -27,20 +27,26 @@ MAX_VIAS = 20_000
 
 _MARGIN_MM = 0.003
 _EDGE, _WALL, _CORNER = 0.02, 1.0, 3.0
-_MOST_MISFIT = 0.3
+_MOST_MISFIT, _FURTHER_MISFIT = 0.3, 0.05
+"""In pitches: how far a via may be eased before the walls are counted anew, and further by a step."""
+
 _STIFFNESS = 100.0
 
 
-def realise(layout: Layout) -> Layout:
+def realise(layout: Layout, since: Layout | None = None) -> Layout:
     """The layout as it would be made: on the 1 µm grid, and with its vias drilled if it has any.
 
     The number of vias in each wall is held for as long as it serves, since a change is a step
-    in the response.
+    in the response. After a short step `since` another layout, a pattern that was crowded already
+    is held too, unless the step crowds it further.
     """
     layout, board = layout.rounded(), layout.guide.board
     if board is None:
         return layout
-    held = layout.vias
+    held, most = layout.vias, _MOST_MISFIT
+    if since and since.vias:
+        before = _misfit(np.array(since.vias.drilled_mm), since.vias, since, board)
+        most = max(most, before + _FURTHER_MISFIT)
 
     def patterns() -> Iterator[ViaPattern]:
         if held:
@@ -51,8 +57,7 @@ def realise(layout: Layout) -> Layout:
     for pattern in patterns():
         if (points := _eased(pattern, layout, board)) is None:
             continue
-        misfit = np.abs(points - _places(pattern.vias, layout)).max() / board.via_pitch_mm
-        if pattern is not held or misfit < _MOST_MISFIT:
+        if pattern is not held or _misfit(points, pattern, layout, board) < most:
             drilled = tuple(map(tuple, (np.round(points, 3) + 0.0).tolist()))
             return replace(layout, vias=replace(pattern, drilled_mm=drilled))
     raise SpecError(
@@ -166,6 +171,11 @@ def _gap_count(length: float, board: Board, held: int | None) -> int:
     most = math.ceil(length / (0.985 * board.via_pitch_mm))
     best = min((most, max(most - 1, 1)), key=misfit)
     return held if held and misfit(held) < misfit(best) + 0.1 * board.via_pitch_mm else best
+
+
+def _misfit(points: Reals, pattern: ViaPattern, layout: Layout, board: Board) -> float:
+    """How far the via that gave way most is from where it belongs, in pitches."""
+    return float(np.abs(points - _places(pattern.vias, layout)).max()) / board.via_pitch_mm
 
 
 def _places(vias: Sequence[Via], layout: Layout) -> Reals:
