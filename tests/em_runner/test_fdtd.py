@@ -123,4 +123,4 @@ def test_hung_worker_is_stopped(tmp_path, monkeypatch):
 
 def test_oversized_run_is_refused_before_it_starts():
     with pytest.raises(InputError, match="limits"):
-        replace(OpenEms(), refinement=40).plan(wr75_four_pole(), SWEEP)
+        replace(OpenEms(), refinement=60).plan(wr75_four_pole(), SWEEP)
