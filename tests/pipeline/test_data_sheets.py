@@ -76,11 +76,11 @@ def test_yield_agrees_with_full_solves_where_it_is_far_from_all(data_sheet_folde
     part = cavitas.load_part(data_sheet_folder)
     response, given = (
         cavitas.load_response(data_sheet_folder, part),
-        cavitas.Tolerances(20, samples=1000),
+        cavitas.Tolerances(80 / 3, samples=1000),
     )
     stated = cavitas.tolerance(part, response, given).yield_
     assert 0.2 < stated < 0.8
-    assert full_yield(part.spec, part.layout, 40, scale=3) == pytest.approx(stated, abs=0.16)
+    assert full_yield(part.spec, part.layout, 40, scale=4) == pytest.approx(stated, abs=0.16)
 
 
 def test_every_design_prints_a_yield(filter_folder):

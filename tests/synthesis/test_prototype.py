@@ -35,7 +35,8 @@ def assert_equiripple_with_zeros(circuit, prototype):
     assert np.abs(s @ s.conj().mT - np.eye(2)).max() < 1e-9
     assert np.abs(s - s.mT).max() < 1e-9
     match = db(s[:, 0, 0])
-    peaks = match[1:-1][(match[1:-1] > match[:-2]) & (match[1:-1] > match[2:])]
+    # A peak half way between two samples can give both the same value.
+    peaks = match[1:-1][(match[1:-1] > match[:-2]) & (match[1:-1] >= match[2:])]
     assert len(peaks) == prototype.order - 1
     assert [*peaks, match[0], match[-1]] == pytest.approx(
         [-prototype.return_loss_db] * (len(peaks) + 2), abs=0.01
