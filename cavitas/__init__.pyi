@@ -26,6 +26,9 @@ from .measured.extract import Extraction as Extraction
 from .measured.extract import extract as extract
 from .measured.files import Bench as Bench
 from .measured.files import measure as measure
+from .measured.screw_advice import ScrewAdvice as ScrewAdvice
+from .measured.screw_advice import TuningStep as TuningStep
+from .measured.screw_advice import tune as tune
 from .pipeline.candidates import Candidate as Candidate
 from .pipeline.designs import Design as Design
 from .pipeline.designs import VerificationError as VerificationError
@@ -58,6 +61,8 @@ from .report.measured_folders import save_extraction as save_extraction
 from .report.shape_picture import save_shape as save_shape
 from .report.synth_folder import save_circuit as save_circuit
 from .report.tolerance_folder import save_tolerance as save_tolerance
+from .report.tuning_folder import load_tuning_step as load_tuning_step
+from .report.tuning_folder import save_screw_advice as save_screw_advice
 from .spec import Spec as Spec
 from .spec import load_spec as load_spec
 from .spec import parse_spec as parse_spec

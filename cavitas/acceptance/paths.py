@@ -140,6 +140,16 @@ class Paths:
         """The different bands of the paths."""
         return tuple(dict.fromkeys(path.band for path in self.each))
 
+    @property
+    def tracking_ports(self) -> list[set[int]]:
+        """Groups of ports that must get lines of one length, if the balances are to stay."""
+        groups: list[set[int]] = []
+        for pair in self.balances:
+            ports = set(pair.first) ^ set(pair.second)
+            joined = ports.union(*(group for group in groups if group & ports))
+            groups = [*(group for group in groups if not group & ports), joined]
+        return groups
+
     def among(self, known: np.ndarray) -> Paths:
         """Those whose entries are marked in a ports × ports table."""
         return Paths(

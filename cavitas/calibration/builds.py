@@ -49,6 +49,7 @@ class Builds:
         stretches: What each does to the wavenumber, as a share: the permittivity's way of acting.
         connectors: If given, the limits hold there too.
         correction: What a better solver finds in S beyond the model, at any frequencies.
+        stops: The least and the greatest change of each parameter, where screws have to stop.
     """
 
     model: Model
@@ -58,6 +59,7 @@ class Builds:
     stretches: Reals
     connectors: Connectors | None = None
     correction: Callable[[Reals], Complexes] | None = None
+    stops: Reals | None = None
 
     @cached_property
     def grid_ghz(self) -> Reals:
@@ -113,7 +115,8 @@ class Builds:
         limited, path = self.target.limited, (*self.target.paths.through, (0, 0))[0]
 
         def built(some: Reals) -> tuple[Reals, Reals, Reals]:
-            sweeps = self.model.sweeps(changes + some @ self.errors)
+            moved = changes + some @ self.errors
+            sweeps = self.model.sweeps(moved if self.stops is None else moved.clip(*self.stops))
 
             def seen(frequency: Reals) -> Complexes:
                 return sweeps(frequency * (1 + some @ self.stretches)[:, None])

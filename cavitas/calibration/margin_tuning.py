@@ -12,12 +12,14 @@ from cavitas.calibration.margins import Aim
 from cavitas.calibration.most_margin import AMPLE_SIGMAS, Margin, Moves, best_steps, worthwhile
 from cavitas.calibration.probe import Freedom, stepped
 from cavitas.calibration.rounding import GRID_MM, LARGEST_LATTICE, lattice_point
-from cavitas.calibration.shop import Shop, parameters
+from cavitas.calibration.shop import Shop, parameters, screw_places
+from cavitas.calibration.tuned_in import tuned_in
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import SpecError
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.fem.reduction import TOLERANCE
+from cavitas.em_runner.model import Model
 from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.layout import Layout
@@ -89,15 +91,17 @@ class Making:
     giving_way: Collection[str] = ()
     correction: Callable[[Reals], Complexes] | None = None
 
-    def builds(self, layout: Layout) -> Builds:
-        """One whole-part solve."""
-        span = self.target.frequencies_ghz
-        model, errors = (
-            wide_model(layout, self.target, span, parameters(layout)),
-            self.shop.of_layout(layout),
-        )
-        shared = (errors.changes, errors.stretches, self.connectors, self.correction)
-        return Builds(model, self.target, layout.guide, *shared)
+    def builds(self, layout: Layout, model: Model | None = None) -> Builds:
+        """One whole-part solve, unless its `model` is at hand. Parts with screws come tuned."""
+        span, errors = self.target.frequencies_ghz, self.shop.of_layout(layout)
+        model = model or wide_model(layout, self.target, span, parameters(layout))
+        changes, stops = errors.changes, None
+        if screws := screw_places(layout):
+            changes = tuned_in(model, self.target.circuit.band, changes, screws)
+            stops = np.outer([-1, 1], np.full(changes.shape[1], np.inf))
+            stops.T[screws] = [each.reach(layout.dimensions[each.depth]) for each in layout.screws]
+        shared = (errors.stretches, self.connectors, self.correction, stops)
+        return Builds(model, self.target, layout.guide, changes, *shared)
 
     def aim(self, layout: Layout, count: int) -> Aim:
         """For a model with so many parameters."""

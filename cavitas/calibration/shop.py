@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cavitas.calibration.tuned_in import SETTING_TURNS
 from cavitas.core.arrays import Reals
 from cavitas.core.guide import Guide
 from cavitas.em_runner.cascade import Cascade, split
@@ -12,10 +13,7 @@ from cavitas.geometry.drawing.shapes import VIA_DIAMETER
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
 from cavitas.spec import Spec
-from cavitas.spec.process import SIGMAS
-
-ORDINARY_UM, ORDINARY_HOLE_UM, ORDINARY_DRILL_UM = 20.0, 50.0, 25.0
-"""What a good milling shop and an ordinary board house hold without special care."""
+from cavitas.spec.process import ORDINARY_DRILL_UM, ORDINARY_HOLE_UM, ORDINARY_UM, SIGMAS
 
 ORDINARY_PERMITTIVITY = 0.013
 """The share that makers of microwave laminates state, such as 3.00 ± 0.04."""
@@ -109,7 +107,8 @@ class Shop:
         names, unit = list(layout.dimensions), len(parameters(layout))
         vias = len(layout.vias.drilled_mm) if layout.vias else 0
         kinds = [_kind(name) for name in names]
-        sigmas = [self.dimension_mm] * len(names)
+        settings = {each.depth: SETTING_TURNS * each.pitch_mm / SIGMAS for each in layout.screws}
+        sigmas = [settings.get(name, self.dimension_mm) for name in names]
         if vias:
             names += [DRILL, *(f"via_{n + 1}_{axis}" for n in range(vias) for axis in "xy")]
             kinds += [DRILL, *[HOLES] * (2 * vias)]
@@ -146,6 +145,11 @@ class Shop:
 def parameters(layout: Layout) -> list[Variable]:
     """Every dimension alone, and on a board the drill."""
     return [*((name,) for name in layout.dimensions), *([VIA_DIAMETER] if layout.vias else [])]
+
+
+def screw_places(layout: Layout) -> list[int]:
+    """Which of the `parameters` are the depths of its screws."""
+    return [list(layout.dimensions).index(screw.depth) for screw in layout.screws]
 
 
 def _kind(name: str) -> str:

@@ -139,9 +139,7 @@ def compare(
         [REPORT, "report.html", "corrected.toml", f"measured.s{part.circuit.ports}p"],
     )
     bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
-    data = cavitas.measure(files, bench, part.circuit.ports)
-    for place in data.placed:
-        say(place)
+    data = _measured(part, files, bench)
     found = cavitas.compare(part, cavitas.load_response(folder, part), data.network, fit or (), say)
     cavitas.save_comparison(found, output, data.warnings)
     say(", ".join(map(str, found.figures)))
@@ -152,3 +150,51 @@ def compare(
     warn((*data.warnings, *found.warnings))
     say(f"{found.verdict} See {output / 'report.html'}")
     raise typer.Exit(0 if found.met else 1)
+
+
+def tune(
+    folder: DesignFolder,
+    files: Files,
+    output: Folder,
+    after: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The last round, whose turns were made.")
+    ] = None,
+    thru: Standard = None,
+    reflect: Standard = None,
+    line: Standard = None,
+    switch_terms: SwitchTerms = None,
+    open_reflect: OpenReflect = False,
+    ports: PortMap = None,
+    load: Loads = None,
+    options: Options = None,
+    repeats: Repeats = None,
+) -> None:
+    """From a measurement, say how far to turn each tuning screw."""
+    from cavitas.io.folders import REPORT, check_folder
+    from cavitas.report.tuning_folder import instructions, outlook
+
+    part = cavitas.load_part(folder)
+    if not part.layout.screws:
+        raise InputError(f"{folder}: has no tuning screws; design it with [tuning], or use compare")
+    sweeps = (f"{name}.s{part.circuit.ports}p" for name in ("measured", "expected"))
+    check_folder(output, "tune", [REPORT, "report.html", *sweeps])
+    last = cavitas.load_tuning_step(after, part) if after else None
+    bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
+    data = _measured(part, files, bench)
+    advice = cavitas.tune(part, cavitas.load_response(folder, part), data.network, last, say)
+    cavitas.save_screw_advice(advice, output, data.warnings)
+    say(", ".join(map(str, advice.comparison.figures)))
+    for name, words in instructions(advice) if advice.expected else ():
+        say(f"{name}: {words}")
+    warn((*data.warnings, *advice.warnings))
+    say(f"{advice.comparison.verdict} {outlook(advice)} See {output / 'report.html'}")
+    raise typer.Exit(0 if advice.met else 1)
+
+
+def _measured(
+    part: "cavitas.Part", files: list[Path], bench: "cavitas.Bench"
+) -> "cavitas.Measurement":
+    data = cavitas.measure(files, bench, part.circuit.ports)
+    for place in data.placed:
+        say(place)
+    return data

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from cavitas.core.flanges import FLANGES_OF, Flange
 from cavitas.core.materials import METALS, MU0, rough_wall_offset_mm
 
 if TYPE_CHECKING:
@@ -122,6 +123,7 @@ class Guide:
     board: Board | None = None
     spacing_mm: float = 0.0
     roughness_um: float = 0.0
+    flange_name: str | None = None
 
     @property
     def speed(self) -> float:
@@ -149,6 +151,12 @@ class Guide:
             if max(abs(self.width_mm - width), abs(self.height_mm - height)) < 1e-3 * width:
                 return name
         return None
+
+    @property
+    def flange(self) -> Flange | None:
+        """The one with `flange_name`, or else the usual one; None if this size has no such flange."""
+        known = FLANGES_OF.get(self.size or "", ())
+        return next((each for each in known if self.flange_name in (None, each.name)), None)
 
     @property
     def cutoff_ghz(self) -> float:

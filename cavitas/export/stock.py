@@ -1,10 +1,12 @@
-"""The outer shape of a block or a board."""
+"""The outer shape of a block or a board, and the places of its screws."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
+from cavitas.core.threads import Places
 from cavitas.geometry.drawing.shapes import port_strip
 from cavitas.geometry.layout import Port
 
@@ -37,3 +39,16 @@ def stock_outline(
     )
     largest = max(shapely.get_parts(stock), key=lambda piece: piece.area)
     return shapely.orient_polygons(largest.simplify(1e-4))
+
+
+def places_along(track: shapely.Geometry, pitch_mm: float, apart_mm: float) -> Places:
+    """Points on some lines, at most a pitch from each other, and never nearer than `apart_mm`."""
+    places: list[tuple[float, float]] = []
+    for line in shapely.get_parts(shapely.line_merge(track)):
+        gaps = math.ceil(line.length / pitch_mm) if line.length > 1.05 * apart_mm else 0
+        for share in np.linspace(0, 1, gaps + 1) if gaps else [0.5]:
+            point = line.interpolate(share, normalized=True)
+            place = (round(point.x, 2), round(point.y, 2))
+            if all(math.dist(place, other) > apart_mm for other in places):
+                places.append(place)
+    return tuple(places)

@@ -49,7 +49,14 @@ class CavityModel:
         )
         if mode is None:
             shift += sum(each.detuning(self, cavity) for each in self.layout.couplings)
+            shift += self._screws_shift(cavity, size[0] * size[1])
         return k / self.layout.guide.wavenumber(1.0) * (1 + shift)
+
+    def _screws_shift(self, cavity: Cavity, area: float) -> float:
+        """A screw stands on a peak of the field, where E² is four times its mean."""
+        layout = self.layout
+        discs = [s.draw(layout.dimensions) for s in layout.screws if s.nodes == (cavity.node,)]
+        return -2 * sum(disc.electric * math.pi * disc.radius_mm**2 for disc in discs) / area
 
     def coupling(self, opening: Coupling) -> tuple[float, Loading]:
         """The size of an element's entry in the coupling matrix, and its loading."""

@@ -11,6 +11,9 @@ from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.regions import SHORTEST_STUB, Clearance
 
+_GAP_FOR_A_SCREW = 1.2
+"""In diameters. Nearer walls would act on a screw more than on its model."""
+
 
 def clearances(layout: Layout) -> list[Clearance]:
     """Every rule, as a linear constraint on the dimensions."""
@@ -18,6 +21,7 @@ def clearances(layout: Layout) -> list[Clearance]:
         *_cutter_rules(layout),
         *(rule for each in layout.couplings for rule in each.clearances(layout)),
         *_wall_rules(layout),
+        *_screw_rules(layout),
     ]
 
 
@@ -71,6 +75,19 @@ def _cutter_rules(layout: Layout) -> Iterator[Clearance]:
         )
 
 
+def _screw_rules(layout: Layout) -> Iterator[Clearance]:
+    spans = {opening.nodes: opening.span for opening in layout.openings}
+    for screw in layout.screws:
+        yield from screw.clearances()
+        if not screw.in_cavity:
+            low, high = spans[screw.nodes[0], screw.nodes[1]]
+            yield Clearance(
+                high - low - _GAP_FOR_A_SCREW * screw.diameter_mm,
+                f"tuning.screws: {screw.name} is too narrow for an M{screw.diameter_mm:g} screw; "
+                'use screws = "cavities"',
+            )
+
+
 def _wall_rules(layout: Layout) -> Iterator[Clearance]:
     guide = layout.guide
     boxes = {node: region.box for node, region in layout.regions.items()}
@@ -82,6 +99,12 @@ def _wall_rules(layout: Layout) -> Iterator[Clearance]:
         )
         # Nothing may stand in the way of a port.
         far = Linear(feed.outward * 1e4 * guide.width_mm)
+        if feed.jog:
+            far = feed.root + feed.outward * feed.jog.start_mm
+            yield Clearance(
+                high - low - feed.jog.end_mm - guide.width_mm / 2,
+                f"feed {feed.node + 1} must end half a guide's width past its bends",
+            )
         along, across = (low, far) if feed.outward > 0 else (far, high), feed.box[1 - feed.axis]
         boxes[feed.node] = (across, along) if feed.axis else (along, across)
     extents = {node: np.array([layout.extent(span) for span in box]) for node, box in boxes.items()}

@@ -12,6 +12,7 @@ from cavitas.geometry.couplings.element import AnyWallCoupling, Coupling, WallCo
 from cavitas.geometry.couplings.slot import Slot
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.regions import Box, Cavity, Feed, Region, Span, Variable
+from cavitas.geometry.screws import TuningScrew
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Layout:
         trims: The stored name of `fine_variables`.
         vias: Where an SIW's vias are drilled.
         slots: The ports that are fed through the lid.
+        screws: The tuning screws. The depth of each is a dimension.
 
     Example:
         >>> from cavitas.geometry import inline_filter
@@ -78,6 +80,7 @@ class Layout:
     trims: tuple[Variable, ...] = ()
     vias: ViaPattern | None = None
     slots: tuple[Slot, ...] = ()
+    screws: tuple[TuningScrew, ...] = ()
 
     def __post_init__(self) -> None:
         values = {name: float(value) for name, value in self.dimensions.items()}
@@ -106,6 +109,7 @@ class Layout:
         for feed in self.feeds:
             low, high = self.extent(feed.box[1 - feed.axis])
             along, across = feed.plane.at(self.dimensions), (low + high) / 2
+            across += feed.jog.offset_mm if feed.jog else 0.0
             x, y = (across, along) if feed.axis else (along, across)
             sign = float(feed.outward)
             normal = (0.0, sign, 0.0) if feed.axis else (sign, 0.0, 0.0)
@@ -132,7 +136,10 @@ class Layout:
     @property
     def feed_lengths_mm(self) -> list[float]:
         """From each port to its iris or slot."""
-        lengths = {feed.node: self.length(feed.box[feed.axis]) for feed in self.feeds}
+        lengths = {
+            feed.node: self.length(feed.box[feed.axis]) + (feed.jog.detour_mm if feed.jog else 0)
+            for feed in self.feeds
+        }
         lengths |= {slot.node: self.dimensions[slot.feed] for slot in self.slots}
         return [lengths[node] for node in sorted(lengths)]
 

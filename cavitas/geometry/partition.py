@@ -86,6 +86,11 @@ def cut_block(layout: Layout, circuit: Circuit, nodes: list[int]) -> Block:
         openings,
         variables,
         slots=slots,
+        screws=tuple(
+            replace(screw, nodes=tuple(number[node] for node in screw.nodes))
+            for screw in layout.screws
+            if set(screw.nodes) & set(nodes)
+        ),
     )
     cuts = tuple(
         (min(number[o.low], number[o.high]), max(number[o.low], number[o.high])) for o in cut

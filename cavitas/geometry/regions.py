@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from cavitas.geometry.jog import Jog
 from cavitas.geometry.linear import Linear
 
 Span = tuple[Linear, Linear]
@@ -28,12 +29,21 @@ class Cavity:
 
 @dataclass(frozen=True)
 class Feed:
-    """The guide from port `node` to its iris. It runs along `axis`; `outward` is +1 or −1."""
+    """The guide from port `node` to its iris. It runs along `axis`; `outward` is +1 or −1.
+
+    `box` is where it would lie without its `jog`, whose start is measured from the iris.
+    """
 
     node: int
     box: Box
     axis: int
     outward: int
+    jog: Jog | None = None
+
+    @property
+    def root(self) -> Linear:
+        """Where it meets its iris, along the axis."""
+        return self.box[self.axis][self.outward < 0]
 
     @property
     def plane(self) -> Linear:

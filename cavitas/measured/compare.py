@@ -156,30 +156,15 @@ def compare(
         >>> cavitas.save_comparison(found, "out")
     """
     layout, circuit = part.layout, buildable(part.circuit)
-    target = target_of(part.spec, part.circuit, layout.guide.usable_ghz)
     process = [process_cause(name, layout) for name in dict.fromkeys(fit)]
-    frequency = _fitting_frequencies(measured, simulated, target)
-    data = resampled(measured, frequency).s
-    data = np.where(lacks_phase(data), np.nan, data)
-    # The yield is no limit on one part.
-    others = tuple(each for each in target.limits.others if each.key != YIELD.key)
-    target = replace(target, limits=replace(target.limits, others=others))
-    verdict = target.verdict(measured, others=part.figures)
-    partial = ("the figures cover only the entries that were measured",)
-    judged = Comparison(
-        part, target, measured, simulated, verdict.figures, target.judge(simulated),
-        faults=(), fault_residual=None, fit={}, fit_residual=None, fitted=None,
-        warnings=partial if np.isnan(measured.s).any() else (), not_judged=verdict.not_judged,
-    )  # fmt: skip
+    judged = judged_alone(part, simulated, measured)
+    frequency, data = data_to_fit(judged)
     if np.isnan(data).any(axis=0).all():
         if process:
             raise InputError("`fit`: needs phases, and the measurement has magnitudes alone")
         note = "the measurement has no phase, so it cannot show which dimensions are off"
         return replace(judged, warnings=(*judged.warnings, note))
-    drivers = [
-        dimension_cause(name, layout) for name in layout.dimensions if name in layout.drivers
-    ]
-    loss = process_cause("conductivity_s_per_m", layout)
+    *drivers, loss = milling_causes(layout)
 
     def explained(causes: Sequence[Cause]) -> tuple[Explanation, Reals]:
         found = explain(layout, circuit, causes, frequency, data)
@@ -209,13 +194,43 @@ def compare(
         )
     return replace(
         judged,
-        faults=_faults(layout, circuit, drivers, errors, by_dimension),
+        faults=dimension_faults(layout, circuit, drivers, errors, by_dimension),
         fault_residual=by_dimension.residual,
         fit=estimates,
         fit_residual=by_process.residual if by_process else None,
         fitted=make_network(frequency, by_process.s) if by_process else None,
         warnings=(*notes, *judged.warnings),
     )
+
+
+def judged_alone(part: Part, simulated: skrf.Network, measured: skrf.Network) -> Comparison:
+    """The verdict on a measurement, with no fit. Raises `InputError` if it is not of such a part."""
+    target = target_of(part.spec, part.circuit, part.layout.guide.usable_ghz)
+    _fitting_frequencies(measured, simulated, target)
+    # The yield is no limit on one part.
+    others = tuple(each for each in target.limits.others if each.key != YIELD.key)
+    target = replace(target, limits=replace(target.limits, others=others))
+    verdict = target.verdict(measured, others=part.figures)
+    partial = ("the figures cover only the entries that were measured",)
+    return Comparison(
+        part, target, measured, simulated, verdict.figures, target.judge(simulated),
+        faults=(), fault_residual=None, fit={}, fit_residual=None, fitted=None,
+        warnings=partial if np.isnan(measured.s).any() else (), not_judged=verdict.not_judged,
+    )  # fmt: skip
+
+
+def data_to_fit(judged: Comparison) -> tuple[Reals, Complexes]:
+    """Frequencies about the band, and the measured S there. Entries with no phase are NaN."""
+    frequency = _fitting_frequencies(judged.measured, judged.simulated, judged.target)
+    data = resampled(judged.measured, frequency).s
+    return frequency, np.where(lacks_phase(data), np.nan, data)
+
+
+def milling_causes(layout: Layout) -> list[Cause]:
+    """The dimension that sets each resonance and coupling, and last the walls' conductivity."""
+    drivers = [name for name in layout.dimensions if name in layout.drivers]
+    loss = process_cause("conductivity_s_per_m", layout)
+    return [*(dimension_cause(name, layout) for name in drivers), loss]
 
 
 def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target: Target) -> Reals:
@@ -242,9 +257,10 @@ def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target
     )
 
 
-def _faults(
+def dimension_faults(
     layout: Layout, circuit: Circuit, drivers: Sequence[Cause], errors: Reals, found: Explanation
 ) -> tuple[Fault, ...]:
+    """From the fitted errors of the drivers, the most harmful first."""
     entries = {c.driver: (c.node, c.node) for c in layout.cavities}
     entries |= {each.driver: (min(each.nodes), max(each.nodes)) for each in layout.couplings}
     faults, harm = [], []

@@ -1,7 +1,7 @@
 """Which changes to a part explain its measured response, with port lines of any length."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
@@ -23,7 +23,8 @@ _PRIOR = 10.0
 class Explanation:
     """The fitted change of each cause, with its covariance, and the response that results.
 
-    `circuit_changes` is what the changes do to each of the circuit's `entries`.
+    `circuit_changes` is what the changes do to each of the circuit's `entries`. `lines` are the
+    fitted numbers of the port lines, for `port_lines`.
     """
 
     changes: Reals
@@ -32,6 +33,7 @@ class Explanation:
     residual: float
     entries: tuple[tuple[int, int], ...]
     circuit_changes: Reals
+    lines: Reals = field(default_factory=lambda: np.empty(0))
 
     @property
     def sigmas(self) -> Reals:
@@ -68,7 +70,7 @@ def explain(
         total, guess = total + steps * scales, surrogate.fit.parameters + surrogate.mapping @ steps
         if np.abs(surrogate.response(steps) - s).max() < 0.03:
             break
-    assert first is not None and guess is not None
+    assert first is not None and guess is not None and lines is not None
     variance = 2 * found.cost / max(len(found.fun) - len(found.x), 1)
     # Errors that run smoothly over frequency are fewer independent samples than they seem.
     misfit = problem.misfit(found.x)
@@ -81,7 +83,20 @@ def explain(
     covariance *= variance * (1 + likeness) / (1 - likeness) * np.outer(scales, scales)
     moved = (guess - first.fit.parameters)[: len(model.entries)]
     residual = float(np.sqrt((np.abs(misfit) ** 2).mean()))
-    return Explanation(total, covariance, problem.response(found.x), residual, model.entries, moved)
+    return Explanation(
+        total, covariance, problem.response(found.x), residual, model.entries, moved, lines
+    )
+
+
+def port_lines(lines: Reals, omega: Reals) -> Complexes:
+    """The factor that fitted lines put on each entry of S."""
+    turn = np.exp(_line_shapes(omega).T @ lines.reshape(4, -1))
+    return turn[:, :, None] * turn[:, None]
+
+
+def _line_shapes(omega: Reals) -> Complexes:
+    """Phase, delay, dispersion and loss."""
+    return np.array([-1j + 0 * omega, -1j * omega, -0.1j * omega**2, -1 + 0 * omega])
 
 
 class _Problem:
@@ -93,7 +108,7 @@ class _Problem:
         self.surrogate, self.omega, self.so_far = surrogate, omega, so_far
         self.known = np.nonzero(~np.isnan(measured).any(axis=0))
         self.measured, self.ports = measured, measured.shape[1]
-        self.shapes = np.array([-1j + 0 * omega, -1j * omega, -0.1j * omega**2, -1 + 0 * omega])
+        self.shapes = _line_shapes(omega)
 
     def solve(self, lines: Reals | None) -> OptimizeResult:
         starts = self._starts() if lines is None else [np.concatenate([0 * self.so_far, lines])]
@@ -110,8 +125,7 @@ class _Problem:
         return (self.response(x) - self.measured)[:, self.known[0], self.known[1]]
 
     def _lines(self, x: Reals) -> Complexes:
-        turn = np.exp(self.shapes.T @ x[len(self.so_far) :].reshape(4, self.ports))
-        return turn[:, :, None] * turn[:, None]
+        return port_lines(x[len(self.so_far) :], self.omega)
 
     def _errors(self, x: Reals) -> Reals:
         misfit = self.misfit(x)

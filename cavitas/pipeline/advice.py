@@ -48,8 +48,10 @@ def advice(design: Design, production: Production, samples: Samples) -> tuple[st
         remedies[:0] = _finer(built.shop, production.scale_for(wanted or 1.0))
         if built.yield_ >= _WORTH_BUILDING:
             remedies.append(f"wanted_yield = {math.floor(100 * built.yield_) / 100:g}")
-        if not spec.siw:
-            remedies.append("tuning screws")
+        if not (spec.siw or (spec.tuning and spec.tuning.screws == "all")):
+            remedies.append(
+                "tuning screws in the irises too" if spec.tuning else "tuning screws, with [tuning]"
+            )
     listed = "; or ".join(filter(None, remedies))
     return (*causes, f"What would do: {listed}.") if listed else tuple(causes)
 

@@ -17,7 +17,7 @@ from cavitas.export.milling.hardware import Housing, build_housing, check_cutter
 from cavitas.geometry.cavity_model import spurious_modes
 from cavitas.geometry.layout import Layout
 from cavitas.pipeline.advice import advice
-from cavitas.pipeline.caveats import caveats
+from cavitas.pipeline.caveats import caveats, oversize_warning
 from cavitas.pipeline.finishing import correction_to, joined
 from cavitas.pipeline.launch import Launch
 from cavitas.pipeline.part import Part
@@ -43,6 +43,9 @@ class Assessed:
         design, built = self.design, self.design.built
         spec, layout = design.part.spec, design.part.layout
         assert built is not None
+        if isinstance(design.housing, Artwork) and design.housing.drill_oversize_mm is None:
+            note = oversize_warning(layout, design.target, design.response)
+            design = replace(design, warnings=(*design.warnings, note))
         if not (spec.requirements or spec.process):
             return design
         return replace(
@@ -60,6 +63,8 @@ def assess(
     layout, band, solution = solved.tuned.layout, target.circuit.band, solved.final
     check_cutter(layout)
     housing = _housing(spec, layout, launch)
+    if launch and isinstance(housing, Artwork):
+        launch = launch.with_line(housing.taper.line_length_mm, layout.guide)
     connectors = launch.connected if launch and spec.requirements else None
     whole = joined(solution.network, solved.stopbands, target)
     frequency, views = frequencies_ghz(whole), [whole.s]
@@ -69,11 +74,8 @@ def assess(
     stated = Shop.stated(spec)
     shop = stated or Shop.ordinary(spec)
     errors = shop.of_layout(layout)
-    builds = builds or Making(target, shop, connectors).builds(layout)
-    correction = correction_to(solution.network, builds, target)
-    builds = replace(
-        builds, errors=errors.changes, stretches=errors.stretches, correction=correction
-    )
+    builds = Making(target, shop, connectors).builds(layout, builds.model if builds else None)
+    builds = replace(builds, correction=correction_to(solution.network, builds, target))
     drawn = {r: float(np.max([r.worst(frequency, s) for s in views])) for r in target.limited}
     production = Production(builds, errors, drawn)
     samples = production.sample(SAMPLES if spec.process or spec.requirements else FEWER_SAMPLES)
@@ -163,6 +165,7 @@ def _warnings(
         notes += housing.notes
     elif launch:
         notes += [*board_warnings(layout.guide, band.center_ghz), *launch.warnings]
+        notes += housing.drill_warnings
     for node in set(target.built.resonators) - set(target.circuit.resonators):
         spurious = band.frequency_ghz(-target.built.matrix[node, node])
         name = target.circuit.node_name(node)

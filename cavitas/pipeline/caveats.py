@@ -1,7 +1,16 @@
-"""What the solvers leave out of a data sheet's limits, and which material figures are unsure."""
+"""What the solvers leave out of a part's limits, and what the spec leaves unsaid."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+import skrf
+
+from cavitas.acceptance.passband import ReturnLoss
+from cavitas.acceptance.sampling import merged
+from cavitas.core.networks import frequencies_ghz
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.geometry.layout import Layout
 from cavitas.pipeline.launch import Launch
 from cavitas.spec import Spec
 from cavitas.synthesis.target import Target
@@ -11,6 +20,41 @@ _FIELD_END = 3
 
 _NOTABLE_SHIFT = 0.02
 """The share of the bandwidth from which such a fall is worth a word."""
+
+_USUAL_OVERSIZE_MM = 0.1
+"""Board houses take a drill's size for that of the plated hole, and drill about this much larger."""
+
+_MOST_RISE = 1.04
+"""No such drill raises a band by a larger factor."""
+
+
+def oversize_warning(layout: Layout, target: Target, response: skrf.Network) -> str:
+    """What the usual board house does to this very board, if its spec does not allow for that."""
+    board, frequency = layout.guide.board, frequencies_ghz(response)
+    assert board is not None
+    drilled = board.drilled_with(board.via_diameter_mm + _USUAL_OVERSIZE_MM)
+    higher = np.minimum(_MOST_RISE * frequency[::2], layout.guide.usable_ghz[1])
+    sweep = merged(frequency[::2], higher, target.bands[0].frequency_ghz(np.linspace(-1, 1, 41)))
+    s = (
+        PlanarFem()
+        .solve(replace(layout, guide=replace(layout.guide, board=drilled)), sweep)
+        .network.s
+    )
+    shift = 1e3 * (_passing_ghz(sweep, s, target) - _passing_ghz(frequency, response.s, target))
+    match = next(f.value for f in target.sampled_figures(sweep, s) if f.key == ReturnLoss.key)
+    return (
+        "most fabs read a drill's size as the finished hole, whatever the note says; drilled "
+        f"{drilled.via_diameter_mm - board.via_diameter_mm:.2g} mm larger, this part moves by "
+        f"{shift:+.0f} MHz and has {match:.1f} dB of return loss. Ask the fab, and set "
+        "process.drill_oversize_mm"
+    )
+
+
+def _passing_ghz(frequency_ghz: np.ndarray, s: np.ndarray, target: Target) -> float:
+    """Half way between the outermost 3 dB points of the first path."""
+    power = np.abs(s[:, *(*target.paths.through, (1, 0))[0]]) ** 2
+    fine = np.linspace(frequency_ghz[0], frequency_ghz[-1], 20 * len(frequency_ghz))
+    return float(fine[np.interp(fine, frequency_ghz, power) > power.max() / 2][[0, -1]].mean())
 
 
 def caveats(spec: Spec, target: Target, launch: Launch | None) -> Iterator[str]:

@@ -200,7 +200,7 @@ class _Job:
         if found and filters.is_filter:
             self.progress(heading)
             target, most = target_in(spec, found.filter.layout), filters.most_mm
-            layout, more = transferred(found.filter, target)
+            layout, more = transferred(spec, found.filter, target, self.progress)
         else:
             (layout, target), most = mapped(spec), None
             self.progress(heading)

@@ -20,6 +20,7 @@ from cavitas.pipeline.launch import design_launch
 from cavitas.pipeline.openems_finishing import finish_with_openems
 from cavitas.pipeline.orders import with_enough_resonators
 from cavitas.pipeline.result import Design
+from cavitas.pipeline.screw_check import check_screws
 from cavitas.pipeline.starts import as_drawn, mapped_start
 from cavitas.pipeline.strategies import (
     fine_solver,
@@ -81,7 +82,9 @@ def design(
     check_solver_name(solver)
     # The matrices here are small, and more threads only slow them down.
     with threadpool_limits(1), naming(spec):
-        if yield_sigma_um is not None and (spec.requirements or spec.process):
+        if yield_sigma_um is not None and (
+            spec.requirements or spec.tuning or _states_errors(spec)
+        ):
             raise InputError("`yield_sigma_um`: give process.tolerance_um in its place")
         if verify and not find_bindings():
             progress("openEMS was not found, so the part will not be verified")
@@ -94,11 +97,21 @@ def design(
                 progress,
             )
         result = assessed.explained()
+        if result.part.layout.screws:
+            progress("confirming the screws in 3D:")
+            check = check_screws(result.part.layout, result.target.built)
+            progress(f"    {check}")
+            result = replace(result, screw_check=check, warnings=result.warnings + check.warnings)
         progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
     try:
         return verified(result, progress) if verify else result
     except CavitasError as error:
         raise VerificationError(str(error), result) from error
+
+
+def _states_errors(spec: Spec) -> bool:
+    """Whether [process] gives anything that a part would be centred for."""
+    return bool(spec.process and (spec.process.asks_for_margin or any(spec.warming_k)))
 
 
 def _from_response(
@@ -114,7 +127,7 @@ def _from_response(
     if solver == "openems" or (verify and find_bindings()):
         check_verifiable(layout, target)
     shop = Shop.stated(spec)
-    for_margin = shop or any(spec.warming_k)
+    for_margin = _states_errors(spec) and (shop or any(spec.warming_k))
     # This refuses rejection points and zeros that openEMS cannot reach.
     windowed = within_fdtd_window(layout.guide, target) if solver == "openems" else target
     if solver == "openems" and not for_margin:

@@ -49,6 +49,17 @@ class Launch:
             return (f"the tapers reach {self.return_loss_db:.1f} dB, not {WANTED_DB:g} dB",)
         return ()
 
+    def with_line(self, length_mm: float, guide: Guide) -> "Launch":
+        """The same with a line of another length."""
+        if length_mm == self.taper.line_length_mm:
+            return self
+        frequency = frequencies_ghz(self.network)
+        strip = microstrip(guide, float(np.median(frequency)))
+        rate = strip.propagation(self.taper.line_width_mm, frequency)
+        scale = np.exp(np.outer(rate, [0, self.taper.line_length_mm - length_mm]))
+        network = make_network(frequency, self.network.s * scale[:, :, None] * scale[:, None])
+        return replace(self, taper=replace(self.taper, line_length_mm=length_mm), network=network)
+
     @property
     def known_ghz(self) -> tuple[float, float]:
         """The range over which it was solved."""

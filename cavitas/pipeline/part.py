@@ -47,8 +47,11 @@ class Part:
         if chosen:
             del tables["accept"]
         layout = TypeAdapter(Layout).dump_python(self.layout, mode="json")
-        if not self.layout.guide.roughness_um:
-            del layout["guide"]["roughness_um"]
+        optional = [(layout["guide"], "roughness_um"), (layout["guide"], "flange_name")]
+        optional += [(layout, "screws"), *((feed, "jog") for feed in layout["feeds"])]
+        for table, key in optional:
+            if not table[key]:
+                del table[key]
         stored = {
             "format": FORMAT,
             "spec": tables,
@@ -126,4 +129,10 @@ def _check_layout(layout: Layout) -> None:
     for name, value in layout.dimensions.items():
         if abs(value) > _LARGEST_WIDTHS * guide.width_mm:
             raise ValueError(f"{name} is over {_LARGEST_WIDTHS} guide widths")
+    for jog in (feed.jog for feed in layout.feeds if feed.jog):
+        if not 0 < abs(jog.offset_mm) <= 2 * jog.radius_mm or jog.radius_mm < guide.width_mm:
+            raise ValueError("a feed's bends do not fit their radius")
+    for screw in layout.screws:
+        if min(screw.diameter_mm, screw.pitch_mm, screw.travel_mm) <= 0:
+            raise ValueError(f"the sizes of the screw of {screw.name} must be positive")
     check_clearances(layout, tuned=True)

@@ -19,10 +19,12 @@ from cavitas.calibration.builds import Builds, normal_draws
 from cavitas.calibration.inline_tuning import InlineFilter, tune_inline
 from cavitas.calibration.most_margin import AMPLE_SIGMAS, FEWEST_SIGMAS
 from cavitas.calibration.shop import Shop
+from cavitas.calibration.tuned_in import screw_moves
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.em_runner.cascade import split
 from cavitas.geometry.clearance import check_clearances
+from cavitas.geometry.plans.planner import shortest_feed_mm
 from cavitas.kinds.from_spec import kind_of, limits, port_count
 from cavitas.kinds.prototypes import (
     LEAST_SPARE_DB,
@@ -76,7 +78,10 @@ _STALLED = 2.0
 _MOST_STARTS = 3
 """The tuner does not move a spike past another, so it starts from so many sets of widths."""
 
-_FEED_WIDTHS, _SHORTEST_FEED_WIDTHS, _SHORTEST_FEED_MM = 1.4, 1.01, 7.0
+_LEFT_BY_SCREWS = 0.02
+"""About this share of a cavity's detuning is left by the setting of its screw."""
+
+_FEED_WIDTHS, _SHORTEST_FEED_WIDTHS = 1.4, 1.01
 """A centred iris excites no TE20, so a feed need only hold the flange's screws."""
 
 _NOTABLE_WIDTH = 0.02
@@ -118,12 +123,13 @@ class QuickFilters:
         self.sheet, self.guide, self.launch = sheet_of(spec), spec.guide(), launch
         self.is_filter, self.orders = port_count(spec) == 2, kind_of(spec).orders(spec)
         stated = Shop.stated(spec) or Shop()
-        self.scatters = stated != Shop()
+        self.scatters, self.tuning = stated != Shop(), spec.tuning
         self.shop, self.wanted, self.sigmas, guard = Shop.ordinary(spec), 0.0, FEWEST_SIGMAS, None
         if spec.process and self.scatters:
             self.shop, self.wanted = stated, spec.process.wanted_yield or USUAL_YIELD
             self.sigmas = NormalDist().inv_cdf(1 - (1 - self.wanted) / _BINDING_LIMITS)
             guard = _GUARD_SIGMAS * stated.detuning(self.guide, self.sheet.center_ghz)
+            guard *= _LEFT_BY_SCREWS if self.tuning else 1
         self.band = guarded_band(spec, guard)
         self.limits = limits(Choice(self.orders[0], self.band, self.sheet.match_db).applied(spec))
         self.tapers_mm, self.most_mm = 2 * launch.taper.reach_mm if launch else 0.0, None
@@ -208,7 +214,7 @@ class QuickFilters:
             (self.band, self.sheet.match_db + _START_SPARE_DB),
             np.clip(np.full(order, guide.width_mm) * shares, *bounds),
             half_waves,
-            round(max(feed * guide.width_mm, _SHORTEST_FEED_MM), 2),
+            round(max(feed * guide.width_mm, shortest_feed_mm(guide)), 2),
         )
         return replace(start, widths_mm=bounds)
 
@@ -221,9 +227,14 @@ class QuickFilters:
             self.shop.of_cascade(each.cascade),
             self.launch.connected if self.launch else None,
         )
-        return Builds(
-            each.cascade, target, self.guide, errors.changes, errors.stretches, connectors
-        )
+        changes = errors.changes
+        if self.tuning:
+            # Here a cavity's length stands for its screw, and an iris's gap for that in the iris.
+            openings, lengths, _ = split(np.arange(len(each.cascade.sizes)))
+            screws = [*lengths, *(openings if self.tuning.screws == "all" else ())]
+            moves = screw_moves(each.cascade, self.band, changes, screws)
+            changes = changes + (1 - _LEFT_BY_SCREWS) * moves @ np.eye(changes.shape[1])[screws]
+        return Builds(each.cascade, target, self.guide, changes, errors.stretches, connectors)
 
     def _width_range(self, half_waves: int) -> tuple[float, float]:
         guide = self.guide

@@ -16,6 +16,7 @@ from cavitas.export.milling.hardware import Housing
 from cavitas.pipeline.candidates import Candidate
 from cavitas.pipeline.launch import Launch
 from cavitas.pipeline.part import Part
+from cavitas.pipeline.screw_check import ScrewCheck
 from cavitas.pipeline.strategies import (
     WITH_SLOT_MODELS,
     model_basis,
@@ -55,6 +56,7 @@ class Design:
             have more than one mode, each transmission holds the power in all of them.
         advice: If the spec is missed, which limit binds and what would do.
         fdtd: The grids of openEMS and their limit, if that judged the part.
+        screw_check: How a 3D solve of any tuning screws differs from their models.
     """
 
     part: Part
@@ -77,6 +79,7 @@ class Design:
     wideband: skrf.Network | None = None
     advice: tuple[str, ...] = ()
     fdtd: Extrapolation | None = None
+    screw_check: ScrewCheck | None = None
 
     @cached_property
     def at_connectors(self) -> skrf.Network | None:

@@ -9,6 +9,8 @@ from cavitas.calibration.extraction import feed_transfer, fit_circuit
 from cavitas.calibration.inline_tuning import InlineFilter
 from cavitas.calibration.masks import tuning_frequencies
 from cavitas.calibration.probe import Point, Probe
+from cavitas.calibration.screw_curves import calibrate_screws
+from cavitas.calibration.screw_sizing import with_screws
 from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import SpaceMapping
 from cavitas.calibration.tuner import Tuned, widest_radius
@@ -55,7 +57,7 @@ def mapped(spec: Spec) -> tuple[Layout, Target]:
                 f"{key}: a part is solved only from {usable[0]:.4g} to {usable[1]:.4g} GHz, "
                 "where its guide has one mode"
             )
-    layout = realise(map_dimensions(floor_plan(spec, built), built))
+    layout = realise(with_screws(spec, map_dimensions(floor_plan(spec, built), built), built.band))
     return layout, target_in(spec, layout)
 
 
@@ -94,13 +96,18 @@ def near_its_circuit(spec: Spec, layout: Layout, progress: Callable[[str], None]
     return tuned
 
 
-def transferred(quick: InlineFilter, target: Target) -> tuple[Layout, int]:
+def transferred(
+    spec: Spec, quick: InlineFilter, target: Target, progress: Callable[[str], None]
+) -> tuple[Layout, int]:
     """The layout that does in the FEM what this filter does in the quick model, and the solves.
 
-    Vias and large cutter radii, which that model lacks, are made up for by space mapping.
+    Vias, screws and large cutter radii, which that model lacks, are made up for by space mapping.
     """
     layout, guide, solves = realise(quick.layout), quick.layout.guide, []
-    if not guide.board and guide.cutter_radius_mm < _SMALL_CUTTER * guide.width_mm:
+    if spec.tuning:
+        band = target.circuit.band
+        layout = calibrate_screws(with_screws(spec, layout, band), band, progress)
+    elif not guide.board and guide.cutter_radius_mm < _SMALL_CUTTER * guide.width_mm:
         return layout, 0
     frequency = tuning_frequencies(target)
     probe = Probe.of(PlanarFem(), layout, target.built, frequency)

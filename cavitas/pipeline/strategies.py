@@ -9,6 +9,7 @@ from cavitas.acceptance.sampling import merged
 from cavitas.calibration.carried_fdtd import CarriedFdtd
 from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.masks import tuning_frequencies
+from cavitas.calibration.screw_curves import calibrate_screws
 from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import MAX_STEPS
 from cavitas.calibration.tuner import MAX_SOLVES, Iteration, Tuned, tune, tune_blocks
@@ -18,6 +19,7 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.em_runner.solver import Solution, Solver
 from cavitas.geometry.drawing.symmetry import mirrors
+from cavitas.geometry.flange_room import with_room_for_flanges
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
 from cavitas.pipeline.centering import center_for_yield
@@ -91,6 +93,8 @@ def model_basis(layout: Layout, slot_models: bool) -> str:
     """Words for a verdict or a yield that rests on a model of this part, or nothing."""
     if layout.guide.board:
         return "at the SIW ports, without the tapers"
+    if layout.screws:
+        return "with the screws at their design depth"
     return "in the plane, with models of the slots" if slot_models else ""
 
 
@@ -161,7 +165,8 @@ def tune_in_the_plane(
     """Blocks first, then the whole.
 
     Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
-    be found is first tuned with solid walls, and then transferred.
+    be found is first tuned with solid walls, and then transferred. Feeds are led out, and screws
+    calibrated, once the cavities have found their shape.
     """
     solver, earlier = PlanarFem(), None
     if layout.vias and layout.has_shape_variables:
@@ -173,7 +178,15 @@ def tune_in_the_plane(
         progress("with vias:")
     else:
         layout = tune_blocks(layout, target, solver, progress)
-    return tune(layout, target, solver, _shown(progress), max_solves, earlier)
+    tuned = tune(layout, target, solver, _shown(progress), max_solves, earlier)
+    finished = with_room_for_flanges(tuned.layout, target.paths.tracking_ports)
+    if finished is not tuned.layout:
+        progress("with the feeds led out to their flanges:")
+    if finished.screws:
+        finished = calibrate_screws(finished, target.circuit.band, progress)
+    if finished is tuned.layout:
+        return tuned
+    return tune(finished, target, solver, _shown(progress), _TOUCH_UPS, tuned)
 
 
 def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:

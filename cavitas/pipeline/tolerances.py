@@ -161,7 +161,7 @@ def tolerance(
     drift = -1e-6 * (expansion + (given.permittivity_ppm or permittivity) / 2)
     with threadpool_limits(1):
         sampler: Sampler
-        if spec.requirements or spec.process or given.hole_sigma_um:
+        if spec.requirements or spec.process or given.hole_sigma_um or layout.screws:
             sampler = OnTheFem(layout, target, given.shop, response)
         else:
             reach = 1 + _MOST_KELVIN * abs(drift)
@@ -180,7 +180,7 @@ def tolerance(
             _temperature_range(sampler, drift),
             field,
             breakdown_power_w(spec, field),
-            model_basis(layout, bool(layout.slots)),
+            "once tuned" if layout.screws else model_basis(layout, bool(layout.slots)),
         )
 
 

@@ -48,6 +48,7 @@ class Built:
         frequency_ghz: Where the spread is given.
         reflection_db: The largest reflection of any port, at each of `PERCENTILES`.
         transmission_db: The first path, likewise.
+        tuned: Whether each part is judged after its screws have been set.
     """
 
     yield_: float
@@ -59,6 +60,7 @@ class Built:
     frequency_ghz: Reals
     reflection_db: Reals
     transmission_db: Reals
+    tuned: bool = False
 
     @property
     def doubt(self) -> float:
@@ -67,7 +69,8 @@ class Built:
 
     def __str__(self) -> str:
         percent = f"{100 * self.yield_:.{0 if self.samples < SAMPLES else 1}f} %"
-        return f"Yield {percent} at {self.shop}{'' if self.stated else ' (an ordinary shop)'}"
+        shop = f"{self.shop}{'' if self.stated else ' (an ordinary shop)'}"
+        return f"Yield {percent} at {shop}{', once tuned' if self.tuned else ''}"
 
     def __repr__(self) -> str:
         return f"<Built: {self}>"
@@ -96,6 +99,10 @@ class Production:
     def built(self, samples: Samples, shop: Shop, stated: bool) -> Built:
         """The summary of these samples."""
         keys = dict.fromkeys(each.key for each in samples.sizes)
+        reflection, transmission = (
+            decibels(np.percentile(x, PERCENTILES, axis=0))
+            for x in (samples.reflections, samples.transmissions)
+        )
         return Built(
             samples.share_met,
             len(samples.reflections),
@@ -104,10 +111,9 @@ class Production:
             {key: float(samples.missing(key).mean()) for key in keys},
             (),
             samples.frequency_ghz,
-            *(
-                decibels(np.percentile(x, PERCENTILES, axis=0))
-                for x in (samples.reflections, samples.transmissions)
-            ),
+            reflection,
+            transmission,
+            self.builds.stops is not None,
         )
 
     def scale_for(self, wanted: float) -> float:

@@ -1,5 +1,7 @@
 """Drawings of the part: its dimensioned plan, and its field."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -8,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.tri import Triangulation
 
-from cavitas.core.arrays import Reals
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
+from cavitas.export.board.gerber import drills
 from cavitas.export.milling.hardware import Housing
 from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
@@ -36,18 +38,24 @@ def draw_layout(axis: Axes, layout: Layout, making: Housing | Artwork | None = N
         stock = making.stock if isinstance(making, Housing) else making.outline
     x0, y0, x1, y1 = stock.bounds
     scale = inches_per_unit(axis, x1 - x0, y1 - y0)
-    holes: Reals = np.empty((0, 2))
-    diameter = 0.0
+    holes: list[tuple[float, Any]] = []
     if not isinstance(making, Artwork):
         _fill(axis, stock, METAL)
         _walls(axis, layout, "white")
         if making:
-            holes, diameter = np.reshape(making.screws_mm, (-1, 2)), making.screw.tap_mm
+            holes = [
+                (making.screw.tap_mm, making.screws_mm),
+                (making.screw.diameter_mm, making.dowels_mm),
+            ]
     else:
         _fill(axis, stock, "#e4ecd9")
-        _fill(axis, making.top, "#f3d2ae")
-        holes, diameter = making.vias_mm, making.via_diameter_mm
-    circles = [Circle((x, y), diameter / 2) for x, y in holes.tolist()]
+        for copper in (making.top, *making.lands):
+            _fill(axis, copper, "#f3d2ae")
+        holes = [(making.via_diameter_mm, making.vias_mm)]
+        holes += [(drill.diameter_mm, drill.places_mm) for drill in drills(making)[1:]]
+    for disc in draw(layout).discs if layout.screws else ():
+        axis.add_patch(Circle(tuple(disc.center.point), disc.radius_mm, color=COLORS[1], alpha=0.3))
+    circles = [Circle((x, y), size / 2) for size, places in holes for x, y in places]
     axis.add_collection(PatchCollection(circles, facecolor="white", edgecolor="0.3", linewidth=0.6))
     font = float(np.clip(8 * scale * layout.guide.width_mm, 5, 9))
     for number, cavity in enumerate(layout.cavities, start=1):

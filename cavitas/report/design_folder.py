@@ -7,12 +7,16 @@ from typing import Any
 
 from cavitas.acceptance.verdict import figures_json
 from cavitas.export.board.dxf import write_board_dxf
+from cavitas.export.board.fab_zip import write_fab_zip
 from cavitas.export.board.gerber import FAB_FILES, fab_note, write_fab_files
+from cavitas.export.board.trl import trl_artwork
 from cavitas.export.drawings import named_dimensions, write_dimensions
 from cavitas.export.milling.dxf import write_dxf
 from cavitas.export.milling.hardware import Housing
+from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.milling.solids import write_solids
 from cavitas.geometry.drawing.solid import write_field_region
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.offset import with_offset
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_texts
 from cavitas.io.touchstone_writer import touchstone_text
@@ -22,13 +26,13 @@ from cavitas.report.pages import versions, write_report
 from cavitas.report.plotter import Plotter, plot_here
 
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
-_MILLED = ("cavity.msh", "body.step", "lid.step")
+_MILLED = ("cavity.msh", "body.step", "lid.step", "drawing.pdf")
 
 
 def check_design_folder(folder: Path, ports: int, siw: bool = False) -> None:
     """Raise `InputError` now if `save_design` would have to refuse this folder later."""
     networks = ["circuit", "response", "openems", *(["connectors"] if siw else [])]
-    own = [f"gerber/{name}" for name in FAB_FILES] if siw else _MILLED
+    own = ["fab.zip", *(f"gerber/{name}" for name in FAB_FILES)] if siw else _MILLED
     check_folder(folder, "design", [*_COMMON, *own, *(f"{name}.s{ports}p" for name in networks)])
 
 
@@ -87,6 +91,8 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             **_built_json(design),
             "solver_runs": design.solver_runs,
             "ports": [asdict(port) for port in layout.ports],
+            "screws": screws_json(layout),
+            **({"screws_in_3d": asdict(design.screw_check)} if design.screw_check else {}),
             "circuit": circuit.to_json(),
             "fem_error": asdict(design.fem_error) if design.fem_error else None,
             "judged_by": design.judged_by,
@@ -103,6 +109,21 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
         write_report(stage, "design", data, page)
 
 
+def screws_json(layout: Layout) -> list[dict[str, Any]]:
+    """The tuning screws, as report.json lists them."""
+    return [
+        {
+            "name": screw.name,
+            "center_mm": [round(place.at(layout.dimensions), 6) for place in screw.center],
+            "diameter_mm": screw.diameter_mm,
+            "depth_mm": layout.dimensions[screw.depth],
+            "pitch_mm": screw.pitch_mm,
+            "travel_mm": screw.travel_mm,
+        }
+        for screw in layout.screws
+    ]
+
+
 def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
     """Write the files that the part is made from, and return what the page says of them."""
     layout, making = design.part.layout, design.housing
@@ -112,10 +133,15 @@ def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
         pocket = with_offset(layout, -offset, feeds_too=True) if offset else layout
         write_dxf(pocket, making, stage / "outline.dxf")
         write_solids(layout, pocket, making, stage)
-        return {"housing": making}
+        write_drawing(layout, making, design.part.spec, stage / "drawing.pdf")
+        return {"housing": making, "screws": screws_json(layout)}
     write_board_dxf(making, stage / "outline.dxf")
     write_field_region(layout, stage / "cavity.step")
     write_fab_files(making, layout.guide, stage / "gerber")
+    write_fab_zip(making, layout.guide, stage / "fab.zip")
+    if (siw := design.part.spec.siw) and siw.trl:
+        standards = trl_artwork(making, layout.guide, design.part.spec.center_ghz)
+        write_fab_zip(standards, layout.guide, stage / "trl.zip", "trl")
     return {"housing": None, "fab_note": fab_note(making, layout.guide)}
 
 

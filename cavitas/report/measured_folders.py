@@ -75,7 +75,7 @@ def save_extraction(
         "elements": [{**asdict(each), "stray": each.nodes in names} for each in elements(circuit)],
         "versions": versions(),
     }
-    shown = _near(data, circuit.band, 3)
+    shown = near_the_band(data, circuit.band, 3)
     images = {
         "response": data_uri(
             overlay_plot({"data": shown, "circuit": circuit.network(frequencies_ghz(shown))})
@@ -110,7 +110,7 @@ def save_comparison(
     """
     circuit, warnings = found.part.circuit, [*notes, *found.warnings]
     curves = {
-        "measured": _near(found.measured, circuit.band, 5),
+        "measured": near_the_band(found.measured, circuit.band, 5),
         "circuit": circuit.network(circuit.band.sweep_ghz()),
         "simulated": found.simulated,
     }
@@ -159,7 +159,8 @@ def _corrected_text(found: Comparison) -> str:
     return "".join(f"# {line}\n" for line in head) + "\n" + tomli_w.dumps(filled)
 
 
-def _near(network: skrf.Network, band: Band, reach: float) -> skrf.Network:
+def near_the_band(network: skrf.Network, band: Band, reach: float) -> skrf.Network:
+    """Out to |Ω| = `reach`, with no more points than a plot can show."""
     low, high = band.frequency_ghz([-reach, reach])
     frequency = frequencies_ghz(network)
     kept = thinned(np.flatnonzero((frequency >= low) & (frequency <= high)), 2001)

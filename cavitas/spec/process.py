@@ -12,6 +12,9 @@ from cavitas.spec.siw import Siw
 SIGMAS = 3
 """A tolerance is so many standard deviations."""
 
+ORDINARY_UM, ORDINARY_HOLE_UM, ORDINARY_DRILL_UM = 20.0, 50.0, 25.0
+"""What a good milling shop and an ordinary board house hold without special care."""
+
 _BOARD_KEYS = ("drill_tolerance_um", "permittivity_tolerance", "drill_oversize_mm")
 
 Length = Annotated[StrictFloat, Field(ge=0)]
@@ -52,6 +55,12 @@ class Process(Table):
             what = "a share, so that 90 % is 0.9"
             require_between("wanted_yield", self.wanted_yield, 0.01, 0.999, what)
         return self
+
+    @property
+    def asks_for_margin(self) -> bool:
+        """Whether it gives a tolerance or a yield, for which a part is then centred."""
+        stated = (self.tolerance_um, self.drill_tolerance_um, self.permittivity_tolerance)
+        return any(each is not None for each in (*stated, self.wanted_yield))
 
     def check_milled(self, width_mm: float) -> None:
         """Raise `KeyFault` for what does not suit a milled guide of this width."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
-from pydantic import Field, StrictFloat, model_validator
+from pydantic import Field, StrictBool, StrictFloat, model_validator
 
 from cavitas.core.guide import LIGHT_MM_GHZ, METALS_S_PER_M, Board, Guide
 from cavitas.core.materials import METALS
@@ -79,6 +79,9 @@ class Siw(Table):
     width_mm: StrictFloat | None = Field(
         default=None,
         description="The spacing of the feeds' via rows; by default the centre is at 1.45 times cutoff",
+    )
+    trl: StrictBool | None = Field(
+        default=None, description="Whether to write a thru, reflect and line of the same launch"
     )
 
     @model_validator(mode="after")

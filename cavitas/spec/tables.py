@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, StrictFloat, model_validator
 
 from cavitas.core.errors import SpecError
+from cavitas.core.flanges import FLANGE_ALIASES, FLANGE_NAMES, FLANGES_OF
 from cavitas.core.guide import METALS_S_PER_M, SIZE_ALIASES, SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
 from cavitas.core.materials import DRAWN_AT_C, METALS, Metal
@@ -45,6 +46,9 @@ class Waveguide(Table):
     metal: Annotated[str, one_of(METALS_S_PER_M)] | None = Field(
         default=None, description="A pure metal, or an alloy such as 6061-T6; by default aluminium"
     )
+    flange: Annotated[str, one_of(FLANGE_NAMES, FLANGE_ALIASES)] | None = Field(
+        default=None, description="Such as UBR120, UG-39 or CPR137; by default the size's usual one"
+    )
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -68,6 +72,10 @@ class Waveguide(Table):
             require_between("cutter_offset_mm", self.cutter_offset_mm, -0.01 * width, 0.01 * width)
         if self.conductivity_s_per_m is not None:
             require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
+        if self.flange and (guide := self.guide()).flange is None:
+            names = ", ".join(each.name for each in FLANGES_OF.get(guide.size or "", ()))
+            advice = f"choose from {names}" if names else "none is known for it"
+            raise KeyFault("flange", f"{self.flange} is not a flange of {guide}; {advice}")
         return self
 
     @property
@@ -88,7 +96,15 @@ class Waveguide(Table):
             radius = 0.0 if existing else float(f"{width / 20:.1g}")
         conductivity = self.conductivity_s_per_m or METALS_S_PER_M[self.metal or "aluminium"]
         width, height, wall, radius = (round(size, 3) for size in (width, height, wall, radius))
-        return Guide(width, height, wall, radius, conductivity)
+        return Guide(width, height, wall, radius, conductivity, flange_name=self.flange)
+
+
+class Tuning(Table):
+    """Screws in the lid, for a part that is tuned on the bench."""
+
+    screws: Annotated[str, one_of(["cavities", "all"])] = Field(
+        description="cavities, or all, which adds one to each coupling"
+    )
 
 
 class Dimensions(Table):
@@ -206,6 +222,7 @@ class Spec(Table):
     geometry: Geometry | None = None
     requirements: Requirements | None = None
     process: Process | None = None
+    tuning: Tuning | None = None
 
     _source: str = PrivateAttr("spec")
 
@@ -296,6 +313,8 @@ class Spec(Table):
             raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
         if self.requirements:
             self._check_data_sheet(self.requirements)
+        if self.tuning:
+            self._check_tuning()
         if self.process and self.siw:
             self.process.check_board(self.siw)
         elif self.process and self.waveguide:
@@ -317,6 +336,14 @@ class Spec(Table):
         if self.dimensions and self.waveguide:
             _check_dimensions(self.dimensions, self.waveguide)
         return self
+
+    def _check_tuning(self) -> None:
+        if self.siw or self.dimensions or self.geometry:
+            raise KeyFault("tuning.screws", "are for milled parts that cavitas designs")
+        if self.topology.feed == "top_wall":
+            raise KeyFault(
+                "tuning.screws", 'a top feed\'s flange covers its cavity; use feed = "side_wall"'
+            )
 
     def _check_data_sheet(self, sheet: Requirements) -> None:
         if self.response:

@@ -22,7 +22,7 @@ _AROUND, _ACROSS, _METAL = 0.3, 0.1, 0.55
 """Half sizes in cells: around those points, along a link, and of metal, out to its links' middles."""
 
 _DIGITS = 3
-"""Values are kept to this many, so that boxes can share a material. A wall moves by 1/2000 cell."""
+"""Values are kept to this many, or decimals, so that boxes can share a material. A wall moves by 1/2000 cell."""
 
 _TILE = 8
 """Plain filling is gathered in tiles of so many nodes square, which makes its boxes few."""
@@ -87,7 +87,7 @@ def cell_boxes(
 
 
 def _rounded(values: Reals) -> Reals:
-    scale = 10.0 ** (_DIGITS - np.ceil(np.log10(values)))
+    scale = 10.0 ** (_DIGITS - np.minimum(np.ceil(np.log10(values)), 0))
     return np.round(values * scale) / scale
 
 

@@ -16,7 +16,7 @@ from cavitas.em_runner.fdtd.cut_cells import OPEN_SIDE_HEADROOM, Cells, cut, wit
 from cavitas.em_runner.fdtd.feeds import Feed
 from cavitas.em_runner.fdtd.round_posts import correct_post, rim
 from cavitas.em_runner.fdtd.sharp_edges import correct_edge, sharp_edges
-from cavitas.geometry.drawing.outline import Edge
+from cavitas.geometry.drawing.outline import Disc, Edge
 from cavitas.geometry.drawing.shapes import Shape, draw
 from cavitas.geometry.layout import Layout
 
@@ -47,6 +47,7 @@ class Plan:
         open_sides: The walls among them that are magnetic.
         feeds: In port order.
         fenced: Whether vias hold the field, and the outer ring only bounds the grid.
+        discs: The models of any tuning screws.
     """
 
     guide: Guide
@@ -55,16 +56,20 @@ class Plan:
     open_sides: shapely.MultiLineString
     feeds: tuple[Feed, ...]
     fenced: bool
+    discs: tuple[Disc, ...] = ()
 
     @classmethod
     def of(cls, shape: Shape, center_ghz: float, highest_ghz: float) -> "Plan":
         """Raises `InputError` if there is no room for a feed behind its port."""
         outline, guide = draw(shape), shape.guide
         ends = {edge.port: edge for edge in outline.edges if edge.port is not None}
-        # A milled part's feeds are plain guides from the irises on, and need not be gridded whole.
+        # A milled part's feeds are plain guides past irises and bends, and need not be gridded whole.
         lengths = [0.0] * len(ends)
         if isinstance(shape, Layout) and not guide.board:
-            lengths = shape.feed_lengths_mm
+            lengths = [
+                shape.length(feed.box[feed.axis]) - (feed.jog.end_mm if feed.jog else 0.0)
+                for feed in sorted(shape.feeds, key=lambda feed: feed.node)
+            ]
         wavenumbers = guide.wavenumber(center_ghz), guide.wavenumber(highest_ghz)
         feeds = tuple(
             Feed.behind(port, ends[number].open, -lengths[number], *wavenumbers)
@@ -85,7 +90,13 @@ class Plan:
         if vias := outline.posts:
             posts.append(np.column_stack([vias.centers, vias.diameters / 2]))
         return cls(
-            guide, tuple(rings), np.vstack(posts), shapely.MultiLineString(sides), feeds, bool(vias)
+            guide,
+            tuple(rings),
+            np.vstack(posts),
+            shapely.MultiLineString(sides),
+            feeds,
+            bool(vias),
+            outline.discs,
         )
 
     @property
@@ -141,12 +152,27 @@ class Plan:
             correct_edge(cells, edge)
         for circle in circles:
             correct_post(cells, *circle)
+        for disc in self.discs:
+            center, radius = (disc.center.point - origin) / cell, disc.radius_mm / cell
+            cells.capacitance[...] *= 1 + disc.electric * _covered(shape, center, radius)
+            for links, half in zip(cells.links, np.eye(2) / 2, strict=True):
+                links *= 1 + disc.magnetic * _covered(links.shape, center - half, radius)
         return cells.stabilised(self.headroom)
 
     @property
     def headroom(self) -> float:
         """How far the square of the grid's highest frequency may pass that of a plain one."""
         return 1.0 if self.open_sides.is_empty else OPEN_SIDE_HEADROOM
+
+
+def _covered(shape: tuple[int, ...], center: Reals, radius: float) -> Reals:
+    """The share of the cell around each node that lies in a circle."""
+    x, y = np.indices(shape)
+    near, shares = np.hypot(x - center[0], y - center[1]) < radius + 1, np.zeros(shape)
+    squares = shapely.box(x[near] - 0.5, y[near] - 0.5, x[near] + 0.5, y[near] + 0.5)
+    circle = shapely.Point(center).buffer(radius, quad_segs=64)
+    shares[near] = shapely.area(shapely.intersection(squares, circle))
+    return shares
 
 
 def _post(loop: Sequence[Edge]) -> Reals | None:

@@ -58,6 +58,13 @@ def shape_matrices(
             stiffness += np.tensordot(stretch[parent], ux.mT @ ux - uy.mT @ uy, (0, 0))
             stiffness += np.tensordot(shear[parent], mixed + mixed.mT, (0, 0))
             mass += np.tensordot(growth[parent], u.mT @ u, (0, 0))
+    trial, test = space.TnT()
+    for number, disc in enumerate(outline.discs):
+        terms = (trial * test, ngsolve.grad(trial) * ngsolve.grad(test))
+        for matrices, term, rates in zip((mass, stiffness), terms, disc.rates, strict=True):
+            if rates.any():
+                form = ngsolve.BilinearForm(term * ngsolve.dx(f"disc{number}"), check_unused=False)
+                matrices += np.multiply.outer(rates, basis.T @ (to_scipy(form.Assemble()) @ basis))
     return stiffness, mass
 
 
@@ -91,12 +98,11 @@ def _mesh_velocity(planar: PlanarMesh, outline: Outline, slopes: Reals) -> Reals
             lag = np.linalg.solve(radii, outward) - velocity[here]
             velocity[here] += np.einsum("pa,pb,pbk->pak", normals, normals, lag)
 
-    # The mesh moves with a top feed's source as one piece, so the source does not change.
-    for spot in outline.spots:
-        near = ~on_wall & (
-            np.linalg.norm(planar.points - spot.center.point, axis=1) < 4 * spot.blur_mm
-        )
-        velocity[near], on_wall = spot.center.velocity, on_wall | near
+    # The mesh moves as one piece with a top feed's source, and with a screw, so neither changes.
+    rigid = [(spot.center, 4 * spot.blur_mm) for spot in outline.spots]
+    for center, reach in (*rigid, *((d.center, 1.001 * d.radius_mm) for d in outline.discs)):
+        near = ~on_wall & (np.linalg.norm(planar.points - center.point, axis=1) < reach)
+        velocity[near], on_wall = center.velocity, on_wall | near
 
     areas = 0.5 / np.abs(np.linalg.det(slopes[:, :2]))
     local = areas[:, None, None] * (slopes @ slopes.mT)

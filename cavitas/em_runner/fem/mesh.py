@@ -42,7 +42,10 @@ class PlanarMesh:
 
 
 def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> PlanarMesh:
-    """Mesh the field region. Boundaries are named `wall`, `port0`, `port1` and so on."""
+    """Mesh the field region. Boundaries are named `wall`, `port0`, `port1` and so on.
+
+    The regions under screws are `disc0`, `disc1` and so on.
+    """
     geometry = SplineGeometry()
     for loop in outline.loops:
         starts = [geometry.AppendPoint(*e.start.point, hpref=float(e.reentrant)) for e in loop]
@@ -61,12 +64,17 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
             geometry.Append(curve, bc=name, leftdomain=1, rightdomain=0, maxh=step)
     if outline.posts:
         _add_posts(geometry, outline.posts)
+    for number, disc in enumerate(outline.discs):
+        geometry.SetMaterial(number + 2, f"disc{number}")
+        _add_ring(geometry, disc.center.point, disc.radius_mm, 8, "disc", number + 2)
     coarse = _triangulate(geometry, size_mm, outline.spots)
     points = np.array(coarse.Coordinates())[:, :2]
     triangles = np.array(coarse.Elements2D().NumPy()["nodes"][:, :3]) - 1
     segments = coarse.Elements1D().NumPy()
     wall_edge = np.full(len(points), -1)
     wall_edge[segments["nodes"][:, :2] - 1] = segments["index"][:, None] - 1
+    if outline.discs:
+        wall_edge[wall_edge >= len(outline.edges)] = -1
     mesh = ngsolve.Mesh(coarse)
     if any(edge.reentrant for edge in outline.edges):
         mesh.RefineHP(layers, _LAYER_RATIO)
@@ -79,13 +87,19 @@ def _add_posts(geometry: SplineGeometry, posts: Posts) -> None:
     nearest = KDTree(posts.centers).query(posts.centers, k=2)[0][:, 1]
     for center, diameter, apart in zip(posts.centers, posts.diameters, nearest, strict=True):
         arcs = 8 if apart > 1.15 * diameter else 12 if apart > 1.05 * diameter else 24
-        ring = np.exp(-1j * np.pi * np.arange(2 * arcs) / arcs)
-        ring[1::2] /= math.cos(math.pi / arcs)
-        corners = complex(*center) + diameter / 2 * ring
-        points = [geometry.AppendPoint(corner.real, corner.imag) for corner in corners]
-        for n in range(0, 2 * arcs, 2):
-            curve = ["spline3", points[n], points[n + 1], points[(n + 2) % (2 * arcs)]]
-            geometry.Append(curve, bc="wall", leftdomain=1, rightdomain=0)
+        _add_ring(geometry, center, diameter / 2, arcs, "wall", 0)
+
+
+def _add_ring(
+    geometry: SplineGeometry, center: Reals, radius: float, arcs: int, name: str, inside: int
+) -> None:
+    ring = np.exp(-1j * np.pi * np.arange(2 * arcs) / arcs)
+    ring[1::2] /= math.cos(math.pi / arcs)
+    corners = complex(*center) + radius * ring
+    points = [geometry.AppendPoint(corner.real, corner.imag) for corner in corners]
+    for n in range(0, 2 * arcs, 2):
+        curve = ["spline3", points[n], points[n + 1], points[(n + 2) % (2 * arcs)]]
+        geometry.Append(curve, bc=name, leftdomain=1, rightdomain=inside)
 
 
 def _triangulate(geometry: SplineGeometry, size_mm: float, spots: Sequence[Spot]) -> Mesh:

@@ -76,6 +76,10 @@ def assemble(space: ngsolve.FESpace, outline: Outline, k0: float, wall_offset: f
         slope = ngsolve.CF(tuple(spot.direction)) * grad(v)
         modes[:, 0, spot.port] = load_vector(blur * slope * dx(bonus_intorder=4))
     terms = (grad(u) * grad(v), u * v, u * v)
+    if discs := {f"disc{number}": disc for number, disc in enumerate(outline.discs)}:
+        stiffer = space.mesh.MaterialCF({name: 1 + d.magnetic for name, d in discs.items()}, 1)
+        heavier = space.mesh.MaterialCF({name: 1 + d.electric for name, d in discs.items()}, 1)
+        terms = (stiffer * terms[0], heavier * terms[1], terms[2])
     return factorised(space, terms, k0, wall_offset, (modes, half_waves, widths))
 
 

@@ -22,7 +22,7 @@ from cavitas.core.process import available_cores
 from cavitas.em_runner.fem.operators import factorised, load_vector
 from cavitas.em_runner.fem.reduction import reduce
 from cavitas.em_runner.solver import Solution
-from cavitas.geometry.drawing.outline import Riser
+from cavitas.geometry.drawing.outline import Disc, Riser
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.drawing.solid import write_field_region
 from cavitas.geometry.drawing.symmetry import Mirror, mirrors
@@ -32,6 +32,9 @@ from cavitas.geometry.regions import Variable
 MAX_UNKNOWNS = 900_000
 
 _LAYER_RATIO = 0.2
+
+_RIM_RADII = 0.8
+"""The elements along the edge of a screw's tip are this long, in its radii."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,9 @@ class VolumeFem:
                 outline.risers, edge
             ):
                 edge.hpref = 1
+            for disc in outline.discs:
+                if _on_a_tip(disc, layout.guide.height_mm, edge):
+                    edge.hpref, edge.maxh = 1, _RIM_RADII * disc.radius_mm
         size = layout.guide.width_mm / self.elements_per_width
         mesh = ngsolve.Mesh(
             occ.OCCGeometry(shape).GenerateMesh(
@@ -169,6 +175,13 @@ def _on_a_rim(risers: Sequence[Riser], edge: Any) -> bool:
         if level < 1e-6 and np.abs(reach.max(axis=1)).max() < 1e-6:
             return True
     return False
+
+
+def _on_a_tip(disc: Disc, lid_mm: float, edge: Any) -> bool:
+    """Whether an edge is part of the rim of this screw's tip."""
+    middle = edge.Value(sum(edge.parameter_interval) / 2)
+    radius = math.dist((middle.x, middle.y), disc.center.point)
+    return max(abs(middle.z + disc.depth_mm - lid_mm), abs(radius - disc.radius_mm)) < 1e-6
 
 
 def _half_ports(

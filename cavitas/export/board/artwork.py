@@ -1,5 +1,6 @@
-"""What makes an SIW layout into a board: copper, tapers, mask openings and the outline."""
+"""What makes an SIW layout into a board: copper, tapers, lands, holes, masks and the outline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,19 +10,35 @@ from scipy.spatial import KDTree
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import Guide
-from cavitas.export.stock import stock_outline
+from cavitas.core.threads import Places
+from cavitas.export.board import connectors
+from cavitas.export.stock import places_along, stock_outline
 from cavitas.geometry.drawing.shapes import port_points, port_strip, walled_area
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.layout import Layout, Port
 from cavitas.geometry.taper import RING_MM, Taper, lead_vias
 from cavitas.spec.siw import USUAL_WEB_MM
 
 EDGE_CLEARANCE_MM = 0.15
-_CONNECTOR_WIDTH_MM = 13.0
+
+MOUNTING_MM, MOUNTING_HEAD_MM = 2.7, 5.5
+"""An unplated hole for M2.5, and the room for that screw's washer."""
+
+_RIM_MM, _MOUNTING_PITCH_MM = 6.5, 45.0
+"""The rim takes those screws, which hold a thin laminate flat at this pitch."""
+
+_DRILL_STEP_MM = 0.05
+"""Board houses stock drills in such steps, and round an order to them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Artwork:
-    """Every layer of a board, in the coordinates of the ports."""
+    """Every layer of a board, in the coordinates of the ports.
+
+    Attributes:
+        labels: The texts at `labels_mm`; by default P1, P2 and so on.
+        edges: Where each line meets its connector.
+        lands: Copper beside `top`, for the connectors' ground.
+    """
 
     outline: shapely.Polygon
     top: shapely.Polygon
@@ -30,9 +47,13 @@ class Artwork:
     bottom_openings: tuple[shapely.Polygon, ...]
     vias_mm: Reals
     via_diameter_mm: float
-    labels_mm: tuple[tuple[float, float], ...]
+    labels_mm: Places
     taper: Taper
     drill_oversize_mm: float | None = None
+    labels: tuple[str, ...] = ()
+    edges: tuple[Port, ...] = ()
+    lands: tuple[shapely.Polygon, ...] = ()
+    mounting_holes_mm: Places = ()
 
     def __repr__(self) -> str:
         x0, y0, x1, y1 = self.outline.bounds
@@ -42,6 +63,23 @@ class Artwork:
     def ordered_mm(self) -> float:
         """The diameter in the drill file, from which the fab drills `via_diameter_mm`."""
         return round(self.via_diameter_mm - (self.drill_oversize_mm or 0), 3)
+
+    @property
+    def connector_holes_mm(self) -> Places:
+        """Two for each port."""
+        return tuple(place for edge in self.edges for place in connectors.screw_holes(edge))
+
+    @property
+    def drill_warnings(self) -> list[str]:
+        """One for each size that a board house would round."""
+        sizes = {self.ordered_mm: "ordered hole", self.via_diameter_mm: "drill"}
+        return [
+            f"the {name} of {size:g} mm is off the {_DRILL_STEP_MM:g} mm steps that fabs stock, "
+            f"and would become {nearest:g} mm; change via_diameter_mm or drill_oversize_mm"
+            for size, name in sizes.items()
+            if abs((nearest := round(round(size / _DRILL_STEP_MM) * _DRILL_STEP_MM, 2)) - size)
+            > 1e-6
+        ]
 
     @property
     def least_web_mm(self) -> float:
@@ -69,50 +107,66 @@ def board_warnings(guide: Guide, frequency_ghz: float) -> list[str]:
 
 
 def draw_artwork(layout: Layout, taper: Taper) -> Artwork:
-    """Every port gets the same taper and line, so phase relations hold at the connectors too."""
+    """Every port gets the same taper and line, so phase relations hold at the connectors too.
+
+    Where connectors would crowd each other, the lines are bent, and longer than `taper` has them.
+    """
     guide, board = layout.guide, layout.guide.board
     assert board is not None and layout.vias is not None
+    walled = walled_area(layout, board.via_diameter_mm / 2 + 0.75 * board.via_pitch_mm)
+    return with_launches(walled, np.array(layout.vias.drilled_mm), layout.ports, taper, guide)
+
+
+def with_launches(
+    walled: shapely.Polygon, walls: Reals, ports: Sequence[Port], taper: Taper, guide: Guide
+) -> Artwork:
+    """The board around an area of copper with these vias in it, and SIW ports in its edge."""
+    board = guide.board
+    assert board is not None
     radius = board.via_diameter_mm / 2
     along, across, _ = lead_vias(guide)
-    leads = [(at, side * across) for at in along for side in (-1, 1)]
-    vias = np.vstack([layout.vias.drilled_mm, *(port_points(port, leads) for port in layout.ports)])
-    vias = np.round(vias, 3) + 0.0
+    rows = [(at, side * across) for at in along for side in (-1, 1)]
+    vias = np.round(np.vstack([walls, *(port_points(port, rows) for port in ports)]), 3) + 0.0
 
-    half = taper.half_outline(taper.reach_mm)
+    half = taper.half_outline(taper.reach_mm)[:2]
     strip = [(0.0, half[0][1]), *half]
     strip += [(at, -side) for at, side in reversed(strip)]
     siw_width = 2 * (across + radius + RING_MM)
-    pieces = [walled_area(layout, radius + 0.75 * board.via_pitch_mm)]
-    for port in layout.ports:
-        pieces += [
-            port_strip(port, -radius, taper.lead_mm, siw_width),
-            shapely.Polygon(port_points(port, strip)),
-        ]
-    copper = shapely.Polygon(shapely.union_all(pieces).exterior)
-
-    edges = []
-    for port in layout.ports:
-        x, y = port_points(port, [(taper.reach_mm, 0)])[0]
-        edges.append(replace(port, center_mm=(x, y, 0.0), width_mm=taper.line_width_mm))
-    access = max(_CONNECTOR_WIDTH_MM, siw_width + 2)
-    outline = stock_outline(
-        copper, edges, rim=max(3.0, (access - siw_width) / 2), access=access, least_rim=1.0
-    )
+    tapers = [shapely.Polygon(port_points(port, strip)) for port in ports]
+    mouths = [port_strip(port, -radius, taper.lead_mm, siw_width) for port in ports]
+    core = shapely.union_all([walled, *mouths, *tapers])
+    leads = connectors.connector_leads(core, ports, taper, guide)
+    lines = [lead.strip(taper.line_width_mm, -1e-3, lead.reach_mm) for lead in leads]
+    copper = shapely.union_all([core, *lines])
+    edges = [
+        replace(port, center_mm=(*lead.end_mm, 0.0), width_mm=connectors.BODY_MM[0])
+        for port, lead in zip(ports, leads, strict=True)
+    ]
+    bodies = [port_strip(edge, -connectors.BODY_MM[1], 0, edge.width_mm) for edge in edges]
+    content = shapely.union_all([copper, *bodies])
+    outline = stock_outline(content, edges, _RIM_MM, connectors.SEAT_MM, least_rim=1.0)
     inside = outline.buffer(-EDGE_CLEARANCE_MM, join_style="mitre")
+
     # Solder mask would load the microstrip, so it is kept off all of it.
-    bare = [port_strip(p, taper.lead_mm, taper.reach_mm, access) & outline for p in layout.ports]
-    lands = [port_strip(edge, -0.8 * taper.line_length_mm, 0, access) & outline for edge in edges]
-    labels = [port_points(port, [(-0.3 * guide.width_mm, 0)])[0].tolist() for port in layout.ports]
+    wide = taper.line_width_mm + 2 * min(5 * guide.height_mm, 3 * taper.line_width_mm)
+    bare = [port_strip(p, taper.lead_mm, half[1][0], max(siw_width, wide)) for p in ports]
+    bare += [lead.strip(wide, 0, lead.reach_mm) for lead in leads]
+    crowded = shapely.union_all([content, *bare]).buffer(MOUNTING_HEAD_MM / 2)
+    track = outline.buffer(-MOUNTING_HEAD_MM / 2 - 0.25, join_style="mitre").boundary - crowded
+    labels = [port_points(port, [(-0.3 * guide.width_mm, 0)])[0].tolist() for port in ports]
     artwork = Artwork(
         outline,
-        shapely.set_precision(copper & inside, 1e-4).simplify(1e-4),
+        shapely.set_precision(shapely.Polygon(copper.exterior) & inside, 1e-4).simplify(1e-4),
         inside,
-        tuple(bare),
-        tuple(lands),
+        tuple(each & outline for each in (*bare, *bodies)),
+        tuple(body & outline for body in bodies),
         vias,
         board.via_diameter_mm,
         tuple((x, y) for x, y in labels),
-        taper,
+        replace(taper, line_length_mm=round(leads[0].length_mm, 3)),
+        edges=tuple(edges),
+        lands=tuple(land & inside for edge in edges for land in connectors.lands(edge)),
+        mounting_holes_mm=places_along(track, _MOUNTING_PITCH_MM, 3 * MOUNTING_HEAD_MM),
     )
     if artwork.least_web_mm < board.min_web_mm - 1e-6 or artwork.top.geom_type != "Polygon":
         raise SpecError("[siw]: the tapers of this part would overlap it")

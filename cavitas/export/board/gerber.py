@@ -4,21 +4,32 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import gerber_writer
 import shapely
 
 from cavitas.core.guide import Guide
-from cavitas.export.board.artwork import EDGE_CLEARANCE_MM, Artwork
+from cavitas.export.board.artwork import EDGE_CLEARANCE_MM, MOUNTING_HEAD_MM, MOUNTING_MM, Artwork
+from cavitas.export.board.connectors import HOLE_MM
 
 FAB_FILES = (
     "copper_top.gbr", "copper_bottom.gbr", "mask_top.gbr", "mask_bottom.gbr",
     "legend_top.gbr", "outline.gbr", "vias.drl", "fab_note.txt",
+    "holes_plated.xln", "holes_unplated.xln",
 )  # fmt: skip
 
-# Each glyph is one stroke through the corners of a figure eight: rows 0 to 2, columns l and r.
+FUNCTIONS = (
+    "Copper,L1,Top", "Copper,L2,Bot", "Soldermask,Top", "Soldermask,Bot", "Legend,Top", "Profile,NP"
+)  # fmt: skip
+"""Those of the Gerber files, in the words of X2."""
+
+# Each glyph is one stroke through the corners of a figure eight: rows 0 to 2, columns l, m and r.
 _GLYPHS = {
     "P": "l0 l2 r2 r1 l1",
+    "T": "l2 r2 m2 m0",
+    "R": "l0 l2 r2 r1 l1 r0",
+    "L": "l2 l0 r0",
     "0": "l0 l2 r2 r0 l0",
     "1": "r0 r2",
     "2": "l2 r2 r1 l1 l0 r0",
@@ -32,27 +43,80 @@ _GLYPHS = {
 }
 _GLYPH_MM = 0.8
 
+_AROUND_A_HOLE_MM = 0.3
+"""Fabs keep copper this far from a hole that is not plated."""
+
+
+class Drill(NamedTuple):
+    """The holes of one size, and a word to the fab."""
+
+    diameter_mm: float
+    places_mm: Sequence[Sequence[float]]
+    note: str
+
 
 def write_fab_files(artwork: Artwork, guide: Guide, folder: Path) -> None:
-    """Write `FAB_FILES` into a new folder."""
-    gerber_writer.set_generation_software("cavitas", "cavitas", version("cavitas"))
-    outline = gerber_writer.DataLayer("Profile,NP")
-    outline.add_traces_path(_path(artwork.outline.exterior.coords), 0.1, "Profile")
+    """Write `FAB_FILES` into a new folder. vias.drl has the walls alone, for a solver to read."""
+    vias, plated, unplated = drills(artwork)
     texts = (
-        _regions("Copper,L1,Top", [artwork.top], "Conductor"),
-        _regions("Copper,L2,Bot", [artwork.bottom], "Conductor"),
-        _regions("Soldermask,Top", artwork.top_openings, "", negative=True),
-        _regions("Soldermask,Bot", artwork.bottom_openings, "", negative=True),
-        _legend(artwork.labels_mm),
-        outline.dumps_gerber(),
-        _excellon(artwork),
+        *layers(artwork),
+        excellon([vias], plated=True),
         fab_note(artwork, guide),
+        excellon([plated], plated=True),
+        excellon([unplated], plated=False),
     )
     folder.mkdir()
     for name, text in zip(FAB_FILES, texts, strict=True):
-        # The writer hides attributes in comments; X2 proper has them as commands.
-        text = re.sub(r"^G04 #@! (TF\..*|TA\..*|TD)\*$", r"%\1*%", text, flags=re.MULTILINE)
         (folder / name).write_text(text, encoding="ascii", newline="\n")
+
+
+def layers(artwork: Artwork) -> list[str]:
+    """The Gerber texts of `FUNCTIONS`."""
+    gerber_writer.set_generation_software("cavitas", "cavitas", version("cavitas"))
+    drawn = [
+        gerber_writer.DataLayer(function, function.startswith("Soldermask"))
+        for function in FUNCTIONS
+    ]
+    top, bottom, top_mask, bottom_mask, legend, outline = drawn
+    _add_regions(top, [artwork.top, *artwork.lands], "Conductor")
+    _add_regions(bottom, [artwork.bottom], "Conductor")
+    _add_regions(top_mask, artwork.top_openings, "")
+    _add_regions(bottom_mask, artwork.bottom_openings, "")
+    clearance = MOUNTING_MM + 2 * _AROUND_A_HOLE_MM
+    for place in artwork.mounting_holes_mm:
+        bottom.add_pad(gerber_writer.Circle(clearance, "AntiPad", negative=True), place)
+        for mask in (top_mask, bottom_mask):
+            mask.add_pad(gerber_writer.Circle(MOUNTING_HEAD_MM, ""), place)
+    texts = artwork.labels or [f"P{number + 1}" for number in range(len(artwork.labels_mm))]
+    for text, place in zip(texts, artwork.labels_mm, strict=True):
+        _add_text(legend, text, place)
+    outline.add_traces_path(_path(artwork.outline.exterior.coords), 0.1, "Profile")
+    # The writer hides attributes in comments; X2 proper has them as commands.
+    hidden = re.compile(r"^G04 #@! (TF\..*|TA\..*|TD)\*$", re.MULTILINE)
+    return [hidden.sub(r"%\1*%", layer.dumps_gerber()) for layer in drawn]
+
+
+def drills(artwork: Artwork) -> tuple[Drill, Drill, Drill]:
+    """The vias, the connectors' holes, and the mounting holes."""
+    note = "Tool sizes: do not enlarge for plating"
+    if artwork.drill_oversize_mm:
+        note = f"Finished size: drill with {artwork.via_diameter_mm:.3f} mm"
+    return (
+        Drill(artwork.ordered_mm, artwork.vias_mm.tolist(), note),
+        Drill(HOLE_MM, artwork.connector_holes_mm, "Finished size"),
+        Drill(MOUNTING_MM, artwork.mounting_holes_mm, "Finished size"),
+    )
+
+
+def excellon(tools: Sequence[Drill], plated: bool) -> str:
+    """One drill file."""
+    head = ["M48", f"; #@! TF.FileFunction,{'Plated,1,2,PTH' if plated else 'NonPlated,1,2,NPTH'}"]
+    sizes, hits = [], []
+    for number, tool in enumerate(tools, start=1):
+        head.append(f"; T{number:02d}: {tool.note}")
+        sizes.append(f"T{number:02d}C{tool.diameter_mm:.3f}")
+        hits += [f"T{number:02d}", *(f"X{x:z.3f}Y{y:z.3f}" for x, y in tool.places_mm)]
+    return "\n".join([*head, "METRIC", "G90", *sizes, "%", "G05", *hits, "M30", ""])
 
 
 def fab_note(artwork: Artwork, guide: Guide) -> str:
@@ -70,14 +134,18 @@ def fab_note(artwork: Artwork, guide: Guide) -> str:
 Two-layer microwave board, {x1 - x0:.1f} x {y1 - y0:.1f} mm. All files are in mm.
 
 Stack-up
-  copper_top.gbr      {board.copper_um:g} um copper
+  top copper          {board.copper_um:g} um copper
   substrate           {guide.height_mm:g} mm {board.substrate or "laminate"}, {material}
-  copper_bottom.gbr   {board.copper_um:g} um copper
+  bottom copper       {board.copper_um:g} um copper
 
-Drilling (vias.drl): {len(artwork.vias_mm)} plated through holes, {artwork.ordered_mm:g} mm.
+Vias: {len(artwork.vias_mm)} plated through holes, {artwork.ordered_mm:g} mm.
   {sizes}:
   the field sees the outside of the plating, so {other} drill detunes the part.
   Do not move, add or remove holes. The least web between two drills is {artwork.least_web_mm:.3f} mm.
+
+Other holes, as finished sizes
+  {len(artwork.connector_holes_mm)} plated, {HOLE_MM:g} mm, for end-launch connectors
+  {len(artwork.mounting_holes_mm)} not plated, {MOUNTING_MM:g} mm, for mounting
 
 Copper
   Do not add thieving or substitute the laminate. Copper ends {EDGE_CLEARANCE_MM:g} mm from the outline.
@@ -93,42 +161,19 @@ def _path(points: Iterable[Sequence[float]]) -> gerber_writer.Path:
     return path
 
 
-def _regions(
-    function: str, shapes: Sequence[shapely.Polygon], use: str, negative: bool = False
-) -> str:
-    layer = gerber_writer.DataLayer(function, negative)
+def _add_regions(
+    layer: gerber_writer.DataLayer, shapes: Sequence[shapely.Polygon], use: str
+) -> None:
     for piece in shapely.get_parts(shapes):
         if piece.area > 0:
             layer.add_region(_path(piece.exterior.coords), use)
-    return layer.dumps_gerber()
 
 
-def _legend(places: Sequence[tuple[float, float]]) -> str:
-    layer = gerber_writer.DataLayer("Legend,Top")
-    for number, (x, y) in enumerate(places, start=1):
-        text = f"P{number}"
-        for column, letter in enumerate(text):
-            left = x + 1.6 * _GLYPH_MM * (column - len(text) / 2)
-            stroke = [
-                (left + _GLYPH_MM * (side == "r"), y + _GLYPH_MM * (int(row) - 1))
-                for side, row in map(tuple, _GLYPHS[letter].split())
-            ]
-            layer.add_traces_path(_path(stroke), 0.2, "")
-    return layer.dumps_gerber()
-
-
-def _excellon(artwork: Artwork) -> str:
-    head = [
-        "M48",
-        "; #@! TF.FileFunction,Plated,1,2,PTH",
-        f"; Finished size: drill with {artwork.via_diameter_mm:.3f} mm"
-        if artwork.drill_oversize_mm
-        else "; Tool sizes: do not enlarge for plating",
-        "METRIC",
-        f"T01C{artwork.ordered_mm:.3f}",
-        "%",
-        "G90",
-        "G05",
-        "T01",
-    ]
-    return "\n".join([*head, *(f"X{x:.3f}Y{y:.3f}" for x, y in artwork.vias_mm), "M30", ""])
+def _add_text(layer: gerber_writer.DataLayer, text: str, center: tuple[float, float]) -> None:
+    for column, letter in enumerate(text):
+        left = center[0] + 1.6 * _GLYPH_MM * (column - len(text) / 2)
+        stroke = [
+            (left + _GLYPH_MM * "lmr".index(side) / 2, center[1] + _GLYPH_MM * (int(row) - 1))
+            for side, row in map(tuple, _GLYPHS[letter].split())
+        ]
+        layer.add_traces_path(_path(stroke), 0.2, "")

@@ -14,8 +14,10 @@ from cavitas.geometry.layout import Layout
 
 
 def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
-    """The plan in mm: closed polylines with true arcs on CAVITY, then STOCK, SCREWS, LID, NOTES."""
-    document = new_document(CAVITY=7, STOCK=8, SCREWS=1, LID=4, NOTES=3)
+    """The plan in mm: closed polylines with true arcs on CAVITY, and a layer for each other thing."""
+    document = new_document(
+        CAVITY=7, STOCK=8, SCREWS=1, DOWELS=6, FLANGES=30, TUNING=5, LID=4, NOTES=3
+    )
     space = document.modelspace()
     outline = draw(layout)
     for loop in outline.loops:
@@ -25,6 +27,15 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     space.add_lwpolyline(stock, close=True, dxfattribs={"layer": "STOCK"})
     for place in housing.screws_mm:
         space.add_circle(place, housing.screw.tap_mm / 2, dxfattribs={"layer": "SCREWS"})
+    for place in housing.dowels_mm:
+        space.add_circle(place, housing.screw.diameter_mm / 2, dxfattribs={"layer": "DOWELS"})
+    for disc in outline.discs:
+        space.add_circle(disc.center.point, disc.radius_mm, dxfattribs={"layer": "TUNING"})
+    holes = [h.plan for h in (*housing.body_holes, *housing.lid_holes) if "flange" in h.use]
+    ears = [ear.plan & housing.stock for ear in housing.ears]
+    for layer, plans in (("FLANGES", dict.fromkeys([*holes, *ears])), ("LID", housing.relief)):
+        for ring in (ring for plan in plans for ring in (plan.exterior, *plan.interiors)):
+            space.add_lwpolyline(ring.coords[:-1], close=True, dxfattribs={"layer": layer})
     for riser in outline.risers:
         for step in riser.steps[:2]:
             space.add_lwpolyline(
@@ -35,13 +46,17 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
             )
     guide = layout.guide
     size = guide.width_mm / 10
-    labels = [
-        (
-            f"mm. Pocket {guide.height_mm:g} deep, corner radius {guide.cutter_radius_mm:g}. "
-            f"Tap {housing.screw.name}.",
-            (x0, y0 - 4 * size),
-        )
+    threads = {
+        "SCREWS": housing.screw.name,
+        "FLANGES": housing.flange and housing.flange.screw.name,
+    }
+    threads["TUNING"] = ", ".join(sorted({f"M{each.diameter_mm:g}" for each in layout.screws}))
+    lines = [
+        f"mm. Pocket {guide.height_mm:g} deep, corner radius {guide.cutter_radius_mm:g}.",
+        f"Tap {', '.join(f'{layer} {name}' for layer, name in threads.items() if name)}.",
+        "Depths and tolerances are in drawing.pdf.",
     ]
+    labels = [(line, (x0, y0 - 2 * size * row)) for row, line in enumerate(lines, start=2)]
     for number, port in enumerate(layout.ports, start=1):
         x, y = (port.center_mm[n] - 2 * size * port.normal[n] - size / 2 for n in (0, 1))
         labels.append((f"P{number}", (x, y)))

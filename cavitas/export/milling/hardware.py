@@ -1,80 +1,57 @@
-"""What makes a field region into a real part: stock, lid screws and flange holes."""
+"""What makes a field region into a real part: stock, flanges, screws and pins."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import shapely
 
 from cavitas.core.errors import SpecError
+from cavitas.core.flanges import FLANGES, GAP_MM, Flange
+from cavitas.core.guide import Guide
+from cavitas.core.threads import METRIC, Places, Screw
+from cavitas.export.milling.holes import Hole
+from cavitas.export.milling.joint import dowel_places, farthest_wall_mm, relief, screw_places
+from cavitas.export.milling.port_faces import Ear, PortFace, side_face, top_face
 from cavitas.export.stock import stock_outline
 from cavitas.geometry.drawing.shapes import draw, port_strip, risers
+from cavitas.geometry.flange_room import top_seat
 from cavitas.geometry.layout import Layout, Port
 
+__all__ = ["FLANGES", "Flange", "Hole", "Housing", "Screw", "build_housing", "check_cutter"]
 
-@dataclass(frozen=True)
-class Screw:
-    """An ISO metric screw: its diameter, tapping drill and clearance drill."""
+LID_SCREW, DOWEL, TUNING_SCREW = "lid screw", "dowel pin", "tuning screw"
 
-    diameter_mm: float
-    tap_mm: float
-    clearance_mm: float
+_TUNING_THREAD = 3
+"""In diameters. Above that the lid is drilled clear, since a small tap reaches no further."""
 
-    @property
-    def name(self) -> str:
-        """Such as M3."""
-        return f"M{self.diameter_mm:g}"
-
-
-_M2, _M3 = Screw(2, 1.6, 2.4), Screw(3, 2.5, 3.4)
-_M4, _M6 = Screw(4, 3.3, 4.5), Screw(6, 5.0, 6.6)
-
-
-@dataclass(frozen=True)
-class Flange:
-    """A square flange whose four holes are `across_mm` apart along the broad wall."""
-
-    name: str
-    side_mm: float
-    across_mm: float
-    up_mm: float
-    screw: Screw
-
-
-FLANGES = {
-    "WR112": Flange("UBR84", 47.8, 34.34, 37.44, _M4),
-    "WR90": Flange("UBR100", 41.4, 30.98, 32.52, _M4),
-    "WR75": Flange("UBR120", 38.1, 26.42, 28.5, _M4),
-    "WR62": Flange("UBR140", 33.3, 25.26, 24.28, _M4),
-    "WR42": Flange("UBR220", 22.4, 16.26, 17.02, _M3),
-    "WR34": Flange("UBR260", 22.1, 15.0, 15.8, _M3),
-    "WR28": Flange("UBR320", 19.1, 12.7, 13.46, _M3),
-}
-"""The square cover flanges of IEC 60154-2. None of their holes falls on the lid's joint."""
-
-
-@dataclass(frozen=True)
-class Hole:
-    """A drilled hole, from `mouth_mm` along `depth_mm`."""
-
-    mouth_mm: tuple[float, float, float]
-    depth_mm: tuple[float, float, float]
-    diameter_mm: float
+_STIFF_SPAN = 4
+"""In lid thicknesses. A wall that is further from every screw may be left open as the lid bows."""
 
 
 @dataclass(frozen=True)
 class Housing:
-    """The block around a part. The ports lie in its faces."""
+    """The block around a part. The ports lie in its faces.
+
+    Attributes:
+        plate_mm: The thickness of the floor.
+        screw: That of the lid, at `screws_mm`. The pins at `dowels_mm` have its diameter.
+        notes: What the user should know.
+        ears: Where the joint steps over a flange's hole.
+        relief: Where the lid's underside is cut back.
+    """
 
     stock: shapely.Polygon
     plate_mm: float
     lid_mm: float
     screw: Screw
-    screws_mm: tuple[tuple[float, float], ...]
+    screws_mm: Places
     flange: Flange | None
     body_holes: tuple[Hole, ...]
     lid_holes: tuple[Hole, ...]
     notes: tuple[str, ...]
+    dowels_mm: Places = ()
+    ears: tuple[Ear, ...] = ()
+    relief: tuple[shapely.Polygon, ...] = ()
 
     def __repr__(self) -> str:
         x0, y0, x1, y1 = self.stock.bounds
@@ -101,62 +78,49 @@ def check_cutter(layout: Layout) -> None:
 
 
 def build_housing(layout: Layout) -> Housing:
-    """Size the stock, and place the flange holes and as many lid screws as fit."""
-    guide = layout.guide
+    """Size the stock, and place the flange holes, two dowel pins and as many lid screws as fit."""
+    guide, flange = layout.guide, layout.guide.flange
     width, height = guide.width_mm, guide.height_mm
-    screw = _M2 if width < 9 else _M3 if width < 30 else _M4 if width < 60 else _M6
-    flange = FLANGES.get(guide.size or "")
-    pocket = draw(layout).polygon()
-    rim, plate = 3.5 * screw.diameter_mm, max(2.5 * screw.diameter_mm, width / 8)
+    screw = METRIC[2 if width < 9 else 3 if width < 30 else 4 if width < 60 else 6]
+    size, pocket = screw.diameter_mm, draw(layout).polygon()
+    rim, plate = 3.5 * size, max(2.5 * size, width / 8)
     if flange:
-        rim, plate = (
-            max(rim, (flange.side_mm - width) / 2),
-            max(plate, (flange.side_mm - height) / 2),
-        )
+        rim = max(rim, (flange.outline_mm[0] - width) / 2)
+        plate = max(plate, (flange.outline_mm[1] - height) / 2)
     lid = max((round(riser.steps[1].top - height, 9) for riser in risers(layout)), default=plate)
-    # A flange on the lid may reach further than the rim around its cavity.
-    seats = [
-        shapely.Point(port.center_mm[:2]).buffer(flange.side_mm / 2 + 0.5 - rim, cap_style="square")
-        for port in layout.ports
-        if flange and port.normal[2]
-    ]
-    content = shapely.union_all([pocket, *seats])
-    stock = stock_outline(content, _side_ports(layout), rim, width + 2 * rim, guide.wall_mm)
+    stock = _stock(layout, pocket, rim)
+    faces, notes = _port_faces(layout, stock, height + lid)
+    tuning = list(_tuning_holes(layout, lid))
 
-    notes: list[str] = []
-    holes: list[Hole] = []
-    taken = shapely.Polygon()
-    for number, port in enumerate(layout.ports if flange else (), start=1):
-        assert flange is not None
-        upright = port.normal[2] > 0
-        footprint, drilled = (
-            _top_flange_holes(port, flange, height + lid)
-            if upright
-            else _flange_holes(port, flange)
-        )
-        if stock.buffer(1e-6).contains(footprint) and not taken.intersects(footprint):
-            taken, holes = taken | footprint, holes + drilled
-        else:
-            notes.append(f"the {flange.name} holes do not fit at port {number}; its face is plain")
-    if not flange:
-        notes.append("no square flange pattern is known for this guide; the port faces are plain")
-    if guide.cutter_radius_mm == 0:
-        notes.append("sharp inside corners cannot be made with an end mill")
-    elif height > 12 * guide.cutter_radius_mm:
-        reach = height / (2 * guide.cutter_radius_mm)
-        notes.append(
-            f"the pocket is {reach:.0f} cutter diameters deep; it needs a long-reach cutter"
-        )
-
-    for port in layout.ports:
-        if port.normal[2]:
-            taken |= shapely.Point(port.center_mm[:2]).buffer(width / 2, cap_style="square")
-    places = _screw_places(
-        stock, pocket, taken, screw, pitch=max(0.9 * width, 3 * screw.diameter_mm)
-    )
+    taken = [face.footprint for face in faces]
+    for port in (each for each in layout.ports if each.normal[2]):
+        taken.append(shapely.Point(port.center_mm[:2]).buffer(width / 2, cap_style="square"))
+    pitch = max(0.9 * width, 3 * size)
+    places = screw_places(stock, pocket, shapely.union_all(taken), screw, pitch)
+    heads = shapely.MultiPoint(places).buffer(screw.head_mm / 2 - size / 2)
+    dowels = dowel_places(stock, pocket, shapely.union_all([*taken, heads]), screw)
+    farthest = farthest_wall_mm(pocket, places)
     if len(places) < 4:
         notes.append(f"only {len(places)} lid screws fit; clamp or braze the lid")
-    depth = min(3 * screw.diameter_mm, height + plate / 2)
+    elif farthest > _STIFF_SPAN * lid:
+        notes.append(
+            f"some walls are {farthest:.0f} mm from the nearest lid screw; clamp the middle of "
+            "the lid, or solder it"
+        )
+    if not dowels:
+        notes.append("no dowel pins fit; line the lid up by its outline")
+
+    depth, top = min(3 * size, height + plate / 2), height + lid
+    body = [Hole((*at, height), (0, 0, -depth), screw.tap_mm, LID_SCREW, screw) for at in places]
+    body += [Hole((*at, height), (0, 0, -2 * size), size, DOWEL, fit="P7") for at in dowels]
+    cover = [
+        Hole((*at, top), (0, 0, -lid), diameter, use, fit=fit, through=True)
+        for own, diameter, use, fit in (
+            (places, screw.clearance_mm, LID_SCREW, ""),
+            (dowels, size, DOWEL, "G7"),
+        )
+        for at in own
+    ]
     return Housing(
         stock,
         plate,
@@ -164,15 +128,12 @@ def build_housing(layout: Layout) -> Housing:
         screw,
         places,
         flange,
-        (
-            *(Hole((x, y, height), (0, 0, -depth), screw.tap_mm) for x, y in places),
-            *(hole for hole in holes if hole.mouth_mm[2] < height / 2),
-        ),
-        (
-            *(Hole((x, y, height), (0, 0, lid), screw.clearance_mm) for x, y in places),
-            *(hole for hole in holes if hole.mouth_mm[2] > height / 2),
-        ),
-        tuple(notes),
+        (*body, *(hole for face in faces for hole in face.body_holes)),
+        (*cover, *tuning, *(hole for face in faces for hole in face.lid_holes)),
+        (*notes, *_cutter_notes(guide)),
+        dowels,
+        tuple(ear for face in faces for ear in face.ears),
+        relief(stock, pocket, screw) if pocket.interiors or farthest > 1.2 * pitch else (),
     )
 
 
@@ -180,56 +141,58 @@ def _side_ports(layout: Layout) -> list[Port]:
     return [port for port in layout.ports if port.normal[2] == 0]
 
 
-def _top_flange_holes(port: Port, flange: Flange, top: float) -> tuple[shapely.Polygon, list[Hole]]:
-    """The seat of a flange on the lid, where no screw head may stand, and its holes."""
-    (x, y, _), (ex, ey, _) = port.center_mm, port.e_direction
-    holes = [
-        Hole(
-            (x + ex * up - ey * side, y + ey * up + ex * side, top),
-            (0, 0, -2 * flange.screw.diameter_mm),
-            flange.screw.tap_mm,
-        )
-        for side in (-flange.across_mm / 2, flange.across_mm / 2)
-        for up in (-flange.up_mm / 2, flange.up_mm / 2)
+def _stock(layout: Layout, pocket: shapely.Polygon, rim: float) -> shapely.Polygon:
+    guide, flange = layout.guide, layout.guide.flange
+    # A flange on the lid may reach further than the rim around its cavity.
+    seats = [
+        top_seat(port, flange).buffer(0.5 - rim, join_style="mitre")
+        for port in layout.ports
+        if flange and port.normal[2]
     ]
-    return shapely.Point(x, y).buffer(flange.side_mm / 2, cap_style="square"), holes
+    access = flange.seat_mm if flange else guide.width_mm + 2 * rim + GAP_MM
+    content = shapely.union_all([pocket, *seats])
+    return stock_outline(content, _side_ports(layout), rim, access, guide.wall_mm)
 
 
-def _flange_holes(port: Port, flange: Flange) -> tuple[shapely.Polygon, list[Hole]]:
-    """The plan area that a flange's tapped holes claim, and the holes."""
-    depth = 2 * flange.screw.diameter_mm
-    (x, y, z), (nx, ny, _) = port.center_mm, port.normal
-    holes = [
-        Hole(
-            (x - ny * side, y + nx * side, z + up),
-            (-nx * depth, -ny * depth, 0),
-            flange.screw.tap_mm,
+def _port_faces(
+    layout: Layout, stock: shapely.Polygon, top_mm: float
+) -> tuple[list[PortFace], list[str]]:
+    """Those that can take their flange, and a note on each that cannot."""
+    if (flange := layout.guide.flange) is None:
+        return [], ["no flange pattern is known for this guide; the port faces are plain"]
+    faces: list[PortFace] = []
+    notes = [f"the {flange.name} pattern {flange.doubt}; check it against the mating flange"]
+    notes = notes if flange.doubt else []
+    for number, port in enumerate(layout.ports, start=1):
+        use = f"port {number} flange"
+        face = (
+            top_face(port, flange, top_mm, use)
+            if port.normal[2]
+            else side_face(port, flange, use, stock.length)
         )
-        for side in (-flange.across_mm / 2, flange.across_mm / 2)
-        for up in (-flange.up_mm / 2, flange.up_mm / 2)
-    ]
-    return port_strip(port, -depth, 0, flange.across_mm + 1.5 * flange.screw.diameter_mm), holes
+        claimed = face.footprint | face.front
+        crowded = any(claimed.intersects(other.footprint | other.front) for other in faces)
+        if crowded or stock.intersects(face.front) or not stock.buffer(1e-6).covers(face.footprint):
+            notes.append(f"the {flange.name} holes do not fit at port {number}; its face is plain")
+        else:
+            faces.append(face)
+    return faces, notes
 
 
-def _screw_places(
-    stock: shapely.Polygon,
-    pocket: shapely.Polygon,
-    taken: shapely.Polygon,
-    screw: Screw,
-    pitch: float,
-) -> tuple[tuple[float, float], ...]:
-    """Evenly spaced along the pocket and as near to it as they may be, to press the joint shut."""
-    size = screw.diameter_mm
-    room = stock.buffer(-size) - taken.buffer(1.2 * size)
-    track = shapely.line_merge(pocket.buffer(1.3 * size).boundary & room)
-    places: list[tuple[float, float]] = []
-    for line in shapely.get_parts(track):
-        gaps = math.ceil(line.length / pitch) if line.length > 2.2 * size else 0
-        if line.is_empty:
-            continue
-        for share in np.linspace(0, 1, gaps + 1) if gaps else [0.5]:
-            point = line.interpolate(share, normalized=True)
-            place = (round(point.x, 2), round(point.y, 2))
-            if all(math.dist(place, other) > 2.1 * size for other in places):
-                places.append(place)
-    return tuple(places)
+def _tuning_holes(layout: Layout, lid_mm: float) -> Iterator[Hole]:
+    height = layout.guide.height_mm
+    for each in layout.screws:
+        screw, use = METRIC[each.diameter_mm], f"{TUNING_SCREW} {each.name}"
+        x, y = (round(place.at(layout.dimensions), 6) for place in each.center)
+        tapped = min(_TUNING_THREAD * screw.diameter_mm, lid_mm)
+        yield Hole((x, y, height), (0, 0, tapped), screw.tap_mm, use, screw, through=True)
+        if tapped < lid_mm:
+            yield Hole((x, y, height + lid_mm), (0, 0, tapped - lid_mm), screw.clearance_mm, use)
+
+
+def _cutter_notes(guide: Guide) -> Iterator[str]:
+    if guide.cutter_radius_mm == 0:
+        yield "sharp inside corners cannot be made with an end mill"
+    elif guide.height_mm > 12 * guide.cutter_radius_mm:
+        reach = guide.height_mm / (2 * guide.cutter_radius_mm)
+        yield f"the pocket is {reach:.0f} cutter diameters deep; it needs a long-reach cutter"

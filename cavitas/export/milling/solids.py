@@ -8,6 +8,8 @@ import numpy as np
 import shapely
 
 from cavitas.export.milling.hardware import Hole, Housing
+from cavitas.export.milling.joint import RELIEF_MM
+from cavitas.export.milling.port_faces import Ear
 from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
 from cavitas.geometry.drawing.solid import extruded, field_region, plane_region, top_feeds
 from cavitas.geometry.layout import Layout
@@ -27,19 +29,35 @@ def write_solids(layout: Layout, pocket: Layout, housing: Housing, folder: Path)
             _write_mesh(gmsh, layout, volume, folder / "cavity.msh")
         with gmsh_model(gmsh, "body") as occ:
             stock = _prism(occ, housing.stock, -plate, height)
+            for ear in housing.ears:
+                block = _prism(occ, housing.stock, height, ear.top_mm)
+                inside = occ.intersect([(3, _ear(occ, ear, height))], [(3, block)])[0]
+                stock = occ.fuse([(3, stock)], inside)[0][0][1]
             _cut(occ, stock, [plane_region(occ, pocket)], housing.body_holes)
             gmsh.write(str(folder / "body.step"))
         with gmsh_model(gmsh, "lid") as occ:
             lid = _prism(occ, housing.stock, height, height + housing.lid_mm)
-            _cut(occ, lid, top_feeds(occ, layout), housing.lid_holes)
+            pockets = [_prism(occ, each, height, height + RELIEF_MM) for each in housing.relief]
+            pockets += [_ear(occ, ear.recess, height) for ear in housing.ears]
+            _cut(occ, lid, [*pockets, *top_feeds(occ, layout)], housing.lid_holes)
             gmsh.write(str(folder / "lid.step"))
 
 
 def _prism(occ: Any, plan: shapely.Polygon, bottom: float, top: float) -> int:
-    points = [occ.addPoint(x, y, bottom) for x, y in plan.exterior.coords[:-1]]
-    lines = [occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]], strict=True)]
-    face = occ.addPlaneSurface([occ.addCurveLoop(lines)])
-    return extruded(occ, face, top - bottom)
+    loops = []
+    for ring in (plan.exterior, *plan.interiors):
+        # gmsh turns holes round itself, so it wants them in the sense of the outer loop.
+        corners = ring.coords[:-1][:: 1 if ring.is_ccw else -1]
+        points = [occ.addPoint(x, y, bottom) for x, y in corners]
+        lines = [occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]], strict=True)]
+        loops.append(occ.addCurveLoop(lines))
+    return extruded(occ, occ.addPlaneSurface(loops), top - bottom)
+
+
+def _ear(occ: Any, ear: Ear, bottom: float) -> int:
+    x0, y0, x1, y1 = ear.box
+    face = occ.addRectangle(x0, y0, bottom, x1 - x0, y1 - y0, roundedRadius=ear.radius_mm)
+    return extruded(occ, face, ear.top_mm - bottom)
 
 
 def _cut(occ: Any, stock: int, pockets: Sequence[int], holes: Sequence[Hole]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,9 @@ def milled_outline(layout: Layout, variables: Sequence[Variable] = ()) -> Outlin
     loops = [
         _fillet(loop, layout.guide.cutter_radius_mm) for loop in _sharp_loops(layout, variables)
     ]
+    for feed in layout.feeds:
+        if feed.jog:
+            loops = [_with_jog(loop, layout, feed, variables) for loop in loops]
     loops.sort(key=lambda loop: -sum(cross(e.start.point, e.end.point) for e in loop))
     return Outline(tuple(loops))
 
@@ -71,6 +75,35 @@ def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[list[Edg
             loop.append(leaving.pop(loop[-1].end))
         loops.append(loop)
     return loops
+
+
+def _with_jog(
+    loop: tuple[Edge, ...], layout: Layout, feed: Feed, variables: Sequence[Variable]
+) -> tuple[Edge, ...]:
+    """The loop with the two walls of this feed bent, if they are in it."""
+    jog, ports = feed.jog, [edge.port for edge in loop]
+    if jog is None or feed.node not in ports:
+        return loop
+    first = ports.index(feed.node) - 1
+    toward, _, back, *rest = loop[first:] + loop[:first]
+    frame = np.eye(2)[[feed.axis, 1 - feed.axis]] * [[feed.outward], [1]]
+    middle = sum(layout.extent(feed.box[1 - feed.axis])) / 2
+    origin = np.array([feed.outward * feed.root.at(layout.dimensions), middle]) @ frame
+
+    def bent(end: Vertex) -> list[Vertex]:
+        """The ends of the two arcs, and the corner at the port, in the wall that ends here."""
+        velocity = end.velocity.copy()
+        velocity[feed.axis] = feed.root.gradient(variables)
+        points = origin + jog.points(end.point[1 - feed.axis] - middle, 1) @ frame
+        corner = Vertex(end.point + jog.offset_mm * frame[1], end.velocity)
+        return [*(Vertex(point, velocity) for point in points), corner]
+
+    out, home = [toward.start, *bent(toward.end)], [back.end, *bent(back.start)]
+    centers = [None, *(origin + jog.centers @ frame), None]
+    edges = [Edge(a, b, center) for (a, b), center in zip(pairwise(out), centers, strict=True)]
+    edges[0] = replace(toward, end=out[1])
+    returning = [Edge(b, a, center) for (a, b), center in zip(pairwise(home), centers, strict=True)]
+    return *edges, Edge(out[-1], home[-1], port=feed.node), *returning[::-1], *rest
 
 
 def _fillet(loop: list[Edge], radius: float) -> tuple[Edge, ...]:

@@ -84,6 +84,21 @@ class Spot:
     depends_on: frozenset[str] = frozenset()
 
 
+@dataclass(frozen=True, eq=False)
+class Disc:
+    """A screw that stands `depth_mm` down from the lid, and its model in the plane.
+
+    `rates` are the derivatives of `electric` and `magnetic`, as [which, variable].
+    """
+
+    center: Vertex
+    radius_mm: float
+    depth_mm: float
+    electric: float
+    magnetic: float
+    rates: Reals
+
+
 @dataclass(frozen=True)
 class Step:
     """One upright piece of a top feed: sizes along x and y, corner radius, bottom and top."""
@@ -111,6 +126,7 @@ class Outline:
     posts: Posts | None = None
     spots: tuple[Spot, ...] = ()
     risers: tuple[Riser, ...] = ()
+    discs: tuple[Disc, ...] = ()
 
     @property
     def edges(self) -> list[Edge]:

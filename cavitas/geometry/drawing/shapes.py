@@ -57,6 +57,7 @@ def draw(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
             (*milled_outline(shape, variables).loops, *(loop for p in pieces for loop in p.loops)),
             spots=tuple(spot for piece in pieces for spot in piece.spots),
             risers=tuple(riser for piece in pieces for riser in piece.risers),
+            discs=tuple(screw.draw(shape.dimensions, variables) for screw in shape.screws),
         )
     layout = shape if shape.vias else realise(shape)
     assert layout.vias is not None

@@ -18,7 +18,11 @@ def write_field_region(layout: Layout, path: Path) -> None:
 
 def field_region(occ: Any, layout: Layout) -> int:
     """Add the field region as one solid, with true cylinders, and return its tag."""
-    body = plane_region(occ, layout)
+    body, lid = plane_region(occ, layout), layout.guide.height_mm
+    for screw in layout.screws:
+        disc = screw.draw(layout.dimensions)
+        tip = occ.addCylinder(*disc.center.point, lid, 0, 0, -disc.depth_mm, disc.radius_mm)
+        body = occ.cut([(3, body)], [(3, tip)])[0][0][1]
     if feeds := top_feeds(occ, layout):
         return occ.fuse([(3, body)], [(3, tag) for tag in feeds])[0][0][1]
     return body

@@ -25,6 +25,8 @@ def mirrors(layout: Layout) -> list[Mirror]:
         return []
     region, ports, found = draw(layout).polygon(4), layout.ports, []
     centers = np.array([port.center_mm for port in ports])
+    discs = [screw.draw(layout.dimensions) for screw in layout.screws]
+    tips = np.reshape([(*disc.center.point, disc.depth_mm) for disc in discs], (-1, 3))
     for axis in (0, 1):
         level = (region.bounds[axis] + region.bounds[axis + 2]) / 2
         flip, shift = np.where(np.arange(3) == axis, -1, 1), 2 * level * np.eye(3)[axis]
@@ -32,6 +34,8 @@ def mirrors(layout: Layout) -> list[Mirror]:
         distances = np.linalg.norm((centers * flip + shift)[:, None] - centers, axis=2)
         images = distances.argmin(axis=1).tolist()
         on_the_plane = all(images[riser.port] == riser.port for riser in risers(layout))
+        twins = np.linalg.norm((tips * flip + shift)[:, None] - tips, axis=2) < 1e-6
+        on_the_plane &= bool(twins.any(axis=1).all())
         if on_the_plane and distances.min(axis=1).max() < 1e-6 and (region ^ image).area < 1e-5:
             signs = [
                 round(np.dot(port.e_direction * flip, ports[n].e_direction))

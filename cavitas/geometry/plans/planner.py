@@ -37,14 +37,16 @@ def other_side_mm(guide: Guide, frequency_ghz: float, side_mm: float) -> float:
     return math.pi / math.sqrt(guide.wavenumber(frequency_ghz) ** 2 - (math.pi / side_mm) ** 2)
 
 
-def feed_length_mm(guide: Guide, frequency_ghz: float) -> float:
-    """A feed in which the TE20 field of an iris dies to 1 %, kept within 1.4 to 3 widths.
+def shortest_feed_mm(guide: Guide) -> float:
+    """It leaves room for screws around a millimetre-wave part: the lid's, and those of a flange."""
+    return max(7.0, guide.flange.depth_mm + 4 if guide.flange else 0)
 
-    It is 7 mm at least, which leaves room for screws around millimetre-wave parts.
-    """
+
+def feed_length_mm(guide: Guide, frequency_ghz: float) -> float:
+    """A feed in which the TE20 field of an iris dies to 1 %, kept within 1.4 to 3 widths."""
     decay_squared = (2 * math.pi / guide.width_mm) ** 2 - guide.wavenumber(frequency_ghz) ** 2
     needed = math.log(100) / math.sqrt(max(decay_squared, 1e-12))
-    return max(min(needed, 3 * guide.width_mm), 1.4 * guide.width_mm, 7.0)
+    return max(min(needed, 3 * guide.width_mm), 1.4 * guide.width_mm, shortest_feed_mm(guide))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,102 @@
+"""A flange's holes in a port's face, and the ears that keep them off the joint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from cavitas.core.flanges import Flange
+from cavitas.export.milling.holes import Hole
+from cavitas.geometry.drawing.shapes import port_points, port_strip
+from cavitas.geometry.flange_room import top_seat
+from cavitas.geometry.layout import Port
+
+WEB_MM = 1.0
+"""The least metal between a thread and the joint."""
+
+EAR_PLAY_MM = 0.1
+"""The lid's recess clears an ear by this, so that the lid rests on the walls alone."""
+
+_PIN_HOLE_MM, _PIN_DEPTH_MM = 1.65, 4.5
+"""For the 1.56 mm pins of a round flange."""
+
+
+@dataclass(frozen=True)
+class Ear:
+    """A block that stands up from the body into the lid, so that the joint passes over a hole.
+
+    `box` reaches out past the port's face, where the stock cuts it off. Its corners are rounded.
+    """
+
+    box: tuple[float, float, float, float]
+    radius_mm: float
+    top_mm: float
+
+    @property
+    def plan(self) -> shapely.Polygon:
+        """As seen from above."""
+        core = shapely.box(*self.box).buffer(-self.radius_mm, join_style="mitre")
+        return core.buffer(self.radius_mm, quad_segs=6)
+
+    @property
+    def recess(self) -> "Ear":
+        """What is milled from the lid for it."""
+        x0, y0, x1, y1 = (np.array(self.box) + EAR_PLAY_MM * np.array([-1, -1, 1, 1])).tolist()
+        return Ear((x0, y0, x1, y1), self.radius_mm + EAR_PLAY_MM, self.top_mm + EAR_PLAY_MM)
+
+
+@dataclass(frozen=True)
+class PortFace:
+    """What a flange asks of the housing.
+
+    `footprint` is the plan area where no lid screw may stand, and `front` that where no metal may.
+    """
+
+    footprint: shapely.Polygon
+    front: shapely.Polygon
+    body_holes: tuple[Hole, ...]
+    lid_holes: tuple[Hole, ...]
+    ears: tuple[Ear, ...] = ()
+
+
+def top_face(port: Port, flange: Flange, top_mm: float, use: str) -> PortFace:
+    """For a flange on the lid, whose upper face is at `top_mm`."""
+    holes = _holes(np.array([*port.center_mm[:2], top_mm]), port, flange, use)
+    return PortFace(top_seat(port, flange), shapely.Polygon(), (), tuple(holes))
+
+
+def side_face(port: Port, flange: Flange, use: str, far_mm: float) -> PortFace:
+    """For a flange across the joint, which lies at the top of the guide."""
+    body: list[Hole] = []
+    lid: list[Hole] = []
+    joint, ears = port.height_mm, []
+    for hole in _holes(np.array(port.center_mm), port, flange, use):
+        level, half = hole.mouth_mm[2], hole.widest_mm / 2 + WEB_MM
+        (lid if level >= joint + half else body).append(hole)
+        if abs(level - joint) < half:
+            (nx, ny, _), radius = port.normal, hole.widest_mm / 2
+            across = float(np.subtract(hole.mouth_mm, port.center_mm) @ [-ny, nx, 0])
+            corners = [(-hole.length_mm - WEB_MM, across - half), (2 * radius, across + half)]
+            box = shapely.MultiPoint(port_points(port, corners)).bounds
+            ears.append(Ear(box, radius, round(level + half, 2)))
+    depth = flange.depth_mm + (WEB_MM + EAR_PLAY_MM if ears else 0)
+    width = max(2 * u for u, _ in flange.screws_mm) + 1.5 * flange.screw.diameter_mm
+    front = port_strip(port, 1e-3, far_mm, flange.side_mm)
+    return PortFace(port_strip(port, -depth, 0, width), front, tuple(body), tuple(lid), tuple(ears))
+
+
+def _holes(center: np.ndarray, port: Port, flange: Flange, use: str) -> list[Hole]:
+    normal, up = np.array(port.normal), np.array(port.e_direction)
+
+    def ends(place: tuple[float, float], depth: float) -> list[tuple[float, float, float]]:
+        mouth = center + place[0] * np.cross(up, normal) + place[1] * up
+        return [(x, y, z) for x, y, z in np.round([mouth, 0.0 - depth * normal], 6).tolist()]
+
+    screw, holes = flange.screw, []
+    for place in flange.screws_mm:
+        mouth, depth = ends(place, flange.depth_mm)
+        holes.append(Hole(mouth, depth, screw.tap_mm, f"{use} screw", screw))
+    for place in flange.dowels_mm:
+        mouth, depth = ends(place, _PIN_DEPTH_MM)
+        holes.append(Hole(mouth, depth, _PIN_HOLE_MM, f"{use} pin"))
+    return holes

@@ -1,0 +1,70 @@
+"""The body and the lid as prisms and holes, and upright cuts through them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import shapely
+
+from cavitas.export.milling.hardware import Housing
+from cavitas.export.milling.holes import Hole
+from cavitas.export.milling.joint import RELIEF_MM
+from cavitas.geometry.drawing.shapes import draw, risers
+from cavitas.geometry.layout import Layout
+
+Prism = tuple[shapely.Geometry, float, float]
+"""A plan, with its bottom and its top."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The body or the lid: its `metal`, less its `pockets` and its `holes`."""
+
+    name: str
+    metal: Sequence[Prism]
+    pockets: Sequence[Prism]
+    holes: Sequence[Hole]
+
+    def section(self, axis: int, level: float) -> shapely.Geometry:
+        """The metal in the plane where this axis has this value, as (the other axis, z)."""
+        metal, pockets = (
+            shapely.union_all([box for prism in prisms for box in _cut(prism, axis, level)])
+            for prisms in (self.metal, self.pockets)
+        )
+        return metal - shapely.union_all([pockets, *(_bore(h, axis, level) for h in self.holes)])
+
+
+def pieces(layout: Layout, housing: Housing) -> tuple[Piece, Piece]:
+    """The body, and the lid."""
+    joint, stock = layout.guide.height_mm, housing.stock
+    ears = [(ear.plan & stock, joint, ear.top_mm) for ear in housing.ears]
+    pocket = (draw(layout).polygon(), 0.0, joint)
+    body = Piece("body", [(stock, -housing.plate_mm, joint), *ears], [pocket], housing.body_holes)
+    hollows = [(plan, joint, joint + RELIEF_MM) for plan in housing.relief]
+    hollows += [(ear.recess.plan & stock, joint, ear.recess.top_mm) for ear in housing.ears]
+    for riser in risers(layout):
+        for step in riser.steps[:2]:
+            half = [size / 2 - step.radius for size in step.size]
+            core = shapely.MultiPoint([riser.center - half, riser.center + half]).envelope
+            hollows.append((core.buffer(step.radius), step.bottom, step.top))
+    return body, Piece("lid", [(stock, joint, joint + housing.lid_mm)], hollows, housing.lid_holes)
+
+
+def _cut(prism: Prism, axis: int, level: float) -> Iterator[shapely.Polygon]:
+    plan, bottom, top = prism
+    ends = [(plan.bounds[1 - axis] - 1, level), (plan.bounds[3 - axis] + 1, level)]
+    line = shapely.LineString(ends if axis else [end[::-1] for end in ends])
+    for stretch in shapely.get_parts(line & plan):
+        if stretch.length > 0:
+            yield shapely.box(stretch.bounds[1 - axis], bottom, stretch.bounds[3 - axis], top)
+
+
+def _bore(hole: Hole, axis: int, level: float) -> shapely.Polygon:
+    mouth, depth, radius = hole.mouth_mm, hole.depth_mm, hole.diameter_mm / 2
+    start, aside = (mouth[1 - axis], mouth[2]), level - mouth[axis]
+    if depth[axis] and 0 <= aside / depth[axis] <= 1:
+        return shapely.Point(start).buffer(radius)
+    if depth[axis] or abs(aside) >= radius:
+        return shapely.Polygon()
+    line = shapely.LineString([start, (start[0] + depth[1 - axis], start[1] + depth[2])])
+    return line.buffer(math.sqrt(radius**2 - aside**2), cap_style="flat")

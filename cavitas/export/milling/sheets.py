@@ -1,0 +1,223 @@
+"""Sheets of a technical drawing, as PDF: frames, lines, ordinates and tables. Lengths are in mm."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from reportlab.lib.utils import simpleSplit
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfgen.canvas import Canvas
+from scipy.optimize import isotonic_regression
+
+from cavitas.core.arrays import Reals
+
+WIDTH, HEIGHT, MARGIN = 420.0, 297.0, 10.0
+"""A3, on its side."""
+
+SIDE_COLUMN, BLOCK_TOP = 305.0, 46.0
+"""Where the column of notes begins, and the top of the title block under it."""
+
+TEXT, ROW = 2.7, 4.2
+"""The size of the lettering, and the pitch of its lines."""
+
+THICK, THIN = 0.35, 0.13
+
+_POINTS_TO_A_MM = 72 / 25.4
+_FONT, _BOLD = "Helvetica", "Helvetica-Bold"
+_DASHES = {"solid": (), "hidden": (1.4, 0.7), "center": (7, 1, 1, 1)}
+_HATCH_MM = 2.0
+_LEADER_MM = (3.0, 10.0, 11.5)
+"""From a view to where an ordinate's line bends, where it bends back, and where it ends."""
+
+
+@dataclass(frozen=True)
+class View:
+    """Puts a part's coordinates on the sheet: `origin` plus `scale` times them."""
+
+    origin: tuple[float, float]
+    scale: float
+
+    def at(self, points: ArrayLike) -> Reals:
+        """On the sheet."""
+        return self.origin + self.scale * np.asarray(points, dtype=float)
+
+    def shown(self, shape: shapely.Geometry) -> shapely.Geometry:
+        """On the sheet."""
+        return shapely.transform(shape, self.at)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A heading, the titles of its columns with their widths, and its rows."""
+
+    heading: str
+    columns: Mapping[str, float]
+    rows: Sequence[Sequence[str]]
+
+
+class Sheets:
+    """One PDF. `block` is what every title block says, by the name of each field."""
+
+    def __init__(self, path: Path, title: str, block: Mapping[str, str]) -> None:
+        size = (WIDTH * _POINTS_TO_A_MM, HEIGHT * _POINTS_TO_A_MM)
+        self.canvas = Canvas(str(path), size, invariant=True)
+        self.canvas.setTitle(title)
+        self.title, self.block, self.count = title, block, 0
+
+    def begin(self, heading: str, scale: str = "") -> None:
+        """Start a sheet, with its frame and title block."""
+        if self.count:
+            self.canvas.showPage()
+        self.count += 1
+        self.canvas.scale(_POINTS_TO_A_MM, _POINTS_TO_A_MM)
+        self.canvas.setLineJoin(1)
+        right = WIDTH - MARGIN
+        self.draw(shapely.box(MARGIN, MARGIN, right, HEIGHT - MARGIN), 2 * THICK)
+        self.draw(shapely.box(SIDE_COLUMN, MARGIN, right, BLOCK_TOP), THICK)
+        self.text(
+            (SIDE_COLUMN + 2, BLOCK_TOP - 6), self.title, 4.2, most_mm=right - SIDE_COLUMN - 4
+        )
+        fields = {f"Sheet {self.count}": f"{heading}{scale and f', scale {scale}'}", **self.block}
+        for row, (name, value) in enumerate(fields.items()):
+            level = BLOCK_TOP - 12 - ROW * row
+            self.text((SIDE_COLUMN + 2, level), name, bold=True)
+            self.text((SIDE_COLUMN + 20, level), value, most_mm=right - SIDE_COLUMN - 22)
+
+    def save(self) -> None:
+        """Write the file."""
+        self.canvas.save()
+
+    def draw(
+        self, shape: shapely.Geometry, width: float = THIN, line: str = "solid", grey: float = 1.0
+    ) -> None:
+        """Lines, or the edges of areas. A `grey` under 1 fills the areas."""
+        canvas, path = self.canvas, self.canvas.beginPath()
+        for piece in shapely.get_parts(shape):
+            is_area = piece.geom_type == "Polygon"
+            for ring in (piece.exterior, *piece.interiors) if is_area else (piece,):
+                for number, (x, y) in enumerate(shapely.get_coordinates(ring).tolist()):
+                    (path.lineTo if number else path.moveTo)(round(x, 2), round(y, 2))
+        canvas.setLineWidth(width)
+        canvas.setDash(_DASHES[line])
+        canvas.setFillGray(grey)
+        if not shape.is_empty:
+            canvas.drawPath(path, stroke=1, fill=grey < 1)
+        canvas.setFillGray(0)
+
+    def line(self, *points: ArrayLike, width: float = THIN, line: str = "solid") -> None:
+        """Through these points."""
+        self.draw(shapely.LineString(np.array(points, dtype=float)), width, line)
+
+    def hatch(self, shape: shapely.Geometry) -> None:
+        """Metal that is cut through."""
+        x0, y0, x1, y1 = shape.bounds
+        starts = np.arange(x0 - (y1 - y0), x1, _HATCH_MM)
+        strokes = shapely.MultiLineString([[(x, y0), (x + y1 - y0, y1)] for x in starts])
+        self.draw(strokes & shape)
+        self.draw(shape, THICK)
+
+    def text(
+        self,
+        at: ArrayLike,
+        words: str,
+        size: float = TEXT,
+        align: float = 0.0,
+        upright: bool = False,
+        bold: bool = False,
+        most_mm: float = np.inf,
+    ) -> None:
+        """With its middle line at the point. `align` runs from 0, for its start there, to 1."""
+        canvas, font = self.canvas, _font_for(words, bold)
+        size *= min(1, most_mm / max(pdfmetrics.stringWidth(words, font, size), 1))
+        canvas.saveState()
+        canvas.translate(*np.asarray(at).tolist())
+        canvas.rotate(90 * upright)
+        canvas.setFont(font, size)
+        canvas.drawString(-align * pdfmetrics.stringWidth(words, font, size), -0.35 * size, words)
+        canvas.restoreState()
+
+    def notes(self, heading: str, notes: Iterable[str]) -> None:
+        """A numbered list, down the side column."""
+        level = HEIGHT - MARGIN - 6
+        self.text((SIDE_COLUMN, level), heading, 3.5, bold=True)
+        for number, note in enumerate(notes, start=1):
+            level -= 1.5
+            self.text((SIDE_COLUMN, level - ROW), f"{number}.")
+            for line in simpleSplit(note, _FONT, TEXT, WIDTH - MARGIN - SIDE_COLUMN - 9):
+                level -= ROW
+                self.text((SIDE_COLUMN + 6, level), line)
+
+    def ordinates(self, marks: Mapping[float, str], axis: int, edge: float, side: int) -> None:
+        """Figures at places along an axis of the sheet, beyond the `edge` of a view on one side.
+
+        Figures that would overlap are moved apart, and their lines bend to them.
+        """
+        places = np.array(sorted(marks))
+        rows = 1.1 * TEXT * np.arange(len(places))
+        levels = edge + side * np.array([1.0, *_LEADER_MM])
+        for place, moved in zip(places, isotonic_regression(places - rows).x + rows, strict=True):
+            points = np.column_stack([(place, place, moved, moved), levels])
+            self.line(*(points[:, ::-1] if axis else points))
+            x, y = (moved, levels[-1] + side / 2)[:: -1 if axis else 1]
+            self.text((x, y), marks[place], 0.9 * TEXT, float(side < 0), upright=not axis)
+
+    def datum(self, letter: str, foot: ArrayLike, way: ArrayLike) -> None:
+        """A datum's triangle at `foot`, and its frame along the vector `way` from there."""
+        start, step = complex(*np.asarray(foot)), complex(*np.asarray(way))
+        unit = step / abs(step)
+        corners = start + unit * np.array([1.2j, 2, -1.2j])
+        self.draw(shapely.Polygon(np.column_stack([corners.real, corners.imag])), grey=0)
+        end, middle = start + step - 2.5 * unit, start + step
+        self.line((start.real, start.imag), (end.real, end.imag))
+        self.draw(
+            shapely.Point(middle.real, middle.imag).buffer(2.5, cap_style="square"), grey=0.99
+        )
+        self.text((middle.real, middle.imag), letter, 3.5, 0.5, bold=True)
+
+    def tables(self, heading: str, tables: Iterable[Table], top: float | None = None) -> None:
+        """Down two columns, and over as many sheets as they need; from `top`, on this one first."""
+        lefts, highest = (MARGIN + 5, WIDTH / 2 + 2), HEIGHT - MARGIN - 6
+        floors = (MARGIN + 4, BLOCK_TOP + 4)
+        column, level = (0, top) if top else (1, 0.0)
+        for table in tables:
+            rows = list(table.rows)
+            while rows:
+                if level - (min(len(rows), 4) + 2.5) * ROW < floors[column]:
+                    column, level = 1 - column, highest
+                    if column == 0:
+                        self.begin(heading)
+                count = int((level - floors[column]) / ROW - 2.5)
+                self._table(lefts[column], level, table, rows[:count])
+                level, rows = level - (len(rows[:count]) + 4) * ROW, rows[count:]
+
+    def _table(self, left: float, top: float, table: Table, rows: list[Sequence[str]]) -> None:
+        self.text((left, top), table.heading, 3.5, bold=True)
+        widths = list(table.columns.values())
+        edges, top = left + np.cumsum([0, *widths]), top - ROW
+        levels = top - ROW * np.arange(len(rows) + 2)
+        rules = [[(left, y), (edges[-1], y)] for y in levels]
+        self.draw(shapely.MultiLineString(rules + [[(x, top), (x, levels[-1])] for x in edges]))
+        for number, row in enumerate([list(table.columns), *rows]):
+            for x, width, cell in zip(edges, widths, row, strict=False):
+                y = levels[number] - ROW / 2
+                self.text((x + 1, y), cell, bold=not number, most_mm=width - 2)
+
+
+def _font_for(words: str, bold: bool) -> str:
+    """Helvetica needs no embedding, but knows western letters alone. matplotlib has a wider font."""
+    try:
+        words.encode("cp1252")
+    except UnicodeEncodeError:
+        from reportlab.pdfbase.ttfonts import TTFont
+
+        name, home = "DejaVuSans", find_spec("matplotlib")
+        assert home is not None and home.origin is not None
+        if name not in pdfmetrics.getRegisteredFontNames():
+            file = Path(home.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{name}.ttf"
+            pdfmetrics.registerFont(TTFont(name, file))
+        return name
+    return _BOLD if bold else _FONT

@@ -1,0 +1,188 @@
+"""The views of the shop drawing: plan and sections of each piece, and the face of a port."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import shapely
+
+from cavitas.export.milling.hardware import Housing
+from cavitas.export.milling.holes import Hole
+from cavitas.export.milling.sections import Piece
+from cavitas.export.milling.sheets import HEIGHT, MARGIN, TEXT, THICK, Sheets, View
+from cavitas.geometry.layout import Layout, Port
+
+_SCALES = (10, 5, 4, 3, 2, 1.5, 1, 1 / 1.5, 1 / 2, 1 / 2.5, 1 / 3, 1 / 4, 1 / 5, 1 / 10, 1 / 20, 1 / 100)  # fmt: skip
+
+_PLAN_ROOM, _BETWEEN = np.array([238.0, 186.0]), 16.0
+"""On the sheet: the room for a plan with its sections, and the gap between them."""
+
+_CENTER = np.array([166.0, 146.0])
+"""Of those views, which leaves room for their figures on every side."""
+
+_FACE_ROOM = 62.0
+"""On the sheet, for the face of a port."""
+
+_FIGURES_TO_A_MM = 1 / (1.1 * TEXT)
+"""With more walls than this along a plan, the tables alone give them."""
+
+_POCKET_GREY = 0.9
+
+
+def scale_text(scale: float) -> str:
+    """Such as 2:1."""
+    return f"{scale:g}:1" if scale >= 1 else f"1:{1 / scale:g}"
+
+
+def datums(layout: Layout) -> np.ndarray:
+    """Where x and y are measured from: the middle of port 1."""
+    return np.array(layout.ports[0].center_mm[:2])
+
+
+def draw_piece(
+    sheets: Sheets, layout: Layout, housing: Housing, piece: Piece, tags: Mapping[Hole, str]
+) -> None:
+    """A sheet with the plan from above, and sections below it and to its right, in third angle."""
+    low, high = np.reshape(housing.stock.bounds, (2, 2))
+    bottom, top = (f(level for _, *ends in piece.metal for level in ends) for f in (min, max))
+    sizes = high - low + top - bottom
+    scale = next((each for each in _SCALES if (each * sizes <= _PLAN_ROOM).all()), _SCALES[-1])
+    sheets.begin(piece.name.capitalize(), scale_text(scale))
+    left, foot = _CENTER - (scale * sizes + _BETWEEN) / 2
+    under = foot + scale * (top - bottom) + _BETWEEN
+    plan = View((left - scale * low[0], under - scale * low[1]), scale)
+    _plan(sheets, plan, layout, piece, tags)
+    _plan_figures(sheets, plan, layout, housing, piece)
+
+    joint, beside = layout.guide.height_mm, plan.at(high)[0] + _BETWEEN
+    levels = {z for _, *ends in (*piece.metal, *piece.pockets) for z in ends}
+    for axis, letter, level in zip((1, 0), "EF", _cuts(layout, housing)[::-1], strict=True):
+        cut = piece.section(axis, level)
+        if axis:
+            view = View((plan.origin[0], foot - scale * bottom), scale)
+        else:
+            view = View((beside + scale * top, plan.origin[1]), scale)
+            cut = shapely.transform(cut, lambda points: points[:, ::-1] * (-1, 1))
+        sheets.hatch(view.shown(cut))
+        corners = np.array([(low[1 - axis], bottom), (high[1 - axis], top)])
+        behind = shapely.MultiPoint(
+            view.at(corners if axis else corners[:, ::-1] * (-1, 1))
+        ).envelope
+        sheets.draw(behind)
+        x0, y0, x1, y1 = behind.bounds
+        ends = np.array([low, high], dtype=float)
+        ends[:, axis] = level
+        ends = plan.at(ends) + np.outer((-3, 3), np.eye(2)[1 - axis])
+        sheets.line(*ends, line="center")
+        sheets.text(ends[axis] + ((2, -1), (2, 2))[axis], letter, 3.5, bold=True)
+        if axis:
+            sheets.text(((x0 + x1) / 2, y0 - 6), f"Section {letter}–{letter}", 3.5, 0.5)
+            marks = {view.at((0, z))[1]: _figure(z - joint) for z in levels}
+            sheets.ordinates(marks, 1, left, -1)
+            sheets.datum("A", (plan.at(high)[0] + 4, view.at((0, joint))[1]), (0, -8))
+            sheets.line(
+                (x1, view.at((0, joint))[1]), (plan.at(high)[0] + 6, view.at((0, joint))[1])
+            )
+        else:
+            sheets.text(
+                (x1 + 6, (y0 + y1) / 2), f"Section {letter}–{letter}", 3.5, 0.5, upright=True
+            )
+
+
+def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[Piece]) -> float:
+    """A sheet that begins with the face of this side port. Returns the level of what may follow."""
+    axis, flange = int(abs(port.normal[1])), housing.flange
+    middle = np.array([port.center_mm[1 - axis], port.center_mm[2]])
+    halves = np.array(flange.outline_mm if flange else (2 * port.width_mm,) * 2) / 2
+    scale = next(each for each in _SCALES if 2 * each * halves.max() <= _FACE_ROOM)
+    sheets.begin("Port face and parts list", scale_text(scale))
+    x, y = np.array([MARGIN + 85, HEIGHT - MARGIN - 62]) - scale * middle
+    view, window = View((x, y), scale), shapely.box(*(middle - halves), *(middle + halves))
+    just_inside = port.center_mm[axis] - 1e-3 * port.normal[axis]
+    for piece, grey in zip(both, (_POCKET_GREY, 0.97), strict=True):
+        sheets.draw(view.shown(piece.section(axis, just_inside) & window), THICK, grey=grey)
+    places = [*(flange.screws_mm + flange.dowels_mm if flange else ()), (0.0, 0.0)]
+    places += [(side * port.width_mm / 2, side * port.height_mm / 2) for side in (-1, 1)]
+    x0, y0, _, y1 = view.shown(window).bounds
+    for along, edge, side in ((0, y1, 1), (1, x0, -1)):
+        marks = {view.at(middle + at)[along]: _figure(at[along]) for at in places}
+        sheets.ordinates(marks, along, edge, side)
+    name = f", for {flange.name}" if flange else ""
+    sheets.text((view.at(middle)[0], y0 - 6), f"Port face{name}; from the guide's centre", 3.5, 0.5)
+    return y0 - 18
+
+
+def _figure(value: float) -> str:
+    return f"{value:z.3f}" if abs(value) > 5e-4 else "0"
+
+
+def _cuts(layout: Layout, housing: Housing) -> tuple[float, float]:
+    """The x and the y of the sections: through a cavity, and a lid screw or a top feed."""
+    x, y = (sum(layout.extent(span)) / 2 for span in layout.cavities[0].box)
+    if layout.slots:
+        x, y = (place.at(layout.dimensions) for place in layout.slots[0].center)
+        return x, y
+    if layout.ports[0].normal[0]:
+        return min((at[0] for at in housing.screws_mm), key=lambda at: abs(at - x), default=x), y
+    return x, min((at[1] for at in housing.screws_mm), key=lambda at: abs(at - y), default=y)
+
+
+def _plan(
+    sheets: Sheets, view: View, layout: Layout, piece: Piece, tags: Mapping[Hole, str]
+) -> None:
+    is_body = piece.name == "body"
+    for plan, _, top in piece.pockets:
+        hidden = not is_body and top < piece.metal[0][2]
+        grey = 0.96 if hidden else _POCKET_GREY
+        sheets.draw(view.shown(plan), THICK / (1 + hidden), "hidden" if hidden else "solid", grey)
+    for plan, _, _ in piece.metal:
+        sheets.draw(view.shown(plan), THICK)
+    named = set()
+    for hole in piece.holes:
+        if not hole.is_upright:
+            sheets.draw(view.shown(hole.plan), line="hidden")
+            continue
+        center, radius = view.at(hole.mouth_mm[:2]), view.scale * hole.diameter_mm / 2
+        sheets.draw(shapely.Point(center).buffer(radius, quad_segs=6), 0.7 * THICK)
+        if hole.thread:
+            turns = np.exp(1j * np.linspace(0.2, 4.9, 18)) * view.scale * hole.widest_mm / 2
+            sheets.line(*(center + np.column_stack([turns.real, turns.imag])))
+        if hole.mouth_mm[:2] not in named:
+            named.add(hole.mouth_mm[:2])
+            sheets.text(center + 0.6 + radius, tags[hole], 0.7 * TEXT)
+    size = min(1.2 * TEXT, view.scale * layout.guide.width_mm / 3)
+    for number, cavity in enumerate(layout.cavities if is_body else (), start=1):
+        center = view.at([sum(layout.extent(span)) / 2 for span in cavity.box])
+        sheets.text(center + size, str(number), size, 0.5)
+    for number, port in enumerate(layout.ports, start=1):
+        inside = view.at(port.center_mm[:2]) - 1.5 * size * np.array(port.normal[:2])
+        sheets.text(inside, f"P{number}", size, 0.5, bold=True)
+
+
+def _plan_figures(
+    sheets: Sheets, view: View, layout: Layout, housing: Housing, piece: Piece
+) -> None:
+    """Ordinates of the outline, the pins, and the walls if they fit; and the two datums."""
+    bounds, origin = np.reshape(housing.stock.bounds, (2, 2)), datums(layout)
+    boxes = [region.box for region in layout.regions.values()]
+    boxes += [layout.passage(opening) for opening in layout.openings]
+    (x0, _), (_, y1) = view.at(bounds)
+    for axis, edge, side in ((0, y1, 1), (1, x0, -1)):
+        places = {*bounds[:, axis], origin[axis], *(at[axis] for at in housing.dowels_mm)}
+        if piece.name == "body":
+            walls = {end for box in boxes for end in layout.extent(box[axis])}
+            room = _FIGURES_TO_A_MM * max(view.scale * np.ptp(bounds[:, axis]), _FACE_ROOM)
+            fits = len(np.unique(np.round([*walls], 4))) < room
+            places |= walls if fits and not any(feed.jog for feed in layout.feeds) else set()
+        else:
+            places |= {screw.center[axis].at(layout.dimensions) for screw in layout.screws}
+        figures = {_figure(at - origin[axis]): view.at((at, at))[axis] for at in sorted(places)}
+        sheets.ordinates({at: figure for figure, at in figures.items()}, axis, edge, side)
+    port = layout.ports[0]
+    center, ahead = view.at(origin), np.array(port.normal[:2])
+    across = np.array([0.0, -1.0] if ahead[0] else [1.0, 0.0])
+    beside = center + across * ((view.at(bounds) - center) @ across).max()
+    sheets.line(center, beside + 7 * across)
+    sheets.datum("B", beside + 5 * across, -8 * ahead)
+    inside = center - ahead * max(view.scale * port.width_mm / 2, 9)
+    sheets.line(center, inside - 3 * ahead, line="center")
+    sheets.datum("C", inside, -7 * across)

@@ -1,0 +1,65 @@
+"""The feeds of a milled part, led out until every flange can be bolted on."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import shapely
+
+from cavitas.core.flanges import Flange
+from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.leads import Lead, Room, led_out
+
+_BEND_WIDTHS = 1.5
+"""The radius of a bend, in guide widths. Two such bends reflect less than −35 dB."""
+
+
+def top_seat(port: Port, flange: Flange) -> shapely.Polygon:
+    """The plan of a flange that stands on the lid."""
+    (x, y, _), halves = port.center_mm, [side / 2 for side in flange.outline_mm]
+    dx, dy = halves[::-1] if port.e_direction[0] else halves
+    return shapely.box(x - dx, y - dy, x + dx, y + dy)
+
+
+def with_room_for_flanges(layout: Layout, alike: Collection[Collection[int]]) -> Layout:
+    """The layout with longer and bent feeds; or itself, if its flanges fit.
+
+    The ports in each group of `alike` gain the same length, which keeps their phases.
+    """
+    guide, flange = layout.guide, layout.guide.flange
+    if flange is None:
+        return layout
+    boxes = [zip(*map(layout.extent, cavity.box), strict=True) for cavity in layout.cavities]
+    core = [
+        shapely.box(*low, *high).buffer(guide.wall_mm, join_style="mitre") for low, high in boxes
+    ]
+    core += [top_seat(layout.ports[slot.node], flange) for slot in layout.slots]
+    leads = []
+    for feed in layout.feeds:
+        root, middle = feed.root.at(layout.dimensions), sum(layout.extent(feed.box[1 - feed.axis]))
+        origin = (middle / 2, root) if feed.axis else (root, middle / 2)
+        leads.append(Lead(origin, feed.axis, feed.outward, layout.length(feed.box[feed.axis])))
+    width = guide.width_mm
+    depth = max(flange.depth_mm + 1, 0.75 * width)
+    room = Room(width, guide.wall_mm, flange.seat_mm, depth, _BEND_WIDTHS * width, width)
+    places = {feed.node: n for n, feed in enumerate(layout.feeds)}
+    groups = [[places[port] for port in group if port in places] for group in alike]
+    found = led_out(shapely.union_all(core), leads, room, groups)
+    if found == leads:
+        return layout
+    gains = {
+        feed.node: new.length_mm - old.length_mm
+        for feed, new, old in zip(layout.feeds, found, leads, strict=True)
+    }
+    lengths = {_length_name(layout, n): lead.reach_mm for n, lead in enumerate(found)}
+    for slot in layout.slots:
+        others = [port for group in alike if slot.node in group for port in group]
+        gain = max((gains.get(port, 0.0) for port in others), default=0.0)
+        lengths[slot.feed] = round(layout.dimensions[slot.feed] + gain, 3)
+    feeds = [replace(feed, jog=lead.jog) for feed, lead in zip(layout.feeds, found, strict=True)]
+    return replace(layout.with_dimensions(lengths), feeds=tuple(feeds))
+
+
+def _length_name(layout: Layout, place: int) -> str:
+    feed = layout.feeds[place]
+    (name,) = (feed.plane - feed.root).weights
+    return name

@@ -1,0 +1,258 @@
+"""From a measurement of a part with screws, how far to turn each."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
+
+from cavitas.acceptance.transmission import InsertionLoss
+from cavitas.acceptance.verdict import Verdict
+from cavitas.calibration.causes import changed
+from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin
+from cavitas.calibration.most_margin import FEWEST_SIGMAS
+from cavitas.calibration.shop import Shop, screw_places
+from cavitas.calibration.tuned_in import screw_moves
+from cavitas.core.errors import InputError
+from cavitas.core.networks import frequencies_ghz, make_network
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.screws import SHALLOWEST
+from cavitas.measured.compare import (
+    POOR_FIT,
+    Comparison,
+    Fault,
+    data_to_fit,
+    dimension_faults,
+    judged_alone,
+    milling_causes,
+)
+from cavitas.measured.fitting import explain, port_lines
+from cavitas.pipeline.finishing import joined, solve_finely
+from cavitas.pipeline.part import Part
+from cavitas.synthesis.buildable import buildable
+
+_SOLVES, _ALL_THE_MARGIN = 4, 100.0
+"""The screws are put where the part has the most margin, since the next turns will be off too."""
+
+_AT_AN_END = 0.03
+"""A screw within this share of its travel from either end has none left."""
+
+_FOLLOWED, _FELT_TURNS = 0.5, 0.05
+"""A turn was made if it shows within this share of itself, or within so many turns."""
+
+_KNOWN_OMEGA = 3.0
+"""Past this |Ω| the port lines were not fitted, and are held as they are there."""
+
+
+@dataclass(frozen=True)
+class TuningStep:
+    """Where a round of tuning leaves a part; all that the next round needs of it.
+
+    Attributes:
+        number: Of the round, from 1.
+        turns: By the name of each screw, how far to turn it. Positive is inward.
+        depths_mm: Where each screw then stands.
+        errors_um: How far each dimension seemed to be off in this round's measurement.
+    """
+
+    number: int
+    turns: Mapping[str, float]
+    depths_mm: Mapping[str, float]
+    errors_um: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ScrewAdvice:
+    """What `tune` finds.
+
+    Attributes:
+        step: The turns.
+        comparison: The measurement, its verdict, and the dimensions that seem off.
+        expected: What should be measured after the turns, through the same lines at the ports.
+        expected_verdict: On that.
+        beyond_screws: The fault that no screw can mend, if there is one.
+        warnings: Doubts about the measurement, and about the last round's turns.
+    """
+
+    step: TuningStep
+    comparison: Comparison
+    expected: skrf.Network | None = None
+    expected_verdict: Verdict | None = None
+    beyond_screws: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def turns(self) -> Mapping[str, float]:
+        """Those of `step`."""
+        return self.step.turns
+
+    @property
+    def met(self) -> bool:
+        """Whether the measurement meets the spec as it is."""
+        return self.comparison.met
+
+    def __repr__(self) -> str:
+        return f"<ScrewAdvice: round {self.step.number}. {self.comparison.verdict}>"
+
+
+def tune(
+    part: Part,
+    simulated: skrf.Network,
+    measured: skrf.Network,
+    after: TuningStep | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> ScrewAdvice:
+    """Say which screws to turn, which way and how far; or that no screw can mend the part.
+
+    The part's model is fitted to the measurement, behind lines of any length, and is then tuned.
+
+    Args:
+        part: One that was designed with [tuning].
+        simulated: Its response, from the design or from `load_response`.
+        measured: With phases, over the band and about a bandwidth to each side.
+        after: The last round, whose turns were made. Without it the screws stand as designed.
+        progress: Takes a line of text before each stage.
+
+    Raises:
+        InputError: The part has no screws, or the measurement cannot show how to set them.
+
+    Example:
+        >>> import cavitas
+        >>> part = cavitas.load_part("out")  # doctest: +SKIP
+        >>> measured = cavitas.read_touchstone("first.s2p").network  # doctest: +SKIP
+        >>> advice = cavitas.tune(part, cavitas.load_response("out", part), measured)  # doctest: +SKIP
+        >>> cavitas.save_screw_advice(advice, "round1")  # doctest: +SKIP
+    """
+    design, circuit = part.layout, buildable(part.circuit)
+    now = _as_set(design, after)
+    judged = judged_alone(part, simulated, measured)
+    depths = {screw.name: now.dimensions[screw.depth] for screw in now.screws}
+    step = TuningStep(after.number + 1 if after else 1, dict.fromkeys(depths, 0.0), depths)
+    if judged.met:
+        return ScrewAdvice(step, judged, warnings=judged.warnings)
+    frequency, data = data_to_fit(judged)
+    reflections = ~np.isnan(data.diagonal(0, 1, 2)).any(axis=0)
+    if not reflections.any():
+        raise InputError("tuning needs a reflection with its phase, and the measurement has none")
+    notes = [*judged.warnings]
+    if not reflections.all():
+        notes.append("with a reflection from every port, the screws are told apart far better")
+    with threadpool_limits(1):
+        progress("fitting each resonator and coupling")
+        causes = milling_causes(now)
+        found = explain(now, circuit, causes, frequency, data)
+        faults = dimension_faults(now, circuit, causes[:-1], found.changes, found)
+        judged = replace(judged, faults=faults, fault_residual=found.residual)
+        if found.residual > POOR_FIT:
+            fault = (
+                f"no setting of the screws and no error in milling explains the data (rms error "
+                f"{found.residual:.2f}); check the calibration and the order of the ports, and "
+                "look for a loose lid, or for something in the part"
+            )
+            return ScrewAdvice(step, judged, beyond_screws=fault, warnings=tuple(notes))
+        progress("finding the best setting")
+        step = replace(step, errors_um={each.dimension: each.error_um for each in faults})
+        making = Making(judged.target, Shop())
+        undoing = _undoing(design, making)
+        best = _best_setting(changed(now, causes, found.changes), making, undoing(step.errors_um))
+        solution, stopbands, _ = solve_finely(best, judged.target)
+    if after and after.errors_um:
+        notes += _unfollowed(design, after, undoing(step.errors_um), undoing(after.errors_um))
+    whole = joined(solution.network, stopbands, judged.target)
+    sweep = frequencies_ghz(whole)
+    lines = port_lines(found.lines, circuit.band.omega(sweep).clip(-_KNOWN_OMEGA, _KNOWN_OMEGA))
+    expected = make_network(sweep, whole.s * lines)
+    verdict = judged.target.verdict(expected, "after these turns", part.figures, all_modes=True)
+    ends = {screw.name: best.dimensions[screw.depth] for screw in best.screws}
+    turns = {
+        s.name: round((ends[s.name] - depths[s.name]) / s.pitch_mm, 3) + 0.0 for s in now.screws
+    }
+    fault = _beyond_screws(best, verdict, faults) if verdict.missed else ""
+    step = replace(step, turns=turns, depths_mm=ends)
+    return ScrewAdvice(step, judged, expected, verdict, fault, tuple(notes))
+
+
+def _as_set(design: Layout, after: TuningStep | None) -> Layout:
+    """The design, with its screws where the last round left them."""
+    if not design.screws:
+        raise InputError(
+            "this part has no tuning screws; design it with [tuning], or use `compare`"
+        )
+    if after is None:
+        return design
+    depths = after.depths_mm
+    fits = {*depths} == {*after.turns} == {each.name for each in design.screws}
+    fits = fits and {*after.errors_um} <= design.drivers
+    if not (fits and all(0 < depths[each.name] <= each.travel_mm for each in design.screws)):
+        raise InputError("`after`: is a round of another design, whose screws differ")
+    return design.with_dimensions({each.depth: depths[each.name] for each in design.screws})
+
+
+def _undoing(design: Layout, making: Making) -> Callable[[Mapping[str, float]], dict[str, float]]:
+    """From errors in µm, by dimension, to the depths at which the screws restore the design best."""
+    names, band = list(design.dimensions), making.target.circuit.band
+    moves = screw_moves(making.builds(design).model, band, np.eye(len(names)), screw_places(design))
+
+    def depths(errors_um: Mapping[str, float]) -> dict[str, float]:
+        found, errors = {}, np.array([errors_um.get(name, 0.0) for name in names]) / 1e3
+        for screw, move in zip(design.screws, errors @ moves, strict=True):
+            effect, here = screw.over_depth(screw.electric), design.dimensions[screw.depth]
+            travel = screw.travel_mm * np.linspace(1.1 * SHALLOWEST, 0.999, 200)
+            wanted = effect(here) + effect.deriv()(here) * move
+            found[screw.depth] = round(float(np.interp(wanted, effect(travel), travel)), 3)
+        return found
+
+    return depths
+
+
+def _best_setting(built: Layout, making: Making, start: Mapping[str, float]) -> Layout:
+    screws = tuple((screw.depth,) for screw in built.screws)
+    layout = replace(built.with_dimensions(start), knobs=screws, trims=())
+    first = Trial.of(layout, making, FEWEST_SIGMAS)
+    return tune_for_margin(first, making, lambda _: None, _SOLVES, _ALL_THE_MARGIN).layout
+
+
+def _unfollowed(
+    design: Layout, after: TuningStep, wanted: Mapping[str, float], before: Mapping[str, float]
+) -> Iterator[str]:
+    """A turn that was not made shows as a change in the milling errors, which cannot change."""
+    for screw in design.screws:
+        advised = after.turns[screw.name]
+        seen = advised - (wanted[screw.depth] - before[screw.depth]) / screw.pitch_mm
+        if abs(seen - advised) > _FOLLOWED * abs(advised) + _FELT_TURNS:
+            yield (
+                f"{screw.name} seems to have been turned by {seen:+.2f}, not by {advised:+.2f}; "
+                "the new turns allow for that"
+            )
+
+
+def _beyond_screws(best: Layout, verdict: Verdict, faults: tuple[Fault, ...]) -> str:
+    missed = " and ".join(f"{each} (needs {each.limit_text})" for each in verdict.missed)
+    shares = {screw.name: best.dimensions[screw.depth] / screw.travel_mm for screw in best.screws}
+    spent = [
+        name
+        for name, share in shares.items()
+        if not SHALLOWEST + _AT_AN_END < share < 1 - _AT_AN_END
+    ]
+    keys = {each.key for each in verdict.missed}
+    irises = [
+        f
+        for f in faults
+        if f.coupling_percent and f.dimension.removesuffix("_opening") not in shares
+    ]
+    if spent:
+        cause = f"the travel of {', '.join(spent)} is used up"
+    elif InsertionLoss.key in keys:
+        cause = "the loss is too high; check the joint, the finish and the calibration"
+    elif keys <= {"phase_deg", "imbalance_db"}:
+        cause = "that may lie in the lines at the ports; calibrate at the port faces"
+    elif irises:
+        worst = irises[0]
+        cause = (
+            f"{worst.dimension} seems {worst.error_um:+.0f} µm off, which changes its coupling by "
+            f"{worst.coupling_percent:+.1f} %, and it has no screw"
+        )
+    else:
+        cause = "no single dimension is to blame"
+    return f"at their best the screws leave {missed}; {cause}"

@@ -1,0 +1,128 @@
+"""The output folder of `tune`, and reading it for the next round."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from cavitas.acceptance.verdict import figures_json
+from cavitas.core.errors import InputError
+from cavitas.io.folders import REPORT, staged_folder
+from cavitas.io.text_files import read_text
+from cavitas.io.touchstone_writer import touchstone_text
+from cavitas.measured.screw_advice import ScrewAdvice, TuningStep
+from cavitas.pipeline.part import Part
+from cavitas.plotting.figures import data_uri
+from cavitas.plotting.responses import response_plot
+from cavitas.report.measured_folders import near_the_band
+from cavitas.report.pages import circuit_caption, versions, write_report
+
+_MAX_BYTES = 5_000_000
+
+_LEAST_TURNS = 0.005
+"""Less is under 2°, which no hand can make."""
+
+
+def instructions(advice: ScrewAdvice) -> Iterator[tuple[str, str]]:
+    """Each screw, with what to do to it in words."""
+    for name, turns in advice.turns.items():
+        way = "in (clockwise)" if turns > 0 else "out (anticlockwise)"
+        words = f"{abs(turns):.2f} turns {way}, {360 * abs(turns):.0f}°"
+        yield name, words if abs(turns) >= _LEAST_TURNS else "leave it"
+
+
+def outlook(advice: ScrewAdvice) -> str:
+    """What comes next, in a sentence."""
+    if advice.met:
+        return "Lock the screws."
+    if advice.beyond_screws:
+        return f"No screw can mend this: {advice.beyond_screws}."
+    assert advice.expected_verdict is not None
+    if not advice.comparison.verdict.missed:
+        return "What was judged holds; measure the rest before turning anything."
+    limited = (each for each in advice.expected_verdict.figures if each.limit is not None)
+    return f"After these turns, expect {', '.join(map(str, limited))}."
+
+
+def save_screw_advice(
+    advice: ScrewAdvice, folder: str | PathLike[str], notes: tuple[str, ...] = ()
+) -> None:
+    """Write both reports, measured.sNp and expected.sNp; see `tune`.
+
+    Args:
+        advice: From `tune`.
+        folder: Made if need be. Only the files of an earlier round or circuit are replaced.
+        notes: More warnings for the page, such as those of the `Measurement`.
+    """
+    found, step, ahead = advice.comparison, advice.step, advice.expected_verdict
+    circuit, warnings = found.part.circuit, [*notes, *advice.warnings]
+    networks = {
+        "measured": found.measured,
+        **({"expected": advice.expected} if advice.expected else {}),
+    }
+    curves = {name: near_the_band(each, circuit.band, 5) for name, each in networks.items()}
+    report = {
+        **found.verdict.to_json(),
+        **asdict(step),
+        "design": _fingerprint(found.part),
+        "beyond_screws": advice.beyond_screws or None,
+        "expected_figures": figures_json(ahead.figures) if ahead else None,
+        "diagnosis": [asdict(fault) for fault in found.faults],
+        "diagnosis_residual": found.fault_residual,
+        "circuit": circuit.to_json(),
+        "warnings": warnings,
+        "versions": versions("ngsolve"),
+    }
+    page = {
+        "title": f"Tuning, round {step.number}",
+        "subtitle": circuit_caption(circuit),
+        "advice": advice,
+        "outlook": outlook(advice),
+        "instructions": list(instructions(advice)),
+        "warnings": warnings,
+        "image": data_uri(response_plot({**curves, "designed": found.simulated}, found.target)),
+    }
+    with staged_folder(Path(folder), "tune") as stage:
+        for name, network in networks.items():
+            text = touchstone_text(network)
+            (stage / f"{name}.s{circuit.ports}p").write_text(text, encoding="utf-8")
+        write_report(stage, "tune", report, page)
+
+
+def load_tuning_step(folder: str | PathLike[str], part: Part) -> TuningStep:
+    """Reopen what `save_screw_advice` wrote, for the next round; see `tune`.
+
+    Args:
+        folder: That of the last round.
+        part: The design, which must be the one that the round was for.
+    """
+    path = Path(folder) / REPORT if Path(folder).is_dir() else Path(folder)
+    text = read_text(path, _MAX_BYTES)
+    try:
+        stored = json.loads(text)
+        if stored["command"] != "tune":
+            raise ValueError(
+                f"it is from `cavitas {stored['command']!s:.20}`, not from `cavitas tune`"
+            )
+        if stored["design"] != _fingerprint(part):
+            raise ValueError("it is a round of another design")
+        reader = TypeAdapter(tuple[TuningStep], config=ConfigDict(allow_inf_nan=False))
+        return reader.validate_python((stored,))[0]
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"{'.'.join(map(str, fault['loc'][1:]))}: {fault['msg']}"
+    except KeyError as error:
+        cause = f"{error} is missing"
+    except (ValueError, TypeError, RecursionError) as error:
+        cause = str(error)
+    raise InputError(f"{path}: cannot be opened: {cause[:300]}")
+
+
+def _fingerprint(part: Part) -> str:
+    return hashlib.sha256(
+        json.dumps(dict(part.layout.dimensions), sort_keys=True).encode()
+    ).hexdigest()[:16]
