@@ -37,7 +37,8 @@ def with_room_for_flanges(layout: Layout, alike: Collection[Collection[int]]) ->
     for feed in layout.feeds:
         root, middle = feed.root.at(layout.dimensions), sum(layout.extent(feed.box[1 - feed.axis]))
         origin = (middle / 2, root) if feed.axis else (root, middle / 2)
-        leads.append(Lead(origin, feed.axis, feed.outward, layout.length(feed.box[feed.axis])))
+        reach = layout.length(feed.box[feed.axis])
+        leads.append(Lead(origin, feed.axis, feed.outward, reach, feed.jog))
     width = guide.width_mm
     depth = max(flange.depth_mm + 1, 0.75 * width)
     room = Room(width, guide.wall_mm, flange.seat_mm, depth, _BEND_WIDTHS * width, width)

@@ -102,13 +102,14 @@ def led_out(
 
     Args:
         core: The plan of all else.
-        leads: Straight ones, with nothing in their way.
+        leads: Nothing may be in their way if they run straight on.
         room: What they need.
         alike: Groups of leads, by their places in `leads`, that must gain the same length.
     """
     if not _crowded(core, leads, room, 0.0):
         return list(leads)
-    found, step = _spread(core, leads, room), room.seat_mm / _STEPS_TO_A_SEAT
+    found = _spread(core, [replace(lead, jog=None) for lead in leads], room)
+    step = room.seat_mm / _STEPS_TO_A_SEAT
     for _ in range(_MOST_STEPS):
         if not (crowded := _crowded(core, found, room, _SPARE * room.seat_mm / 8)):
             break

@@ -1,9 +1,10 @@
 """Which changes to a part explain its measured response, with port lines of any length."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import OptimizeResult, least_squares
 
 from cavitas.calibration.causes import Cause, changed, response_slopes
@@ -17,6 +18,15 @@ from cavitas.synthesis.circuit import Circuit
 
 _ROUNDS = 5
 _PRIOR = 10.0
+
+_WILDEST = 0.08
+"""In guide widths. No part is milled so far off; an iris would be nearly shut."""
+
+_EXPLAINED = 0.015
+"""The rms error in S that a right first fit leaves at most. Over it, other starts are tried."""
+
+_DRAWS, _RESTARTS, _MOST_PORTS = 300, 12, 4
+"""Detunings that are drawn, and those that are refined. With more ports, each takes too long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +78,7 @@ def explain(
         found = problem.solve(lines)
         steps, lines = np.split(found.x, [len(causes)])
         total, guess = total + steps * scales, surrogate.fit.parameters + surrogate.mapping @ steps
-        if np.abs(surrogate.response(steps) - s).max() < 0.03:
+        if np.abs(surrogate.response(steps) - s).max() < 0.03 or _is_wild(layout, causes, total):
             break
     assert first is not None and guess is not None and lines is not None
     variance = 2 * found.cost / max(len(found.fun) - len(found.x), 1)
@@ -83,9 +93,20 @@ def explain(
     covariance *= variance * (1 + likeness) / (1 - likeness) * np.outer(scales, scales)
     moved = (guess - first.fit.parameters)[: len(model.entries)]
     residual = float(np.sqrt((np.abs(misfit) ** 2).mean()))
+    if _is_wild(layout, causes, total):
+        # No real part has that response, so the last one that was solved is as near as any.
+        residual = max(residual, float(np.sqrt(np.nanmean((np.abs(s) - np.abs(measured)) ** 2))))
     return Explanation(
         total, covariance, problem.response(found.x), residual, model.entries, moved, lines
     )
+
+
+def _is_wild(layout: Layout, causes: Sequence[Cause], changes: Reals) -> bool:
+    """Whether a fit has left every part that could be milled, and so cannot be solved again."""
+    sizes = [
+        abs(x) for each, x in zip(causes, changes, strict=True) if each.name in layout.dimensions
+    ]
+    return max(sizes, default=0) > _WILDEST * layout.guide.width_mm
 
 
 def port_lines(lines: Reals, omega: Reals) -> Complexes:
@@ -112,11 +133,17 @@ class _Problem:
 
     def solve(self, lines: Reals | None) -> OptimizeResult:
         starts = self._starts() if lines is None else [np.concatenate([0 * self.so_far, lines])]
-        found = [
-            least_squares(self._errors, x, self._slopes, max_nfev=40, ftol=1e-7, method="lm")
-            for x in starts
-        ]
-        return min(found, key=lambda each: each.cost)
+        best = min(map(self._refined, starts), key=lambda each: each.cost)
+        if lines is None and self.ports <= _MOST_PORTS:
+            more = self._scattered_starts()
+            while np.sqrt(np.mean(np.abs(self.misfit(best.x)) ** 2)) > _EXPLAINED:
+                if (start := next(more, None)) is None:
+                    break
+                best = min(best, self._refined(start), key=lambda each: each.cost)
+        return best
+
+    def _refined(self, start: Reals) -> OptimizeResult:
+        return least_squares(self._errors, start, self._slopes, max_nfev=40, ftol=1e-7, method="lm")
 
     def response(self, x: Reals) -> Complexes:
         return self.surrogate.response(x[: len(self.so_far)]) * self._lines(x)
@@ -154,21 +181,44 @@ class _Problem:
 
     def _starts(self) -> list[Reals]:
         """The common detuning that fits the magnitudes best, and none; each with its best lines."""
-        model = self.surrogate.fit.model
-        resonances = self.surrogate.mapping[: len(model.start.resonators)]
-        toward = np.linalg.lstsq(resonances, np.ones(len(resonances)), rcond=0.1)[0]
+        toward = self._detuning().sum(axis=1)
         toward = toward if np.abs(toward).max() < 1e3 else 0 * toward
-
-        def error(steps: Reals) -> float:
-            return float(
-                np.nansum((np.abs(self.surrogate.response(steps)) - np.abs(self.measured)) ** 2)
-            )
-
-        best = min((shift * toward for shift in np.linspace(-2, 2, 41)), key=error)
+        best = min((shift * toward for shift in np.linspace(-2, 2, 41)), key=self._size_error)
         return [
             np.concatenate([steps, self._best_lines(steps)])
             for steps in (best, 0 * best)[: 1 + bool(best.any())]
         ]
+
+    def _scattered_starts(self) -> Iterator[Reals]:
+        """For a part whose resonators lie far apart: fits with its couplings held as designed.
+
+        They start from the random detunings that fit its magnitudes best.
+        """
+        detuning, random = self._detuning(), np.random.default_rng(0)
+        spreads = random.uniform(0.3, 2, (_DRAWS, 1))
+        draws = spreads * random.standard_normal((_DRAWS, detuning.shape[1]))
+        spread = block_diag(detuning, np.eye(4 * self.ports))
+        for draw in sorted(draws, key=lambda each: self._size_error(detuning @ each))[:_RESTARTS]:
+            yield (
+                spread
+                @ least_squares(
+                    lambda z: self._errors(spread @ z),
+                    np.concatenate([draw, self._best_lines(detuning @ draw)]),
+                    lambda z: self._slopes(spread @ z) @ spread,
+                    max_nfev=30,
+                    ftol=1e-4,
+                    method="lm",
+                ).x
+            )
+
+    def _detuning(self) -> Reals:
+        """The steps that move each resonator by half a bandwidth, as [cause, resonator]."""
+        resonances = self.surrogate.mapping[: len(self.surrogate.fit.model.start.resonators)]
+        return np.linalg.pinv(resonances, rcond=0.1)
+
+    def _size_error(self, steps: Reals) -> float:
+        sizes = np.abs(self.surrogate.response(steps))
+        return float(np.nansum((sizes - np.abs(self.measured)) ** 2))
 
     def _best_lines(self, steps: Reals) -> Reals:
         """The delay of each entry is where it correlates best; the ports' follow by least squares."""

@@ -1,6 +1,6 @@
 """From a measurement of a part with screws, how far to turn each."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,9 +11,9 @@ from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.acceptance.verdict import Verdict
 from cavitas.calibration.causes import changed
 from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin
-from cavitas.calibration.most_margin import FEWEST_SIGMAS
-from cavitas.calibration.shop import Shop, screw_places
-from cavitas.calibration.tuned_in import screw_moves
+from cavitas.calibration.most_margin import AMPLE_SIGMAS, FEWEST_SIGMAS
+from cavitas.calibration.shop import Shop
+from cavitas.calibration.tuned_in import SETTING_TURNS
 from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz, make_network
 from cavitas.geometry.layout import Layout
@@ -27,19 +27,20 @@ from cavitas.measured.compare import (
     judged_alone,
     milling_causes,
 )
-from cavitas.measured.fitting import explain, port_lines
+from cavitas.measured.fitting import Explanation, explain, port_lines
+from cavitas.measured.screw_depths import Undoing
 from cavitas.pipeline.finishing import joined, solve_finely
 from cavitas.pipeline.part import Part
 from cavitas.synthesis.buildable import buildable
 
-_SOLVES, _ALL_THE_MARGIN = 4, 100.0
-"""The screws are put where the part has the most margin, since the next turns will be off too."""
+_SOLVES, _ENOUGH = 4, 0.8
+"""Margin is sought up to this share of the design's own. More would only cost longer turns."""
 
 _AT_AN_END = 0.03
 """A screw within this share of its travel from either end has none left."""
 
-_FOLLOWED, _FELT_TURNS = 0.5, 0.05
-"""A turn was made if it shows within this share of itself, or within so many turns."""
+_AT_THEIR_BEST = 1.5 * SETTING_TURNS
+"""Smaller turns than this gain nothing that a hand could hold."""
 
 _KNOWN_OMEGA = 3.0
 """Past this |Ω| the port lines were not fitted, and are held as they are there."""
@@ -139,9 +140,22 @@ def tune(
     if not reflections.all():
         notes.append("with a reflection from every port, the screws are told apart far better")
     with threadpool_limits(1):
+        making = Making(judged.target, Shop())
+        designed = Trial.of(design, making, FEWEST_SIGMAS)
+        undoing = Undoing.of(design, designed.builds.model, circuit.band)
         progress("fitting each resonator and coupling")
         causes = milling_causes(now)
-        found = explain(now, circuit, causes, frequency, data)
+
+        def fitted(layout: Layout) -> tuple[Explanation, dict[str, float]]:
+            found = explain(layout, circuit, causes, frequency, data)
+            sizes = zip(causes[:-1], found.changes.tolist(), strict=False)
+            return found, {cause.name: 1e3 * change for cause, change in sizes}
+
+        found, errors = fitted(now)
+        if after and after.errors_um and found.residual <= POOR_FIT:
+            now, doubts = undoing.as_turned(now, after.turns, after.errors_um, errors)
+            found, errors = fitted(now) if doubts else (found, errors)
+            notes += doubts
         faults = dimension_faults(now, circuit, causes[:-1], found.changes, found)
         judged = replace(judged, faults=faults, fault_residual=found.residual)
         if found.residual > POOR_FIT:
@@ -152,13 +166,9 @@ def tune(
             )
             return ScrewAdvice(step, judged, beyond_screws=fault, warnings=tuple(notes))
         progress("finding the best setting")
-        step = replace(step, errors_um={each.dimension: each.error_um for each in faults})
-        making = Making(judged.target, Shop())
-        undoing = _undoing(design, making)
-        best = _best_setting(changed(now, causes, found.changes), making, undoing(step.errors_um))
+        built = changed(now, causes, found.changes).with_dimensions(undoing.depths(errors))
+        best = _best_setting(built, making, max(_ENOUGH * designed.margin.sigmas, AMPLE_SIGMAS))
         solution, stopbands, _ = solve_finely(best, judged.target)
-    if after and after.errors_um:
-        notes += _unfollowed(design, after, undoing(step.errors_um), undoing(after.errors_um))
     whole = joined(solution.network, stopbands, judged.target)
     sweep = frequencies_ghz(whole)
     lines = port_lines(found.lines, circuit.band.omega(sweep).clip(-_KNOWN_OMEGA, _KNOWN_OMEGA))
@@ -166,10 +176,16 @@ def tune(
     verdict = judged.target.verdict(expected, "after these turns", part.figures, all_modes=True)
     ends = {screw.name: best.dimensions[screw.depth] for screw in best.screws}
     turns = {
-        s.name: round((ends[s.name] - depths[s.name]) / s.pitch_mm, 3) + 0.0 for s in now.screws
+        s.name: round((ends[s.name] - now.dimensions[s.depth]) / s.pitch_mm, 3) + 0.0
+        for s in now.screws
     }
     fault = _beyond_screws(best, verdict, faults) if verdict.missed else ""
-    step = replace(step, turns=turns, depths_mm=ends)
+    if not fault and judged.verdict.missed and max(map(abs, turns.values())) < _AT_THEIR_BEST:
+        fault = (
+            f"the screws are at their best, and leave {_listed(judged.verdict)}; the fitted part "
+            "meets that, so look to the measurement's noise and calibration"
+        )
+    step = TuningStep(step.number, turns, ends, errors)
     return ScrewAdvice(step, judged, expected, verdict, fault, tuple(notes))
 
 
@@ -189,46 +205,14 @@ def _as_set(design: Layout, after: TuningStep | None) -> Layout:
     return design.with_dimensions({each.depth: depths[each.name] for each in design.screws})
 
 
-def _undoing(design: Layout, making: Making) -> Callable[[Mapping[str, float]], dict[str, float]]:
-    """From errors in µm, by dimension, to the depths at which the screws restore the design best."""
-    names, band = list(design.dimensions), making.target.circuit.band
-    moves = screw_moves(making.builds(design).model, band, np.eye(len(names)), screw_places(design))
-
-    def depths(errors_um: Mapping[str, float]) -> dict[str, float]:
-        found, errors = {}, np.array([errors_um.get(name, 0.0) for name in names]) / 1e3
-        for screw, move in zip(design.screws, errors @ moves, strict=True):
-            effect, here = screw.over_depth(screw.electric), design.dimensions[screw.depth]
-            travel = screw.travel_mm * np.linspace(1.1 * SHALLOWEST, 0.999, 200)
-            wanted = effect(here) + effect.deriv()(here) * move
-            found[screw.depth] = round(float(np.interp(wanted, effect(travel), travel)), 3)
-        return found
-
-    return depths
-
-
-def _best_setting(built: Layout, making: Making, start: Mapping[str, float]) -> Layout:
+def _best_setting(built: Layout, making: Making, ample: float) -> Layout:
     screws = tuple((screw.depth,) for screw in built.screws)
-    layout = replace(built.with_dimensions(start), knobs=screws, trims=())
+    layout = replace(built, knobs=screws, trims=())
     first = Trial.of(layout, making, FEWEST_SIGMAS)
-    return tune_for_margin(first, making, lambda _: None, _SOLVES, _ALL_THE_MARGIN).layout
-
-
-def _unfollowed(
-    design: Layout, after: TuningStep, wanted: Mapping[str, float], before: Mapping[str, float]
-) -> Iterator[str]:
-    """A turn that was not made shows as a change in the milling errors, which cannot change."""
-    for screw in design.screws:
-        advised = after.turns[screw.name]
-        seen = advised - (wanted[screw.depth] - before[screw.depth]) / screw.pitch_mm
-        if abs(seen - advised) > _FOLLOWED * abs(advised) + _FELT_TURNS:
-            yield (
-                f"{screw.name} seems to have been turned by {seen:+.2f}, not by {advised:+.2f}; "
-                "the new turns allow for that"
-            )
+    return tune_for_margin(first, making, lambda _: None, _SOLVES, ample).layout
 
 
 def _beyond_screws(best: Layout, verdict: Verdict, faults: tuple[Fault, ...]) -> str:
-    missed = " and ".join(f"{each} (needs {each.limit_text})" for each in verdict.missed)
     shares = {screw.name: best.dimensions[screw.depth] / screw.travel_mm for screw in best.screws}
     spent = [
         name
@@ -255,4 +239,8 @@ def _beyond_screws(best: Layout, verdict: Verdict, faults: tuple[Fault, ...]) ->
         )
     else:
         cause = "no single dimension is to blame"
-    return f"at their best the screws leave {missed}; {cause}"
+    return f"at their best the screws leave {_listed(verdict)}; {cause}"
+
+
+def _listed(verdict: Verdict) -> str:
+    return " and ".join(f"{each} (needs {each.limit_text})" for each in verdict.missed)

@@ -98,15 +98,23 @@ def design(
             )
         result = assessed.explained()
         if result.part.layout.screws:
-            progress("confirming the screws in 3D:")
-            check = check_screws(result.part.layout, result.target.built)
-            progress(f"    {check}")
-            result = replace(result, screw_check=check, warnings=result.warnings + check.warnings)
+            result = _with_screws_checked(result, progress)
         progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
     try:
         return verified(result, progress) if verify else result
     except CavitasError as error:
         raise VerificationError(str(error), result) from error
+
+
+def _with_screws_checked(result: Design, progress: Progress) -> Design:
+    progress("confirming the screws in 3D:")
+    try:
+        check = check_screws(result.part.layout, result.part.circuit.band)
+    except CavitasError as error:
+        note = f"the screws were not confirmed in 3D: {error}"
+        return replace(result, warnings=(*result.warnings, note))
+    progress(f"    {check}")
+    return replace(result, screw_check=check, warnings=result.warnings + check.warnings)
 
 
 def _states_errors(spec: Spec) -> bool:

@@ -1,18 +1,17 @@
 """A 3D solve of a part's real screws, against their models in the plane."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cavitas.core.band import Band
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.geometry.drawing.symmetry import mirrors
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.partition import cut_block
-from cavitas.synthesis.circuit import Circuit
 
-_MOST_WHOLE, _IN_A_BLOCK = 4, 2
-"""Cavities. A symmetric part with so many takes about 3 GB; of others, a block is solved."""
+_MOST_WHOLE = 4
+"""Cavities. A symmetric part with so many takes about 3 GB."""
 
 _POINTS, _NUDGE = 41, 1e-6
 
@@ -37,8 +36,9 @@ class ScrewCheck:
     trust_mhz: float
 
     def __str__(self) -> str:
+        solved = "the whole part" if self.cavities > 1 else "the first cavity"
         return (
-            f"{self.cavities} cavities with their screws, in 3D minus in the plane: "
+            f"{solved} with its screws, in 3D minus in the plane: "
             f"{self.shift_mhz:+.2f} MHz, |S| within {self.magnitude:.2g} in the band"
         )
 
@@ -49,15 +49,10 @@ class ScrewCheck:
         return (f"the screws may need another first setting; {self}",) if far_off else ()
 
 
-def check_screws(layout: Layout, circuit: Circuit) -> ScrewCheck:
-    """Solve the part in 3D if it is small and symmetric, or else its first cavities."""
+def check_screws(layout: Layout, band: Band) -> ScrewCheck:
+    """Solve the part in 3D if it is small and symmetric, or else the cavity at port 1."""
     if len(layout.cavities) > _MOST_WHOLE or not mirrors(layout):
-        nodes = [0]
-        while sum(node >= circuit.ports for node in nodes) < min(_IN_A_BLOCK, len(layout.cavities)):
-            onward = np.flatnonzero(circuit.linked[nodes].any(axis=0)).tolist()
-            nodes.append(next(n for n in onward if n >= circuit.ports and n not in nodes))
-        layout = cut_block(layout, circuit, nodes).layout
-    band = circuit.band
+        layout = _first_cavity(layout)
     frequency = band.frequency_ghz(np.linspace(-1, 1, _POINTS))
     both = PlanarFem().finer().solve(layout, np.outer(frequency, [1, 1 + _NUDGE]).ravel())
     planar, higher = both.network.s[::2], both.network.s[1::2]
@@ -66,3 +61,20 @@ def check_screws(layout: Layout, circuit: Circuit) -> ScrewCheck:
     share = -np.vdot(slope, solid - planar).real / np.vdot(slope, slope).real
     size, center = float(np.abs(np.abs(solid) - np.abs(planar)).max()), 1e3 * band.center_ghz
     return ScrewCheck(len(layout.cavities), float(share * center), size, _OWN_ERROR * center)
+
+
+def _first_cavity(layout: Layout) -> Layout:
+    """As a one-port, with its other irises shut."""
+    iris = next(each for each in layout.openings if 0 in each.nodes)
+    number = {0: 0, max(iris.nodes): 1}
+    return replace(
+        layout,
+        feeds=tuple(replace(feed, jog=None) for feed in layout.feeds if feed.node == 0),
+        cavities=tuple(replace(each, node=1) for each in layout.cavities if each.node in number),
+        openings=(iris.renumbered(number),),
+        screws=tuple(
+            replace(screw, nodes=tuple(number[node] for node in screw.nodes))
+            for screw in layout.screws
+            if {*screw.nodes} <= {*number}
+        ),
+    )

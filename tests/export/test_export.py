@@ -3,22 +3,20 @@ import json
 import math
 import subprocess
 import sys
-from itertools import combinations
 
 import ezdxf
 import ezdxf.path
 import numpy as np
 import pytest
 import shapely
-from conftest import rough_four_port
-from netgen import occ
+from bolting import solid
+from pypdf import PdfReader
 
 import cavitas
-from cavitas.core.guide import SIZES_MM, Guide
-from cavitas.export.milling.hardware import FLANGES, build_housing
+from cavitas.export.milling.hardware import build_housing
+from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.stock import stock_outline
 from cavitas.geometry.drawing.cad import gmsh_session
-from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Port
 from cavitas.geometry.plans.inline import rough_filter
 
@@ -26,11 +24,6 @@ from cavitas.geometry.plans.inline import rough_filter
 @pytest.fixture(params=["filter_folder", "four_port_folder"])
 def folder(request):
     return request.getfixturevalue(request.param)
-
-
-def solid(path):
-    (only,) = occ.OCCGeometry(str(path)).shape.solids
-    return only
 
 
 def test_dxf_is_in_mm_with_true_arcs_and_encloses_the_solid(folder):
@@ -73,6 +66,51 @@ def test_body_and_lid_close_around_the_cavity(folder):
     assert body.mass == pytest.approx(stock - cavity.mass - drilled, rel=1e-6)
 
 
+def test_dxf_names_each_thread(filter_folder):
+    space = ezdxf.readfile(filter_folder / "outline.dxf").modelspace()
+    assert "Tap SCREWS M3, FLANGES M4." in [text.dxf.text for text in space.query("TEXT")]
+    assert len(space.query("CIRCLE[layer=='DOWELS']")) == 2
+
+
+def pages(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+
+
+def test_drawing_has_every_size_and_every_hole(folder):
+    layout, (body, lid, *tables) = cavitas.load_part(folder).layout, pages(folder / "drawing.pdf")
+    housing, text = build_housing(layout), " ".join(tables)
+    for sheet in (body, lid):
+        assert all(word in sheet for word in ("Section E–E", "Section F–F", "Flatness", "Ra 0.4"))
+    assert "9.525 ±0.020 deep" in body and ("Relieve" in lid) == (layout.port_count == 4)
+    for name, value in layout.dimensions.items():
+        assert name.endswith("offset") or f" {value:.3f} " in text, name
+    assert text.count("M4 × 0.7, 6 deep; drill Ø3.3, 8 deep") == 4 * layout.port_count
+    assert text.count("M3 × 0.5, 6.8 deep") == text.count("Ø3.4, through") == len(housing.screws_mm)
+    # Through 14.3 mm of lid, into 6.75 mm of thread.
+    assert f"{len(housing.screws_mm)} Lid screw M3 × 20" in text and "2 Dowel pin Ø3 m6" in text
+
+
+def test_drawing_takes_tolerance_material_and_finish_from_the_spec(tmp_path):
+    tables = (
+        "[waveguide]\nsize = 'WR75'\nmetal = '6061-T6'\nflange = 'M3922/53-007'\n"
+        "[process]\ntolerance_um = 8\nroughness_um = 1.0\n"
+    )
+    (path := tmp_path / "Фильтр (A) <b>.toml").write_text(tables)
+    layout = rough_filter((spec := cavitas.load_spec(path)).guide(), 20, 11)
+    write_drawing(layout, build_housing(layout), spec, tmp_path / "drawing.pdf")
+    text = " ".join(pages(tmp_path / "drawing.pdf"))
+    for words in (
+        "Фильтр (A) <b>",
+        "±0.008",
+        "Aluminium 6061-T6",
+        "Ra 0.8",
+        "6-32 UNC",
+        "cavity 20",
+    ):
+        assert words in text
+    assert "M4" not in text and "±0.020" not in text
+
+
 def test_mesh_has_tetrahedra_and_ports_where_the_report_puts_them(folder):
     ports = json.loads((folder / "report.json").read_text())["ports"]
     with gmsh_session() as gmsh:
@@ -94,31 +132,6 @@ def test_csv_holds_the_dimensions_that_were_solved(folder):
     dimensions = cavitas.load_part(folder).layout.dimensions
     assert dimensions.items() <= table.items()
     assert min(value for name, value in table.items() if name.startswith("feed")) >= 19.05
-
-
-@pytest.mark.parametrize("size", ["WR430", "WR137", *FLANGES, "WR15", "WR10"])
-@pytest.mark.parametrize("plan", [lambda g, f: rough_filter(g, 2, f), rough_four_port])
-def test_holes_keep_clear_of_the_cavity_and_of_each_other(size, plan):
-    width, height = SIZES_MM[size]
-    guide = Guide(width, height, width / 10, width / 20)
-    layout = plan(guide, 1.5 * guide.cutoff_ghz)
-    housing, pocket = build_housing(layout), draw(layout).polygon()
-    assert len(housing.screws_mm) >= 4
-    for place in housing.screws_mm:
-        assert pocket.distance(shapely.Point(place)) > housing.screw.diameter_mm
-        assert housing.stock.contains(shapely.Point(place).buffer(housing.screw.clearance_mm / 2))
-    tracks = [
-        shapely.MultiPoint([h.mouth_mm[:2], np.add(h.mouth_mm, h.depth_mm)[:2]]).convex_hull.buffer(
-            h.diameter_mm / 2
-        )
-        for h in housing.body_holes
-    ]
-    assert not any(first.intersects(second) for first, second in combinations(tracks, 2))
-    sideways = [h for h in housing.body_holes + housing.lid_holes if h.depth_mm[2] == 0]
-    assert len(sideways) == 4 * len(layout.ports) * (size in FLANGES)
-    for hole in sideways:
-        offset = abs(hole.mouth_mm[2] - height / 2) - height / 2
-        assert hole.diameter_mm / 2 + 1 < offset < housing.plate_mm - hole.diameter_mm / 2 - 1
 
 
 @pytest.mark.parametrize("stagger", [0.0, 1.0, 3.0, 25.0])

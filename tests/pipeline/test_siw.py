@@ -1,6 +1,7 @@
 """SIW parts, judged by reading their fab files with another parser and solving what is read."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -31,12 +32,13 @@ def board(openems, tmp_path_factory):
     return folder
 
 
-def drills(folder):
+def drills(folder, oversize=0.1):
+    """The holes as an ordinary fab drills them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SyntaxWarning)
         holes = ExcellonFile.open(folder / "gerber" / "vias.drl").objects
     assert {str(hole.unit) for hole in holes} == {"mm"}
-    return np.array([(hole.x, hole.y, hole.tool.diameter) for hole in holes])
+    return np.array([(hole.x, hole.y, hole.tool.diameter + oversize) for hole in holes])
 
 
 def layer(folder, name):
@@ -66,13 +68,19 @@ def test_gerbers_hold_the_vias_and_carry_lines_to_the_edge(board):
     profile = GerberFile.open(board / "gerber" / "outline.gbr").objects
     outline = shapely.Polygon([(line.x1, line.y1) for line in profile])
     near_edge = shapely.get_parts(top - outline.buffer(-1, join_style="mitre"))
+    lands = [piece for piece in near_edge if abs(piece.centroid.y) > 1]
+    assert [abs(piece.centroid.y) for piece in lands] == pytest.approx([4.8] * 4, abs=0.1)
+    near_edge = [piece for piece in near_edge if piece not in lands]
     # Hammerstad's 50 Ω line on this substrate is 1.29 mm wide, less a little for 35 µm of copper.
     assert [piece.bounds[3] - piece.bounds[1] for piece in near_edge] == pytest.approx(
         [1.27] * 2, abs=0.03
     )
-    assert shapely.contains(mask, near_edge).all()
+    assert shapely.contains(mask, near_edge + lands).all()
     assert len(GerberFile.open(board / "gerber" / "legend_top.gbr").objects) > 10
-    assert "TOOL sizes" in (board / "gerber" / "fab_note.txt").read_text()
+    assert (
+        "0.9 mm.\n  That is the FINISHED size. The tool must be 1 mm"
+        in (board / "gerber" / "fab_note.txt").read_text()
+    )
     assert report["connectors"]["taper_return_loss_db"] >= 25
     assert report["connectors"]["figures"]["return_loss_db"]["value"] > 16
 
@@ -93,8 +101,10 @@ def test_exported_drill_file_simulates_like_the_design(board, oversize, tmp_path
     tables = {"siw": {"substrate": "RT/duroid 6002", "height_mm": 0.508}}
     drill = board / "gerber" / "vias.drl"
     if oversize:
-        tables["process"], text = {"drill_oversize_mm": oversize}, drill.read_text()
-        (drill := tmp_path / "vias.drl").write_text(text.replace("T01C1.000", "T01C0.900"))
+        tables["process"] = {"drill_oversize_mm": oversize}
+    else:
+        text = drill.read_text()
+        (drill := tmp_path / "vias.drl").write_text(text.replace("T01C0.900", "T01C1.000"))
     tables["geometry"] = {"vias": str(drill), "ports": ports_of(board)}
     own, designed = (
         cavitas.simulate(source, start_ghz=10.7, stop_ghz=11.3, points=7)
@@ -181,3 +191,17 @@ def test_data_sheet_is_met_by_the_holes_that_the_fab_drills(openems, tmp_path):
     s = solve_board(holes + np.array([0, 0, 0.1]), ports, frequency, material, 5.8e7)
     assert db(s[:-2, [0, 1], [0, 1]]).max() < -15 and db(s[:-2, 1, 0]).min() > -2
     assert db(s[-2:, 1, 0]).max() < -30
+
+
+def test_without_the_oversize_the_warning_has_this_boards_shift(monkeypatch, tmp_path):
+    monkeypatch.setenv(PYTHON_VARIABLE, str(tmp_path / "none"))
+    spec = case_spec("filter_siw", siw={"trl": True}).model_copy(update={"process": None})
+    cavitas.save_design(result := cavitas.design(spec), tmp_path)
+    shift, match = map(
+        float, re.search(r"by (\S+) MHz and has (\S+) dB", result.warnings[-1]).groups()
+    )
+    # The same part with its drill 0.1 mm larger, solved in steps of 5 MHz: 125 MHz, and 1.1 dB.
+    assert (shift, match) == (pytest.approx(125, abs=6), pytest.approx(1.1, abs=0.4))
+    assert set(drills(tmp_path, 0)[:, 2]) == {1.0}
+    assert "TOOL sizes" in (tmp_path / "gerber" / "fab_note.txt").read_text()
+    assert {"fab.zip", "trl.zip"} < {*json.loads((tmp_path / "report.json").read_text())["files"]}

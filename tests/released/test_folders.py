@@ -34,7 +34,8 @@ def keys(data, prefix=""):
 def test_folder_opens_whole(case, tmp_path):
     report, part = unpacked(case, tmp_path), cavitas.load_part(tmp_path)
     assert json.loads(part.to_text()) == json.loads((tmp_path / "design.json").read_text())
-    assert part.spec.model_dump() == cavitas.load_spec(CASES / f"{case}.toml").model_dump()
+    shipped = cavitas.load_spec(CASES / f"{case}.toml").model_copy(update={"process": None})
+    assert part.spec.model_dump() == shipped.model_dump()
     ports = json.loads(json.dumps([vars(port) for port in part.layout.ports]))
     assert (ports, part.circuit.to_json()) == (report["ports"], report["circuit"])
 

@@ -26,6 +26,9 @@ MOUNTING_MM, MOUNTING_HEAD_MM = 2.7, 5.5
 _RIM_MM, _MOUNTING_PITCH_MM = 6.5, 45.0
 """The rim takes those screws, which hold a thin laminate flat at this pitch."""
 
+_MASK_PLAY_MM = 0.1
+"""The mask may be printed this far off, and must still leave a connector's lands bare."""
+
 _DRILL_STEP_MM = 0.05
 """Board houses stock drills in such steps, and round an order to them."""
 
@@ -151,6 +154,7 @@ def with_launches(
     wide = taper.line_width_mm + 2 * min(5 * guide.height_mm, 3 * taper.line_width_mm)
     bare = [port_strip(p, taper.lead_mm, half[1][0], max(siw_width, wide)) for p in ports]
     bare += [lead.strip(wide, 0, lead.reach_mm) for lead in leads]
+    contacts = [body.buffer(_MASK_PLAY_MM, join_style="mitre") & outline for body in bodies]
     crowded = shapely.union_all([content, *bare]).buffer(MOUNTING_HEAD_MM / 2)
     track = outline.buffer(-MOUNTING_HEAD_MM / 2 - 0.25, join_style="mitre").boundary - crowded
     labels = [port_points(port, [(-0.3 * guide.width_mm, 0)])[0].tolist() for port in ports]
@@ -158,8 +162,8 @@ def with_launches(
         outline,
         shapely.set_precision(shapely.Polygon(copper.exterior) & inside, 1e-4).simplify(1e-4),
         inside,
-        tuple(each & outline for each in (*bare, *bodies)),
-        tuple(body & outline for body in bodies),
+        (*(each & outline for each in bare), *contacts),
+        tuple(contacts),
         vias,
         board.via_diameter_mm,
         tuple((x, y) for x, y in labels),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gerber_writer
+import numpy as np
 import shapely
 
 from cavitas.core.guide import Guide
@@ -82,11 +83,10 @@ def layers(artwork: Artwork) -> list[str]:
     _add_regions(bottom, [artwork.bottom], "Conductor")
     _add_regions(top_mask, artwork.top_openings, "")
     _add_regions(bottom_mask, artwork.bottom_openings, "")
-    clearance = MOUNTING_MM + 2 * _AROUND_A_HOLE_MM
-    for place in artwork.mounting_holes_mm:
-        bottom.add_pad(gerber_writer.Circle(clearance, "AntiPad", negative=True), place)
-        for mask in (top_mask, bottom_mask):
-            mask.add_pad(gerber_writer.Circle(MOUNTING_HEAD_MM, ""), place)
+    holes = shapely.points(np.reshape(artwork.mounting_holes_mm, (-1, 2)))
+    _add_regions(bottom, shapely.buffer(holes, MOUNTING_MM / 2 + _AROUND_A_HOLE_MM), "", clear=True)
+    for mask in (top_mask, bottom_mask):
+        _add_regions(mask, shapely.buffer(holes, MOUNTING_HEAD_MM / 2), "")
     texts = artwork.labels or [f"P{number + 1}" for number in range(len(artwork.labels_mm))]
     for text, place in zip(texts, artwork.labels_mm, strict=True):
         _add_text(legend, text, place)
@@ -162,11 +162,11 @@ def _path(points: Iterable[Sequence[float]]) -> gerber_writer.Path:
 
 
 def _add_regions(
-    layer: gerber_writer.DataLayer, shapes: Sequence[shapely.Polygon], use: str
+    layer: gerber_writer.DataLayer, shapes: Sequence[shapely.Polygon], use: str, clear: bool = False
 ) -> None:
     for piece in shapely.get_parts(shapes):
         if piece.area > 0:
-            layer.add_region(_path(piece.exterior.coords), use)
+            layer.add_region(_path(piece.exterior.coords), use, negative=clear)
 
 
 def _add_text(layer: gerber_writer.DataLayer, text: str, center: tuple[float, float]) -> None:

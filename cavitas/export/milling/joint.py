@@ -35,7 +35,7 @@ def screw_places(
 def dowel_places(
     stock: shapely.Polygon, pocket: shapely.Polygon, taken: shapely.Geometry, screw: Screw
 ) -> Places:
-    """Two, about as far apart as the room allows, that let the lid go on one way only."""
+    """Two, about as far apart as the room allows, and if it can be, unlike when turned round."""
     size = screw.diameter_mm
     room = _room(stock, taken, size) - pocket.buffer(_FROM_THE_WALL * size)
     points = np.round(shapely.get_coordinates(room.segmentize(size / 2)), 1)
@@ -45,7 +45,7 @@ def dowel_places(
     first = points[np.linalg.norm(points - middle, axis=1).argmax()]
     twins = middle + (first - middle) * np.array([(-1, -1), (-1, 1), (1, -1)])
     spans = np.linalg.norm(points - first, axis=1)
-    spans[KDTree(twins).query(points)[0] < size] = 0
+    spans[KDTree(twins).query(points)[0] < size] /= 2
     (x0, y0), (x1, y1) = first.tolist(), points[spans.argmax()].tolist()
     return ((x0, y0), (x1, y1)) if spans.max() > _APART * size else ()
 

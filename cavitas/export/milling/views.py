@@ -9,6 +9,7 @@ from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.holes import Hole
 from cavitas.export.milling.sections import Piece
 from cavitas.export.milling.sheets import HEIGHT, MARGIN, TEXT, THICK, Sheets, View
+from cavitas.geometry.drawing.shapes import risers
 from cavitas.geometry.layout import Layout, Port
 
 _SCALES = (10, 5, 4, 3, 2, 1.5, 1, 1 / 1.5, 1 / 2, 1 / 2.5, 1 / 3, 1 / 4, 1 / 5, 1 / 10, 1 / 20, 1 / 100)  # fmt: skip
@@ -130,8 +131,9 @@ def _plan(
     sheets: Sheets, view: View, layout: Layout, piece: Piece, tags: Mapping[Hole, str]
 ) -> None:
     is_body = piece.name == "body"
-    for plan, _, top in piece.pockets:
-        hidden = not is_body and top < piece.metal[0][2]
+    slots = [shapely.Point(riser.center) for riser in risers(layout)]
+    for plan, _, _ in sorted(piece.pockets, key=lambda prism: -prism[0].area):
+        hidden = not is_body and not any(plan.contains(each) for each in slots)
         grey = 0.96 if hidden else _POCKET_GREY
         sheets.draw(view.shown(plan), THICK / (1 + hidden), "hidden" if hidden else "solid", grey)
     for plan, _, _ in piece.metal:

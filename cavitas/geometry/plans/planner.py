@@ -39,7 +39,7 @@ def other_side_mm(guide: Guide, frequency_ghz: float, side_mm: float) -> float:
 
 def shortest_feed_mm(guide: Guide) -> float:
     """It leaves room for screws around a millimetre-wave part: the lid's, and those of a flange."""
-    return max(7.0, guide.flange.depth_mm + 4 if guide.flange else 0)
+    return max(7.0, guide.flange.depth_mm + 5 if guide.flange else 0)
 
 
 def feed_length_mm(guide: Guide, frequency_ghz: float) -> float:
