@@ -61,9 +61,14 @@ class TuningScrew:
         depths = self.travel_mm * np.array([0, *CALIBRATED_AT])
         return Polynomial(np.linalg.solve(np.vander(depths, increasing=True), [0, *curve]))
 
+    @property
+    def effect(self) -> Polynomial:
+        """Over the depth, the curve that does its work: E is at a peak in a cavity, and H in an iris."""
+        return self.over_depth(self.electric if self.in_cavity else self.magnetic)
+
     def reach(self, depth_mm: float) -> tuple[float, float]:
         """The moves from this depth that, at the slope there, would do what its two ends do."""
-        effect = self.over_depth(self.electric)
+        effect = self.effect
         ends = (effect(np.array([0, self.travel_mm])) - effect(depth_mm)) / effect.deriv()(depth_mm)
         return max(float(ends[0]), -depth_mm), min(float(ends[1]), self.travel_mm - depth_mm)
 

@@ -27,8 +27,8 @@ from cavitas.measured.compare import (
     judged_alone,
     milling_causes,
 )
-from cavitas.measured.fitting import Explanation, explain, port_lines
-from cavitas.measured.screw_depths import Undoing
+from cavitas.measured.fitting import explain, port_lines
+from cavitas.measured.screw_depths import Undoing, moved_alike
 from cavitas.pipeline.finishing import joined, solve_finely
 from cavitas.pipeline.part import Part
 from cavitas.synthesis.buildable import buildable
@@ -54,7 +54,8 @@ class TuningStep:
         number: Of the round, from 1.
         turns: By the name of each screw, how far to turn it. Positive is inward.
         depths_mm: Where each screw then stands.
-        errors_um: How far each dimension seemed to be off in this round's measurement.
+        errors_um: How far each dimension seemed to be off in this round's measurement, with
+            the screws taken to stand as designed.
     """
 
     number: int
@@ -140,23 +141,10 @@ def tune(
     if not reflections.all():
         notes.append("with a reflection from every port, the screws are told apart far better")
     with threadpool_limits(1):
-        making = Making(judged.target, Shop())
-        designed = Trial.of(design, making, FEWEST_SIGMAS)
-        undoing = Undoing.of(design, designed.builds.model, circuit.band)
         progress("fitting each resonator and coupling")
-        causes = milling_causes(now)
-
-        def fitted(layout: Layout) -> tuple[Explanation, dict[str, float]]:
-            found = explain(layout, circuit, causes, frequency, data)
-            sizes = zip(causes[:-1], found.changes.tolist(), strict=False)
-            return found, {cause.name: 1e3 * change for cause, change in sizes}
-
-        found, errors = fitted(now)
-        if after and after.errors_um and found.residual <= POOR_FIT:
-            now, doubts = undoing.as_turned(now, after.turns, after.errors_um, errors)
-            found, errors = fitted(now) if doubts else (found, errors)
-            notes += doubts
-        faults = dimension_faults(now, circuit, causes[:-1], found.changes, found)
+        causes = milling_causes(design)
+        found = explain(design, circuit, causes, frequency, data)
+        faults = dimension_faults(design, circuit, causes[:-1], found.changes, found)
         judged = replace(judged, faults=faults, fault_residual=found.residual)
         if found.residual > POOR_FIT:
             fault = (
@@ -166,20 +154,30 @@ def tune(
             )
             return ScrewAdvice(step, judged, beyond_screws=fault, warnings=tuple(notes))
         progress("finding the best setting")
-        built = changed(now, causes, found.changes).with_dimensions(undoing.depths(errors))
+        making, errors = Making(judged.target, Shop()), {f.dimension: f.error_um for f in faults}
+        designed = Trial.of(design, making, FEWEST_SIGMAS)
+        undoing = Undoing.of(design, designed.builds.model, circuit.band)
+        if after and after.errors_um:
+            now, doubts = undoing.as_turned(now, after.turns, after.errors_um, errors)
+            notes += doubts
+        built = changed(design, causes, found.changes).with_dimensions(undoing.depths(errors))
         best = _best_setting(built, making, max(_ENOUGH * designed.margin.sigmas, AMPLE_SIGMAS))
+        turned = now.with_dimensions(moved_alike(now, design, best))
+        best = best.with_dimensions(moved_alike(design, now, turned))
         solution, stopbands, _ = solve_finely(best, judged.target)
     whole = joined(solution.network, stopbands, judged.target)
     sweep = frequencies_ghz(whole)
     lines = port_lines(found.lines, circuit.band.omega(sweep).clip(-_KNOWN_OMEGA, _KNOWN_OMEGA))
     expected = make_network(sweep, whole.s * lines)
     verdict = judged.target.verdict(expected, "after these turns", part.figures, all_modes=True)
-    ends = {screw.name: best.dimensions[screw.depth] for screw in best.screws}
+    ends = {screw.name: turned.dimensions[screw.depth] for screw in best.screws}
     turns = {
         s.name: round((ends[s.name] - now.dimensions[s.depth]) / s.pitch_mm, 3) + 0.0
         for s in now.screws
     }
-    fault = _beyond_screws(best, verdict, faults) if verdict.missed else ""
+    # A move of more than half the travel is more than the fitted part can make in one round.
+    is_final = not {*_at_an_end(best)} - {*_at_an_end(turned)}
+    fault = _beyond_screws(turned, verdict, faults) if verdict.missed and is_final else ""
     if not fault and judged.verdict.missed and max(map(abs, turns.values())) < _AT_THEIR_BEST:
         fault = (
             f"the screws are at their best, and leave {_listed(judged.verdict)}; the fitted part "
@@ -212,18 +210,19 @@ def _best_setting(built: Layout, making: Making, ample: float) -> Layout:
     return tune_for_margin(first, making, lambda _: None, _SOLVES, ample).layout
 
 
-def _beyond_screws(best: Layout, verdict: Verdict, faults: tuple[Fault, ...]) -> str:
-    shares = {screw.name: best.dimensions[screw.depth] / screw.travel_mm for screw in best.screws}
-    spent = [
-        name
-        for name, share in shares.items()
-        if not SHALLOWEST + _AT_AN_END < share < 1 - _AT_AN_END
-    ]
+def _at_an_end(layout: Layout) -> list[str]:
+    """The screws that have no travel left."""
+    shares = {each.name: layout.dimensions[each.depth] / each.travel_mm for each in layout.screws}
+    return [name for name, x in shares.items() if not SHALLOWEST + _AT_AN_END < x < 1 - _AT_AN_END]
+
+
+def _beyond_screws(turned: Layout, verdict: Verdict, faults: tuple[Fault, ...]) -> str:
+    spent, screws = _at_an_end(turned), {each.name for each in turned.screws}
     keys = {each.key for each in verdict.missed}
     irises = [
         f
         for f in faults
-        if f.coupling_percent and f.dimension.removesuffix("_opening") not in shares
+        if f.coupling_percent and f.dimension.removesuffix("_opening") not in screws
     ]
     if spent:
         cause = f"the travel of {', '.join(spent)} is used up"

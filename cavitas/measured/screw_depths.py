@@ -1,4 +1,7 @@
-"""Where a part's screws should stand, and where they seem to, from its fitted milling errors."""
+"""Where a part's screws should stand, and where they seem to.
+
+Every fit is of the design with its screws at mid-travel, so the fitted errors hold the screws' moves too.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -43,7 +46,7 @@ class Undoing:
         """Those that restore the design best, by their dimensions' names."""
         found = {}
         for screw, change in zip(self.design.screws, self._effects(errors_um), strict=True):
-            here = screw.over_depth(screw.electric)(self.design.dimensions[screw.depth])
+            here = screw.effect(self.design.dimensions[screw.depth])
             found[screw.depth] = _depth_with(screw, here + change)
         return found
 
@@ -56,26 +59,24 @@ class Undoing:
     ) -> tuple[Layout, list[str]]:
         """The layout with its screws where they seem to stand after these turns, and what to say.
 
-        Milling errors cannot change from one fit to the next, so what seems to is the screws' doing.
+        What changed from one fit to the next is the screws' doing.
         A screw acts the more strongly the deeper it is, so a turn's effect shows its depth.
         """
         depths, notes = {}, []
-        lacking = self._effects(errors_um) - self._effects(before_um)
-        for screw, short in zip(layout.screws, lacking, strict=True):
-            effect, move = screw.over_depth(screw.electric), turns[screw.name] * screw.pitch_mm
+        effects = self._effects(before_um) - self._effects(errors_um)
+        for screw, done in zip(layout.screws, effects, strict=True):
+            effect, move = screw.effect, turns[screw.name] * screw.pitch_mm
             end = layout.dimensions[screw.depth]
-            advised, reached = (
-                effect(end) - effect(end - move),
-                _depth_with(screw, effect(end) - short),
-            )
-            share = (advised - short) / advised if advised else 0.0
+            advised = effect(end) - effect(end - move)
+            reached = _depth_with(screw, effect(end - move) + done)
+            share = done / advised if advised else 0.0
             is_near = abs(reached - end) < _FELT_TURNS * screw.pitch_mm
             if is_near or _AS_ADVISED[0] < share < _AS_ADVISED[1] or not screw.in_cavity:
                 continue
             if share > _LEAST_FELT and abs(move) > _FELT_TURNS * screw.pitch_mm:
                 ends = screw.travel_mm * _SHARES
                 ends = ends[ends >= min(move, end)]
-                misfit = np.abs(effect(ends) - effect(ends - move) - (advised - short))
+                misfit = np.abs(effect(ends) - effect(ends - move) - done)
                 depths[screw.depth] = depth = round(float(ends[misfit.argmin()]), 3)
                 seems = f"stand {depth:.2f} mm deep, not {end:.2f} mm"
             else:
@@ -86,12 +87,21 @@ class Undoing:
         return layout.with_dimensions(depths), notes
 
     def _effects(self, errors_um: Mapping[str, float]) -> Reals:
-        """How much each screw's `electric` must grow."""
+        """How much each screw's `effect` must grow."""
         sizes = self.design.dimensions
-        slopes = [s.over_depth(s.electric).deriv()(sizes[s.depth]) for s in self.design.screws]
+        slopes = [s.effect.deriv()(sizes[s.depth]) for s in self.design.screws]
         return np.array([errors_um.get(name, 0.0) / 1e3 for name in sizes]) @ self.moves * slopes
 
 
-def _depth_with(screw: TuningScrew, electric: float) -> float:
+def moved_alike(layout: Layout, start: Layout, end: Layout) -> dict[str, float]:
+    """Depths that do to a layout what the screws do from `start` to `end`, as far as they can."""
+    found = {}
+    for screw in layout.screws:
+        here, first, last = (screw.effect(x.dimensions[screw.depth]) for x in (layout, start, end))
+        found[screw.depth] = _depth_with(screw, here + last - first)
+    return found
+
+
+def _depth_with(screw: TuningScrew, effect: float) -> float:
     depths = screw.travel_mm * _SHARES
-    return round(float(np.interp(electric, screw.over_depth(screw.electric)(depths), depths)), 3)
+    return round(float(np.interp(effect, screw.effect(depths), depths)), 3)

@@ -156,6 +156,14 @@ def test_rounds_on_the_command_line_bring_a_build_in(folder, part, tmp_path):
     assert "Lock the screws" in (out / "report.html").read_text()
 
 
+def test_screws_that_start_far_from_their_design_depth_are_found(part, simulated):
+    built = BuiltPart(
+        part, 1, errors_mm={"screw_cavity_1_depth": 0.5, "screw_cavity_2_depth": -0.5}
+    )
+    rounds = built.rounds(simulated, most=4)
+    assert rounds[-1].met and "cavity_1 seems to stand" in rounds[1].warnings[0]
+
+
 def test_turn_the_wrong_way_is_noticed(part, simulated):
     built = BuiltPart(part, 0, 0, errors_mm={"cavity_2_length": -0.05})
     first = cavitas.tune(part, simulated, built.measure())
