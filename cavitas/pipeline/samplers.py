@@ -90,7 +90,9 @@ class OnTheFem:
         higher = band * (1 + _NUDGE)
         moved = builds.model.solve(higher, builds.still)[0] / feed_transfer(layout, higher) - s
         shares = np.tensordot(slopes, moved.conj(), 3).real / np.vdot(moved, moved).real
-        self.shifts_mhz = -1e3 * band.mean() * _NUDGE * shares
+        # The permittivity stretches the feeds too, and its share is known exactly.
+        shares = np.where(errors.stretches != 0, errors.stretches, _NUDGE * shares)
+        self.shifts_mhz = -1e3 * band.mean() * shares
 
     def judge(self, draws: Reals) -> tuple[np.ndarray, Reals]:
         samples = self._builds.sample(draws)

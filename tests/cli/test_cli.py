@@ -35,7 +35,7 @@ def test_design_writes_every_file_and_a_self_contained_page(filter_folder):
     assert set(report["files"]) == {path.name for path in filter_folder.iterdir()}
     assert set(report["files"]) == {
         "report.html", "report.json", "design.json", "circuit.s2p", "response.s2p", "cavity.msh",
-        "dimensions.csv", "cavity.step", "body.step", "lid.step", "outline.dxf",
+        "dimensions.csv", "cavity.step", "body.step", "lid.step", "outline.dxf", "drawing.pdf",
     }  # fmt: skip
     assert (report["format"], report["met"]) == (1, True)
     assert report["figures"]["return_loss_db"]["limit"] == 25

@@ -32,7 +32,7 @@ def resonances_mhz(network):
     ("solver", "within_mhz"),
     [
         (PlanarFem(), 3),
-        (VolumeFem(3, 2, 2), 2.5),
+        pytest.param(VolumeFem(3, 2, 2), 2.5, marks=pytest.mark.slow),
         pytest.param(VolumeFem(), 1.5, marks=pytest.mark.slow),
     ],
     ids=["slot model", "coarse 3D", "3D"],

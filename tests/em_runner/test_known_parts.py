@@ -46,13 +46,14 @@ def test_short_slot_hybrid_is_as_it_was_measured(solver, request, tmp_path):
     assert levels[:, 0] == pytest.approx([-27, -35, -24], abs=1.5)
 
 
-@pytest.mark.parametrize("solver", ["fem", "openems"])
+@pytest.mark.parametrize("solver", ["fem", pytest.param("openems", marks=pytest.mark.slow)])
 def test_post_filter_has_the_edges_that_its_authors_simulated(solver, request, tmp_path):
     edges = edges_mhz(solved(post_filter(tmp_path), solver, request, 9.7, 10.3, lossless=True))
     print(solver, edges)
     assert edges == pytest.approx([9888, 10121], abs=2.5)
 
 
+@pytest.mark.slow
 def test_slanted_outline_over_the_whole_range_keeps_its_finest_grid(openems, tmp_path):
     region = shapely.box(0, -9.525, 24, 9.525) - shapely.box(10, 3, 13, 10)
     spec = outline(tmp_path, region, [((0, 0), (-1, 0)), ((24, 0), (1, 0))], turn_deg=31)

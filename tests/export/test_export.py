@@ -9,11 +9,11 @@ import ezdxf.path
 import numpy as np
 import pytest
 import shapely
-from bolting import solid
+from bolting import assert_every_port_can_be_bolted, rod, shared, solid
 from pypdf import PdfReader
 
 import cavitas
-from cavitas.export.milling.hardware import build_housing
+from cavitas.export.milling.hardware import FLANGES, build_housing
 from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.stock import stock_outline
 from cavitas.geometry.drawing.cad import gmsh_session
@@ -64,6 +64,21 @@ def test_body_and_lid_close_around_the_cavity(folder):
     )
     stock = housing.stock.area * (housing.plate_mm + 9.525)
     assert body.mass == pytest.approx(stock - cavity.mass - drilled, rel=1e-6)
+
+
+def test_four_port_can_be_bolted_to_and_its_lid_bears_on_the_island(four_port_folder):
+    layout = cavitas.load_part(four_port_folder).layout
+    housing, pocket = build_housing(layout), draw(layout).polygon()
+    ports = json.loads((four_port_folder / "report.json").read_text())["ports"]
+    assert_every_port_can_be_bolted(four_port_folder, ports, FLANGES["WR75"])
+    lid, body = (solid(four_port_folder / f"{name}.step") for name in ("lid", "body"))
+    touching = sum(face.mass for face in lid.faces if abs(face.center.z - 9.525) < 1e-6)
+    assert touching - pocket.area < 0.35 * (housing.stock.area - pocket.area)
+    (island,) = pocket.interiors
+    assert shapely.union_all(housing.relief).distance(pocket | shapely.Polygon(island)) > 1
+    for x, y in housing.dowels_mm:
+        pin = rod((x, y, 9.525 - 6), (0, 0, 1), 3, 12)
+        assert shared(pin, lid) + shared(pin, body) < 1e-6
 
 
 def test_dxf_names_each_thread(filter_folder):

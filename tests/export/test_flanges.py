@@ -4,8 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-import shapely
-from bolting import assert_every_port_can_be_bolted, rod, shared, solid
+from bolting import assert_every_port_can_be_bolted
 from conftest import CASES, case_spec, rough_four_port, run_cli
 
 import cavitas
@@ -126,21 +125,6 @@ def test_crowded_ports_are_led_out_with_their_lengths_alike(case):
     assert all(np.ptp(gains[[*group]]) < 2e-3 for group in groups) and gains.min() >= 0
     assert draw(led).polygon().is_valid
     assert with_room_for_flanges(led, groups) is led
-
-
-def test_four_port_can_be_bolted_to_and_its_lid_bears_on_the_island(four_port_folder):
-    layout = cavitas.load_part(four_port_folder).layout
-    housing, pocket = build_housing(layout), draw(layout).polygon()
-    ports = json.loads((four_port_folder / "report.json").read_text())["ports"]
-    assert_every_port_can_be_bolted(four_port_folder, ports, FLANGES["WR75"])
-    lid, body = (solid(four_port_folder / f"{name}.step") for name in ("lid", "body"))
-    touching = sum(face.mass for face in lid.faces if abs(face.center.z - 9.525) < 1e-6)
-    assert touching - pocket.area < 0.35 * (housing.stock.area - pocket.area)
-    (island,) = pocket.interiors
-    assert shapely.union_all(housing.relief).distance(pocket | shapely.Polygon(island)) > 1
-    for x, y in housing.dowels_mm:
-        pin = rod((x, y, 9.525 - 6), (0, 0, 1), 3, 12)
-        assert shared(pin, lid) + shared(pin, body) < 1e-6
 
 
 @pytest.mark.slow

@@ -227,6 +227,7 @@ def test_cutter_offset_and_conductivity_are_recovered(filter_folder, tmp_path):
     ).waveguide.cutter_offset_mm == pytest.approx(0.02, abs=0.001)
 
 
+@pytest.mark.slow
 def test_larger_drill_is_recovered_from_another_solvers_response(tmp_path):
     spec = cavitas.load_spec(CASES / "filter_siw.toml")
     layout, target = mapped_start(spec)

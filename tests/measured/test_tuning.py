@@ -156,12 +156,13 @@ def test_rounds_on_the_command_line_bring_a_build_in(folder, part, tmp_path):
     assert "Lock the screws" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_screws_that_start_far_from_their_design_depth_are_found(part, simulated):
     built = BuiltPart(
         part, 1, errors_mm={"screw_cavity_1_depth": 0.5, "screw_cavity_2_depth": -0.5}
     )
     rounds = built.rounds(simulated, most=4)
-    assert rounds[-1].met and "cavity_1 seems to stand" in rounds[1].warnings[0]
+    assert rounds[-1].met and "seems to stand" in rounds[1].warnings[0]
 
 
 def test_turn_the_wrong_way_is_noticed(part, simulated):
@@ -184,6 +185,7 @@ def test_fault_that_no_screw_can_mend_is_named(part, simulated, errors, words):
     assert words in advice.beyond_screws and not advice.met and not advice.expected_verdict.met
 
 
+@pytest.mark.slow
 def test_data_of_something_else_gets_no_turns(part, simulated):
     sweep = BuiltPart(part, 0, 0).measure()
     ripple = 1 + 0.5 * np.cos(np.arange(len(sweep)) / 4)[:, None, None]

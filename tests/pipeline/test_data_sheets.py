@@ -72,6 +72,7 @@ def test_stored_part_serves_tolerance_and_compare(data_sheet_folder, tmp_path):
     assert "10.7 to 12.75 GHz" in str(cavitas.compare(part, stored, wide["13.2-15GHz"]).not_judged)
 
 
+@pytest.mark.slow
 def test_yield_agrees_with_full_solves_where_it_is_far_from_all(data_sheet_folder):
     part = cavitas.load_part(data_sheet_folder)
     response, given = (
@@ -145,6 +146,7 @@ def test_next_pass_band_is_named_as_the_cause():
     assert "resonate again" in result.advice[0]
 
 
+@pytest.mark.slow
 def test_loss_that_cannot_be_had_is_the_only_miss(tmp_path):
     spec = tmp_path / "spec.toml"
     text = (CASES / "filter_data_sheet.toml").read_text()

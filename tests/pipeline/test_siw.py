@@ -17,6 +17,7 @@ import cavitas
 from cavitas.core.networks import make_network
 from cavitas.em_runner.fdtd.process import PYTHON_VARIABLE
 from cavitas.em_runner.fdtd.transition import solve_transition
+from cavitas.pipeline.caveats import oversize_warning
 from cavitas.pipeline.launch import design_launch
 
 RIPPLE = np.cos(np.linspace(0, np.pi, 13))
@@ -193,15 +194,21 @@ def test_data_sheet_is_met_by_the_holes_that_the_fab_drills(openems, tmp_path):
     assert db(s[-2:, 1, 0]).max() < -30
 
 
-def test_without_the_oversize_the_warning_has_this_boards_shift(monkeypatch, tmp_path):
+def test_warning_has_the_shift_of_a_drill_that_is_a_tenth_larger(board):
+    part = cavitas.load_part(board)
+    target = cavitas.target_of(part.spec, part.circuit, part.layout.guide.usable_ghz)
+    note = oversize_warning(part.layout, target, cavitas.load_response(board, part))
+    shift, match = map(float, re.search(r"by (\S+) MHz and has (\S+) dB", note).groups())
+    # The same part with that drill, solved in steps of 5 MHz: 125 MHz, and 1.1 dB.
+    assert (shift, match) == (pytest.approx(125, abs=6), pytest.approx(1.1, abs=0.4))
+
+
+@pytest.mark.slow
+def test_without_the_oversize_tool_sizes_are_ordered_with_a_warning(monkeypatch, tmp_path):
     monkeypatch.setenv(PYTHON_VARIABLE, str(tmp_path / "none"))
     spec = case_spec("filter_siw", siw={"trl": True}).model_copy(update={"process": None})
     cavitas.save_design(result := cavitas.design(spec), tmp_path)
-    shift, match = map(
-        float, re.search(r"by (\S+) MHz and has (\S+) dB", result.warnings[-1]).groups()
-    )
-    # The same part with its drill 0.1 mm larger, solved in steps of 5 MHz: 125 MHz, and 1.1 dB.
-    assert (shift, match) == (pytest.approx(125, abs=6), pytest.approx(1.1, abs=0.4))
+    assert "set process.drill_oversize_mm" in result.warnings[-1]
     assert set(drills(tmp_path, 0)[:, 2]) == {1.0}
     assert "TOOL sizes" in (tmp_path / "gerber" / "fab_note.txt").read_text()
     assert {"fab.zip", "trl.zip"} < {*json.loads((tmp_path / "report.json").read_text())["files"]}

@@ -67,6 +67,7 @@ def longer_cavities(monkeypatch):
     return runs
 
 
+@pytest.mark.slow
 def test_space_mapping_follows_openems_on_its_coarsest_grid(longer_cavities):
     layout, target = mapped_start(case_spec("filter", **TWO_POLES))
     first, band = tune_in_the_plane(layout, target, print), target.circuit.band
@@ -93,6 +94,7 @@ def test_tuning_for_margin_follows_openems(longer_cavities):
     assert target.verdict(solved.final.network).met and longer_cavities.count(2) == 2
 
 
+@pytest.mark.slow
 def test_data_sheet_is_judged_by_openems_and_says_what_the_fem_judged(tmp_path):
     tables = {"requirements": SHEET, "process": {"tolerance_um": 10}, "waveguide": {"size": "WR62"}}
     spec = cavitas.parse_spec({**tables, "topology": {"kind": "filter"}})

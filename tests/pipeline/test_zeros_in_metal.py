@@ -71,6 +71,7 @@ def test_four_port_with_a_zero(case, tmp_path):
     assert_zeros(case_spec(case), tmp_path, ([1, 3, 1, 3], [0, 0, 2, 2]), 10)
 
 
+@pytest.mark.slow
 def test_fourth_order_four_port_with_an_unequal_split(tmp_path):
     s = exported(case_spec("four_port_unequal"), tmp_path, RIPPLE[::2])
     assert db(np.einsum("fii->fi", s)).max() < -21

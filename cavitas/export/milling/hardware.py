@@ -110,11 +110,11 @@ def build_housing(layout: Layout) -> Housing:
     if not dowels:
         notes.append("no dowel pins fit; line the lid up by its outline")
 
-    depth, top = min(3 * size, height + plate / 2), height + lid
+    depth = min(3 * size, height + plate / 2)
     body = [Hole((*at, height), (0, 0, -depth), screw.tap_mm, LID_SCREW, screw) for at in places]
     body += [Hole((*at, height), (0, 0, -2 * size), size, DOWEL, fit="P7") for at in dowels]
     cover = [
-        Hole((*at, top), (0, 0, -lid), diameter, use, fit=fit, through=True)
+        Hole((*at, height), (0, 0, lid), diameter, use, fit=fit, through=True)
         for own, diameter, use, fit in (
             (places, screw.clearance_mm, LID_SCREW, ""),
             (dowels, size, DOWEL, "G7"),
