@@ -75,6 +75,8 @@ def caveats(spec: Spec, target: Target, launch: Launch | None) -> Iterator[str]:
                 *launch.known_ghz
             )
         )
+    if spec.tuning and ends:
+        yield "the screws are modelled as they act in the pass band, in the stop bands too"
     if spec.siw and ends:
         yield "what passes from taper to taper outside the vias is not modelled"
     if spec.siw and spec.requirements and spec.requirements.power_w:

@@ -17,6 +17,7 @@ from cavitas.export.milling.hardware import FLANGES, build_housing
 from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.stock import stock_outline
 from cavitas.geometry.drawing.cad import gmsh_session
+from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Port
 from cavitas.geometry.plans.inline import rough_filter
 
