@@ -137,7 +137,8 @@ def test_without_openems_the_taper_comes_from_closed_forms(monkeypatch, tmp_path
 def test_whole_board_in_3d_is_the_cascade_of_its_report(board):
     cascade = read_network(board / "connectors.s2p")["10.5-11.5GHz"]
     guide, frequency = cavitas.load_part(board).layout.guide, cascade.f / 1e9
-    s = solve_whole_board(guide, drills(board), layer(board, "copper_top")[1], frequency)
+    copper = max(layer(board, "copper_top")[1].geoms, key=lambda piece: piece.area)
+    s = solve_whole_board(guide, drills(board), copper, frequency)
     whole, inside = make_network(frequency, s), np.abs(frequency - 11) < 0.2
     change = np.abs(np.abs(s) - np.abs(cascade.s))
     print(half_power_mhz(whole), half_power_mhz(cascade), change[inside].max(axis=0), change.max())
@@ -186,7 +187,7 @@ def test_drilled_eight_port_meets_its_spec(tmp_path):
 def test_data_sheet_is_met_by_the_holes_that_the_fab_drills(openems, tmp_path):
     done = run_cli("design", CASES / "filter_siw_data_sheet.toml", "-o", tmp_path)
     assert "Spec met at the SIW ports and at the connectors" in done.stdout
-    holes, ports = drills(tmp_path), ports_of(tmp_path)
+    holes, ports = drills(tmp_path, oversize=0), ports_of(tmp_path)
     assert holes[:, 2] == pytest.approx(0.4)
     frequency, material = np.append(17.55 + 0.25 * RIPPLE, [16.4, 18.9]), 3.0 * (1 - 0.001j)
     s = solve_board(holes + np.array([0, 0, 0.1]), ports, frequency, material, 5.8e7)
