@@ -131,7 +131,7 @@ def tune(
     judged = judged_alone(part, simulated, measured)
     depths = {screw.name: now.dimensions[screw.depth] for screw in now.screws}
     step = TuningStep(after.number + 1 if after else 1, dict.fromkeys(depths, 0.0), depths)
-    if judged.met:
+    if not judged.verdict.missed:
         return ScrewAdvice(step, judged, warnings=judged.warnings)
     frequency, data = data_to_fit(judged)
     reflections = ~np.isnan(data.diagonal(0, 1, 2)).any(axis=0)

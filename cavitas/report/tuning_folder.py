@@ -41,8 +41,7 @@ def outlook(advice: ScrewAdvice) -> str:
         return "Lock the screws."
     if advice.beyond_screws:
         return f"No screw can mend this: {advice.beyond_screws}."
-    assert advice.expected_verdict is not None
-    if not advice.comparison.verdict.missed:
+    if advice.expected_verdict is None:
         return "What was judged holds; measure the rest before turning anything."
     limited = (each for each in advice.expected_verdict.figures if each.limit is not None)
     return f"After these turns, expect {', '.join(map(str, limited))}."
