@@ -24,7 +24,6 @@ class Flange:
         height_mm: Its outline along the narrow wall, if that is not `side_mm`.
         more_mm: Further holes as (u, v), each with its mirror images.
         pins_mm: Likewise, the holes for its dowel pins.
-        is_round: Whether its outline is a circle.
         doubt: Why the pattern should be checked, if it should.
     """
 
@@ -36,7 +35,6 @@ class Flange:
     height_mm: float | None = None
     more_mm: Places = ()
     pins_mm: Places = ()
-    is_round: bool = False
     doubt: str = ""
 
     @property
@@ -85,7 +83,7 @@ def _oblong(
 def _round(name: str, diameter: float, circle: float) -> tuple[Flange]:
     """Screws on the axes, and pins between them."""
     slant = round(circle / math.sqrt(8), 3)
-    flange = Flange(name, diameter, circle, 0.0, UNIFIED["4-40"], is_round=True, doubt=_ONE_SOURCE)
+    flange = Flange(name, diameter, circle, 0.0, UNIFIED["4-40"], doubt=_ONE_SOURCE)
     return (replace(flange, more_mm=((0.0, circle / 2),), pins_mm=((slant, slant),)),)
 
 
