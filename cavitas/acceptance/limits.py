@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.passband import Imbalance, Isolation, LevelError, PhaseError, ReturnLoss
@@ -29,13 +29,22 @@ _SEARCH_BANDWIDTHS = 0.5
 
 
 @dataclass(frozen=True)
+class ChannelLimits:
+    """What the channel with this `band` must reach alone; see `Limits`."""
+
+    band: Band
+    insertion_loss_db: float | None = None
+    stopbands: tuple[tuple[float, float, float], ...] = ()
+
+
+@dataclass(frozen=True)
 class Limits:
     """What a part must reach over the band of each path. None is reported but not judged.
 
     `rejection` holds pairs of GHz and dB under the passband, for every path. Every path without
     zeros of its own has the `zeros_ghz`. `stopbands` are two ends in GHz, and dB under each
     path's ideal level. A `data_sheet` has no limit on the 3 dB width. `others` are the limits that
-    no S shows, as figures without a value.
+    no S shows, as figures without a value. Each of the `channels` has figures of its own.
 
     Temperature scales the part's frequencies between the two factors of `drift`, and its loss by
     up to `hot`.
@@ -58,6 +67,7 @@ class Limits:
     others: tuple[Figure, ...] = ()
     drift: tuple[float, float] = (1.0, 1.0)
     hot: float = 1.0
+    channels: tuple[ChannelLimits, ...] = ()
 
 
 def band_requirements(
@@ -90,7 +100,7 @@ def band_requirements(
     yield from _zeros(own, band, limits, usable_ghz)
     if limits.data_sheet:
         levels = tuple(levels_db[entry] for entry in through)
-        yield from _transmission(limits, through, levels, edges, usable_ghz[0])
+        yield from _transmission(limits, through, levels, band, usable_ghz[0])
     else:
         widths = tuple(widths_ghz[entry] for entry in through)
         yield Requirement(Widening(widths, band), through, edges, MAX_WIDENING_PERCENT)
@@ -100,22 +110,30 @@ def _transmission(
     limits: Limits,
     through: tuple[Entry, ...],
     levels_db: tuple[float, ...],
-    edges_ghz: tuple[float, float],
+    band: Band,
     lowest_ghz: float,
 ) -> Iterator[Requirement]:
-    loss = InsertionLoss(levels_db, limits.hot)
-    yield Requirement(loss, through, edges_ghz, limits.insertion_loss_db)
+    loss, most = InsertionLoss(levels_db, limits.hot), limits.insertion_loss_db
+    stopbands = [("", "", limits.stopbands)]
+    for number, channel in enumerate(limits.channels, start=1):
+        if channel.band == band:
+            prefix, whose = f"channel_{number}_", f" of channel {number}"
+            loss = replace(loss, key=prefix + loss.key, label=loss.label + whose)
+            most = channel.insertion_loss_db or most
+            stopbands.append((prefix, whose, channel.stopbands))
+    yield Requirement(loss, through, band.edges_ghz, most)
     for quantity, limit in (
         (Ripple(limits.hot), limits.ripple_db),
         (DelayVariation(), limits.delay_variation_ns),
     ):
         if limit is not None:
-            yield Requirement(quantity, through, edges_ghz, limit)
-    for number, (low, high, limit) in enumerate(limits.stopbands, start=1):
-        where = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
-        stopband = Stopband(levels_db, f"rejection_{number}_db", f"rejection {where} GHz")
-        start = max(low, _UNDER_CUTOFF * min(lowest_ghz or high / 100, high))
-        yield Requirement(stopband, through, (start, high), limit)
+            yield Requirement(quantity, through, band.edges_ghz, limit)
+    for prefix, whose, ranges in stopbands:
+        for number, (low, high, limit) in enumerate(ranges, start=1):
+            where = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
+            key, label = f"{prefix}rejection_{number}_db", f"rejection{whose} {where} GHz"
+            start = max(low, _UNDER_CUTOFF * min(lowest_ghz or high / 100, high))
+            yield Requirement(Stopband(levels_db, key, label), through, (start, high), limit)
 
 
 def balance_requirement(

@@ -36,8 +36,10 @@ class InsertionLoss(Quantity):
 
     levels_db: tuple[float, ...] = ()
     hot: float = 1.0
+    key: str = "insertion_loss_db"
+    label: str = "insertion loss"
 
-    key, label, unit = "insertion_loss_db", "insertion loss", "dB"
+    unit = "dB"
 
     def sizes(
         self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes

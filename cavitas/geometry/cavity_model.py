@@ -21,6 +21,12 @@ class CavityModel:
     band: Band
     loading: Loading
 
+    def center_ghz(self, *nodes: int) -> float:
+        """The frequency at which these nodes work."""
+        regions = (self.layout.regions.get(node) for node in nodes)
+        own = (each.channel_ghz for each in regions if isinstance(each, Cavity))
+        return next(own, None) or self.band.center_ghz
+
     def loaded_extent(self, cavity: Cavity, axis: int) -> tuple[float, float]:
         """Where the walls seem to stand along one axis."""
         low, high = self.layout.extent(cavity.box[axis])
@@ -45,7 +51,7 @@ class CavityModel:
         moment = 2 - 5 * math.pi / 8
         fillets = 8 * moment * (kx * ky / k) ** 2 * self.layout.guide.cutter_radius_mm**4
         shift = fillets / (size[0] * size[1]) + wall_shift(
-            self.layout, cavity, self.band.center_ghz
+            self.layout, cavity, self.center_ghz(cavity.node)
         )
         if mode is None:
             shift += sum(each.detuning(self, cavity) for each in self.layout.couplings)
@@ -120,7 +126,9 @@ def unloaded_q(layout: Layout, cavity: Cavity, frequency_ghz: float) -> float | 
 def with_wall_loss(circuit: Circuit, layout: Layout) -> Circuit:
     """The circuit with the unloaded Q of each of the layout's cavities."""
     center = circuit.band.center_ghz
-    return circuit.with_q({c.node: unloaded_q(layout, c, center) for c in layout.cavities})
+    return circuit.with_q(
+        {c.node: unloaded_q(layout, c, c.channel_ghz or center) for c in layout.cavities}
+    )
 
 
 def estimate_circuit(layout: Layout) -> Circuit:

@@ -19,12 +19,16 @@ Variable = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Cavity:
-    """A resonator. `mode` counts half waves along x and y; `driver` sets its resonance."""
+    """A resonator. `mode` counts half waves along x and y; `driver` sets its resonance.
+
+    In a part with several bands, `channel_ghz` is the centre of its own.
+    """
 
     node: int
     box: Box
     mode: tuple[int, int]
     driver: str
+    channel_ghz: float | None = None
 
 
 @dataclass(frozen=True)

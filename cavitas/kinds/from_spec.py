@@ -1,19 +1,22 @@
 """From a spec to its circuit, its floor plan and its target, by the spec's kind."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
-from cavitas.acceptance.limits import LENGTH, POWER, USUAL_ZERO_ERROR, YIELD, Limits
+from cavitas.acceptance.limits import LENGTH, POWER, USUAL_ZERO_ERROR, YIELD, ChannelLimits, Limits
 from cavitas.core.band import Band
 from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.kinds.custom import CUSTOM
 from cavitas.kinds.filters import FILTER
 from cavitas.kinds.four_ports import FOUR_PORT
+from cavitas.kinds.multiplexers import MULTIPLEXER
 from cavitas.kinds.prototypes import drift_of, resolved
 from cavitas.kinds.registry import KINDS, Kind, register
 from cavitas.kinds.trees import DIVIDER, EIGHT_PORT
 from cavitas.spec import Spec, naming
+from cavitas.spec.requirements import StopbandRange
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.target import Target
 
@@ -23,7 +26,7 @@ USUAL_SHORTFALL_DB = 1.0
 USUAL_LEVEL_ERROR_DB = 0.5
 """The default limit on a declared level: half of the imbalance that any working hybrid keeps."""
 
-for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, CUSTOM):
+for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, CUSTOM):
     register(_kind)
 
 
@@ -84,8 +87,14 @@ def limits(spec: Spec) -> Limits:
             insertion_loss_db=sheet.insertion_loss_db,
             ripple_db=sheet.ripple_db,
             delay_variation_ns=sheet.delay_variation_ns,
-            stopbands=tuple((*each.range_ghz, each.rejection_db) for each in sheet.stopbands),
+            stopbands=_ranges(sheet.stopbands),
             data_sheet=True,
+            channels=tuple(
+                ChannelLimits(
+                    Band.between(*c.passband_ghz), c.insertion_loss_db, _ranges(c.stopbands)
+                )
+                for c in sheet.channels or ()
+            ),
         )
     return replace(
         found,
@@ -93,6 +102,10 @@ def limits(spec: Spec) -> Limits:
         drift=drift_of(spec),
         hot=math.sqrt(1 + spec.metal.resistivity_per_k * spec.warming_k[1]),
     )
+
+
+def _ranges(stopbands: Iterable[StopbandRange]) -> tuple[tuple[float, float, float], ...]:
+    return tuple((*each.range_ghz, each.rejection_db) for each in stopbands)
 
 
 def _of_the_response(spec: Spec) -> Limits:
@@ -138,7 +151,7 @@ def target_of(
     """
     kind, spec = kind_of(spec), resolved(spec)
     paths = kind.paths(spec, circuit)
-    if spec.requirements:
+    if spec.requirements and spec.requirements.passband_ghz:
         band = Band.between(*spec.requirements.passband_ghz)
         paths = replace(paths, each=tuple(replace(path, band=band) for path in paths.each))
     return Target(

@@ -87,7 +87,7 @@ def drift_of(spec: Spec) -> tuple[float, float]:
 def guarded_band(spec: Spec, detuning: float | None = None) -> Band:
     """The pass band, widened for temperature, and by this share of its frequency at each edge."""
     sheet, (least, most) = sheet_of(spec), drift_of(spec)
-    low, high = sheet.passband_ghz[0] / most, sheet.passband_ghz[1] / least
+    low, high = sheet.span_ghz[0] / most, sheet.span_ghz[1] / least
     guard = _USUAL_GUARD * (high - low) if detuning is None else detuning * sheet.center_ghz
     ends = np.array([end for each in sheet.stopbands for end in each.range_ghz])
     below = low - ends[ends < sheet.center_ghz].max(initial=0) / least
@@ -104,7 +104,7 @@ def guarded_band(spec: Spec, detuning: float | None = None) -> Band:
 def choices(spec: Spec, order: int, band: Band, section: str | None) -> Iterator[Choice]:
     """The prototypes of this order that a section can make, the one with the most zeros first."""
     sheet = sheet_of(spec)
-    omega, wanted = _stopband_points(spec, band)
+    omega, wanted = stopband_points(spec, band)
     edges = [side * np.abs(own).min() for side in (-1, 1) if len(own := omega[side * omega > 0])]
 
     def spare(zeros: Reals) -> Reals:
@@ -146,8 +146,9 @@ def resolved(spec: Spec) -> Spec:
     """
     if spec.requirements is None or spec.response:
         return spec
-    kind, band = KINDS[spec.topology.kind], guarded_band(spec)
-    fault = SpecError(ORDER_TOO_LOW)
+    if (kind := KINDS[spec.topology.kind]).choose:
+        return kind.choose(spec)
+    band, fault = guarded_band(spec), SpecError(ORDER_TOO_LOW)
     for order in kind.orders(spec):
         for choice in choices(spec, order, band, spec.topology.section):
             if choice.spare_db >= 0 or order == kind.orders(spec)[-1]:
@@ -160,7 +161,7 @@ def resolved(spec: Spec) -> Spec:
     raise fault
 
 
-def _stopband_points(spec: Spec, band: Band) -> tuple[Reals, Reals]:
+def stopband_points(spec: Spec, band: Band) -> tuple[Reals, Reals]:
     """Values of Ω over the stop bands, and the rejection that each needs."""
     (least, most), omega, wanted = drift_of(spec), [np.empty(0)], [np.empty(0)]
     for each in sheet_of(spec).stopbands:

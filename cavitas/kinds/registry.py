@@ -44,6 +44,7 @@ class Kind:
         of_order: From that order and its prototype's return loss, to the return loss of [response]
             and the keys of [topology].
         in_line: Whether each path, without zeros, behaves like an in-line filter.
+        choose: For paths with prototypes of their own, the data sheet with its least circuit.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Kind:
         lambda spec, order, return_loss_db: (return_loss_db, {"order": order})
     )
     in_line: bool = True
+    choose: Callable[[Spec], Spec] | None = None
 
 
 KINDS: dict[str, Kind] = {}

@@ -15,7 +15,7 @@ class Candidate:
     """One circuit that was tried.
 
     Attributes:
-        order: Of its shortest path.
+        order: Of its shortest path; or of all a multiplexer's channels together.
         form: Words on what sets it apart, such as "TE102 cavities".
         yield_: At the tolerance of the search, from 0 to 1.
         loss_db: Its worst insertion loss.

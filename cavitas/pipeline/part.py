@@ -49,6 +49,7 @@ class Part:
         layout = TypeAdapter(Layout).dump_python(self.layout, mode="json")
         optional = [(layout["guide"], "roughness_um"), (layout["guide"], "flange_name")]
         optional += [(layout, "screws"), *((feed, "jog") for feed in layout["feeds"])]
+        optional += [(cavity, "channel_ghz") for cavity in layout["cavities"]]
         for table, key in optional:
             if not table[key]:
                 del table[key]

@@ -221,7 +221,7 @@ class QuickFilters:
     def builds(self, each: InlineFilter) -> Builds:
         """What the shop makes of a filter."""
         circuit = chebyshev_filter(each.order, self.sheet.match_db + _START_SPARE_DB, self.band)
-        paths = Paths.stated(2, [Path((0, 1), Band.between(*self.sheet.passband_ghz))])
+        paths = Paths.stated(2, [Path((0, 1), Band.between(*self.sheet.span_ghz))])
         target = Target(circuit, self.limits, self.guide.usable_ghz, stated=paths)
         errors, connectors = (
             self.shop.of_cascade(each.cascade),

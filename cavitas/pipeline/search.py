@@ -86,6 +86,15 @@ class Search:
                     seen.append(other)
                     yield other
 
+    def one_more(self, found: Found) -> Found | None:
+        """The best with a further resonator, if there may be one."""
+        order = found.filter.order + 1
+        return self._at(order, found.giving_way) if order in self.filters.orders else None
+
+    def plain(self, found: Found) -> Found:
+        """The same with TE101 cavities, if that can be built."""
+        return self._tuned(found.filter.order, 1, found.giving_way) or found
+
     def _tuned(
         self, order: int, half_waves: int = 1, giving_way: tuple[str, ...] = ()
     ) -> Found | None:

@@ -155,7 +155,7 @@ def _allowed_ghz(shape: Shape, solver: str) -> tuple[float, float]:
 
 def _usual_ghz(spec: Spec, shape: Shape, allowed: tuple[float, float]) -> Reals:
     if spec.requirements and not spec.response:
-        return Band.between(*spec.requirements.passband_ghz).frequency_ghz([-5, 5])
+        return Band.between(*spec.requirements.span_ghz).frequency_ghz([-5, 5])
     if spec.response:
         return band_of(spec.response).frequency_ghz([-5, 5])
     if isinstance(shape, Layout):

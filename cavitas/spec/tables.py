@@ -292,7 +292,7 @@ class Spec(Table):
     def __repr__(self) -> str:
         words = [self.topology.kind]
         if self.requirements:
-            words.append("{:g} to {:g} GHz".format(*self.requirements.passband_ghz))
+            words += ["{:g} to {:g} GHz".format(*each) for each in self.requirements.passbands_ghz]
         elif self.response:
             words.append(f"{self.response.center_ghz:g} GHz, {self.response.bandwidth_mhz:g} MHz")
         if self.waveguide or self.siw:
@@ -311,6 +311,10 @@ class Spec(Table):
             raise KeyFault("siw", "give either [waveguide] or [siw], not both")
         if self.dimensions and self.geometry:
             raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
+        if self.topology.kind == "multiplexer" or (
+            self.requirements and self.requirements.channels
+        ):
+            self._check_multiplexer()
         if self.requirements:
             self._check_data_sheet(self.requirements)
         if self.tuning:
@@ -345,12 +349,37 @@ class Spec(Table):
                 "tuning.screws", 'a top feed\'s flange covers its cavity; use feed = "side_wall"'
             )
 
+    def _check_multiplexer(self) -> None:
+        channels = self.requirements.channels if self.requirements else None
+        if self.topology.kind != "multiplexer" or not channels:
+            raise KeyFault(
+                "topology.kind", 'kind = "multiplexer" and [[requirements.channels]] go together'
+            )
+        if self.topology.feed == "top_wall":
+            raise KeyFault(
+                "topology.feed", "a multiplexer has no TE201 cavity to feed from the top"
+            )
+        if (prototypes := self.topology.channels) is None:
+            return
+        if len(prototypes) != len(channels):
+            raise KeyFault(
+                "topology.channels",
+                f"{len(channels)} channels need one each, not {len(prototypes)}",
+            )
+        for prototype, channel in zip(prototypes, channels, strict=True):
+            low, high = channel.passband_ghz
+            for edge, near in zip(prototype.band_ghz or (), (low, high), strict=False):
+                ends = near - 0.45 * (high - low), near + 0.45 * (high - low)
+                require_between(
+                    "topology.channels.band_ghz", edge, *ends, "near its pass band's edge"
+                )
+
     def _check_data_sheet(self, sheet: Requirements) -> None:
         if self.response:
             raise KeyFault("requirements", "give either [requirements] or [response], not both")
         if self.accept != Accept():
             raise KeyFault("accept", "goes with [response]; put the limits in [requirements]")
-        if self.waveguide:
+        if self.waveguide and not sheet.channels:
             _check_center("requirements.passband_ghz", sheet.center_ghz, self.waveguide)
         elif self.siw and not self.geometry:
             self.siw.check_at(sheet.center_ghz)

@@ -34,6 +34,7 @@ KIND_KEYS: dict[str, tuple[str, ...]] = {
     "four_port": ("section", "section_starts", "split_db", "negative"),
     "eight_port": ("side_order", "side_return_loss_db"),
     "divider": ("outputs", "side_order", "side_return_loss_db"),
+    "multiplexer": ("channels",),
     "custom": (),
 }
 """The names of the kinds, each with the keys of [topology] that not all kinds take."""
@@ -47,6 +48,16 @@ _SECTIONS = (
     "doublet",
     "extracted_pole",
 )
+
+
+class ChannelPrototype(Table):
+    """The Chebyshev prototype of one channel. cavitas chooses what is left out."""
+
+    order: Order | None = Field(default=None, description="By default that of [topology]")
+    band_ghz: tuple[StrictFloat, StrictFloat] | None = Field(
+        default=None, description="The ends of the equiripple band that tuning starts from"
+    )
+    return_loss_db: ReturnLoss | None = Field(default=None, description="That tuning starts from")
 
 
 class Topology(Table):
@@ -79,6 +90,9 @@ class Topology(Table):
     )
     side_return_loss_db: ReturnLoss | None = Field(
         default=None, description="Trees: the return loss of those paths' prototype"
+    )
+    channels: tuple[ChannelPrototype, ...] | None = Field(
+        default=None, description="Multiplexer: the prototype of each channel, in their order"
     )
 
     @model_validator(mode="after")

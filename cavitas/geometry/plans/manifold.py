@@ -1,0 +1,118 @@
+"""The floor plan of a multiplexer: in-line filters on a manifold, which is the feed of port 1.
+
+One channel closes the manifold's end. To every other channel that is a short, so they stand on the
+side walls, at peaks of their own standing waves: an odd number of quarter waves from the end.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from cavitas.core.errors import SpecError
+from cavitas.core.guide import Guide
+from cavitas.geometry.clearance import check_clearances
+from cavitas.geometry.couplings.iris import SideIris
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.linear import Linear
+from cavitas.geometry.mapping import map_dimensions
+from cavitas.geometry.plans.planner import (
+    Frame,
+    Planner,
+    after,
+    around,
+    feed_length_mm,
+    other_side_mm,
+)
+from cavitas.synthesis.circuit import Circuit
+
+_ALONG = Frame(0, 1, 1)
+
+_BEHIND_THE_END = 0.06
+"""In guide widths: about how far behind its face an iris seems to short the guide."""
+
+_ROOM_TO_TUNE = 1.6
+"""Tuning widens a side iris by up to a quarter, and moves it toward the end by as much again."""
+
+_FAR = 0.75
+"""In guide widths. The widest side iris has room to be tuned so far from the end."""
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One channel: its cavities from the manifold outward, their widths, and their half waves."""
+
+    nodes: Sequence[int]
+    center_ghz: float
+    widths_mm: Sequence[float]
+    half_waves: int = 1
+
+
+def mapped_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> Layout:
+    """With each side iris a quarter wave from the end; or, if it is too wide for that, three.
+
+    The end wall couples βa/π times as strongly as a side wall, so it takes the channel that would
+    need the widest side iris.
+    """
+
+    def hardship(number: int) -> float:
+        half_wave = other_side_mm(guide, branches[number].center_ghz, guide.width_mm)
+        return abs(circuit.matrix[0, branches[number].nodes[0]]) / half_wave**0.5
+
+    end = max(range(len(branches)), key=hardship)
+    with suppress(SpecError):
+        near = map_dimensions(_manifold(guide, circuit, branches, end, 0), circuit)
+        sides = (each.driver for each in near.openings if isinstance(each, SideIris))
+        check_clearances(
+            near.with_dimensions({n: _ROOM_TO_TUNE * near.dimensions[n] for n in sides})
+        )
+        return near
+    return map_dimensions(_manifold(guide, circuit, branches, end, _FAR * guide.width_mm), circuit)
+
+
+def _manifold(
+    guide: Guide, circuit: Circuit, branches: Sequence[Branch], end: int, least_mm: float
+) -> Layout:
+    """The rough layout. Branch n leads to port n + 1, and branch `end` closes the manifold.
+
+    No side iris lies nearer to the end than `least_mm`.
+    """
+    planner, width = Planner(guide, circuit), guide.width_mm
+    planner.feed(0, _ALONG, Linear(), Linear(), outward=-1)
+    face = _ALONG.spans(planner.boxes[0])[1][1]
+    _add(planner, end + 1, branches[end], _ALONG, Linear())
+    taken, furthest = {1: -math.inf, -1: -math.inf}, 0.0
+    others = sorted(set(range(len(branches))) - {end}, key=lambda n: branches[n].center_ghz)
+    for number, side in zip(others, (1, -1, 1), strict=False):
+        branch, half = branches[number], max(*branches[number].widths_mm, width) / 2
+        half_wave = other_side_mm(guide, branch.center_ghz, width)
+        offset = half_wave / 2 - _BEHIND_THE_END * width
+        while offset < max(least_mm, taken[side] + guide.apart_mm + half):
+            offset += half_wave
+        name = f"iris_{planner.label(0, branch.nodes[0])}_offset"
+        first = len(planner.openings)
+        _add(planner, number + 1, branch, _ALONG.turned(side), planner.size(name, offset) - face)
+        planner.openings[first] = SideIris(**vars(planner.openings[first]))
+        taken[side], furthest = offset + half, max(furthest, offset + width / 2)
+    highest = max(each.center_ghz for each in branches)
+    planner.sizes["feed_1_length"] = furthest + feed_length_mm(guide, highest)
+    widths = [name for name in planner.sizes if name.endswith("_width")]
+    planner.fixed |= {*widths, *(f"feed_{n + 1}_length" for n in range(circuit.ports))}
+    return replace(planner.layout(), trims=tuple((name,) for name in widths))
+
+
+def _add(planner: Planner, port: int, branch: Branch, frame: Frame, center: Linear) -> None:
+    guide, near = planner.guide, 0
+    for node, width in zip(branch.nodes, branch.widths_mm, strict=True):
+        name = f"cavity_{planner.label(node)}"
+        length = branch.half_waves * other_side_mm(guide, branch.center_ghz, width)
+        # On a board, a step in width would put two rows of vias on top of each other.
+        across = Linear(width) if guide.board else planner.size(f"{name}_width", width)
+        ahead = after(planner.beyond(near, frame), planner.size(f"{name}_length", length))
+        spans = around(center, across), ahead
+        planner.cavity(node, frame, spans, f"{name}_length", (1, branch.half_waves))
+        planner.cavities[-1] = replace(planner.cavities[-1], channel_ghz=branch.center_ghz)
+        planner.iris(near, node, frame, center, None)
+        near = node
+    planner.feed(port, frame, planner.beyond(near, frame), center)
+    planner.iris(near, port, frame, center, None)

@@ -1,0 +1,152 @@
+"""Diplexers and multiplexers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cavitas.acceptance.paths import Path, Paths
+from cavitas.core.band import Band
+from cavitas.core.networks import decibels
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.plans.manifold import Branch, mapped_manifold
+from cavitas.kinds.prototypes import half_wave_q, resolved, sheet_of, stopband_points
+from cavitas.kinds.registry import Kind
+from cavitas.spec import Spec
+from cavitas.spec.requirements import Channel, StopbandRange
+from cavitas.spec.response import Accept, Response
+from cavitas.spec.topology import MAX_ORDER, ChannelPrototype, Topology
+from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.multiplexers import ChannelFilter, channel_nodes, multiplexer
+
+_JUNCTION_DB = 5.0
+"""In another channel's band the common port is matched, which halves the field at this one's
+first iris. Of those 6 dB of rejection, this many are counted on."""
+
+_CLEAR_OF_THE_MATCH_DB = 4.0
+"""A port reflects the square of what leaks to another channel, so half its return loss must be
+rejected there, and this much more to leave room for the ripple."""
+
+_LEAST_REJECTION_DB = 3.0
+"""A filter has no stop band with less."""
+
+_MOST_RAISES = 3
+"""The junction never gives so much less than was counted on that more resonators are needed."""
+
+Cavities = tuple[Sequence[float], int]
+"""The widths of a channel's cavities, and the half waves in each."""
+
+
+def channels_of(spec: Spec) -> tuple[Channel, ...]:
+    """The [[requirements.channels]] of a multiplexer."""
+    return sheet_of(spec).channels or ()
+
+
+def pinned(spec: Spec) -> tuple[ChannelPrototype, ...]:
+    """What [topology] says of each channel's prototype."""
+    return spec.topology.channels or (ChannelPrototype(),) * len(channels_of(spec))
+
+
+def lone_filter(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> Spec:
+    """The data sheet of the filter that would do for a channel, counted from 0."""
+    sheet, channel = sheet_of(spec), channels_of(spec)[number]
+    others = [each.passband_ghz for each in channels_of(spec) if each is not channel]
+    leak_db = max(sheet.isolation_db or 0, sheet.match_db / 2 + _CLEAR_OF_THE_MATCH_DB)
+    stopbands = []
+    written = [(each.range_ghz, each.rejection_db) for each in sheet.stopbands + channel.stopbands]
+    for ends, wanted in dict(sorted([*written, *((each, leak_db) for each in others)])).items():
+        nearest = ends[ends[1] < channel.passband_ghz[0]]
+        if any(low <= nearest <= high for low, high in others):
+            wanted = max(wanted - credit_db, min(wanted, _LEAST_REJECTION_DB))
+        stopbands.append(StopbandRange(range_ghz=ends, rejection_db=wanted))
+    own = {
+        "passband_ghz": channel.passband_ghz,
+        "insertion_loss_db": channel.insertion_loss_db or sheet.insertion_loss_db,
+        "stopbands": tuple(stopbands),
+        **dict.fromkeys(("channels", "isolation_db", "max_length_mm")),
+    }
+    order = pinned(spec)[number].order or spec.topology.order
+    tables = {"response": None, "accept": Accept(), "topology": Topology(order=order)}
+    return spec.model_copy(update={**tables, "requirements": sheet.model_copy(update=own)})
+
+
+def with_channels(spec: Spec, filters: Sequence[ChannelFilter]) -> Spec:
+    """The data sheet with these prototypes, but for what it pins."""
+    prototypes = tuple(
+        ChannelPrototype(
+            order=each.order,
+            band_ghz=given.band_ghz or tuple(round(edge, 6) for edge in each.band.edges_ghz),
+            return_loss_db=given.return_loss_db or round(each.return_loss_db, 2),
+        )
+        for each, given in zip(filters, pinned(spec), strict=True)
+    )
+    edges = [edge for each in prototypes for edge in each.band_ghz or ()]
+    band = Band.between(min(edges), max(edges))
+    response = Response(
+        center_ghz=round(band.center_ghz, 6),
+        bandwidth_mhz=round(band.bandwidth_mhz, 3),
+        return_loss_db=min(each.return_loss_db or 0 for each in prototypes),
+        unloaded_q=half_wave_q(spec),
+    )
+    return spec.choosing(response, channels=prototypes)
+
+
+def channel_filters(spec: Spec) -> tuple[ChannelFilter, ...]:
+    """The prototypes of a data sheet that has its circuit."""
+    found = []
+    for each in pinned(spec):
+        assert each.order and each.band_ghz and each.return_loss_db
+        found.append(ChannelFilter(each.order, Band.between(*each.band_ghz), each.return_loss_db))
+    return tuple(found)
+
+
+def _least_circuit(spec: Spec) -> Spec:
+    """From the lone filters, with one more resonator wherever the junction gives too little."""
+    filters, free = [], []
+    for number in range(len(channels_of(spec))):
+        lone = lone_filter(spec, number)
+        free.append(lone.topology.order is None)
+        order, response = (lone := resolved(lone)).topology.order, lone.needed_response
+        band = Band(response.center_ghz, response.bandwidth_mhz)
+        filters.append(ChannelFilter(order or 1, band, response.return_loss_db))
+    for _ in range(_MOST_RAISES):
+        circuit = multiplexer(channel_filters(with_channels(spec, filters)))[0]
+        short = [
+            n for n, each in enumerate(filters)
+            if free[n] and each.order < MAX_ORDER and _lacks_rejection(spec, circuit, n)
+        ]  # fmt: skip
+        filters = [replace(each, order=each.order + (n in short)) for n, each in enumerate(filters)]
+    return with_channels(spec, filters)
+
+
+def _lacks_rejection(spec: Spec, circuit: Circuit, number: int) -> bool:
+    omega, wanted = stopband_points(lone_filter(spec, number, credit_db=0), circuit.band)
+    return bool((decibels(circuit.scattering(omega)[:, number + 1, 0]) > -wanted).any())
+
+
+def manifold_for(spec: Spec, circuit: Circuit, cavities: Sequence[Cavities] = ()) -> Layout:
+    """The mapped layout with the shortest manifold that has room for its irises.
+
+    By default the cavities are plain ones.
+    """
+    guide, filters = spec.guide(), channel_filters(spec)
+    cavities = cavities or [([guide.width_mm] * each.order, 1) for each in filters]
+    nodes = channel_nodes([each.order for each in filters])
+    branches = [
+        Branch(own, each.band.center_ghz, *shape)
+        for own, each, shape in zip(nodes, filters, cavities, strict=True)
+    ]
+    return mapped_manifold(guide, circuit, branches)
+
+
+def _paths(spec: Spec, circuit: Circuit) -> Paths:
+    bands = [Band.between(*each.passband_ghz) for each in channels_of(spec)]
+    return Paths.stated(len(bands) + 1, [Path((0, n), band) for n, band in enumerate(bands, 1)])
+
+
+MULTIPLEXER = Kind(
+    "multiplexer",
+    ports=lambda spec: len(channels_of(spec)) + 1,
+    circuit=lambda spec: multiplexer(channel_filters(spec))[0],
+    paths=_paths,
+    floor_plan=manifold_for,
+    choose=_least_circuit,
+)

@@ -1,0 +1,161 @@
+"""From [[requirements.channels]] to a multiplexer.
+
+Each channel is searched for as a filter. The filters are then joined, matched at the common port,
+and tuned for margin as one part.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cavitas.acceptance.sampling import within
+from cavitas.calibration.margin_tuning import Trial
+from cavitas.calibration.most_margin import FEWEST_SIGMAS
+from cavitas.calibration.ripple_tuning import Matched, tune_ripples
+from cavitas.calibration.screw_curves import calibrate_screws
+from cavitas.calibration.screw_sizing import with_screws
+from cavitas.core.errors import SpecError
+from cavitas.core.networks import decibels
+from cavitas.em_runner.cascade import split
+from cavitas.geometry.drawing.vias import realise
+from cavitas.geometry.flange_room import with_room_for_flanges
+from cavitas.kinds.multiplexers import (
+    channel_filters,
+    channels_of,
+    lone_filter,
+    manifold_for,
+    with_channels,
+)
+from cavitas.kinds.prototypes import sheet_of
+from cavitas.pipeline.assessment import Assessed
+from cavitas.pipeline.attempts import MOST_ATTEMPTS, MULTIPORT_AMPLE, Attempt, Attempts
+from cavitas.pipeline.finishing import finish
+from cavitas.pipeline.launch import Launch
+from cavitas.pipeline.quick_filters import USUAL_YIELD, Found, QuickFilters
+from cavitas.pipeline.search import Search
+from cavitas.pipeline.starts import target_in
+from cavitas.spec import Spec
+from cavitas.synthesis.multiplexers import ChannelFilter, multiplexer
+
+_AS_TIGHT_DB = 3.0
+"""Channels whose rejection to spare is within this of the least all gain a resonator."""
+
+
+def multiplexer_for(
+    spec: Spec, launch: Launch | None, progress: Callable[[str], None], solver: str
+) -> Assessed:
+    """The multiplexer with the fewest resonators that meets the spec; or the best that was found."""
+    count = len(channels_of(spec))
+    attempts = Attempts(QuickFilters(lone_filter(spec, 0), launch), progress)
+    searches, found = [], []
+    for number in range(count):
+        progress(f"searching for channel {number + 1} on the quick model:")
+        searches.append(Search(QuickFilters(_with_its_share(spec, number), launch), progress))
+        found.append(searches[-1].best())
+    for _ in range(MOST_ATTEMPTS):
+        channels = [_Channel.of(s.filters, each) for s, each in zip(searches, found, strict=True)]
+        try:
+            attempt = _attempt(spec, channels, attempts)
+        except SpecError as error:
+            attempts.faults.append(error)
+            # Longer cavities need a wider iris at the junction, which may not exist.
+            further = [s.plain(each) for s, each in zip(searches, found, strict=True)]
+        else:
+            if attempt.passes or attempt is not attempts.best:
+                break
+            raised = _short_of_rejection(spec, attempt)
+            further = [
+                (s.one_more(each) or each) if n in raised else each
+                for n, (s, each) in enumerate(zip(searches, found, strict=True))
+            ]
+        if further == found:
+            break
+        found = further
+    quick = [
+        replace(each.candidate, form=", ".join(filter(None, [f"channel {n}", each.candidate.form])))
+        for n, search in enumerate(searches, start=1)
+        for each in search.found.values()
+        if each
+    ]
+    return attempts.kept(solver, quick)
+
+
+def _with_its_share(spec: Spec, number: int) -> Spec:
+    """A channel's lone filter. The yield of the whole is about the product of the channels'."""
+    lone = lone_filter(spec, number)
+    if lone.process is None:
+        return lone
+    share = (lone.process.wanted_yield or USUAL_YIELD) ** (1 / len(channels_of(spec)))
+    return lone.model_copy(
+        update={"process": lone.process.model_copy(update={"wanted_yield": share})}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """A filter from the quick model, and the prototype that is nearest to it."""
+
+    found: Found
+    prototype: ChannelFilter
+
+    @classmethod
+    def of(cls, filters: QuickFilters, found: Found) -> "_Channel":
+        choice = filters.choice(best := filters.polished(found))
+        return cls(best, ChannelFilter(choice.order, choice.band, choice.return_loss_db))
+
+
+def _attempt(sheet: Spec, channels: Sequence[_Channel], attempts: Attempts) -> Attempt:
+    spec, progress = with_channels(sheet, [each.prototype for each in channels]), attempts.progress
+    orders = [each.prototype.order for each in channels]
+    form = f"{' + '.join(map(str, orders))} resonators"
+    progress(f"{form}, joined in the FEM:")
+    matched = _matched(spec, channels, progress)
+    target = target_in(spec, matched.layout)
+    making = attempts.making(target, _giving_way(spec, channels))
+    guess = min(each.found.candidate.sigmas for each in channels)
+    first = Trial.of(matched.layout, making, FEWEST_SIGMAS)
+    solved, trial = finish(first, making, (), progress, MULTIPORT_AMPLE)
+    solved = replace(solved, runs=solved.runs + matched.solves)
+    return attempts.add(spec, making, (solved, trial), sum(orders), form)
+
+
+def _matched(spec: Spec, channels: Sequence[_Channel], progress: Callable[[str], None]) -> Matched:
+    """The channels on their manifold, with the reflection zeros of their circuit."""
+    circuit, ripples = multiplexer(channel_filters(spec))
+    filters, band = [each.found.filter for each in channels], circuit.band
+    cavities = [
+        (split(each.cascade.sizes)[2].round(3).tolist(), each.half_waves) for each in filters
+    ]
+    layout = with_screws(spec, manifold_for(spec, circuit, cavities), band)
+    layout, solves = with_room_for_flanges(layout, ()), 0
+    if layout.screws:
+        layout = calibrate_screws(layout, band, progress)
+    if layout.guide.board:
+        # Vias regroup when walls move far, so the long steps are taken with solid walls.
+        progress("with solid walls:")
+        solid = tune_ripples(replace(layout, guide=layout.guide.solid()), ripples, band, progress)
+        layout, solves = layout.with_dimensions(solid.layout.dimensions), solid.solves
+        progress("with vias:")
+    matched = tune_ripples(realise(layout), ripples, band, progress)
+    return replace(matched, solves=matched.solves + solves)
+
+
+def _giving_way(spec: Spec, channels: Sequence[_Channel]) -> tuple[str, ...]:
+    return ()
+
+
+def _short_of_rejection(spec: Spec, attempt: Attempt) -> set[int]:
+    """The channels that have the least to spare in the stop bands of their lone filters."""
+    builds, spare = attempt.trial.builds, []
+    frequency = builds.grid_ghz
+    levels = decibels(builds.model.solve(frequency, builds.still)[0][:, 1:, 0])
+    for number, own in enumerate(levels.T):
+        stopbands = sheet_of(lone_filter(spec, number, credit_db=0)).stopbands
+        spare.append(
+            min(
+                -own[within(frequency, each.range_ghz)].max(initial=-np.inf) - each.rejection_db
+                for each in stopbands
+            )
+        )
+    return {number for number, own in enumerate(spare) if own < min(spare) + _AS_TIGHT_DB}
