@@ -97,7 +97,7 @@ class Making:
         model = model or wide_model(layout, self.target, span, parameters(layout))
         changes, stops = errors.changes, None
         if screws := screw_places(layout):
-            changes = tuned_in(model, self.target.circuit.band, changes, screws)
+            changes = tuned_in(model, self.target.circuit_bands, changes, screws)
             stops = np.outer([-1, 1], np.full(changes.shape[1], np.inf))
             stops.T[screws] = [each.reach(layout.dimensions[each.depth]) for each in layout.screws]
         shared = (errors.stretches, self.connectors, self.correction, stops)

@@ -60,7 +60,7 @@ def tune_ripples(
     for _ in range(_MOST_SOLVES):
         model = PlanarFem().model(layout.lossless(), ripples.frequency_ghz, band, variables)
         fit = _Fit(model, ripples, Freedom.of([layout], variables), reach)
-        steps = np.zeros(len(variables))
+        steps: Reals = np.zeros(len(variables))
         solved.append((error := fit.error(steps), layout))
         progress(f"    reflection zeros off by {error:.2f} ripples")
         if error < _CLOSE:

@@ -13,18 +13,21 @@ SETTING_TURNS = 0.01
 """A screw is set and locked within this, as three standard deviations: about 4°."""
 
 _POINTS = 25
-"""Across the band: two to each ripple of all but the longest filters."""
+"""Across a band: two to each ripple of all but the longest filters."""
 
 _RIDGE = 1e-6
 """Combinations of screws that S sees this faintly are left alone."""
 
 
-def screw_moves(model: Model, band: Band, changes: Reals, screws: Sequence[int]) -> Reals:
+def screw_moves(
+    model: Model, bands: Sequence[Band], changes: Reals, screws: Sequence[int]
+) -> Reals:
     """The moves of these parameters that best undo each change, as [change, screw].
 
-    They restore S over the band to first order, but for the phase of each port.
+    They restore S over the bands to first order, but for the phase of each port.
     """
-    frequency = band.frequency_ghz(np.cos(np.linspace(np.pi, 0, _POINTS)))
+    omega = np.cos(np.linspace(np.pi, 0, _POINTS))
+    frequency = np.concatenate([band.frequency_ghz(omega) for band in bands])
     along = np.vstack([np.eye(changes.shape[1])[list(screws)], changes])
     s, slopes = model.solve(frequency, np.zeros(changes.shape[1]), along)
     ports = np.eye(s.shape[-1])
@@ -36,12 +39,12 @@ def screw_moves(model: Model, band: Band, changes: Reals, screws: Sequence[int])
     return -np.linalg.solve(gram, by_screw @ by_change.T).T
 
 
-def tuned_in(model: Model, band: Band, changes: Reals, screws: Sequence[int]) -> Reals:
+def tuned_in(model: Model, bands: Sequence[Band], changes: Reals, screws: Sequence[int]) -> Reals:
     """The changes, as [cause, parameter], each with the moves of the screws that answer it.
 
     What a cause does to a screw itself is the error of its setting, which nothing answers.
     """
     milled, found = changes.copy(), changes.copy()
     milled[:, screws] = 0
-    found[:, screws] += screw_moves(model, band, milled, screws)
+    found[:, screws] += screw_moves(model, bands, milled, screws)
     return found

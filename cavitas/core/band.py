@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cavitas.core.arrays import Reals
+
+_CHANNEL_OMEGA, _FINE_OMEGA, _STEP_OMEGA = 3.0, 1.3, 0.01
+"""A sweep over channels goes this far past the outer ones. Up to the second Ω, steps are the third."""
 
 
 @dataclass(frozen=True)
@@ -56,3 +60,21 @@ class Band:
         """The frequencies of reports: Ω from −5 to 5 in 1001 points, where in range."""
         frequency = self.frequency_ghz(np.linspace(-5, 5, 1001))
         return frequency[(frequency >= lowest) & (frequency <= highest)]
+
+
+def sweep_over(bands: Sequence[Band], lowest: float = 0.0, highest: float = np.inf) -> Reals:
+    """The frequencies of reports. With several bands, steps grow with the distance from them."""
+    if len(bands) == 1:
+        return bands[0].sweep_ghz(lowest, highest)
+    ends = np.array([band.frequency_ghz([-_CHANNEL_OMEGA, _CHANNEL_OMEGA]) for band in bands])
+    frequency = [max(ends.min(), lowest)]
+    while frequency[-1] < (last := min(ends.max(), highest)):
+        steps_mhz = [
+            _STEP_OMEGA
+            * band.bandwidth_mhz
+            / 2
+            * max(abs(float(band.omega(frequency[-1]))) / _FINE_OMEGA, 1)
+            for band in bands
+        ]
+        frequency.append(frequency[-1] + min(steps_mhz) / 1e3)
+    return np.interp(frequency, (frequency[0], frequency[-1]), (frequency[0], last))

@@ -151,9 +151,14 @@ def estimate_circuit(layout: Layout) -> Circuit:
 
 
 def spurious_modes(layout: Layout, band: Band) -> list[str]:
-    """A warning for each unwanted cavity mode within 15 % or three bandwidths of the centre."""
+    """A warning for each unwanted cavity mode within 15 % or three bandwidths of the centre.
+
+    Among channels, it is for one within 5 % of any.
+    """
     model = load_cavities(layout, band)
     reach = max(0.15, 3 * band.fraction) * band.center_ghz
+    if any(cavity.channel_ghz for cavity in layout.cavities):
+        reach = (0.05 + band.fraction / 2) * band.center_ghz
     found: dict[str, list[tuple[int, float]]] = {}
     for number, cavity in enumerate(layout.cavities, start=1):
         for mode in ((m, n) for m in range(1, 5) for n in range(1, 5) if (m, n) != cavity.mode):

@@ -1,9 +1,12 @@
 """Diplexers and multiplexers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
+from cavitas.acceptance.passband import Isolation
 from cavitas.acceptance.paths import Path, Paths
+from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.core.band import Band
 from cavitas.core.networks import decibels
 from cavitas.geometry.layout import Layout
@@ -31,6 +34,10 @@ _LEAST_REJECTION_DB = 3.0
 _MOST_RAISES = 3
 """The junction never gives so much less than was counted on that more resonators are needed."""
 
+_TOUCHING, _PULLED_APART = 0.01, 0.06
+"""Gaps between channels, in widths of the narrower. Under the first, no order that may be tried
+matches both; so they are designed with the second, which takes about eight resonators each."""
+
 Cavities = tuple[Sequence[float], int]
 """The widths of a channel's cavities, and the half waves in each."""
 
@@ -45,9 +52,33 @@ def pinned(spec: Spec) -> tuple[ChannelPrototype, ...]:
     return spec.topology.channels or (ChannelPrototype(),) * len(channels_of(spec))
 
 
+def crossovers(spec: Spec) -> dict[tuple[int, int], tuple[float, float]]:
+    """For each pair of channels that touch, the lower first, the gap that they are designed with."""
+    bands, found = sheet_of(spec).passbands_ghz, {}
+    for pair in pairwise(sorted(range(len(bands)), key=bands.__getitem__)):
+        (low, end), (start, high) = (bands[number] for number in pair)
+        if start - end < _TOUCHING * (width := min(end - low, high - start)):
+            middle, half = (end + start) / 2, _PULLED_APART * width / 2
+            found[pair] = round(middle - half, 6), round(middle + half, 6)
+    return found
+
+
+def apart(spec: Spec) -> Spec:
+    """The data sheet with its channels drawn back from any `crossovers`."""
+    bands = [list(each) for each in sheet_of(spec).passbands_ghz]
+    for (lower, upper), gap in crossovers(spec).items():
+        bands[lower][1], bands[upper][0] = gap
+    channels = tuple(
+        each.model_copy(update={"passband_ghz": tuple(band)})
+        for each, band in zip(channels_of(spec), bands, strict=True)
+    )
+    sheet = sheet_of(spec).model_copy(update={"channels": channels})
+    return spec.model_copy(update={"requirements": sheet})
+
+
 def lone_filter(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> Spec:
     """The data sheet of the filter that would do for a channel, counted from 0."""
-    sheet, channel = sheet_of(spec), channels_of(spec)[number]
+    sheet, channel = sheet_of(spec := apart(spec)), channels_of(spec)[number]
     others = [each.passband_ghz for each in channels_of(spec) if each is not channel]
     leak_db = max(sheet.isolation_db or 0, sheet.match_db / 2 + _CLEAR_OF_THE_MATCH_DB)
     stopbands = []
@@ -66,6 +97,23 @@ def lone_filter(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> Spe
     order = pinned(spec)[number].order or spec.topology.order
     tables = {"response": None, "accept": Accept(), "topology": Topology(order=order)}
     return spec.model_copy(update={**tables, "requirements": sheet.model_copy(update=own)})
+
+
+def keys_in_the_whole(spec: Spec, number: int, key: str) -> Iterator[str]:
+    """The keys of the multiplexer's limits that this one of a channel's lone filter stands for."""
+    sheet, prefix = sheet_of(spec), f"channel_{number + 1}_"
+    stopbands = enumerate(sheet_of(lone_filter(spec, number)).stopbands, start=1)
+    ends = next((each.range_ghz for n, each in stopbands if key == f"rejection_{n}_db"), None)
+    if ends is None:
+        yield prefix + key if key == InsertionLoss.key else key
+    elif ends in sheet_of(apart(spec)).passbands_ghz:
+        yield Isolation.key
+    for start, written in (("", sheet.stopbands), (prefix, channels_of(spec)[number].stopbands)):
+        yield from (
+            f"{start}rejection_{n}_db"
+            for n, each in enumerate(written, 1)
+            if each.range_ghz == ends
+        )
 
 
 def with_channels(spec: Spec, filters: Sequence[ChannelFilter]) -> Spec:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.figures import Figure, summary
 from cavitas.acceptance.limits import YIELD
+from cavitas.acceptance.sampling import merged, within
 from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.causes import Cause, dimension_cause, process_cause
 from cavitas.calibration.masks import tuning_frequencies
@@ -27,6 +28,9 @@ from cavitas.synthesis.target import Target
 
 POOR_FIT = 0.05
 """The rms error in S over which a fit does not explain the data."""
+
+_CHANNEL_OMEGA = 2.0
+"""A channel is fitted so far out, which takes in a resonator that is far off."""
 
 _ALIKE = 0.95
 """The correlation past which two causes cannot be told apart."""
@@ -238,7 +242,8 @@ def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target
         raise InputError(
             f"the design has {simulated.nports} ports, and the measurement {measured.nports}"
         )
-    frequency, (low, high) = frequencies_ghz(measured), target.circuit.band.frequency_ghz([-1, 1])
+    edges = [band.edges_ghz for band in target.circuit_bands]
+    frequency, low, high = frequencies_ghz(measured), min(edges)[0], max(edges)[1]
     if (
         frequency[0] > low * (1 + 1e-6)
         or frequency[-1] < high * (1 - 1e-6)
@@ -248,12 +253,14 @@ def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target
             f"the measurement, {frequency[0]:.6g} to {frequency[-1]:.6g} GHz, does not cover the "
             f"band, {low:.6g} to {high:.6g} GHz, with 5 points or more"
         )
-    window = np.clip(
-        1.0 * tuning_frequencies(target)[[0, -1]] + np.array([-0.5, 0.5]) * (high - low),
-        *frequencies_ghz(simulated)[[0, -1]],
-    )
-    return thinned(
-        frequency[(frequency >= window[0]) & (frequency <= window[1])], 800 // measured.nports
+    window = 1.0 * tuning_frequencies(target)[[0, -1]] + np.array([-0.5, 0.5]) * (high - low)
+    windows = [band.frequency_ghz([-_CHANNEL_OMEGA, _CHANNEL_OMEGA]) for band in target.bands]
+    known, most = frequencies_ghz(simulated)[[0, -1]], 800 // measured.nports
+    return merged(
+        *(
+            thinned(frequency[within(frequency, tuple(np.clip(each, *known)))], most)
+            for each in (windows if target.limits.channels else [window])
+        )
     )
 
 

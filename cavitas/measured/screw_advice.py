@@ -156,7 +156,7 @@ def tune(
         progress("finding the best setting")
         making, errors = Making(judged.target, Shop()), {f.dimension: f.error_um for f in faults}
         designed = Trial.of(design, making, FEWEST_SIGMAS)
-        undoing = Undoing.of(design, designed.builds.model, circuit.band)
+        undoing = Undoing.of(design, designed.builds.model, judged.target.circuit_bands)
         if after and after.errors_um:
             now, doubts = undoing.as_turned(now, after.turns, after.errors_um, errors)
             notes += doubts
@@ -226,7 +226,7 @@ def _beyond_screws(turned: Layout, verdict: Verdict, faults: tuple[Fault, ...]) 
     ]
     if spent:
         cause = f"the travel of {', '.join(spent)} is used up"
-    elif InsertionLoss.key in keys:
+    elif any(key.endswith(InsertionLoss.key) for key in keys):
         cause = "the loss is too high; check the joint, the finish and the calibration"
     elif keys <= {"phase_deg", "imbalance_db"}:
         cause = "that may lie in the lines at the ports; calibrate at the port faces"

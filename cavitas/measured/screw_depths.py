@@ -3,7 +3,7 @@
 Every fit is of the design with its screws at mid-travel, so the fitted errors hold the screws' moves too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +37,10 @@ class Undoing:
     moves: Reals
 
     @classmethod
-    def of(cls, design: Layout, model: Model, band: Band) -> "Undoing":
+    def of(cls, design: Layout, model: Model, bands: Sequence[Band]) -> "Undoing":
         """From the design's model over all its dimensions."""
         unit = np.eye(len(design.dimensions))
-        return cls(design, screw_moves(model, band, unit, screw_places(design)))
+        return cls(design, screw_moves(model, bands, unit, screw_places(design)))
 
     def depths(self, errors_um: Mapping[str, float]) -> dict[str, float]:
         """Those that restore the design best, by their dimensions' names."""

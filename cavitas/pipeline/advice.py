@@ -10,6 +10,7 @@ from cavitas.acceptance.stopband import Stopband
 from cavitas.acceptance.transmission import DelayVariation, InsertionLoss
 from cavitas.calibration.builds import Samples
 from cavitas.calibration.shop import Shop
+from cavitas.kinds.multiplexers import crossovers
 from cavitas.pipeline.result import Design
 from cavitas.pipeline.yields import Production, easier_limits
 from cavitas.spec.topology import MAX_ORDER
@@ -60,6 +61,15 @@ def _because(design: Design, missed: list[Figure]) -> str:
     """Why more resonators, or fewer, are no way out."""
     spec, keys = design.part.spec, {figure.key for figure in missed}
     stopbands = [each for each in design.target.stopbands if each.key in keys]
+    if spec.requirements and (gaps := crossovers(spec)):
+        return (
+            ", since no junction without loss can match and isolate two channels where they touch; "
+            "the part was tuned with "
+            + " and ".join(f"{low:g} to {high:g} GHz" for low, high in gaps.values())
+            + " as a guard band"
+        )
+    if spec.requirements and spec.requirements.channels:
+        return f", with {design.candidates[-1].form}"
     if any(each.range_ghz[1] > _NEXT_PASS_BAND * spec.center_ghz for each in stopbands):
         return ", since the cavities resonate again there; a low-pass section would stop that"
     if stopbands and design.candidates[-1].order == MAX_ORDER:
@@ -81,10 +91,11 @@ def _written(each: Requirement) -> str:
     """An eased limit, as the spec would have it."""
     of, figure = each.quantity, each.figure(1.0)
     assert each.limit is not None
-    if isinstance(of, Stopband):
-        return (
-            f"{_rounded('rejection_db', figure, each.limit)} {of.label.removeprefix('rejection ')}"
-        )
+    for kind, key in ((Stopband, "rejection_db"), (InsertionLoss, InsertionLoss.key)):
+        if isinstance(of, kind):
+            # What its label adds says which range or channel is meant.
+            which = of.label.removeprefix("rejection").removeprefix(InsertionLoss.label)
+            return _rounded(key, figure, each.limit) + which
     return _rounded(each.key, figure, each.limit)
 
 

@@ -60,7 +60,7 @@ def assess(
     spec: Spec, target: Target, solved: Solved, launch: Launch | None, builds: Builds | None = None
 ) -> Assessed:
     """Judge a part. `builds` is the planar model of it, if the tuning has left one."""
-    layout, band, solution = solved.tuned.layout, target.circuit.band, solved.final
+    layout, band, solution = solved.tuned.layout, target.circuit_bands[0], solved.final
     check_cutter(layout)
     housing = _housing(spec, layout, launch)
     if launch and isinstance(housing, Artwork):
@@ -97,7 +97,7 @@ def assess(
     # Other solvers give no field, so for them the picture alone comes from the planar FEM.
     field = solution.field or PlanarFem().solve(layout, np.array([band.center_ghz])).field
     assert field is not None
-    sweep = band.sweep_ghz(*target.usable_ghz)
+    sweep = target.sweep_ghz(*target.usable_ghz)
     sweep = sweep[within(sweep, tuple(frequencies_ghz(solution.network)[[0, -1]]))]
     design = Design(
         Part(spec, target.circuit, layout, others),

@@ -12,8 +12,10 @@ from cavitas.pipeline.assessment import Assessed, assess, length_mm
 from cavitas.pipeline.candidates import Candidate, binding, labels_of
 from cavitas.pipeline.openems_finishing import finish_with_openems
 from cavitas.pipeline.quick_filters import QuickFilters
+from cavitas.pipeline.starts import target_in
 from cavitas.pipeline.strategies import Solved
 from cavitas.spec import Spec
+from cavitas.spec.requirements import Requirements
 from cavitas.synthesis.target import Target
 
 MOST_ATTEMPTS = 3
@@ -102,15 +104,21 @@ class Attempts:
         self.progress(f"    {candidate}")
         return self.made[-1]
 
-    def kept(self, solver: str, quick: Iterable[Candidate]) -> Assessed:
-        """The best part as this solver leaves it, with a list of all that were tried."""
+    def kept(self, solver: str, quick: Iterable[Candidate], written: Requirements) -> Assessed:
+        """The best part as this solver leaves it, with a list of all that were tried.
+
+        It is judged by what was `written`, even if it was tuned to less.
+        """
         if (best := self.best) is None:
             raise self.faults[0] if self.faults else SpecError(ORDER_TOO_LOW)
         others = [each for each in self.made if each is not best]
-        kept = best.assessed
+        kept, solved, trial, target = best.assessed, best.solved, best.trial, best.making.target
         if solver == "openems":
-            solved, trial = finish_with_openems(best.solved, best.trial, best.making, self.progress)
-            spec, target = kept.design.part.spec, best.making.target
+            solved, trial = finish_with_openems(solved, trial, best.making, self.progress)
+        if (spec := kept.design.part.spec).requirements != written:
+            spec = spec.model_copy(update={"requirements": written})
+            target = target_in(spec, trial.layout)
+        if solved is not best.solved or target is not best.making.target:
             kept = assess(spec, target, solved, self.filters.launch, trial.builds)
         candidates = (*quick, *(each.candidate for each in others), best.candidate)
         runs = sum(each.solved.runs for each in others) + kept.design.solver_runs

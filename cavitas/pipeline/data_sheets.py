@@ -83,7 +83,7 @@ class _Job:
             self._try(self._by_the_search(search))
             self._try_zeros()
         return self.attempts.kept(
-            solver, (each.candidate for each in search.found.values() if each)
+            solver, (each.candidate for each in search.found.values() if each), self.filters.sheet
         )
 
     def _try(self, proposals: Iterator[_Proposal], most: int = MOST_ATTEMPTS) -> None:

@@ -9,6 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cavitas.acceptance.limits import POWER
+from cavitas.acceptance.passband import ReturnLoss
+from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import within
 from cavitas.calibration.margin_tuning import Trial
 from cavitas.calibration.most_margin import FEWEST_SIGMAS
@@ -20,9 +23,13 @@ from cavitas.core.networks import decibels
 from cavitas.em_runner.cascade import split
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.flange_room import with_room_for_flanges
+from cavitas.geometry.layout import Layout
 from cavitas.kinds.multiplexers import (
+    apart,
     channel_filters,
     channels_of,
+    crossovers,
+    keys_in_the_whole,
     lone_filter,
     manifold_for,
     with_channels,
@@ -37,6 +44,7 @@ from cavitas.pipeline.search import Search
 from cavitas.pipeline.starts import target_in
 from cavitas.spec import Spec
 from cavitas.synthesis.multiplexers import ChannelFilter, multiplexer
+from cavitas.synthesis.target import Target
 
 _AS_TIGHT_DB = 3.0
 """Channels whose rejection to spare is within this of the least all gain a resonator."""
@@ -60,15 +68,11 @@ def multiplexer_for(
         except SpecError as error:
             attempts.faults.append(error)
             # Longer cavities need a wider iris at the junction, which may not exist.
-            further = [s.plain(each) for s, each in zip(searches, found, strict=True)]
+            further = [s.like(each, 1) for s, each in zip(searches, found, strict=True)]
         else:
             if attempt.passes or attempt is not attempts.best:
                 break
-            raised = _short_of_rejection(spec, attempt)
-            further = [
-                (s.one_more(each) or each) if n in raised else each
-                for n, (s, each) in enumerate(zip(searches, found, strict=True))
-            ]
+            further = _mended(spec, attempt, list(zip(searches, found, strict=True)))
         if further == found:
             break
         found = further
@@ -78,7 +82,7 @@ def multiplexer_for(
         for each in search.found.values()
         if each
     ]
-    return attempts.kept(solver, quick)
+    return attempts.kept(solver, quick, sheet_of(spec))
 
 
 def _with_its_share(spec: Spec, number: int) -> Spec:
@@ -111,13 +115,26 @@ def _attempt(sheet: Spec, channels: Sequence[_Channel], attempts: Attempts) -> A
     form = f"{' + '.join(map(str, orders))} resonators"
     progress(f"{form}, joined in the FEM:")
     matched = _matched(spec, channels, progress)
-    target = target_in(spec, matched.layout)
-    making = attempts.making(target, _giving_way(spec, channels))
-    guess = min(each.found.candidate.sigmas for each in channels)
+    giving_way = tuple(
+        whole
+        for number, each in enumerate(channels)
+        for key in each.found.giving_way
+        for whole in keys_in_the_whole(sheet, number, key)
+    )
+    making = attempts.making(_target(spec, matched.layout), giving_way)
     first = Trial.of(matched.layout, making, FEWEST_SIGMAS)
     solved, trial = finish(first, making, (), progress, MULTIPORT_AMPLE)
     solved = replace(solved, runs=solved.runs + matched.solves)
-    return attempts.add(spec, making, (solved, trial), sum(orders), form)
+    return attempts.add(apart(spec), making, (solved, trial), sum(orders), form)
+
+
+def _target(spec: Spec, layout: Layout) -> Target:
+    """Where channels touch, only the common port can be matched."""
+    common = (
+        Requirement(ReturnLoss(), ((0, 0),), gap, sheet_of(spec).match_db)
+        for gap in crossovers(spec).values()
+    )
+    return replace(target_in(apart(spec), layout), extra=tuple(common))
 
 
 def _matched(spec: Spec, channels: Sequence[_Channel], progress: Callable[[str], None]) -> Matched:
@@ -141,8 +158,15 @@ def _matched(spec: Spec, channels: Sequence[_Channel], progress: Callable[[str],
     return replace(matched, solves=matched.solves + solves)
 
 
-def _giving_way(spec: Spec, channels: Sequence[_Channel]) -> tuple[str, ...]:
-    return ()
+def _mended(spec: Spec, attempt: Attempt, channels: Sequence[tuple[Search, Found]]) -> list[Found]:
+    """Longer cavities lower the field. More of them buy rejection, which buys width."""
+    if POWER.key in (each.key for each in attempt.assessed.design.verdict.missed):
+        return [search.like(found, 2) for search, found in channels]
+    short = _short_of_rejection(spec, attempt)
+    return [
+        search.one_more(found) if number in short and not found.giving_way else found
+        for number, (search, found) in enumerate(channels)
+    ]
 
 
 def _short_of_rejection(spec: Spec, attempt: Attempt) -> set[int]:

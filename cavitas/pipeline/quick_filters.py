@@ -232,7 +232,7 @@ class QuickFilters:
             # Here a cavity's length stands for its screw, and an iris's gap for that in the iris.
             openings, lengths, _ = split(np.arange(len(each.cascade.sizes)))
             screws = [*lengths, *(openings if self.tuning.screws == "all" else ())]
-            moves = screw_moves(each.cascade, self.band, changes, screws)
+            moves = screw_moves(each.cascade, [self.band], changes, screws)
             changes = changes + (1 - _LEFT_BY_SCREWS) * moves @ np.eye(changes.shape[1])[screws]
         return Builds(each.cascade, target, self.guide, changes, errors.stretches, connectors)
 

@@ -38,11 +38,12 @@ class Design:
         part: The spec, the circuit and the layout.
         target: The requirements that it was tuned to and judged by.
         housing: The stock and screws of a milled part, or the artwork of a board.
-        response: S of the part as rounded to 1 µm, with its losses, for Ω from −5 to 5.
+        response: S of the part as rounded to 1 µm, with its losses, for Ω from −5 to 5; or
+            across all channels.
         figures: The worst case of each quantity, beside its limit.
         history: Each whole-part solve of the tuning.
         fem_error: How the tuning mesh differs from the finer, final one, where there are two.
-        field: Ez at the centre of the band, for each port.
+        field: Ez at the centre of the band, or of the first channel, for each port.
         warnings: What the user should know beside the verdict.
         judged_by: The solver that gave `response` and `figures`.
         solver_runs: Whole-part solves, not counting a check with openEMS.
@@ -89,8 +90,7 @@ class Design:
     @property
     def curves(self) -> dict[str, skrf.Network]:
         """The responses of the part, the circuit and any check with openEMS, by name."""
-        circuit = self.part.circuit
-        ideal = circuit.network(circuit.band.sweep_ghz())
+        ideal = self.part.circuit.network(self.target.sweep_ghz())
         curves = {f"part ({self.judged_by})": self.response, "circuit": ideal}
         if self.verification:
             curves["openEMS, extrapolated"] = self.verification.fdtd.network

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from cavitas.acceptance.figures import ROUNDING
 from cavitas.acceptance.passband import ReturnLoss
+from cavitas.acceptance.sampling import merged
 from cavitas.calibration.causes import dimension_cause, process_cause
 from cavitas.calibration.extraction import feed_transfer
 from cavitas.calibration.margin_tuning import Making
@@ -85,7 +86,9 @@ class OnTheFem:
         self.names = ["via_diameter_mm" if name == DRILL else name for name in errors.names]
         self.sigmas = errors.changes.max(axis=1) + 2 * layout.guide.permittivity * errors.stretches
         # The shift is the part of the change in S that looks like one of the frequency.
-        band = target.bands[0].frequency_ghz(np.linspace(-1, 1, _SHIFT_POINTS))
+        band = merged(
+            *(each.frequency_ghz(np.linspace(-1, 1, _SHIFT_POINTS)) for each in target.bands)
+        )
         s, slopes = (x / feed_transfer(layout, band) for x in builds.scatter(band, builds.still)[0])
         higher = band * (1 + _NUDGE)
         moved = builds.model.solve(higher, builds.still)[0] / feed_transfer(layout, higher) - s

@@ -86,14 +86,16 @@ class Search:
                     seen.append(other)
                     yield other
 
-    def one_more(self, found: Found) -> Found | None:
-        """The best with a further resonator, if there may be one."""
+    def one_more(self, found: Found) -> Found:
+        """The best with a further resonator; or this one, if there is none."""
         order = found.filter.order + 1
-        return self._at(order, found.giving_way) if order in self.filters.orders else None
+        return (
+            self._at(order, found.giving_way) if order in self.filters.orders else None
+        ) or found
 
-    def plain(self, found: Found) -> Found:
-        """The same with TE101 cavities, if that can be built."""
-        return self._tuned(found.filter.order, 1, found.giving_way) or found
+    def like(self, found: Found, half_waves: int) -> Found:
+        """The same with so many half waves in each cavity; or this one, if that cannot be built."""
+        return self._tuned(found.filter.order, half_waves, found.giving_way) or found
 
     def _tuned(
         self, order: int, half_waves: int = 1, giving_way: tuple[str, ...] = ()

@@ -195,5 +195,5 @@ def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
 
 def all_frequencies(target: Target) -> Reals:
     """Those of the report, the tuner and the verdict."""
-    sweep = target.circuit.band.sweep_ghz(*target.usable_ghz)
+    sweep = target.sweep_ghz(*target.usable_ghz)
     return merged(sweep, tuning_frequencies(target), target.frequencies_ghz)

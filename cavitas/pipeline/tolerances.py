@@ -168,7 +168,7 @@ def tolerance(
             sampler = OnTheCircuit(layout, target, given.shop, response, reach)
         draws = normal_draws(given.samples, len(sampler.sigmas))
         met, matches = sampler.judge(draws)
-        field = peak_field_v_per_m(layout, target.bands[0])
+        field = max(peak_field_v_per_m(layout, band) for band in target.bands)
         return ToleranceStudy(
             given,
             target,

@@ -130,6 +130,11 @@ def fdtd_window_ghz(guide: Guide, target: Target) -> tuple[float, float]:
     band = target.circuit.band
     clear = min(band.center_ghz - guide.cutoff_ghz, guide.second_cutoff_ghz - band.center_ghz)
     low, high = band.frequency_ghz(1.3 * target.half_power_omega * np.array([-1, 1]))
+    if target.limits.channels:
+        skirts = [
+            b.frequency_ghz(1.3 * target.skirt_omega(b) * np.array([-1, 1])) for b in target.bands
+        ]
+        low, high = np.min(skirts), np.max(skirts)
     ends = min(low, band.center_ghz - clear / 2), max(high, band.center_ghz + clear / 2)
     first, last = np.clip(ends, *fdtd_range_ghz(guide)).tolist()
     return first, last

@@ -41,5 +41,5 @@ def wideband_response(layout: Layout, target: Target) -> skrf.Network:
     if through:
         shown = Requirement(Stopband((0.0,) * len(through)), through, (span[0], span[1]), _SHOWN_DB)
         tops = Peaks.of(model, still, [shown], layout.guide).climbed(model.sweeps(still[None]))[0]
-    frequency = merged(np.linspace(span[0], span[1], _POINTS), band.sweep_ghz(*span)[::4], tops)
+    frequency = merged(np.linspace(span[0], span[1], _POINTS), target.sweep_ghz(*span)[::4], tops)
     return make_network(frequency, model.sweeps(still[None])(frequency[None])[0])

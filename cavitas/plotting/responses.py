@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from cavitas.acceptance.passband import Imbalance, Isolation, PhaseError, ReturnLoss
+from cavitas.acceptance.passband import Imbalance, Isolation, PhaseError, ReturnLoss, picked
 from cavitas.acceptance.paths import Entry, Paths, entry_name
-from cavitas.acceptance.sampling import within
+from cavitas.acceptance.sampling import merged, within
 from cavitas.acceptance.stopband import Rejection, Stopband, ZeroDepth, ZeroError
-from cavitas.acceptance.transmission import InsertionLoss
+from cavitas.acceptance.transmission import DelayVariation, InsertionLoss, delays_ns
 from cavitas.calibration.tuner import Iteration
+from cavitas.core.arrays import Reals
+from cavitas.core.band import Band
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.plotting.figures import COLORS, new_panels
 from cavitas.plotting.masks import draw_masks
@@ -28,9 +30,12 @@ _STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
 _MOST_NAMED = 8
 _MOST_BALANCES = 48
 
+_SHOWN_BANDS = 1.15
+"""The delay is shown this far across the band, since it peaks just outside."""
+
 
 def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figure:
-    """Match and transmission, then isolation and balance where there are any.
+    """Match and transmission, then any isolation, and the balance or the channels' delay.
 
     Colours tell entries apart and line styles tell the networks apart, the first being solid.
     """
@@ -40,6 +45,9 @@ def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figur
     draw_passband(axes[1], networks, target)
     if multiport:
         draw_isolation(axes[2], networks, target)
+    if target.limits.channels:
+        draw_delay(axes[3], next(iter(networks.values())), target)
+    elif multiport:
         draw_balance(axes[3], next(iter(networks.values())), target)
     _styles_legend(figure, networks)
     return figure
@@ -62,16 +70,37 @@ def draw_passband(axis: Axes, networks: Mapping[str, skrf.Network], target: Targ
     """The paths, close up."""
     draw_levels(axis, networks, target.paths.through, "Passband")
     first = next(iter(networks.values()))
-    inside = target.in_band(frequencies_ghz(first))
-    levels = np.array([decibels(first.s[inside, *entry]) for entry in target.paths.through])
+    inside = [within(frequencies_ghz(first), path.band.edges_ghz) for path in target.paths.each]
+    levels = (
+        decibels(picked(first.s, target.paths.through).T[np.array(inside)])
+        if inside
+        else np.zeros(1)
+    )
     levels = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
     spread = max(float(np.ptp(levels)), 0.1)
     lowest = draw_masks(axis, target.requirements, (InsertionLoss,), first)
     axis.set_ylim(min(levels.min() - 2 * spread, lowest - spread / 2), levels.max() + spread)
     ends = np.array([band.frequency_ghz([-1.5, 1.5]) for band in target.bands])
     axis.set_xlim(ends.min(), ends.max())
-    for band in target.bands:
-        axis.axvspan(*band.edges_ghz, color="0.94", zorder=0)
+    shade_bands(axis, target.bands)
+
+
+def draw_delay(axis: Axes, network: skrf.Network, target: Target) -> None:
+    """The group delay of each path over its band, under any limit on its variation."""
+    frequency, least = frequencies_ghz(network), {}
+    for path, color in zip(target.paths.each, cycle(COLORS)):
+        kept = within(frequency, tuple(path.band.frequency_ghz([-_SHOWN_BANDS, _SHOWN_BANDS])))
+        phases = np.unwrap(np.angle(picked(network.s[kept], (path.entry,))), axis=0)
+        delay = delays_ns(frequency[kept], phases)[:, 0]
+        axis.plot(frequency[kept], delay, color=color, linewidth=1.2, label=entry_name(path.entry))
+        least[path.entry] = delay[within(frequency[kept], path.band.edges_ghz)].min()
+    for each in target.limited:
+        if isinstance(each.quantity, DelayVariation):
+            tops = [least[entry] + each.ceiling for entry in each.entries]
+            axis.hlines(tops, *each.range_ghz, color="0.1", gid=each.key)
+    shade_bands(axis, target.bands)
+    axis.xaxis.set_major_locator(MaxNLocator(4))
+    finish_axes(axis, "Group delay", "ns", len(least))
 
 
 def draw_isolation(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
@@ -115,14 +144,14 @@ def _styles_legend(figure: Figure, names: Iterable[str]) -> None:
 def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
     """The phase and the group delay of each path of a circuit."""
     figure, (left, right) = _panels(3.0, above=0.35)
-    frequency = circuit.band.frequency_ghz(np.linspace(-1.6, 1.6, 320))
+    frequency = _around(bands := _shown_bands(circuit, paths))
     s = circuit.network(frequency).s
     for entry, color in zip(paths.through, cycle(COLORS)):
         phase = np.angle(s[:, *entry], deg=True)
         phase[np.abs(np.diff(phase, prepend=phase[0])) > 180] = np.nan
         left.plot(frequency, phase, color=color, linewidth=1.2, label=entry_name(entry))
     left.set(ylim=(-180, 180), yticks=range(-180, 181, 90))
-    left.axvspan(*circuit.band.edges_ghz, color="0.94", zorder=0)
+    shade_bands(left, bands)
     finish_axes(left, "Phase", "degrees", len(paths.through))
     draw_group_delay(right, circuit, paths)
     return figure
@@ -130,13 +159,27 @@ def phase_plot(circuit: Circuit, paths: Paths) -> Figure:
 
 def draw_group_delay(axis: Axes, circuit: Circuit, paths: Paths) -> None:
     """That of each path of a circuit."""
-    frequency = circuit.band.frequency_ghz(np.linspace(-1.6, 1.6, 320))
+    frequency = _around(bands := _shown_bands(circuit, paths))
     delays = group_delay_ns(circuit, frequency, paths.through)
     for entry, delay, color in zip(paths.through, delays.T, cycle(COLORS)):
         axis.plot(frequency, delay, color=color, linewidth=1.2, label=entry_name(entry))
     axis.set_ylim(0, 1.15 * float(np.percentile(delays, 99)))
-    axis.axvspan(*circuit.band.edges_ghz, color="0.94", zorder=0)
+    shade_bands(axis, bands)
     finish_axes(axis, "Group delay", "ns", len(paths.through))
+
+
+def _shown_bands(circuit: Circuit, paths: Paths) -> tuple[Band, ...]:
+    return paths.bands if len(paths.bands) > 1 else (circuit.band,)
+
+
+def _around(bands: Sequence[Band]) -> Reals:
+    return merged(*(band.frequency_ghz(np.linspace(-1.6, 1.6, 320)) for band in bands))
+
+
+def shade_bands(axis: Axes, bands: Iterable[Band]) -> None:
+    """Put grey behind each."""
+    for band in bands:
+        axis.axvspan(*band.edges_ghz, color="0.94", zorder=0)
 
 
 def convergence_plot(history: Sequence[Iteration]) -> Figure:

@@ -57,7 +57,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
     images = plotter(design)
     part, check = design.part, design.verification
     layout, circuit = part.layout, part.circuit
-    files = {"response": design.response, "circuit": circuit.network(circuit.band.sweep_ghz())}
+    files = {"response": design.response, "circuit": circuit.network(design.target.sweep_ghz())}
     used, sizes = versions("ngsolve", "gmsh"), named_dimensions(layout)
     if check:
         files["openems"], used["openEMS"] = check.fdtd.network, check.version

@@ -9,7 +9,7 @@ import skrf
 import tomli_w
 
 from cavitas.acceptance.verdict import figures_json
-from cavitas.core.band import Band
+from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz, make_network, thinned
 from cavitas.io.folders import staged_folder
@@ -75,7 +75,7 @@ def save_extraction(
         "elements": [{**asdict(each), "stray": each.nodes in names} for each in elements(circuit)],
         "versions": versions(),
     }
-    shown = near_the_band(data, circuit.band, 3)
+    shown = shown_within(data, circuit.band.frequency_ghz([-3, 3]))
     images = {
         "response": data_uri(
             overlay_plot({"data": shown, "circuit": circuit.network(frequencies_ghz(shown))})
@@ -110,8 +110,8 @@ def save_comparison(
     """
     circuit, warnings = found.part.circuit, [*notes, *found.warnings]
     curves = {
-        "measured": near_the_band(found.measured, circuit.band, 5),
-        "circuit": circuit.network(circuit.band.sweep_ghz()),
+        "measured": shown_within(found.measured, sweep := found.target.sweep_ghz()),
+        "circuit": circuit.network(sweep),
         "simulated": found.simulated,
     }
     images = {"response": data_uri(response_plot(curves, found.target))}
@@ -159,9 +159,9 @@ def _corrected_text(found: Comparison) -> str:
     return "".join(f"# {line}\n" for line in head) + "\n" + tomli_w.dumps(filled)
 
 
-def near_the_band(network: skrf.Network, band: Band, reach: float) -> skrf.Network:
-    """Out to |Ω| = `reach`, with no more points than a plot can show."""
-    low, high = band.frequency_ghz([-reach, reach])
+def shown_within(network: skrf.Network, sweep_ghz: Reals) -> skrf.Network:
+    """Between the ends of a sweep, with no more points than a plot can show."""
+    low, high = sweep_ghz[[0, -1]]
     frequency = frequencies_ghz(network)
     kept = thinned(np.flatnonzero((frequency >= low) & (frequency <= high)), 2001)
     return make_network(frequency[kept], network.s[kept])

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.passband import picked
 from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.verdict import Verdict
 from cavitas.acceptance.width import Widening
@@ -51,10 +52,16 @@ def predicted_loss(spec: Spec, target: Target) -> dict[str, float] | None:
     )
     if q is None or not target.paths.through:
         return None
-    omega, paths = np.linspace(-1, 1, 101), np.transpose(target.paths.through)
-    lossy = ideal.with_q(dict.fromkeys(ideal.resonators, q))
-    loss = -decibels(lossy.scattering(omega)[:, *paths] / ideal.scattering(omega)[:, *paths])
-    return {"unloaded_q": q, "center_db": float(loss[50].max()), "worst_db": float(loss.max())}
+    lossy, losses = ideal.with_q(dict.fromkeys(ideal.resonators, q)), []
+    for band in target.circuit_bands:
+        own = [p.entry for p in target.paths.each if p.band == band or not target.limits.channels]
+        omega = ideal.band.omega(band.frequency_ghz(np.linspace(-1, 1, 101)))
+        shares = picked(lossy.scattering(omega), tuple(own)) / picked(
+            ideal.scattering(omega), tuple(own)
+        )
+        losses.append(-decibels(shares).min(axis=1))
+    loss = np.max(losses, axis=0)
+    return {"unloaded_q": q, "center_db": float(loss[50]), "worst_db": float(loss.max())}
 
 
 def save_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> bool:
@@ -78,7 +85,7 @@ def write_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> 
     """`save_circuit`, with the whole verdict."""
     with threadpool_limits(1), staged_folder(Path(folder), "synth") as stage:
         target = target_of(spec, circuit)
-        network, verdict = circuit.network(circuit.band.sweep_ghz()), circuit_verdict(target)
+        network, verdict = circuit.network(target.sweep_ghz()), circuit_verdict(target)
         (stage / f"circuit.s{circuit.ports}p").write_text(
             touchstone_text(network), encoding="utf-8"
         )

@@ -18,7 +18,7 @@ from cavitas.measured.screw_advice import ScrewAdvice, TuningStep
 from cavitas.pipeline.part import Part
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.responses import response_plot
-from cavitas.report.measured_folders import near_the_band
+from cavitas.report.measured_folders import shown_within
 from cavitas.report.pages import circuit_caption, versions, write_report
 
 _MAX_BYTES = 5_000_000
@@ -63,7 +63,7 @@ def save_screw_advice(
         "measured": found.measured,
         **({"expected": advice.expected} if advice.expected else {}),
     }
-    curves = {name: near_the_band(each, circuit.band, 5) for name, each in networks.items()}
+    curves = {name: shown_within(each, found.target.sweep_ghz()) for name, each in networks.items()}
     report = {
         **found.verdict.to_json(),
         **asdict(step),

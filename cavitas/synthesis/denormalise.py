@@ -27,7 +27,7 @@ class Element:
 
 @dataclass(frozen=True)
 class PathSummary:
-    """A path at the centre. `relative_phase_deg` is against the first path of the same input."""
+    """A path at its centre. `relative_phase_deg` is against the first of the same input and band."""
 
     out: int
     into: int
@@ -82,14 +82,14 @@ def path_summaries(circuit: Circuit, paths: Paths) -> list[PathSummary]:
     """The table of path phases, input by input."""
     if not paths.through:
         return []
-    center = np.array([circuit.band.center_ghz])
-    s, delays = circuit.scattering(0.0)[0], group_delay_ns(circuit, center, paths.through)[0]
-    inputs = _inputs(paths)
-    rows = []
-    first: dict[int, complex] = {}
-    for entry, delay in zip(paths.through, delays, strict=True):
+    inputs, rows = _inputs(paths), []
+    first: dict[tuple[int, float], complex] = {}
+    for entry, path in zip(paths.through, paths.each, strict=True):
+        center = path.band.center_ghz if len(paths.bands) > 1 else circuit.band.center_ghz
+        s = circuit.scattering(circuit.band.omega(center))[0]
+        delay = group_delay_ns(circuit, np.array([center]), (entry,))[0, 0]
         out, into = entry[::-1] if entry[0] in inputs and entry[1] not in inputs else entry
-        turn = np.angle(s[entry] / first.setdefault(into, s[entry]), deg=True)
+        turn = np.angle(s[entry] / first.setdefault((into, center), s[entry]), deg=True)
         phase, relative = (_half_open(angle) for angle in (np.angle(s[entry], deg=True), turn))
         rows.append(
             PathSummary(out + 1, into + 1, float(decibels(s[entry])), phase, relative, float(delay))

@@ -12,12 +12,12 @@ from cavitas.acceptance.limits import Limits, band_requirements
 from cavitas.acceptance.passband import picked
 from cavitas.acceptance.paths import Entry, Paths
 from cavitas.acceptance.requirement import Requirement
-from cavitas.acceptance.sampling import Sampling, merged, within
+from cavitas.acceptance.sampling import FEWEST_IN_BAND, Sampling, merged, within
 from cavitas.acceptance.stopband import Stopband
 from cavitas.acceptance.verdict import NotJudged, Verdict, judge, worst_figures
 from cavitas.acceptance.width import Widening, half_power_edges
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.core.band import Band
+from cavitas.core.band import Band, sweep_over
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.synthesis.circuit import Circuit
 
@@ -75,6 +75,15 @@ class Target:
     def bands(self) -> tuple[Band, ...]:
         """The pass bands."""
         return self.paths.bands or (self.circuit.band,)
+
+    @property
+    def circuit_bands(self) -> tuple[Band, ...]:
+        """Where the circuit passes: its own band, or those of its channels."""
+        return self.bands if self.limits.channels else (self.circuit.band,)
+
+    def sweep_ghz(self, lowest: float = 0.0, highest: float = np.inf) -> Reals:
+        """The frequencies of reports, where in range."""
+        return sweep_over(self.circuit_bands, lowest, highest)
 
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
@@ -168,6 +177,12 @@ class Target:
             reach = np.arccosh(max(2.0, 1.5 * self.skirt_omega(band)))
             skirt = np.cosh(np.linspace(0, reach, skirt_points))
             parts.append(np.clip(band.frequency_ghz(np.append(-skirt, skirt)), *self.usable_ghz))
+        between = (
+            each.range_ghz
+            for each in self.extra
+            if not self.in_band(np.array(sum(each.range_ghz) / 2))
+        )
+        parts += [np.linspace(*each, FEWEST_IN_BAND) for each in between]
         points = self.stopband_ghz
         return merged(*parts, points[within(points, self.usable_ghz)])
 
