@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from cavitas.acceptance.figures import ROUNDING
+from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.requirement import Requirement
-from cavitas.acceptance.sampling import merged
+from cavitas.acceptance.sampling import merged, span
 from cavitas.calibration.peaks import Peaks
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.guide import Guide
@@ -128,13 +129,21 @@ class Builds:
                 [[r.worst(both[order], view) for r in limited] for view in views], axis=0
             )
             levels = np.abs(views[-1])
-            return sizes.T, np.diagonal(levels, 0, -2, -1).max(axis=-1), levels[..., *path]
+            reflections = np.diagonal(levels, 0, -2, -1) * self._matched(both[order])
+            return sizes.T, reflections.max(axis=-1), levels[..., *path]
 
         at_once = int(np.clip(_CHUNK_ENTRIES // exact.size, 1, _CHUNK_PARTS))
         chunks = [built(draws[start : start + at_once]) for start in range(0, len(draws), at_once)]
         sizes, reflections, transmissions = map(np.vstack, zip(*chunks, strict=True))
         by_limit = dict(zip(limited, sizes.T, strict=True))
         return Samples(by_limit, both[order], reflections, transmissions)
+
+    def _matched(self, frequency_ghz: Reals) -> np.ndarray:
+        """Which ports count at each frequency: in a band, those that it leads to; else all."""
+        found = np.zeros((len(frequency_ghz), self.target.circuit.ports), dtype=bool)
+        for each in (r for r in self.target.applicable if isinstance(r.quantity, ReturnLoss)):
+            found[span(frequency_ghz, each.range_ghz), [port for port, _ in each.entries]] = True
+        return found | ~found.any(axis=1, keepdims=True)
 
     def _views(self, frequency_ghz: Reals, s: Complexes, slopes: Complexes) -> list[View]:
         if self.correction:
@@ -148,7 +157,7 @@ class Builds:
 class Samples:
     """Built parts: the worst size of each requirement, and two of their curves.
 
-    `reflections` are the largest |S| of any port, and `transmissions` |S| of the first path, as
+    `reflections` are the largest |S| of any port that should be matched, and `transmissions` |S| of the first path, as
     [part, frequency].
     """
 

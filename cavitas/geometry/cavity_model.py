@@ -157,7 +157,7 @@ def spurious_modes(layout: Layout, band: Band) -> list[str]:
     """
     model = load_cavities(layout, band)
     reach = max(0.15, 3 * band.fraction) * band.center_ghz
-    if any(cavity.channel_ghz for cavity in layout.cavities):
+    if layout.has_channels:
         reach = (0.05 + band.fraction / 2) * band.center_ghz
     found: dict[str, list[tuple[int, float]]] = {}
     for number, cavity in enumerate(layout.cavities, start=1):

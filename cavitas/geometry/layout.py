@@ -143,6 +143,13 @@ class Layout:
         lengths |= {slot.node: self.dimensions[slot.feed] for slot in self.slots}
         return [lengths[node] for node in sorted(lengths)]
 
+    def plain_length_mm(self, feed: Feed) -> float:
+        """How far a feed is a plain guide: from its port to a bend, or to the nearest opening."""
+        plane = feed.plane.at(self.dimensions)
+        beside = (o for o in self.openings if feed.node in o.nodes and o.axis != feed.axis)
+        straight = self.length(feed.box[feed.axis]) - (feed.jog.end_mm if feed.jog else 0.0)
+        return min([straight, *(abs(plane - end) for o in beside for end in self.extent(o.span))])
+
     @property
     def couplings(self) -> tuple[Coupling, ...]:
         """Those through walls, then those through the lid."""
@@ -157,6 +164,11 @@ class Layout:
     def has_shape_variables(self) -> bool:
         """Whether any variable moves irises or reshapes cavities, and drives no circuit entry."""
         return not {variable[0] for variable in self.variables} <= self.drivers
+
+    @property
+    def has_channels(self) -> bool:
+        """Whether its cavities work in several bands."""
+        return any(cavity.channel_ghz for cavity in self.cavities)
 
     def region_name(self, node: int) -> str:
         """Such as `feed 2` or `cavity 5`, for messages."""

@@ -255,11 +255,12 @@ def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target
         )
     window = 1.0 * tuning_frequencies(target)[[0, -1]] + np.array([-0.5, 0.5]) * (high - low)
     windows = [band.frequency_ghz([-_CHANNEL_OMEGA, _CHANNEL_OMEGA]) for band in target.bands]
-    known, most = frequencies_ghz(simulated)[[0, -1]], 800 // measured.nports
+    windows = windows if target.limits.channels else [window]
+    known, most = frequencies_ghz(simulated)[[0, -1]], 800 // measured.nports // len(windows)
     return merged(
         *(
             thinned(frequency[within(frequency, tuple(np.clip(each, *known)))], most)
-            for each in (windows if target.limits.channels else [window])
+            for each in windows
         )
     )
 

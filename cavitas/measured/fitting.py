@@ -7,13 +7,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import OptimizeResult, least_squares
 
-from cavitas.calibration.causes import Cause, changed, response_slopes
-from cavitas.calibration.extraction import CircuitModel, feed_transfer, fit_circuit
-from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.calibration.causes import Cause
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.geometry.cavity_model import with_wall_loss
+from cavitas.core.band import Band
 from cavitas.geometry.layout import Layout
+from cavitas.measured.nearby import Nearby, nearby
 from cavitas.synthesis.circuit import Circuit
 
 _ROUNDS = 5
@@ -60,27 +58,25 @@ def explain(
 ) -> Explanation:
     """Gauss–Newton over the causes, solving again until the steps are small.
 
-    Each port has a free loss, and a free phase that is quadratic in frequency, which covers a
+    Each port has a free loss, and a free phase with delay and dispersion, which covers a
     line of any length and kind. Unknown entries of `measured` are NaN.
     """
-    omega, scales = circuit.band.omega(frequency_ghz), np.array([cause.usual for cause in causes])
-    total, lines, guess, first = np.zeros(len(causes)), None, None, None
+    scales = np.array([cause.usual for cause in causes])
+    total, lines, model = (
+        np.zeros(len(causes)),
+        None,
+        nearby(layout, circuit, causes, frequency_ghz),
+    )
+    shapes = line_shapes(layout, circuit.band, frequency_ghz)
     for _ in range(_ROUNDS):
-        here = changed(layout, causes, total)
-        s, slopes = response_slopes(here, causes, PlanarFem(), frequency_ghz)
-        model = CircuitModel.like(with_wall_loss(circuit, here), omega, layout.has_shape_variables)
-        feeds = feed_transfer(here, frequency_ghz)
-        surrogate = build_surrogate(
-            fit_circuit(model, s / feeds, guess), s, slopes * scales[:, None, None, None], feeds
-        )
-        first = first or surrogate
-        problem = _Problem(surrogate, measured, omega, total / scales)
+        s = model.move_to(total)
+        problem = _Problem(model, measured, shapes, total / scales)
         found = problem.solve(lines)
         steps, lines = np.split(found.x, [len(causes)])
-        total, guess = total + steps * scales, surrogate.fit.parameters + surrogate.mapping @ steps
-        if np.abs(surrogate.response(steps) - s).max() < 0.03 or _is_wild(layout, causes, total):
+        total = total + steps * scales
+        if np.abs(model.response(steps) - s).max() < 0.03 or _is_wild(layout, causes, total):
             break
-    assert first is not None and guess is not None and lines is not None
+    assert lines is not None
     variance = 2 * found.cost / max(len(found.fun) - len(found.x), 1)
     # Errors that run smoothly over frequency are fewer independent samples than they seem.
     misfit = problem.misfit(found.x)
@@ -91,13 +87,14 @@ def explain(
         : len(causes), : len(causes)
     ]
     covariance *= variance * (1 + likeness) / (1 - likeness) * np.outer(scales, scales)
-    moved = (guess - first.fit.parameters)[: len(model.entries)]
+    moved = model.circuit_changes(0 * steps if _is_wild(layout, causes, total) else steps)
     residual = float(np.sqrt((np.abs(misfit) ** 2).mean()))
     if _is_wild(layout, causes, total):
         # No real part has that response, so the last one that was solved is as near as any.
         residual = max(residual, float(np.sqrt(np.nanmean((np.abs(s) - np.abs(measured)) ** 2))))
+    changes = np.array([*moved.values()])
     return Explanation(
-        total, covariance, problem.response(found.x), residual, model.entries, moved, lines
+        total, covariance, problem.response(found.x), residual, tuple(moved), changes, lines
     )
 
 
@@ -109,27 +106,39 @@ def _is_wild(layout: Layout, causes: Sequence[Cause], changes: Reals) -> bool:
     return max(sizes, default=0) > _WILDEST * layout.guide.width_mm
 
 
-def port_lines(lines: Reals, omega: Reals) -> Complexes:
-    """The factor that fitted lines put on each entry of S."""
-    turn = np.exp(_line_shapes(omega).T @ lines.reshape(4, -1))
+def port_lines(lines: Reals, shapes: Complexes) -> Complexes:
+    """The factor that fitted lines with these `line_shapes` put on each entry of S."""
+    turn = np.exp(shapes.T @ lines.reshape(4, -1))
     return turn[:, :, None] * turn[:, None]
 
 
-def _line_shapes(omega: Reals) -> Complexes:
-    """Phase, delay, dispersion and loss."""
-    return np.array([-1j + 0 * omega, -1j * omega, -0.1j * omega**2, -1 + 0 * omega])
+def line_shapes(layout: Layout, band: Band, frequency_ghz: Reals) -> Complexes:
+    """Phase, delay, dispersion and loss.
+
+    Across channels a parabola will not do. There the delay is that of the likelier line, which is
+    a guide or on a board a cable, and the dispersion turns it into the other.
+    """
+    delay = band.omega(frequency_ghz)
+    dispersion = 0.1 * delay**2
+    if layout.has_channels:
+        both = np.append(frequency_ghz, band.edges_ghz)
+        phases = np.array([layout.guide.phase_constant(both).real, both])
+        low, high = phases[:, -2:-1], phases[:, -1:]
+        delay, other = (2 * (phases[:, :-2] - low) / (high - low) - 1)[:: -1 if layout.vias else 1]
+        dispersion = other - delay
+    return np.array([-1j + 0 * delay, -1j * delay, -1j * dispersion, -1 + 0 * delay])
 
 
 class _Problem:
-    """The surrogate behind port lines, against the data. Steps are in units of the usual change."""
+    """A model behind port lines, against the data. Steps are in units of the usual change."""
 
     def __init__(
-        self, surrogate: Surrogate, measured: Complexes, omega: Reals, so_far: Reals
+        self, model: Nearby, measured: Complexes, shapes: Complexes, so_far: Reals
     ) -> None:
-        self.surrogate, self.omega, self.so_far = surrogate, omega, so_far
+        self.model, self.omega, self.so_far = model, -shapes[1].imag, so_far
         self.known = np.nonzero(~np.isnan(measured).any(axis=0))
         self.measured, self.ports = measured, measured.shape[1]
-        self.shapes = _line_shapes(omega)
+        self.shapes = shapes
 
     def solve(self, lines: Reals | None) -> OptimizeResult:
         starts = self._starts() if lines is None else [np.concatenate([0 * self.so_far, lines])]
@@ -146,13 +155,13 @@ class _Problem:
         return least_squares(self._errors, start, self._slopes, max_nfev=40, ftol=1e-7, method="lm")
 
     def response(self, x: Reals) -> Complexes:
-        return self.surrogate.response(x[: len(self.so_far)]) * self._lines(x)
+        return self.model.response(x[: len(self.so_far)]) * self._lines(x)
 
     def misfit(self, x: Reals) -> Complexes:
         return (self.response(x) - self.measured)[:, self.known[0], self.known[1]]
 
     def _lines(self, x: Reals) -> Complexes:
-        return port_lines(x[len(self.so_far) :], self.omega)
+        return port_lines(x[len(self.so_far) :], self.shapes)
 
     def _errors(self, x: Reals) -> Reals:
         misfit = self.misfit(x)
@@ -167,7 +176,7 @@ class _Problem:
 
     def _slopes(self, x: Reals) -> Reals:
         outs, intos = self.known
-        by_cause = (self.surrogate.slopes(x[: len(self.so_far)]) * self._lines(x))[..., outs, intos]
+        by_cause = (self.model.slopes(x[: len(self.so_far)]) * self._lines(x))[..., outs, intos]
         touches = (outs == np.arange(self.ports)[:, None]) * 1 + (
             intos == np.arange(self.ports)[:, None]
         )
@@ -213,17 +222,16 @@ class _Problem:
 
     def _detuning(self) -> Reals:
         """The steps that move each resonator by half a bandwidth, as [cause, resonator]."""
-        resonances = self.surrogate.mapping[: len(self.surrogate.fit.model.start.resonators)]
-        return np.linalg.pinv(resonances, rcond=0.1)
+        return np.linalg.pinv(self.model.detunings(), rcond=0.1)
 
     def _size_error(self, steps: Reals) -> float:
-        sizes = np.abs(self.surrogate.response(steps))
+        sizes = np.abs(self.model.response(steps))
         return float(np.nansum((sizes - np.abs(self.measured)) ** 2))
 
     def _best_lines(self, steps: Reals) -> Reals:
         """The delay of each entry is where it correlates best; the ports' follow by least squares."""
         outs, intos = self.known
-        product = (self.measured * self.surrogate.response(steps).conj())[:, outs, intos]
+        product = (self.measured * self.model.response(steps).conj())[:, outs, intos]
         reach = min(np.pi / float(np.median(np.diff(self.omega))), 200.0)
         delays = np.arange(-reach, reach, 0.1 / np.ptp(self.omega))
         matches = np.exp(1j * np.outer(delays, self.omega)) @ product

@@ -27,7 +27,7 @@ from cavitas.measured.compare import (
     judged_alone,
     milling_causes,
 )
-from cavitas.measured.fitting import explain, port_lines
+from cavitas.measured.fitting import explain, line_shapes, port_lines
 from cavitas.measured.screw_depths import Undoing, moved_alike
 from cavitas.pipeline.finishing import joined, solve_finely
 from cavitas.pipeline.part import Part
@@ -167,7 +167,8 @@ def tune(
         solution, stopbands, _ = solve_finely(best, judged.target)
     whole = joined(solution.network, stopbands, judged.target)
     sweep = frequencies_ghz(whole)
-    lines = port_lines(found.lines, circuit.band.omega(sweep).clip(-_KNOWN_OMEGA, _KNOWN_OMEGA))
+    known = sweep.clip(*circuit.band.frequency_ghz([-_KNOWN_OMEGA, _KNOWN_OMEGA]))
+    lines = port_lines(found.lines, line_shapes(design, circuit.band, known))
     expected = make_network(sweep, whole.s * lines)
     verdict = judged.target.verdict(expected, "after these turns", part.figures, all_modes=True)
     ends = {screw.name: turned.dimensions[screw.depth] for screw in best.screws}

@@ -66,10 +66,7 @@ class Plan:
         # A milled part's feeds are plain guides past irises and bends, and need not be gridded whole.
         lengths = [0.0] * len(ends)
         if isinstance(shape, Layout) and not guide.board:
-            lengths = [
-                shape.length(feed.box[feed.axis]) - (feed.jog.end_mm if feed.jog else 0.0)
-                for feed in sorted(shape.feeds, key=lambda feed: feed.node)
-            ]
+            lengths = [shape.plain_length_mm(f) for f in sorted(shape.feeds, key=lambda f: f.node)]
         wavenumbers = guide.wavenumber(center_ghz), guide.wavenumber(highest_ghz)
         feeds = tuple(
             Feed.behind(port, ends[number].open, -lengths[number], *wavenumbers)

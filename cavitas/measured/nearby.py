@@ -1,0 +1,168 @@
+"""Models of S near one solved part, which a fit moves in place of the solver.
+
+Steps are in each cause's usual change.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from cavitas.calibration.causes import Cause, changed, response_slopes
+from cavitas.calibration.extraction import CircuitModel, feed_transfer, fit_circuit
+from cavitas.calibration.surrogate import Surrogate, build_surrogate
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.geometry.cavity_model import load_cavities, with_wall_loss
+from cavitas.geometry.layout import Layout
+from cavitas.synthesis.circuit import Circuit
+
+_NUDGE = 1e-6
+"""The share of the frequency over which the slope of S by it is taken."""
+
+
+class Nearby(Protocol):
+    """S of a part and of those near it."""
+
+    def move_to(self, changes: Reals) -> Complexes:
+        """Solve the part with these changes of the causes, and take steps from there."""
+        ...
+
+    def response(self, steps: Reals) -> Complexes:
+        """S after the steps."""
+        ...
+
+    def slopes(self, steps: Reals) -> Complexes:
+        """Its derivatives there, as [cause, frequency, out, in]."""
+        ...
+
+    def detunings(self) -> Reals:
+        """The half bandwidths by which a step moves each resonance, as [resonator, cause]."""
+        ...
+
+    def circuit_changes(self, steps: Reals) -> dict[tuple[int, int], float]:
+        """How each entry of M differs from the design's after the steps."""
+        ...
+
+
+def nearby(
+    layout: Layout, circuit: Circuit, causes: Sequence[Cause], frequency_ghz: Reals
+) -> Nearby:
+    """No coupling matrix can be extracted from channels that lie far apart."""
+    kind = _OnTheFem if layout.has_channels else _OnTheCircuit
+    return kind(layout, circuit, causes, frequency_ghz)
+
+
+@dataclass(eq=False)
+class _Around:
+    layout: Layout
+    circuit: Circuit
+    causes: Sequence[Cause]
+    frequency_ghz: Reals
+
+    @property
+    def scales(self) -> Reals:
+        return np.array([cause.usual for cause in self.causes])
+
+
+@dataclass(eq=False)
+class _OnTheCircuit(_Around):
+    """The tuner's surrogate. Each extraction starts from what the last one foresaw."""
+
+    solved: list[tuple[Reals, Surrogate]] = field(default_factory=list)
+
+    def move_to(self, changes: Reals) -> Complexes:
+        here, frequency = changed(self.layout, self.causes, changes), self.frequency_ghz
+        s, slopes = response_slopes(here, self.causes, PlanarFem(), frequency)
+        omega, lossy = self.circuit.band.omega(frequency), with_wall_loss(self.circuit, here)
+        model = CircuitModel.like(lossy, omega, self.layout.has_shape_variables)
+        guess = (
+            self._parameters((changes - self.solved[-1][0]) / self.scales) if self.solved else None
+        )
+        feeds, slopes = feed_transfer(here, frequency), slopes * self.scales[:, None, None, None]
+        fit = fit_circuit(model, s / feeds, guess)
+        self.solved.append((changes, build_surrogate(fit, s, slopes, feeds)))
+        return s
+
+    def response(self, steps: Reals) -> Complexes:
+        return self.solved[-1][1].response(steps)
+
+    def slopes(self, steps: Reals) -> Complexes:
+        return self.solved[-1][1].slopes(steps)
+
+    def detunings(self) -> Reals:
+        return self.solved[-1][1].mapping[: len(self.circuit.resonators)]
+
+    def circuit_changes(self, steps: Reals) -> dict[tuple[int, int], float]:
+        first = self.solved[0][1].fit
+        moved = (self._parameters(steps) - first.parameters).tolist()
+        return dict(zip(first.model.entries, moved, strict=False))
+
+    def _parameters(self, steps: Reals) -> Reals:
+        last = self.solved[-1][1]
+        return last.fit.parameters + last.mapping @ steps
+
+
+@dataclass(eq=False)
+class _OnTheFem(_Around):
+    """The FEM's reduced model. Permittivity acts as frequency does, and losses act linearly."""
+
+    def move_to(self, changes: Reals) -> Complexes:
+        self.changes, frequency, causes = changes, self.frequency_ghz, self.causes
+        self.here = changed(self.layout, causes, changes)
+        variables = [cause.variable for cause in causes if cause.variable]
+        self.model = PlanarFem().model(self.here, frequency, self.circuit.band, variables)
+        shapes = np.array([cause.variable is not None for cause in causes])
+        self.along = np.zeros((len(causes), len(self.model.by_stiffness)))
+        self.along[shapes, np.arange(len(variables))] = self.scales[shapes]
+        filling = np.array([cause.name == "permittivity" for cause in causes])
+        self.stretches = filling * self.scales / self.here.guide.permittivity / 2
+        losses = np.flatnonzero(~shapes & ~filling).tolist()
+        s, slopes = response_slopes(self.here, [causes[n] for n in losses], PlanarFem(), frequency)
+        self.by_loss = np.zeros((len(causes), *s.shape), dtype=complex)
+        for n, slope in zip(losses, slopes, strict=True):
+            self.by_loss[n] = self.scales[n] * slope
+        return s
+
+    def response(self, steps: Reals) -> Complexes:
+        return self._solved(steps)[0] + np.tensordot(steps, self.by_loss, 1)
+
+    def slopes(self, steps: Reals) -> Complexes:
+        s, slopes = self._solved(steps, self.along)
+        if self.stretches.any():
+            higher = self._solved(steps, stretch=_NUDGE)[0]
+            slopes = slopes + np.multiply.outer(self.stretches, (higher - s) / _NUDGE)
+        return slopes + self.by_loss
+
+    def detunings(self) -> Reals:
+        """From closed boxes: a length moves its own cavity, and the filling moves all."""
+        layout, rows = self.here, []
+        for cavity in layout.cavities:
+            sides = np.array([layout.length(span) for span in cavity.box])
+            squares = (np.array(cavity.mode) / sides) ** 2
+            variables = [cause.variable or () for cause in self.causes]
+            growth = np.array([(high - low).gradient(variables) for low, high in cavity.box])
+            shifts = (squares / squares.sum() / sides) @ growth * self.scales + self.stretches
+            # In Ω, a channel's half width is about twice the coupling of two of its resonators.
+            couplings = self.circuit.matrix[cavity.node, self.circuit.linked[cavity.node]]
+            half_width = 2 * np.abs(couplings).min()
+            rows.append(2 * shifts / self.circuit.band.fraction / half_width)
+        return np.array(rows)
+
+    def circuit_changes(self, steps: Reals) -> dict[tuple[int, int], float]:
+        there = changed(self.layout, self.causes, self.changes + steps * self.scales)
+        before, after = (
+            load_cavities(x, self.circuit.band).circuit().matrix for x in (self.layout, there)
+        )
+        moved = {(n, n): after[n, n] - before[n, n] for n in self.circuit.resonators}
+        return moved | {
+            pair: (after[pair] / before[pair] - 1) * self.circuit.matrix[pair]
+            for pair in self.circuit.couplings
+        }
+
+    def _solved(
+        self, steps: Reals, along: Reals | None = None, stretch: float = 0.0
+    ) -> tuple[Complexes, Complexes]:
+        frequency = self.frequency_ghz * (1 + steps @ self.stretches + stretch)
+        return self.model.solve(frequency, steps @ self.along, along)
