@@ -57,7 +57,7 @@ def process_cause(name: str, layout: Layout) -> Cause:
             Cause("permittivity", guide.permittivity, 0.02 * guide.permittivity),
             Cause("loss_tangent", guide.loss_tangent, 5e-4),
         ]
-    else:
+    elif all(each.in_a_wall for each in layout.openings):
         known.append(Cause("cutter_offset_mm", 0.0, 1e-3 * guide.width_mm, CUTTER_OFFSET))
     causes = {cause.name: cause for cause in known}
     if name not in causes:

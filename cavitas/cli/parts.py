@@ -42,7 +42,7 @@ def design(
             from cavitas.report.design_folder import check_design_folder, verdict
 
             import_gmsh()
-        check_design_folder(output, port_count(spec), siw=spec.siw is not None)
+        check_design_folder(output, port_count(spec), spec.siw is not None, spec.coupling)
         failure = None
         try:
             result = cavitas.design(spec, solver, verify, say, yield_sigma_um)

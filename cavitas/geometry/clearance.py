@@ -108,7 +108,8 @@ def _wall_rules(layout: Layout) -> Iterator[Clearance]:
         along, across = (low, far) if feed.outward > 0 else (far, high), feed.box[1 - feed.axis]
         boxes[feed.node] = (across, along) if feed.axis else (along, across)
     extents = {node: np.array([layout.extent(span) for span in box]) for node, box in boxes.items()}
-    for pair in combinations(boxes, 2):
+    open_pairs = [{*each.nodes} for each in layout.openings if not each.in_a_wall]
+    for pair in (each for each in combinations(boxes, 2) if {*each} not in open_pairs):
         first, second = (extents[node] for node in pair)
         gaps = np.array([second[:, 0] - first[:, 1], first[:, 0] - second[:, 1]])
         if gaps.max() > 2 * guide.width_mm:

@@ -54,7 +54,7 @@ def _settle(rough: Layout, circuit: Circuit) -> Layout:
             widths[each.driver] = each.size_for(model, wanted, reached)
             loading |= loads
             if abs(reached / wanted - 1) > shortfall:
-                short.append(_out_of_reach(each.driver, wanted, reached))
+                short.append(each.out_of_reach(wanted, reached))
         model = CavityModel(before.with_dimensions(widths), circuit.band, loading)
         sizes = {cavity.driver: _cavity_size(model, cavity, circuit) for cavity in before.cavities}
         model = CavityModel(model.layout.with_dimensions(sizes), circuit.band, loading)
@@ -114,16 +114,4 @@ def _cavity_size(model: CavityModel, cavity: Cavity, circuit: Circuit) -> float:
     return max(
         layout.dimensions[cavity.driver] + needed - size[axis],
         0.1 / layout.guide.wavenumber(target),
-    )
-
-
-def _out_of_reach(name: str, wanted: float, reached: float) -> str:
-    advice = (
-        "narrow the band, lower return_loss_db, raise the order or thin wall_mm"
-        if wanted > reached
-        else "widen the band or thicken wall_mm"
-    )
-    return (
-        f"response.bandwidth_mhz: no iris gives the coupling {wanted:.3g} that {name} "
-        f"needs (the nearest is {reached:.3g}); {advice}"
     )

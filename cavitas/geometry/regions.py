@@ -61,6 +61,9 @@ Region = Cavity | Feed
 SHORTEST_STUB = 0.025
 """How far an iris must stand out from the side wall, in guide widths."""
 
+ROOM_TO_ROUND_MM = 0.004
+"""Kept in a clearance by the mapping, for the rounding of the dimensions that make it up."""
+
 
 @dataclass(frozen=True)
 class Clearance:

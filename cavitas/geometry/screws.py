@@ -83,10 +83,7 @@ class TuningScrew:
         depth, sinking = dimensions[self.depth], dimension(self.depth).gradient(variables)
         curves = [self.over_depth(each) for each in (self.electric, self.magnetic)]
         return Disc(
-            Vertex(
-                np.array([each.at(dimensions) for each in self.center]),
-                np.array([each.gradient(variables) for each in self.center]),
-            ),
+            Vertex.at(self.center, dimensions, variables),
             self.diameter_mm / 2,
             depth,
             float(curves[0](depth)),

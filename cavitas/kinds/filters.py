@@ -8,9 +8,11 @@ from cavitas.core.errors import SpecError
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.plans.inline import inline_filter, rough_filter
+from cavitas.geometry.plans.inserts import rough_post_filter, rough_septum_filter
 from cavitas.geometry.plans.planner import feed_length_mm
 from cavitas.kinds.registry import Kind, plan_from_the_graph
 from cavitas.spec import Spec, naming
+from cavitas.spec.waveguide import IRIS, POST
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.from_response import two_port
 
@@ -18,10 +20,20 @@ from cavitas.synthesis.from_response import two_port
 def _floor_plan(spec: Spec, circuit: Circuit) -> Layout:
     if spec.topology.feed == "top_wall":
         raise SpecError("topology.feed: top_wall is for multiports in metal waveguide")
+    if spec.coupling != IRIS:
+        return insert_plan(spec, circuit, feed_length_mm(spec.guide(), circuit.band.center_ghz))
     count = len(circuit.resonators)
     if set(circuit.couplings) == {(0, 2), (1, count + 1), *pairwise(range(2, count + 2))}:
         return rough_filter(spec.guide(), count, circuit.band.center_ghz)
     return plan_from_the_graph(spec, circuit)
+
+
+def insert_plan(spec: Spec, circuit: Circuit, feed_mm: float, half_waves: int = 1) -> Layout:
+    """The rough layout of a filter with posts or a septum."""
+    assert spec.waveguide is not None
+    if spec.coupling == POST:
+        return rough_post_filter(spec.guide(), circuit, feed_mm, half_waves, spec.waveguide.rods_mm)
+    return rough_septum_filter(spec.guide(), circuit, feed_mm, half_waves)
 
 
 def given_layout(spec: Spec) -> Layout:

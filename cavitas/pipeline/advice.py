@@ -14,6 +14,7 @@ from cavitas.kinds.multiplexers import crossovers
 from cavitas.pipeline.result import Design
 from cavitas.pipeline.yields import Production, easier_limits
 from cavitas.spec.topology import MAX_ORDER
+from cavitas.spec.waveguide import IRIS, POST
 
 _SPEC_KEYS = {POWER.key: "power_w", LENGTH.key: "max_length_mm"}
 
@@ -49,7 +50,8 @@ def advice(design: Design, production: Production, samples: Samples) -> tuple[st
         remedies[:0] = _finer(built.shop, production.scale_for(wanted or 1.0))
         if built.yield_ >= _WORTH_BUILDING:
             remedies.append(f"wanted_yield = {math.floor(100 * built.yield_) / 100:g}")
-        if not (spec.siw or (spec.tuning and spec.tuning.screws == "all")):
+        takes = {IRIS: ("cavities", "all"), POST: ("cavities",)}.get(spec.coupling, ())
+        if not spec.siw and takes and (spec.tuning is None or spec.tuning.screws != takes[-1]):
             remedies.append(
                 "tuning screws in the irises too" if spec.tuning else "tuning screws, with [tuning]"
             )

@@ -13,7 +13,8 @@ from cavitas.calibration.shop import Shop
 from cavitas.core.networks import frequencies_ghz, make_network, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.export.board.artwork import Artwork, board_warnings, draw_artwork
-from cavitas.export.milling.hardware import Housing, build_housing, check_cutter
+from cavitas.export.housings import Metalwork, metalwork_for
+from cavitas.export.milling.hardware import check_cutter
 from cavitas.geometry.cavity_model import spurious_modes
 from cavitas.geometry.layout import Layout
 from cavitas.pipeline.advice import advice
@@ -124,24 +125,24 @@ def assess(
     return Assessed(design, production, samples)
 
 
-def length_mm(layout: Layout, housing: Housing | Artwork) -> float:
+def length_mm(layout: Layout, housing: Metalwork | Artwork) -> float:
     """End to end, for two ports that face away from each other; else the part's longest side."""
-    x0, y0, x1, y1 = (housing.stock if isinstance(housing, Housing) else housing.outline).bounds
+    x0, y0, x1, y1 = (housing.outline if isinstance(housing, Artwork) else housing.stock).bounds
     normals = np.array([port.normal for port in layout.ports])
     if len(normals) == 2 and not normals.sum(axis=0).any():
         return float(np.abs(normals[0, :2]) @ [x1 - x0, y1 - y0])
     return float(max(x1 - x0, y1 - y0))
 
 
-def _housing(spec: Spec, layout: Layout, launch: Launch | None) -> Housing | Artwork:
+def _housing(spec: Spec, layout: Layout, launch: Launch | None) -> Metalwork | Artwork:
     if launch is None:
-        return build_housing(layout)
+        return metalwork_for(layout)
     oversize = spec.process.drill_oversize_mm if spec.process else None
     return replace(draw_artwork(layout, launch.taper), drill_oversize_mm=oversize)
 
 
 def _other_figures(
-    spec: Spec, target: Target, layout: Layout, housing: Housing | Artwork
+    spec: Spec, target: Target, layout: Layout, housing: Metalwork | Artwork
 ) -> dict[str, float]:
     limited, found = {figure.key for figure in target.limits.others}, {}
     if POWER.key in limited:
@@ -156,12 +157,12 @@ def _warnings(
     target: Target,
     layout: Layout,
     response: skrf.Network,
-    housing: Housing | Artwork,
+    housing: Metalwork | Artwork,
     launch: Launch | None,
 ) -> list[str]:
     band, frequency = target.circuit.band, frequencies_ghz(response)
     notes = spurious_modes(layout, band)
-    if isinstance(housing, Housing):
+    if not isinstance(housing, Artwork):
         notes += housing.notes
     elif launch:
         notes += [*board_warnings(layout.guide, band.center_ghz), *launch.warnings]

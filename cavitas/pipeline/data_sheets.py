@@ -12,7 +12,8 @@ from cavitas.calibration.most_margin import AMPLE_SIGMAS, FEWEST_SIGMAS
 from cavitas.calibration.tuner import Iteration
 from cavitas.core.band import Band
 from cavitas.core.errors import InputError, SpecError
-from cavitas.kinds.from_spec import kind_of
+from cavitas.kinds.filters import insert_plan
+from cavitas.kinds.from_spec import kind_of, synthesize
 from cavitas.kinds.prototypes import Choice, choices, sheet_of
 from cavitas.pipeline.assessment import Assessed
 from cavitas.pipeline.attempts import MOST_ATTEMPTS, MULTIPORT_AMPLE, Attempt, Attempts
@@ -26,6 +27,7 @@ from cavitas.pipeline.verification import check_in_fdtd_range
 from cavitas.spec import Spec
 from cavitas.spec.response import Accept
 from cavitas.spec.topology import KIND_KEYS
+from cavitas.spec.waveguide import IRIS
 
 _SECTIONS = ("extracted_pole", "doublet")
 """Those that cavitas tries by itself. They hang on the ends of an in-line filter."""
@@ -128,6 +130,7 @@ class _Job:
         """Where the circuit says that they save resonators, or where no plain part passes."""
         filters, plain = self.filters, self.attempts.best
         possible = filters.sheet.stopbands and "section" in KIND_KEYS[self.spec.topology.kind]
+        possible = possible and self.spec.coupling == IRIS
         if not (plain and possible and filters.band.fraction <= _WIDEST_WITH_ZEROS):
             return
         highest = plain.candidate.order - (_SAVED_BY_ZEROS if plain.passes else 0)
@@ -151,17 +154,23 @@ class _Job:
             form = f"with main paths of order {spec.topology.order}"
         heading = f"order {choice.order}{f', {form},' if form else ''} in the FEM:"
         history: tuple[Iteration, ...] = ()
-        if found and filters.is_filter:
+        if found and not filters.stands_in:
             self.progress(heading)
-            target, most = target_in(spec, found.filter.layout), filters.most_mm
+            target = target_in(spec, found.filter.layout)
             layout, more = transferred(spec, found.filter, target, self.progress)
         else:
-            (layout, target), most = mapped(spec), None
+            rough = None
+            if found and filters.is_filter:
+                shape = found.filter.cascade.feed_mm, found.filter.half_waves
+                rough = insert_plan(spec, synthesize(spec), *shape)
+            layout, target = mapped(spec, rough)
             self.progress(heading)
             tuned = near_its_circuit(spec, layout, self.progress)
             layout, history, more = tuned.layout, tuned.history, tuned.other_solves
         giving_way = found.giving_way if found else ()
-        making = replace(self.attempts.making(target, giving_way), most_mm=most)
+        making = replace(
+            self.attempts.making(target, giving_way), most_mm=filters.most_mm if found else None
+        )
         ample = AMPLE_SIGMAS if filters.is_filter else MULTIPORT_AMPLE
         guess = found.candidate.sigmas if found and not giving_way else filters.sigmas
         first = Trial.of(layout, making, float(np.clip(guess, FEWEST_SIGMAS, ample)))

@@ -1,7 +1,7 @@
 """One in-line filter for a data sheet, tuned on the quick model.
 
-A filter is tuned there as it will be built. For a multiport, such a filter stands for its shortest
-path, and gives the order and the prototype.
+A filter with irises is tuned there as it will be built. For a multiport's shortest path, and for
+posts or a septum, such a filter only stands in, and gives the order and the prototype.
 """
 
 import math
@@ -36,6 +36,7 @@ from cavitas.kinds.prototypes import (
 from cavitas.pipeline.candidates import Candidate, binding, labels_of
 from cavitas.pipeline.launch import Launch
 from cavitas.spec import Spec
+from cavitas.spec.waveguide import IRIS
 from cavitas.synthesis.chebyshev import chebyshev_filter, ripple_factor
 from cavitas.synthesis.target import Target
 
@@ -84,6 +85,9 @@ _LEFT_BY_SCREWS = 0.02
 _FEED_WIDTHS, _SHORTEST_FEED_WIDTHS = 1.4, 1.01
 """A centred iris excites no TE20, so a feed need only hold the flange's screws."""
 
+_STAND_IN_WALL = 0.1
+"""In guide widths. Such irises have about the skirts of posts or a septum."""
+
 _NOTABLE_WIDTH = 0.02
 """Cavities that are this much wider or narrower than the guide are said to have chosen widths."""
 
@@ -111,6 +115,7 @@ class QuickFilters:
     """What a spec asks of its filter, and of the shop.
 
     Attributes:
+        stands_in: Whether the part will be another than the filter that is tuned here.
         scatters: Whether [process] states tolerances. If not, the part is judged as drawn, and
             `shop` is an ordinary one, which only weighs one limit's margin against another's.
         wanted: The yield that is aimed at; 0 for a part that is judged as drawn.
@@ -122,6 +127,9 @@ class QuickFilters:
     def __init__(self, spec: Spec, launch: Launch | None) -> None:
         self.sheet, self.guide, self.launch = sheet_of(spec), spec.guide(), launch
         self.is_filter, self.orders = port_count(spec) == 2, kind_of(spec).orders(spec)
+        self.stands_in = not self.is_filter or spec.coupling != IRIS
+        if spec.coupling != IRIS:
+            self.guide = replace(self.guide, wall_mm=_STAND_IN_WALL * self.guide.width_mm)
         stated = Shop.stated(spec) or Shop()
         self.scatters, self.tuning = stated != Shop(), spec.tuning
         self.shop, self.wanted, self.sigmas, guard = Shop.ordinary(spec), 0.0, FEWEST_SIGMAS, None
@@ -240,6 +248,8 @@ class QuickFilters:
         guide = self.guide
         if not self.is_filter:
             return (guide.speed / self.band.center_ghz / 2**0.5,) * 2
+        if self.stands_in:
+            return (guide.width_mm,) * 2
         low, middle, high = (guide.wavenumber(f) for f in self.band.frequency_ghz([-1, 0, 1]))
         stops = [each.range_ghz[1] for each in self.sheet.stopbands]
         stop = guide.wavenumber(min(max(stops, default=0), guide.second_cutoff_ghz))
@@ -284,7 +294,7 @@ class QuickFilters:
             if results[-1][1].sigmas > sigmas[0] and not giving_way:
                 break
         best, margin = max(results, key=lambda result: result[1].sigmas)
-        if self.is_filter:
+        if not self.stands_in:
             check_clearances(best.layout)
         builds, length = margin.cases.builds, best.length_mm + self.tapers_mm
         samples = builds.sample(normal_draws(_SAMPLES, len(builds.errors)))

@@ -12,7 +12,7 @@ from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.tuner import Iteration
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
-from cavitas.export.milling.hardware import Housing
+from cavitas.export.housings import Metalwork
 from cavitas.pipeline.candidates import Candidate
 from cavitas.pipeline.launch import Launch
 from cavitas.pipeline.part import Part
@@ -37,7 +37,8 @@ class Design:
     Attributes:
         part: The spec, the circuit and the layout.
         target: The requirements that it was tuned to and judged by.
-        housing: The stock and screws of a milled part, or the artwork of a board.
+        housing: The stock and screws of a milled part, the tube for posts, the split block for a
+            septum, or the artwork of a board.
         response: S of the part as rounded to 1 µm, with its losses, for Ω from −5 to 5; or
             across all channels.
         figures: The worst case of each quantity, beside its limit.
@@ -62,7 +63,7 @@ class Design:
 
     part: Part
     target: Target
-    housing: Housing | Artwork
+    housing: Metalwork | Artwork
     response: skrf.Network
     figures: tuple[Figure, ...]
     history: tuple[Iteration, ...]

@@ -48,8 +48,8 @@ def mapped_start(spec: Spec) -> tuple[Layout, Target]:
         return mapped(resolved(spec))
 
 
-def mapped(spec: Spec) -> tuple[Layout, Target]:
-    """`mapped_start` of a spec that has its circuit."""
+def mapped(spec: Spec, rough: Layout | None = None) -> tuple[Layout, Target]:
+    """`mapped_start` of a spec that has its circuit; by default from its kind's floor plan."""
     built, usable = buildable(synthesize(spec)), spec.guide().usable_ghz
     for key, at in spec.stopband_frequencies():
         if not usable[0] < at < usable[1]:
@@ -57,7 +57,8 @@ def mapped(spec: Spec) -> tuple[Layout, Target]:
                 f"{key}: a part is solved only from {usable[0]:.4g} to {usable[1]:.4g} GHz, "
                 "where its guide has one mode"
             )
-    layout = realise(with_screws(spec, map_dimensions(floor_plan(spec, built), built), built.band))
+    layout = map_dimensions(rough or floor_plan(spec, built), built)
+    layout = realise(with_screws(spec, layout, built.band))
     return layout, target_in(spec, layout)
 
 

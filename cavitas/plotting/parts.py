@@ -13,6 +13,7 @@ from matplotlib.tri import Triangulation
 from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.board.gerber import drills
+from cavitas.export.housings import Metalwork
 from cavitas.export.milling.hardware import Housing
 from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
@@ -20,9 +21,9 @@ from cavitas.geometry.regions import Span
 from cavitas.plotting.figures import COLORS, METAL, inches_per_unit, new_panels
 
 
-def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
+def layout_plot(layout: Layout, making: Metalwork | Artwork) -> Figure:
     """The plan alone, as large as the page allows."""
-    stock = making.stock if isinstance(making, Housing) else making.outline
+    stock = making.outline if isinstance(making, Artwork) else making.stock
     x0, y0, x1, y1 = stock.bounds
     scale = min(10 / (x1 - x0), 8 / (y1 - y0))
     figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
@@ -30,19 +31,19 @@ def layout_plot(layout: Layout, making: Housing | Artwork) -> Figure:
     return figure
 
 
-def draw_layout(axis: Axes, layout: Layout, making: Housing | Artwork | None = None) -> None:
+def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None = None) -> None:
     """The part from above, with cavity sizes and iris openings in mm."""
     if making is None:
         stock = draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
     else:
-        stock = making.stock if isinstance(making, Housing) else making.outline
+        stock = making.outline if isinstance(making, Artwork) else making.stock
     x0, y0, x1, y1 = stock.bounds
     scale = inches_per_unit(axis, x1 - x0, y1 - y0)
     holes: list[tuple[float, Any]] = []
     if not isinstance(making, Artwork):
         _fill(axis, stock, METAL)
         _walls(axis, layout, "white")
-        if making:
+        if isinstance(making, Housing):
             holes = [
                 (making.screw.tap_mm, making.screws_mm),
                 (making.screw.diameter_mm, making.dowels_mm),
@@ -63,8 +64,11 @@ def draw_layout(axis: Axes, layout: Layout, making: Housing | Artwork | None = N
         sizes = "\n× ".join(f"{layout.length(span):.3f}" for span in cavity.box)
         axis.text(x, y, f"{number}\n{sizes}", ha="center", va="center", fontsize=font)
     for opening in layout.openings:
-        level = sum(layout.extent(layout.passage(opening)[opening.axis])) / 2
-        _dimension(axis, layout, opening.span, level, opening.axis, font)
+        span, along = opening.measured(layout)
+        level = sum(layout.extent(layout.passage(opening)[1 - along])) / 2
+        # A length along the guide is written beside its metal.
+        level += layout.length(opening.span) / 4 * (along == opening.axis)
+        _dimension(axis, layout, span, level, 1 - along, font)
     for riser in risers(layout):
         x, y = riser.center
         for dx, dy in (step.size for step in riser.steps[:2]):

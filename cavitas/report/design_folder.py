@@ -11,6 +11,10 @@ from cavitas.export.board.fab_zip import write_fab_zip
 from cavitas.export.board.gerber import FAB_FILES, fab_note, write_fab_files
 from cavitas.export.board.trl import trl_artwork
 from cavitas.export.drawings import named_dimensions, write_dimensions
+from cavitas.export.inserts.split_block import SplitBlock
+from cavitas.export.inserts.split_block_files import SPLIT_BLOCK_FILES, write_split_block_files
+from cavitas.export.inserts.tube import Tube
+from cavitas.export.inserts.tube_files import TUBE_FILES, write_tube_files
 from cavitas.export.milling.dxf import write_dxf
 from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.shop_drawing import write_drawing
@@ -24,15 +28,20 @@ from cavitas.pipeline.designs import Design
 from cavitas.pipeline.part import DESIGN_FILE
 from cavitas.report.pages import versions, write_report
 from cavitas.report.plotter import Plotter, plot_here
+from cavitas.spec.waveguide import IRIS, POST, SEPTUM
 
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
-_MILLED = ("cavity.msh", "body.step", "lid.step", "drawing.pdf")
+_METAL = {
+    IRIS: ("cavity.msh", "body.step", "lid.step", "drawing.pdf"),
+    POST: TUBE_FILES,
+    SEPTUM: SPLIT_BLOCK_FILES,
+}
 
 
-def check_design_folder(folder: Path, ports: int, siw: bool = False) -> None:
+def check_design_folder(folder: Path, ports: int, siw: bool = False, coupling: str = IRIS) -> None:
     """Raise `InputError` now if `save_design` would have to refuse this folder later."""
     networks = ["circuit", "response", "openems", *(["connectors"] if siw else [])]
-    own = ["fab.zip", *(f"gerber/{name}" for name in FAB_FILES)] if siw else _MILLED
+    own = ["fab.zip", *(f"gerber/{name}" for name in FAB_FILES)] if siw else _METAL[coupling]
     check_folder(folder, "design", [*_COMMON, *own, *(f"{name}.s{ports}p" for name in networks)])
 
 
@@ -84,6 +93,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "design": design,
             "dimensions": sizes,
             "images": images(),
+            **dict.fromkeys(("housing", "inserts", "screws", "fab_note")),
             **shop,
         }
         data = {
@@ -135,6 +145,12 @@ def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
         write_solids(layout, pocket, making, stage)
         write_drawing(layout, making, design.part.spec, stage / "drawing.pdf")
         return {"housing": making, "screws": screws_json(layout)}
+    if isinstance(making, Tube):
+        write_tube_files(layout, making, design.part.spec, stage)
+        return {"inserts": making, "screws": screws_json(layout)}
+    if isinstance(making, SplitBlock):
+        write_split_block_files(layout, making, design.part.spec, stage)
+        return {"inserts": making}
     write_board_dxf(making, stage / "outline.dxf")
     write_field_region(layout, stage / "cavity.step")
     write_fab_files(making, layout.guide, stage / "gerber")
@@ -142,7 +158,7 @@ def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
     if (siw := design.part.spec.siw) and siw.trl:
         standards = trl_artwork(making, layout.guide, design.part.spec.center_ghz)
         write_fab_zip(standards, layout.guide, stage / "trl.zip", "trl")
-    return {"housing": None, "fab_note": fab_note(making, layout.guide)}
+    return {"fab_note": fab_note(making, layout.guide)}
 
 
 def _built_json(design: Design) -> dict[str, Any]:

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, StrictFloat, model_validator
 
 from cavitas.core.errors import SpecError
-from cavitas.core.flanges import FLANGE_ALIASES, FLANGE_NAMES, FLANGES_OF
-from cavitas.core.guide import METALS_S_PER_M, SIZE_ALIASES, SIZES_MM, Guide
+from cavitas.core.guide import SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
 from cavitas.core.materials import DRAWN_AT_C, METALS, Metal
 from cavitas.spec.base import KeyFault, Table, one_of, require_between
@@ -17,86 +16,8 @@ from cavitas.spec.requirements import Requirements
 from cavitas.spec.response import Accept, Response
 from cavitas.spec.siw import Siw
 from cavitas.spec.topology import MAX_ORDER, Custom, Topology
-
-
-class Waveguide(Table):
-    """The metal guide, and how it is milled."""
-
-    size: Annotated[str, one_of(SIZES_MM, SIZE_ALIASES)] | None = Field(
-        default=None, description="A standard size, such as WR75, WG17 or R120"
-    )
-    width_mm: StrictFloat | None = Field(
-        default=None, description="The inside width, in place of size"
-    )
-    height_mm: StrictFloat | None = Field(
-        default=None, description="The inside height, in place of size"
-    )
-    wall_mm: StrictFloat | None = Field(
-        default=None, description="The thickness of the irises; by default a tenth of the width"
-    )
-    cutter_radius_mm: Annotated[StrictFloat, Field(ge=0)] | None = Field(
-        default=None, description="0 gives sharp corners; by default a twentieth of the width"
-    )
-    cutter_offset_mm: StrictFloat | None = Field(
-        default=None, description="How far the cutter is known to run wide"
-    )
-    conductivity_s_per_m: StrictFloat | None = Field(
-        default=None, description="Of the walls, in place of metal"
-    )
-    metal: Annotated[str, one_of(METALS_S_PER_M)] | None = Field(
-        default=None, description="A pure metal, or an alloy such as 6061-T6; by default aluminium"
-    )
-    flange: Annotated[str, one_of(FLANGE_NAMES, FLANGE_ALIASES)] | None = Field(
-        default=None, description="Such as UBR120, UG-39 or CPR137; by default the size's usual one"
-    )
-
-    @model_validator(mode="after")
-    def _ranges(self) -> Self:
-        for key in ("width_mm", "height_mm"):
-            if (getattr(self, key) is None) == (self.size is None):
-                raise KeyFault(key, "give either size, or both width_mm and height_mm")
-        if self.metal and self.conductivity_s_per_m is not None:
-            raise KeyFault("metal", "give either metal or conductivity_s_per_m, not both")
-        width, height = self.cross_section_mm
-        require_between("width_mm", width, 0.2, 1000)
-        require_between("height_mm", height, 0.01 * width, 0.9 * width, "1 to 90 % of the width")
-        if self.wall_mm is not None:
-            what = "0.2 to 50 % of the guide's width"
-            require_between("wall_mm", self.wall_mm, 0.002 * width, 0.5 * width, what)
-        if self.cutter_radius_mm:
-            what = "0.03 to 45 % of the guide's width; 0 gives sharp corners"
-            require_between(
-                "cutter_radius_mm", self.cutter_radius_mm, 3e-4 * width, 0.45 * width, what
-            )
-        if self.cutter_offset_mm is not None:
-            require_between("cutter_offset_mm", self.cutter_offset_mm, -0.01 * width, 0.01 * width)
-        if self.conductivity_s_per_m is not None:
-            require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
-        if self.flange and (guide := self.guide()).flange is None:
-            names = ", ".join(each.name for each in FLANGES_OF.get(guide.size or "", ()))
-            advice = f"choose from {names}" if names else "none is known for it"
-            raise KeyFault("flange", f"{self.flange} is not a flange of {guide}; {advice}")
-        return self
-
-    @property
-    def cross_section_mm(self) -> tuple[float, float]:
-        """Inside width and height."""
-        return SIZES_MM[self.size] if self.size else (self.width_mm or 0.0, self.height_mm or 0.0)
-
-    def guide(self, existing: bool = False) -> Guide:
-        """The guide with its defaults filled in, on the 1 µm grid.
-
-        By default walls are a tenth of the width, the metal is aluminium, and the cutter radius
-        is a twentieth of the width. An `existing` part has sharp corners unless it says otherwise.
-        """
-        width, height = self.cross_section_mm
-        wall = self.wall_mm or float(f"{width / 10:.1g}")
-        radius = self.cutter_radius_mm
-        if radius is None:
-            radius = 0.0 if existing else float(f"{width / 20:.1g}")
-        conductivity = self.conductivity_s_per_m or METALS_S_PER_M[self.metal or "aluminium"]
-        width, height, wall, radius = (round(size, 3) for size in (width, height, wall, radius))
-        return Guide(width, height, wall, radius, conductivity, flange_name=self.flange)
+from cavitas.spec.waveguide import IRIS, POST
+from cavitas.spec.waveguide import Waveguide as Waveguide
 
 
 class Tuning(Table):
@@ -244,6 +165,11 @@ class Spec(Table):
         return (self.requirements or self.needed_response).center_ghz
 
     @property
+    def coupling(self) -> str:
+        """That of [waveguide]; a board has irises."""
+        return (self.waveguide and self.waveguide.coupling) or IRIS
+
+    @property
     def roughness_um(self) -> float:
         """That of [process]; without it, walls are smooth."""
         return self.process.roughness_um if self.process else 0.0
@@ -319,6 +245,8 @@ class Spec(Table):
             self._check_data_sheet(self.requirements)
         if self.tuning:
             self._check_tuning()
+        if self.coupling != IRIS:
+            self._check_inserts()
         if self.process and self.siw:
             self.process.check_board(self.siw)
         elif self.process and self.waveguide:
@@ -347,6 +275,22 @@ class Spec(Table):
         if self.topology.feed == "top_wall":
             raise KeyFault(
                 "tuning.screws", 'a top feed\'s flange covers its cavity; use feed = "side_wall"'
+            )
+
+    def _check_inserts(self) -> None:
+        has_zeros = self.topology.section or (self.response and self.response.zeros_ghz)
+        if self.topology.kind != "filter" or has_zeros or self.dimensions or self.geometry:
+            raise KeyFault(
+                "waveguide.coupling",
+                f'"{self.coupling}" is for in-line filters with no zeros that cavitas designs; '
+                'use "iris"',
+            )
+        if self.tuning and (self.coupling != POST or self.tuning.screws == "all"):
+            raise KeyFault(
+                "tuning.screws",
+                'would stand between the posts; use screws = "cavities"'
+                if self.coupling == POST
+                else 'would stand in the joint of the two halves; use coupling = "iris" or "post"',
             )
 
     def _check_multiplexer(self) -> None:

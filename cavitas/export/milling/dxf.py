@@ -2,13 +2,14 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cavitas.core.arrays import Reals
 from cavitas.export.drawings import new_document
 from cavitas.export.milling.hardware import Housing
-from cavitas.geometry.drawing.outline import Step
+from cavitas.geometry.drawing.outline import Outline, Step
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Layout
 
@@ -20,9 +21,7 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     )
     space = document.modelspace()
     outline = draw(layout)
-    for loop in outline.loops:
-        corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
-        space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "CAVITY"})
+    add_cavity(space, outline)
     (x0, y0, _, _), stock = housing.stock.bounds, housing.stock.exterior.coords[:-1]
     space.add_lwpolyline(stock, close=True, dxfattribs={"layer": "STOCK"})
     for place in housing.screws_mm:
@@ -63,6 +62,13 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
     for text, place in labels:
         space.add_text(text, height=size, dxfattribs={"layer": "NOTES", "insert": place})
     document.saveas(path)
+
+
+def add_cavity(space: Any, outline: Outline) -> None:
+    """The walls, as closed polylines with true arcs on the layer CAVITY."""
+    for loop in outline.loops:
+        corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
+        space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "CAVITY"})
 
 
 def _rounded_box(center: Reals, step: Step) -> list[tuple[float, float, float]]:

@@ -77,11 +77,25 @@ def check_cutter(layout: Layout) -> None:
         )
 
 
+def joint_screw(guide: Guide) -> Screw:
+    """The screws that hold a part in this guide together."""
+    width = guide.width_mm
+    return METRIC[2 if width < 9 else 3 if width < 30 else 4 if width < 60 else 6]
+
+
+def flange_notes(guide: Guide) -> list[str]:
+    """One, if the flange's pattern is unknown or in doubt."""
+    if (flange := guide.flange) is None:
+        return ["no flange pattern is known for this guide; the port faces are plain"]
+    doubt = f"the {flange.name} pattern {flange.doubt}; check it against the mating flange"
+    return [doubt] if flange.doubt else []
+
+
 def build_housing(layout: Layout) -> Housing:
     """Size the stock, and place the flange holes, two dowel pins and as many lid screws as fit."""
     guide, flange = layout.guide, layout.guide.flange
     width, height = guide.width_mm, guide.height_mm
-    screw = METRIC[2 if width < 9 else 3 if width < 30 else 4 if width < 60 else 6]
+    screw = joint_screw(guide)
     size, pocket = screw.diameter_mm, draw(layout).polygon()
     rim, plate = 3.5 * size, max(2.5 * size, width / 8)
     if flange:
@@ -90,7 +104,7 @@ def build_housing(layout: Layout) -> Housing:
     lid = max((round(riser.steps[1].top - height, 9) for riser in risers(layout)), default=plate)
     stock = _stock(layout, pocket, rim)
     faces, notes = _port_faces(layout, stock, height + lid)
-    tuning = list(_tuning_holes(layout, lid))
+    tuning = list(tuning_holes(layout, lid))
 
     taken = [face.footprint for face in faces]
     for port in (each for each in layout.ports if each.normal[2]):
@@ -158,11 +172,10 @@ def _port_faces(
     layout: Layout, stock: shapely.Polygon, top_mm: float
 ) -> tuple[list[PortFace], list[str]]:
     """Those that can take their flange, and a note on each that cannot."""
-    if (flange := layout.guide.flange) is None:
-        return [], ["no flange pattern is known for this guide; the port faces are plain"]
     faces: list[PortFace] = []
-    notes = [f"the {flange.name} pattern {flange.doubt}; check it against the mating flange"]
-    notes = notes if flange.doubt else []
+    notes = flange_notes(layout.guide)
+    if (flange := layout.guide.flange) is None:
+        return faces, notes
     for number, port in enumerate(layout.ports, start=1):
         use = f"port {number} flange"
         face = (
@@ -179,7 +192,8 @@ def _port_faces(
     return faces, notes
 
 
-def _tuning_holes(layout: Layout, lid_mm: float) -> Iterator[Hole]:
+def tuning_holes(layout: Layout, lid_mm: float) -> Iterator[Hole]:
+    """Those for the tuning screws, in a lid of this thickness."""
     height = layout.guide.height_mm
     for each in layout.screws:
         screw, use = METRIC[each.diameter_mm], f"{TUNING_SCREW} {each.name}"

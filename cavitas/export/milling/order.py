@@ -1,8 +1,10 @@
 """What a spec asks of a machine shop: tolerance, material, finish and flatness."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from cavitas.export.milling.hardware import Housing
+from cavitas.export.milling.sheets import Sheets
 from cavitas.geometry.layout import Layout
 from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_UM
@@ -20,12 +22,31 @@ PURE_ALUMINIUM = "Aluminium 1050 or 1100"
 
 
 @dataclass(frozen=True)
-class Order:
-    """A part, with what its spec asks of the shop."""
+class Terms:
+    """A layout, with what its spec asks of the shop."""
 
     layout: Layout
-    housing: Housing
     spec: Spec
+
+    def sheets(self, path: Path, faces: str) -> Sheets:
+        """A drawing with its title block. The finish is for the `faces`."""
+        block = {
+            "Material": self.material,
+            "Finish": f"{self.finish} {faces}; else Ra 3.2",
+            "Tolerance": f"{self.tolerance} on controlled dimensions; else ISO 2768-m",
+            "Units": f"mm at 20 °C. {self.layout.guide}. Drawn by cavitas",
+        }
+        title = "".join(c if c.isprintable() else " " for c in Path(self.spec.source).stem)[:80]
+        return Sheets(path, title, block)
+
+    @property
+    def controlled_note(self) -> str:
+        """What the tolerance is on."""
+        stated = self.spec.process and self.spec.process.tolerance_um
+        return (
+            f"Controlled dimensions are those of the tables of that name. Each holds {self.tolerance}, "
+            "as a size and from its datum." + ("" if stated else " The spec gives no tolerance.")
+        )
 
     @property
     def tolerance_um(self) -> float:
@@ -52,3 +73,10 @@ class Order:
     @property
     def flatness(self) -> str:
         return f"{min(_FLATNESS_UM, self.tolerance_um) / 1e3:g}"
+
+
+@dataclass(frozen=True)
+class Order(Terms):
+    """Those for a body and its lid."""
+
+    housing: Housing

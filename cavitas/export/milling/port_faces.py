@@ -61,7 +61,7 @@ class PortFace:
 
 def top_face(port: Port, flange: Flange, top_mm: float, use: str) -> PortFace:
     """For a flange on the lid, whose upper face is at `top_mm`."""
-    holes = _holes(np.array([*port.center_mm[:2], top_mm]), port, flange, use)
+    holes = flange_holes(np.array([*port.center_mm[:2], top_mm]), port, flange, use)
     return PortFace(top_seat(port, flange), shapely.Polygon(), (), tuple(holes))
 
 
@@ -70,7 +70,7 @@ def side_face(port: Port, flange: Flange, use: str, far_mm: float) -> PortFace:
     body: list[Hole] = []
     lid: list[Hole] = []
     joint, ears = port.height_mm, []
-    for hole in _holes(np.array(port.center_mm), port, flange, use):
+    for hole in flange_holes(np.array(port.center_mm), port, flange, use):
         level, half = hole.mouth_mm[2], hole.widest_mm / 2 + WEB_MM
         (lid if level >= joint + half else body).append(hole)
         if abs(level - joint) < half:
@@ -85,7 +85,8 @@ def side_face(port: Port, flange: Flange, use: str, far_mm: float) -> PortFace:
     return PortFace(port_strip(port, -depth, 0, width), front, tuple(body), tuple(lid), tuple(ears))
 
 
-def _holes(center: np.ndarray, port: Port, flange: Flange, use: str) -> list[Hole]:
+def flange_holes(center: np.ndarray, port: Port, flange: Flange, use: str) -> list[Hole]:
+    """Those for a flange's screws and pins, in a face whose middle is at `center`."""
     normal, up = np.array(port.normal), np.array(port.e_direction)
 
     def ends(place: tuple[float, float], depth: float) -> list[tuple[float, float, float]]:

@@ -8,29 +8,23 @@ from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.joint import RELIEF_MM
 from cavitas.export.milling.order import PURE_ALUMINIUM, Order
 from cavitas.export.milling.sections import pieces
-from cavitas.export.milling.sheets import Sheets
 from cavitas.export.milling.shop_tables import dimension_tables, hole_table, hole_tags, parts_list
-from cavitas.export.milling.views import draw_piece, draw_port_face
+from cavitas.export.milling.views import datums, draw_piece, draw_port_face
 from cavitas.geometry.layout import Layout
 from cavitas.spec import Spec
 
 
 def write_drawing(layout: Layout, housing: Housing, spec: Spec, path: Path) -> None:
     """Write the drawing: a sheet for the body, one for the lid, and tables."""
-    order, (body, lid) = Order(layout, housing, spec), pieces(layout, housing)
-    block = {
-        "Material": order.material,
-        "Finish": f"{order.finish} in the pocket and on joint and port faces; else Ra 3.2",
-        "Tolerance": f"{order.tolerance} on controlled dimensions; else ISO 2768-m",
-        "Units": f"mm at 20 °C. {layout.guide}. Drawn by cavitas",
-    }
-    title = "".join(c if c.isprintable() else " " for c in Path(spec.source).stem)[:80]
-    sheets, tags = Sheets(path, title, block), hole_tags([*body.holes, *lid.holes])
+    order, (body, lid) = Order(layout, spec, housing), pieces(layout, housing)
+    sheets = order.sheets(path, "in the pocket and on joint and port faces")
+    tags = hole_tags([*body.holes, *lid.holes])
     for piece, notes in ((body, _body_notes(order)), (lid, _lid_notes(order))):
         draw_piece(sheets, layout, housing, piece, tags)
         sheets.notes("Notes", [*_common_notes(order), *notes])
     top = draw_port_face(sheets, layout.ports[0], housing, (body, lid))
-    holes = [hole_table(order, piece, tags) for piece in (body, lid)]
+    origin = [*datums(layout), layout.guide.height_mm]
+    holes = [hole_table(piece.name, piece.holes, origin, tags) for piece in (body, lid)]
     sheets.tables("Tables", [parts_list(order), *dimension_tables(order), *holes], top)
     sheets.save()
 
@@ -40,11 +34,7 @@ def _common_notes(order: Order) -> Iterator[str]:
         "Datum A is the joint face, B the face of port 1, and C the centre plane of its guide. "
         "x and y are from B and C, and z is from A. Both pieces are seen from above."
     )
-    stated = order.spec.process and order.spec.process.tolerance_um
-    yield (
-        f"Controlled dimensions are those of the tables of that name. Each holds {order.tolerance}, "
-        "as a size and from its datum." + ("" if stated else " The spec gives no tolerance.")
-    )
+    yield order.controlled_note
     yield f"Flatness: {order.flatness} on A, and on each port face. Port faces are square to their guides within 0.2°."
     yield "Finish the port faces with the lid pinned and screwed on, so that no step is left."
     if order.material == PURE_ALUMINIUM:

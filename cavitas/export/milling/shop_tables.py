@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from cavitas.core.threads import METRIC
 from cavitas.export.milling.hardware import DOWEL, LID_SCREW, TUNING_SCREW
 from cavitas.export.milling.holes import THREAD_SHARE, Hole
 from cavitas.export.milling.order import Order
-from cavitas.export.milling.sections import Piece
 from cavitas.export.milling.sheets import Table
 from cavitas.export.milling.views import datums
 from cavitas.geometry.drawing.shapes import risers
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Box
 from cavitas.geometry.screws import TIP_RADIUS
 
@@ -38,8 +38,23 @@ def hole_tags(holes: list[Hole]) -> dict[Hole, str]:
     return tags
 
 
-def _length(least_mm: float) -> int:
+def sold_length(least_mm: float) -> int:
+    """That of the shortest screw or pin that is long enough."""
     return next((each for each in _LENGTHS_MM if each >= least_mm), math.ceil(least_mm))
+
+
+def screw_length(passed_mm: float, tapped_mm: float) -> int:
+    """That of the longest screw which passes one piece and does not bottom in the other."""
+    longest = passed_mm + THREAD_SHARE * tapped_mm
+    return max((each for each in _LENGTHS_MM if each <= longest), default=_LENGTHS_MM[0])
+
+
+def parts_table(rows: Iterable[tuple[int, str, str]]) -> Table:
+    """From the count, name and description of each part. Those with a count of 0 are left out."""
+    cells = [
+        (str(n), str(count), *row) for n, (count, *row) in enumerate((r for r in rows if r[0]), 1)
+    ]
+    return Table("Parts list", {"Item": 10, "Count": 13, "Part": 27, "Description": 135}, cells)
 
 
 def parts_list(order: Order) -> Table:
@@ -53,13 +68,16 @@ def parts_list(order: Order) -> Table:
     )
     high = housing.plate_mm + max([joint, *(ear.top_mm for ear in housing.ears)])
     tapped = [h.length_mm for h in housing.body_holes if h.use == LID_SCREW]
-    longest = housing.lid_mm + THREAD_SHARE * min(tapped, default=0)
-    length = max((each for each in _LENGTHS_MM if each <= longest), default=_LENGTHS_MM[0])
+    length = screw_length(housing.lid_mm, min(tapped, default=0))
     rows = [
         (1, "Body", f"{order.material}, {plan} × {high:.1f}; body.step"),
         (1, "Lid", f"{order.material}, {plan} × {housing.lid_mm:.1f}; lid.step"),
         (len(tapped), "Lid screw", f"{housing.screw.name} × {length}, socket head, ISO 4762"),
-        (len(housing.dowels_mm), "Dowel pin", f"Ø{size:g} m6 × {_length(3.5 * size)}, ISO 8734"),
+        (
+            len(housing.dowels_mm),
+            "Dowel pin",
+            f"Ø{size:g} m6 × {sold_length(3.5 * size)}, ISO 8734",
+        ),
     ]
     if flange := housing.flange:
         count = sum(
@@ -79,7 +97,7 @@ def parts_list(order: Order) -> Table:
     }
     for diameter, travel in sorted(travels.items()):
         screw, count = METRIC[diameter], sum(s.diameter_mm == diameter for s in layout.screws)
-        long = _length(housing.lid_mm + travel + 1.5 * diameter)
+        long = sold_length(housing.lid_mm + travel + 1.5 * diameter)
         tip = f"flat tip with R{TIP_RADIUS * diameter:.2g} edge"
         rows.append(
             (
@@ -94,10 +112,7 @@ def parts_list(order: Order) -> Table:
         rows.append(
             (1, "Thread lock", "Lacquer for the tuning screws, which stand too close for nuts")
         )
-    cells = [
-        (str(n), str(count), *row) for n, (count, *row) in enumerate((r for r in rows if r[0]), 1)
-    ]
-    return Table("Parts list", {"Item": 10, "Count": 13, "Part": 27, "Description": 135}, cells)
+    return parts_table(rows)
 
 
 def _nuts_fit(order: Order) -> bool:
@@ -157,8 +172,12 @@ def dimension_tables(order: Order) -> Iterator[Table]:
             rows.append(row(label, riser.center[:, None] + np.outer(step.size, (-0.5, 0.5))))
     yield Table("Controlled dimensions of the lid", columns, rows)
 
-    tags = hole_tags(list(order.housing.lid_holes))
-    holes = {hole.use: tags[hole] for hole in order.housing.lid_holes}
+    yield settings_table(layout, hole_tags(list(order.housing.lid_holes)), "below A")
+
+
+def settings_table(layout: Layout, tags: Mapping[Hole, str], where: str) -> Table:
+    """How deep each tuning screw is set. `where` says what that is measured from."""
+    holes = {hole.use: tag for hole, tag in tags.items()}
     settings = [
         (holes[f"{TUNING_SCREW} {s.name}"], s.name, f"M{s.diameter_mm:g} × {s.pitch_mm:g}",
          f"{layout.dimensions[s.depth]:.3f}", f"{layout.dimensions[s.depth] / s.pitch_mm:.2f}", f"{s.travel_mm:g}")
@@ -168,18 +187,19 @@ def dimension_tables(order: Order) -> Iterator[Table]:
         "Hole": 14,
         "Screw": 45,
         "Thread": 26,
-        "Set its tip below A by": 38,
+        f"Set its tip {where} by": 38,
         "In turns": 26,
         "Never past": 36,
     }
-    yield Table("Tuning screws, as they are set before the first measurement", columns, settings)
+    return Table("Tuning screws, as they are set before the first measurement", columns, settings)
 
 
-def hole_table(order: Order, piece: Piece, tags: dict[Hole, str]) -> Table:
+def hole_table(
+    piece: str, holes: Iterable[Hole], origin: Sequence[float], tags: Mapping[Hole, str]
+) -> Table:
     """The mouth, direction, size and use of each hole in a piece."""
-    origin = [*datums(order.layout), order.layout.guide.height_mm]
     rows = []
-    for hole in piece.holes:
+    for hole in holes:
         axis = int(np.abs(hole.depth_mm).argmax())
         way = f"{'+' if hole.depth_mm[axis] > 0 else '–'}{'xyz'[axis]}"
         place = (f"{each:z.3f}" for each in np.subtract(hole.mouth_mm, origin))
@@ -195,4 +215,4 @@ def hole_table(order: Order, piece: Piece, tags: dict[Hole, str]) -> Table:
         "Size": 66,
         "For": 37,
     }
-    return Table(f"Holes in the {piece.name}", columns, rows)
+    return Table(f"Holes in the {piece}", columns, rows)

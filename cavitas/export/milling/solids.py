@@ -22,25 +22,30 @@ def write_solids(layout: Layout, pocket: Layout, housing: Housing, folder: Path)
     """
     height, plate = layout.guide.height_mm, housing.plate_mm
     with gmsh_session() as gmsh:
-        with gmsh_model(gmsh, "cavity") as occ:
-            volume = field_region(occ, layout)
-            occ.synchronize()
-            gmsh.write(str(folder / "cavity.step"))
-            _write_mesh(gmsh, layout, volume, folder / "cavity.msh")
+        write_field_solids(gmsh, layout, folder)
         with gmsh_model(gmsh, "body") as occ:
             stock = _prism(occ, housing.stock, -plate, height)
             for ear in housing.ears:
                 block = _prism(occ, housing.stock, height, ear.top_mm)
                 inside = occ.intersect([(3, _ear(occ, ear, height))], [(3, block)])[0]
                 stock = occ.fuse([(3, stock)], inside)[0][0][1]
-            _cut(occ, stock, [plane_region(occ, pocket)], housing.body_holes)
+            hollow_out(occ, stock, [plane_region(occ, pocket)], housing.body_holes)
             gmsh.write(str(folder / "body.step"))
         with gmsh_model(gmsh, "lid") as occ:
             lid = _prism(occ, housing.stock, height, height + housing.lid_mm)
             pockets = [_prism(occ, each, height, height + RELIEF_MM) for each in housing.relief]
             pockets += [_ear(occ, ear.recess, height) for ear in housing.ears]
-            _cut(occ, lid, [*pockets, *top_feeds(occ, layout)], housing.lid_holes)
+            hollow_out(occ, lid, [*pockets, *top_feeds(occ, layout)], housing.lid_holes)
             gmsh.write(str(folder / "lid.step"))
+
+
+def write_field_solids(gmsh: Any, layout: Layout, folder: Path) -> None:
+    """Write cavity.step and cavity.msh."""
+    with gmsh_model(gmsh, "cavity") as occ:
+        volume = field_region(occ, layout)
+        occ.synchronize()
+        gmsh.write(str(folder / "cavity.step"))
+        _write_mesh(gmsh, layout, volume, folder / "cavity.msh")
 
 
 def _prism(occ: Any, plan: shapely.Polygon, bottom: float, top: float) -> int:
@@ -60,7 +65,8 @@ def _ear(occ: Any, ear: Ear, bottom: float) -> int:
     return extruded(occ, face, ear.top_mm - bottom)
 
 
-def _cut(occ: Any, stock: int, pockets: Sequence[int], holes: Sequence[Hole]) -> None:
+def hollow_out(occ: Any, stock: int, pockets: Sequence[int], holes: Sequence[Hole]) -> None:
+    """Take these solids and holes from the stock."""
     drills = [
         occ.addCylinder(*hole.mouth_mm, *hole.depth_mm, hole.diameter_mm / 2) for hole in holes
     ]

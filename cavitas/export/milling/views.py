@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.holes import Hole
@@ -29,6 +30,12 @@ _FIGURES_TO_A_MM = 1 / (1.1 * TEXT)
 _POCKET_GREY = 0.9
 
 
+def fitting_scale(sizes_mm: ArrayLike, room_mm: ArrayLike) -> float:
+    """The largest usual scale at which these sizes fit that room on the sheet."""
+    most = np.divide(room_mm, sizes_mm).min()
+    return next((each for each in _SCALES if each <= most), _SCALES[-1])
+
+
 def scale_text(scale: float) -> str:
     """Such as 2:1."""
     return f"{scale:g}:1" if scale >= 1 else f"1:{1 / scale:g}"
@@ -46,7 +53,7 @@ def draw_piece(
     low, high = np.reshape(housing.stock.bounds, (2, 2))
     bottom, top = (f(level for _, *ends in piece.metal for level in ends) for f in (min, max))
     sizes = high - low + top - bottom
-    scale = next((each for each in _SCALES if (each * sizes <= _PLAN_ROOM).all()), _SCALES[-1])
+    scale = fitting_scale(sizes, _PLAN_ROOM)
     sheets.begin(piece.name.capitalize(), scale_text(scale))
     left, foot = _CENTER - (scale * sizes + _BETWEEN) / 2
     under = foot + scale * (top - bottom) + _BETWEEN
@@ -77,7 +84,7 @@ def draw_piece(
         sheets.text(ends[axis] + ((2, -1), (2, 2))[axis], letter, 3.5, bold=True)
         if axis:
             sheets.text(((x0 + x1) / 2, y0 - 6), f"Section {letter}–{letter}", 3.5, 0.5)
-            marks = {view.at((0, z))[1]: _figure(z - joint) for z in levels}
+            marks = {view.at((0, z))[1]: figure_text(z - joint) for z in levels}
             sheets.ordinates(marks, 1, left, -1)
             sheets.datum("A", (plan.at(high)[0] + 4, view.at((0, joint))[1]), (0, -8))
             sheets.line(
@@ -94,7 +101,7 @@ def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[
     axis, flange = int(abs(port.normal[1])), housing.flange
     middle = np.array([port.center_mm[1 - axis], port.center_mm[2]])
     halves = np.array(flange.outline_mm if flange else (2 * port.width_mm,) * 2) / 2
-    scale = next(each for each in _SCALES if 2 * each * halves.max() <= _FACE_ROOM)
+    scale = fitting_scale(2 * halves, _FACE_ROOM)
     sheets.begin("Port face and parts list", scale_text(scale))
     x, y = np.array([MARGIN + 85, HEIGHT - MARGIN - 62]) - scale * middle
     view, window = View((x, y), scale), shapely.box(*(middle - halves), *(middle + halves))
@@ -105,14 +112,15 @@ def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[
     places += [(side * port.width_mm / 2, side * port.height_mm / 2) for side in (-1, 1)]
     x0, y0, _, y1 = view.shown(window).bounds
     for along, edge, side in ((0, y1, 1), (1, x0, -1)):
-        marks = {view.at(middle + at)[along]: _figure(at[along]) for at in places}
+        marks = {view.at(middle + at)[along]: figure_text(at[along]) for at in places}
         sheets.ordinates(marks, along, edge, side)
     name = f", for {flange.name}" if flange else ""
     sheets.text((view.at(middle)[0], y0 - 6), f"Port face{name}; from the guide's centre", 3.5, 0.5)
     return y0 - 18
 
 
-def _figure(value: float) -> str:
+def figure_text(value: float) -> str:
+    """To 1 µm."""
     return f"{value:z.3f}" if abs(value) > 5e-4 else "0"
 
 
@@ -177,7 +185,7 @@ def _plan_figures(
             places |= walls if fits and not any(feed.jog for feed in layout.feeds) else set()
         else:
             places |= {screw.center[axis].at(layout.dimensions) for screw in layout.screws}
-        figures = {_figure(at - origin[axis]): view.at((at, at))[axis] for at in sorted(places)}
+        figures = {figure_text(at - origin[axis]): view.at((at, at))[axis] for at in sorted(places)}
         sheets.ordinates({at: figure for figure, at in figures.items()}, axis, edge, side)
     port = layout.ports[0]
     center, ahead = view.at(origin), np.array(port.normal[:2])

@@ -26,6 +26,11 @@ class Coupling(ABC):
 
     driver: str
 
+    noun: ClassVar[str] = "iris"
+    if_too_weak: ClassVar[str] = "thin wall_mm"
+    if_too_strong: ClassVar[str] = "thicken wall_mm"
+    """What messages call it, and what they advise if no size gives a coupling."""
+
     @property
     @abstractmethod
     def nodes(self) -> tuple[int, int]:
@@ -59,6 +64,18 @@ class Coupling(ABC):
         """The relative shift that it gives a cavity, beyond its loading."""
         return 0.0
 
+    def out_of_reach(self, wanted: float, reached: float) -> str:
+        """What to tell the user if no size gives the `wanted` entry."""
+        advice = (
+            f"narrow the band, lower return_loss_db, raise the order or {self.if_too_weak}"
+            if wanted > reached
+            else f"widen the band or {self.if_too_strong}"
+        )
+        return (
+            f"response.bandwidth_mhz: no {self.noun} gives the coupling {wanted:.3g} that "
+            f"{self.driver} needs (the nearest is {reached:.3g}); {advice}"
+        )
+
     def fixed_sizes(self) -> dict[str, float]:
         """Its sizes in mm that are not dimensions of the layout, for dimensions.csv."""
         return {}
@@ -83,6 +100,9 @@ class WallCoupling(Coupling):
 
     kind: ClassVar[str]
 
+    in_a_wall: ClassVar[bool] = True
+    """False for one that stands in an open guide. Its `span` is then the guide's whole width."""
+
     def __init_subclass__(cls) -> None:
         WALL_COUPLINGS.setdefault(cls.kind, cls)
 
@@ -92,6 +112,10 @@ class WallCoupling(Coupling):
 
     def renumbered(self, number: Mapping[int, int]) -> Self:
         return replace(self, low=number[self.low], high=number[self.high])
+
+    def measured(self, layout: Layout) -> tuple[Span, int]:
+        """The stretch whose length is its driver, and the axis that this runs along."""
+        return self.span, 1 - self.axis
 
     def polarity(self, layout: Layout) -> int:
         """The product of the signs of the two lobes that face each other through the gap."""

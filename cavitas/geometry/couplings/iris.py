@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 from cavitas.geometry.couplings.element import Loading, WallCoupling
 from cavitas.geometry.couplings.inverters import estimate_between, newton_step
 from cavitas.geometry.couplings.iris_model import Inverter, Side, iris_inverter
-from cavitas.geometry.regions import SHORTEST_STUB, Clearance
+from cavitas.geometry.regions import ROOM_TO_ROUND_MM, SHORTEST_STUB, Clearance
 
 if TYPE_CHECKING:
     from cavitas.geometry.cavity_model import CavityModel
     from cavitas.geometry.layout import Layout
 
-_ROOM_TO_ROUND_MM = 0.004
-"""Kept beside the shortest stub, for the rounding of the dimensions that place it."""
+_WIDEST_IN_A_SIDE = 0.95
+"""In guide widths: the model takes a side iris to lie in the end wall of such a guide."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Iris(WallCoupling):
         ends = [
             end for n in self.nodes for end in layout.extent(layout.regions[n].box[1 - self.axis])
         ]
-        widest = 2 * min(abs(end - middle) - stub - _ROOM_TO_ROUND_MM for end in ends)
+        widest = 2 * min(abs(end - middle) - stub - ROOM_TO_ROUND_MM for end in ends)
         return max(min(newton_step(self, model, wanted, reached), widest), 1.2 * stub)
 
     def clearances(self, layout: Layout) -> Iterator[Clearance]:
@@ -72,4 +72,7 @@ class SideIris(Iris):
         return replace(found, k=found.k * math.pi / width / feed.phase_constant(k))
 
     def size_for(self, model: CavityModel, wanted: float, reached: float) -> float:
-        return min(super().size_for(model, wanted, reached), 0.95 * model.layout.guide.width_mm)
+        return min(
+            super().size_for(model, wanted, reached),
+            _WIDEST_IN_A_SIDE * model.layout.guide.width_mm,
+        )

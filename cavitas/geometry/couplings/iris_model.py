@@ -40,14 +40,19 @@ class Inverter:
     k: float
     extensions_mm: tuple[float, float]
 
+    @classmethod
+    def of(cls, reactance: Reals, k: float, sides: tuple[Side, Side]) -> "Inverter":
+        """From the normalised reactance between its two faces, at wavenumber `k`."""
+        strength, phases = as_inverter(reactance)
+        first, second = phases / (2 * np.array([side.phase_constant(k) for side in sides]))
+        return cls(float(strength), (float(first), float(second)))
+
 
 def iris_inverter(
     k: float, gap: tuple[float, float], thickness: float, sides: tuple[Side, Side]
 ) -> Inverter:
     """An iris as an inverter, at wavenumber `k`."""
-    strength, phases = as_inverter(iris_reactance(k, gap, thickness, sides))
-    first, second = phases / (2 * np.array([side.phase_constant(k) for side in sides]))
-    return Inverter(float(strength), (float(first), float(second)))
+    return Inverter.of(iris_reactance(k, gap, thickness, sides), k, sides)
 
 
 def as_inverter(reactance: Reals) -> tuple[Reals, Reals]:
@@ -58,13 +63,18 @@ def as_inverter(reactance: Reals) -> tuple[Reals, Reals]:
 
 
 def iris_reactance(
-    k: float, gap: tuple[float, float], thickness: float, sides: tuple[Side, Side]
+    k: float,
+    gap: tuple[float, float],
+    thickness: float,
+    sides: tuple[Side, Side],
+    twin: bool = False,
 ) -> Reals:
     """Match the fields on both faces of an iris, at wavenumber `k`.
 
     The unknowns are the amplitudes of the iris's own modes on each face. With Y their admittance
     to the iris and to the unwanted guide modes, and P their overlap with the two wanted waves,
     the normalised reactance is x = √β·PᵀY⁻¹P·√β and S = (jx − 1)(jx + 1)⁻¹.
+    With `twin`, the gap has a mirror image across the middle of the guides.
     """
     width = gap[1] - gap[0]
     inner = np.arange(1, _IRIS_MODES + 1) * np.pi / width
@@ -81,7 +91,7 @@ def iris_reactance(
         ratio = _IRIS_MODES * (side.high - side.low) / width
         order = np.arange(1, max(math.ceil(ratio), side.mode) + 1)
         outer = order * np.pi / (side.high - side.low)
-        overlap = _overlap(inner, outer, gap, side)
+        overlap = _overlap(inner, outer, gap, side) * (math.sqrt(2) * (order % 2) if twin else 1)
         decay = np.sqrt(outer**2 - k**2 + 0j) + 1e-12
         load = (decay if math.isinf(side.depth) else decay / np.tanh(decay * side.depth)).real
         load *= np.clip(ratio + 1 - order, 0, 1) * (order != side.mode)

@@ -62,11 +62,13 @@ def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[list[Edg
                 near, far = opening.span[::-1] if backward else opening.span
                 mouth = vertex(axis, level, near)
                 beyond = vertex(axis, layout.passage(opening)[axis][high], near)
+                # Where an opening is as wide as its wall, none of that wall is left.
                 leaving[start] = Edge(start, mouth)
                 leaving[mouth] = Edge(mouth, beyond)
                 start = vertex(axis, level, far)
             end = vertex(axis, level, low_end if backward else high_end)
-            leaving[start] = Edge(start, end, port=region.node if is_port else None)
+            if start is not end:
+                leaving[start] = Edge(start, end, port=region.node if is_port else None)
 
     loops = []
     while leaving:

@@ -1,7 +1,7 @@
 """The drawn shape of a part: the one outline that solvers and exporters all read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 import shapely
 
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.geometry.linear import Linear
+from cavitas.geometry.regions import Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,14 @@ class Vertex:
 
     point: Reals
     velocity: Reals
+
+    @classmethod
+    def at(
+        cls, place: Sequence[Linear], dimensions: Mapping[str, float], variables: Sequence[Variable]
+    ) -> "Vertex":
+        """The one at this x and y."""
+        point = np.array([each.at(dimensions) for each in place])
+        return cls(point, np.array([each.gradient(variables) for each in place]))
 
 
 @dataclass(frozen=True, eq=False)

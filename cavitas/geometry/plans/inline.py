@@ -51,7 +51,7 @@ def inline_filter(
         Iris(chain[n], chain[n + 1], 0, around(Linear(), dimension(name)), name)
         for n, name in enumerate(irises)
     )
-    grouped = _mirrored if mirrored else _single
+    grouped = mirrored_variables if mirrored else _single
     variables = (*grouped(irises), *grouped(lengths))
     return Layout(guide, sizes, tuple(feeds), tuple(cavities), openings, variables, grouped(widths))
 
@@ -63,7 +63,8 @@ def rough_filter(guide: Guide, order: int, center_ghz: float) -> Layout:
     return inline_filter(guide, [guide.width_mm / 3] * (order + 1), [length] * order, feed)
 
 
-def _mirrored(names: Sequence[str]) -> tuple[Variable, ...]:
+def mirrored_variables(names: Sequence[str]) -> tuple[Variable, ...]:
+    """Each dimension with its twin from the other end."""
     return tuple(
         tuple(dict.fromkeys((names[n], names[-1 - n]))) for n in range((len(names) + 1) // 2)
     )

@@ -1,0 +1,134 @@
+"""The housing of a septum filter: two halves that part in the E-plane, with the foil between."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from cavitas.core.threads import Places, Screw
+from cavitas.export.milling.hardware import DOWEL, flange_notes, joint_screw
+from cavitas.export.milling.holes import Hole
+from cavitas.export.milling.port_faces import WEB_MM, flange_holes
+from cavitas.geometry.layout import Layout
+
+JOINT_SCREW = "joint screw"
+
+_SCREW_ROW, _PIN_ROW, _RIM = 1.3, 3.0, 4.5
+"""In screw diameters from the guide's broad walls: the screws, the pins and the outside."""
+
+_BACK, _TAPPED, _PINNED = 2.5, 3.0, 2.0
+"""Likewise: the metal behind the channel, and the depths of a tapped hole and of a pin's."""
+
+_FROM_A_FLANGE = 1.2
+"""Likewise, from the end of a flange's holes to the first screw."""
+
+
+@dataclass(frozen=True)
+class SplitBlock:
+    """Half 1 lies toward +y and is drilled through. Half 2 is tapped.
+
+    Attributes:
+        stock: Both halves and the foil, from above.
+        face: The outline of the joint, as (x, z).
+        foil: That of the foil, without its round holes.
+        screw: The one at `screws_mm`, which are (x, z). The pins at `dowels_mm` have its diameter.
+        holes: Those of each half.
+        in_the_joint: The flanges' holes that cut both halves.
+        notes: What the user should know.
+    """
+
+    stock: shapely.Polygon
+    face: shapely.Polygon
+    foil: shapely.Polygon
+    screw: Screw
+    screws_mm: Places
+    dowels_mm: Places
+    holes: tuple[tuple[Hole, ...], ...]
+    in_the_joint: tuple[Hole, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def foil_holes(self) -> list[tuple[tuple[float, float], float]]:
+        """The place and diameter of each."""
+        sizes = (self.screws_mm, self.screw.clearance_mm), (self.dowels_mm, self.screw.diameter_mm)
+        return [(place, diameter) for places, diameter in sizes for place in places]
+
+    @property
+    def sizes_mm(self) -> tuple[float, float, float]:
+        """Of the whole, along x, y and z."""
+        _, low, length, high = self.face.bounds
+        return length, 2 * self.stock.bounds[3], high - low
+
+    def __str__(self) -> str:
+        return (
+            "The block is {:.2f} × {:.2f} × {:.2f} mm. ".format(*self.sizes_mm)
+            + f"Its halves, half_1.step and half_2.step, clamp the foil with {len(self.screws_mm)} "
+            f"{self.screw.name} screws. foil.dxf is for the etcher, and drawing.pdf for both shops."
+        )
+
+    def __repr__(self) -> str:
+        return "<SplitBlock: {:.1f} × {:.1f} × {:.1f} mm>".format(*self.sizes_mm)
+
+
+def split_block(layout: Layout) -> SplitBlock:
+    """The housing and foil of a layout with septa."""
+    guide, flange, screw = layout.guide, layout.guide.flange, joint_screw(layout.guide)
+    size, height, length = screw.diameter_mm, guide.height_mm, layout.ports[1].center_mm[0]
+    outline = flange.outline_mm if flange else (0.0, 0.0)
+    half = max(outline[0] / 2, guide.width_mm / 2 + _BACK * size)
+    rim = max((outline[1] - height) / 2, _RIM * size)
+    first = (flange.depth_mm if flange else 0.0) + _FROM_A_FLANGE * size
+    gaps = math.ceil((length - 2 * first) / max(0.9 * guide.width_mm, 3 * size))
+    along = np.linspace(first, length - first, max(gaps, 1) + 1).round(2).tolist()
+    rows = (round(-_SCREW_ROW * size, 2), round(height + _SCREW_ROW * size, 2))
+    screws = tuple((x, z) for z in rows for x in along)
+    pins = tuple(
+        (round((along[n] + along[n + 1]) / 2, 2), round(z, 2))
+        for n, z in ((0, -_PIN_ROW * size), (-2, height + _PIN_ROW * size))
+    )
+    flanges = list(_flange_holes(layout))
+    joint, holes = guide.wall_mm / 2, []
+    cutting = [each for each in flanges if abs(each.mouth_mm[1]) < joint + each.widest_mm / 2]
+    for side in (1, -1):
+        through = Hole(
+            (0, 0, 0), (0, half - joint, 0), screw.clearance_mm, JOINT_SCREW, through=True
+        )
+        tapped = Hole((0, 0, 0), (0, -_TAPPED * size, 0), screw.tap_mm, JOINT_SCREW, screw)
+        pin = Hole(
+            (0, 0, 0), (0, side * _PINNED * size, 0), size, DOWEL, fit="G7" if side > 0 else "P7"
+        )
+        own = [
+            replace(hole, mouth_mm=(x, side * joint, z))
+            for hole, places in ((through if side > 0 else tapped, screws), (pin, pins))
+            for x, z in places
+        ]
+        holes.append((*own, *(h for h in flanges if h in cutting or side * h.mouth_mm[1] > 0)))
+    outside = shapely.box(0, -rim, length, height + rim)
+    foil = outside - shapely.union_all([*_windows(layout), *map(_notch, cutting)])
+    stock, notes = shapely.box(0, -half, length, half), tuple(flange_notes(guide))
+    return SplitBlock(
+        stock, outside, foil, screw, screws, pins, tuple(holes), tuple(cutting), notes
+    )
+
+
+def _flange_holes(layout: Layout) -> Iterator[Hole]:
+    for number, port in enumerate(layout.ports, start=1):
+        if flange := layout.guide.flange:
+            center = np.array(port.center_mm)
+            yield from flange_holes(center, port, flange, f"port {number} flange")
+
+
+def _windows(layout: Layout) -> list[shapely.Polygon]:
+    """The foil is open over the whole height of each cavity and feed."""
+    spans = [layout.extent(region.box[0]) for region in layout.regions.values()]
+    return [shapely.box(start, 0, end, layout.guide.height_mm) for start, end in spans]
+
+
+def _notch(hole: Hole) -> shapely.Polygon:
+    x, _, z = hole.mouth_mm
+    way = math.copysign(hole.length_mm + WEB_MM / 4, hole.depth_mm[0])
+    return shapely.LineString([(x - way, z), (x + way, z)]).buffer(
+        hole.widest_mm / 2 + WEB_MM / 4, cap_style="flat"
+    )

@@ -1,0 +1,187 @@
+"""The files of a septum filter: the foil's outline, the two halves, and their drawing."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import shapely
+
+from cavitas.export.drawings import new_document
+from cavitas.export.inserts.split_block import JOINT_SCREW, SplitBlock
+from cavitas.export.inserts.views import circle, end_view, long_view, ordinates
+from cavitas.export.milling.dxf import add_cavity
+from cavitas.export.milling.hardware import DOWEL
+from cavitas.export.milling.holes import Hole
+from cavitas.export.milling.order import Terms
+from cavitas.export.milling.sheets import TEXT, THICK, Sheets, Table
+from cavitas.export.milling.shop_tables import hole_table, parts_table, screw_length, sold_length
+from cavitas.export.milling.solids import hollow_out, write_field_solids
+from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
+from cavitas.geometry.drawing.shapes import draw
+from cavitas.geometry.layout import Layout
+from cavitas.spec import Spec
+
+SPLIT_BLOCK_FILES = ("cavity.msh", "half_1.step", "half_2.step", "foil.dxf", "drawing.pdf")
+"""Beside cavity.step and outline.dxf."""
+
+
+def write_split_block_files(layout: Layout, block: SplitBlock, spec: Spec, folder: Path) -> None:
+    """Write them all."""
+    guide, (length, width, height) = layout.guide, block.sizes_mm
+    with gmsh_session() as gmsh:
+        write_field_solids(gmsh, layout, folder)
+        for number, start in enumerate((guide.wall_mm / 2, -width / 2), start=1):
+            with gmsh_model(gmsh, f"half_{number}") as occ:
+                bottom, thickness = block.face.bounds[1], (width - guide.wall_mm) / 2
+                stock = occ.addBox(0, start, bottom, length, thickness, height)
+                channel = occ.addBox(
+                    0, -guide.width_mm / 2, 0, length, guide.width_mm, guide.height_mm
+                )
+                hollow_out(occ, stock, [channel], block.holes[number - 1])
+                gmsh.write(str(folder / f"half_{number}.step"))
+    plan = new_document(CAVITY=7, STOCK=8)
+    add_cavity(space := plan.modelspace(), draw(layout))
+    space.add_lwpolyline(
+        block.stock.exterior.coords[:-1], close=True, dxfattribs={"layer": "STOCK"}
+    )
+    plan.saveas(folder / "outline.dxf")
+    _write_foil(block, guide.wall_mm, folder / "foil.dxf")
+    _write_drawing(Terms(layout, spec), block, folder / "drawing.pdf")
+
+
+def _write_foil(block: SplitBlock, thickness_mm: float, path: Path) -> None:
+    document = new_document(FOIL=7, NOTES=3)
+    space, on_foil = document.modelspace(), {"layer": "FOIL"}
+    for ring in shapely.get_rings(block.foil):
+        space.add_lwpolyline(ring.coords[:-1], close=True, dxfattribs=on_foil)
+    for place, diameter in block.foil_holes:
+        space.add_circle(place, diameter / 2, dxfattribs=on_foil)
+    size = block.sizes_mm[0] / 70
+    note = f"mm. Foil {thickness_mm:g} thick. Finished sizes, with no allowance for undercut."
+    below = (0, block.face.bounds[1] - 2 * size)
+    space.add_text(note, height=size, dxfattribs={"layer": "NOTES", "insert": below})
+    document.saveas(path)
+
+
+def _write_drawing(terms: Terms, block: SplitBlock, path: Path) -> None:
+    sheets, tags = terms.sheets(path, "in the channels and on joint and port faces"), _tags(block)
+    _foil_sheet(sheets, terms.layout, block)
+    sheets.notes("Notes", _foil_notes(terms))
+    _halves_sheet(sheets, terms.layout, block, tags)
+    sheets.notes("Notes", _halves_notes(terms, block))
+    holes = [hole_table(f"half {n}", own, (0, 0, 0), tags) for n, own in enumerate(block.holes, 1)]
+    sheets.tables("Tables", [_parts(terms, block), _strips(terms), *holes])
+    sheets.save()
+
+
+def _tags(block: SplitBlock) -> dict[Hole, str]:
+    """Holes that one screw or pin passes have one tag."""
+    along = {"S": block.screws_mm, "D": block.dowels_mm}
+    by_place = {at: f"{letter}{n}" for letter, own in along.items() for n, at in enumerate(own, 1)}
+    holes = dict.fromkeys(hole for own in block.holes for hole in own)
+    flanges = [hole for hole in holes if hole.use not in (JOINT_SCREW, DOWEL)]
+    tags = {hole: f"F{n}" for n, hole in enumerate(flanges, start=1)}
+    return {hole: tags.get(hole) or by_place[hole.mouth_mm[::2]] for hole in holes}
+
+
+def _foil_sheet(sheets: Sheets, layout: Layout, block: SplitBlock) -> None:
+    view, height = long_view(sheets, "Foil", block.foil), layout.guide.height_mm
+    for place, diameter in block.foil_holes:
+        circle(sheets, view, place, diameter)
+    for number, cavity in enumerate(layout.cavities, start=1):
+        sheets.text(
+            view.at((sum(layout.extent(cavity.box[0])) / 2, height / 2)), str(number), TEXT, 0.5
+        )
+    ends = [end for region in layout.regions.values() for end in layout.extent(region.box[0])]
+    pins_x, pins_z = zip(*block.dowels_mm, strict=True)
+    ordinates(
+        sheets, view, block.face, [*ends, *pins_x], [*block.face.bounds[1::2], 0, height, *pins_z]
+    )
+
+
+def _halves_sheet(sheets: Sheets, layout: Layout, block: SplitBlock, tags: dict[Hole, str]) -> None:
+    guide, (length, width, _) = layout.guide, block.sizes_mm
+    view, (bottom, top) = long_view(sheets, "Halves", block.face), block.face.bounds[1::2]
+    sheets.draw(view.shown(shapely.box(0, 0, length, guide.height_mm)), THICK, grey=0.99)
+    joints = [hole for hole in block.holes[0] if hole.depth_mm[1]]
+    for hole in joints:
+        circle(sheets, view, hole.mouth_mm[::2], hole.diameter_mm, tags[hole])
+    along, _, up = zip(*(hole.mouth_mm for hole in joints), strict=True)
+    ordinates(sheets, view, block.face, [0, *along, length], [bottom, 0, guide.height_mm, top, *up])
+    sheets.text(view.at((0, guide.height_mm / 2)), "P1", TEXT, -0.5, bold=True)
+
+    joint, half = guide.wall_mm / 2, guide.width_mm / 2
+    outside = shapely.box(-width / 2, bottom, width / 2, top)
+    cut = shapely.box(-half, 0, half, guide.height_mm) | shapely.box(-joint, bottom, joint, top)
+    view = end_view(sheets, "Both halves at port 1, with half 1 on the right", outside - cut)
+    flanges = {hole for hole in tags if hole.use.startswith("port 1")}
+    for hole in flanges:
+        circle(sheets, view, hole.mouth_mm[1:], hole.diameter_mm)
+    across = [-width / 2, -half, -joint, joint, half, width / 2, *(h.mouth_mm[1] for h in flanges)]
+    ordinates(
+        sheets, view, outside, across, [0, guide.height_mm, *(h.mouth_mm[2] for h in flanges)]
+    )
+
+
+def _foil_notes(terms: Terms) -> Iterator[str]:
+    thickness = terms.layout.guide.wall_mm
+    yield "x is from the face of port 1, and z from the lower broad wall of the guide."
+    yield terms.controlled_note
+    yield (
+        f"The foil is {thickness:g} thick, after any plating, and is part of the guide's width. "
+        "It is of the halves' metal, or is plated like them."
+    )
+    yield "Etch from both sides, or cut by laser or wire, to foil.dxf. Sizes are finished ones; allow for the undercut."
+    yield "Put no tabs on the strips or in the windows. Keep the foil flat, and free of burrs."
+
+
+def _halves_notes(terms: Terms, block: SplitBlock) -> Iterator[str]:
+    guide = terms.layout.guide
+    yield (
+        "The upper view is of the joint face, as it lies in the part. x is from the face of port 1, "
+        "y from the middle of the foil, and z from the lower broad wall."
+    )
+    yield (
+        f"Each half has a channel {guide.height_mm:.3f} {terms.tolerance} wide and "
+        f"{(guide.width_mm - guide.wall_mm) / 2:.3f} deep, with sharp corners. With the foil, the "
+        f"two depths add up to {guide.width_mm:.3f} {terms.tolerance}, which sets the frequency."
+    )
+    yield f"Flatness: {terms.flatness} on the joint faces, and on each port face."
+    yield "Finish the port faces with the halves pinned and screwed together on the foil."
+    if block.in_the_joint:
+        yield "Some of the flanges' holes lie in the joint. Drill and tap them then too; the foil is cut away there."
+    yield "Remove burrs, but do not break the edges of the channels. Do not anodise, paint or blast them or the joint."
+    yield "Tighten the screws from the middle outward."
+
+
+def _strips(terms: Terms) -> Table:
+    layout, rows = terms.layout, []
+    features = [(layout.region_name(each.node), each.box[0]) for each in layout.cavities]
+    features += [
+        (f"strip {n}", layout.passage(each)[0]) for n, each in enumerate(layout.openings, 1)
+    ]
+    for name, span in sorted(features, key=lambda each: layout.extent(each[1])):
+        figures = (*layout.extent(span), layout.length(span))
+        rows.append((name, *(f"{each:.3f}" for each in figures), terms.tolerance))
+    columns = dict.fromkeys(("Feature", "x from", "x to", "x size", "Tolerance"), 37)
+    return Table("Controlled dimensions of the foil", columns, rows)
+
+
+def _parts(terms: Terms, block: SplitBlock) -> Table:
+    guide, (length, width, height), screw = terms.layout.guide, block.sizes_mm, block.screw
+    half = f"{terms.material}, {length:.1f} × {(width - guide.wall_mm) / 2:.1f} × {height:.1f}"
+    long = screw_length(*(own[0].length_mm for own in block.holes))
+    rows = [(1, f"Half {n}", f"{half}; half_{n}.step") for n in (1, 2)]
+    rows += [
+        (1, "Foil", f"{length:.1f} × {height:.1f} × {guide.wall_mm:g}; foil.dxf"),
+        (len(block.screws_mm), "Joint screw", f"{screw.name} × {long}, socket head, ISO 4762"),
+        (
+            2,
+            "Dowel pin",
+            f"Ø{screw.diameter_mm:g} m6 × {sold_length(3 * screw.diameter_mm)}, ISO 8734",
+        ),
+    ]
+    if flange := guide.flange:
+        rows.append(
+            (2 * len(flange.screws_mm), "Flange screw", f"{flange.screw.name}, for {flange.name}")
+        )
+    return parts_table(rows)

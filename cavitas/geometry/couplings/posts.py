@@ -1,0 +1,118 @@
+"""A pair of round posts of a stock diameter, from floor to lid. Their spacing sets the coupling."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cavitas.core.errors import SpecError
+from cavitas.geometry.couplings.element import Loading, WallCoupling
+from cavitas.geometry.couplings.inverters import estimate_between, newton_step
+from cavitas.geometry.couplings.iris_model import Inverter, Side
+from cavitas.geometry.couplings.post_model import post_pair_reactance
+from cavitas.geometry.drawing.outline import Edge, Outline, Vertex
+from cavitas.geometry.linear import Linear, dimension
+from cavitas.geometry.regions import ROOM_TO_ROUND_MM, SHORTEST_STUB, Clearance, Span, Variable
+
+if TYPE_CHECKING:
+    from cavitas.geometry.cavity_model import CavityModel
+    from cavitas.geometry.layout import Layout
+
+_THINNEST, _THICKEST = 1 / 16, 0.36
+"""In guide widths. A thinner post has more loss and is taken only if it must be. Two thicker
+ones leave no room to move."""
+
+_ROOM_TO_TUNE = 0.05
+"""In guide widths: how much closer, or wider apart, tuning may want a pair than it was mapped."""
+
+
+@dataclass(frozen=True)
+class PostPair(WallCoupling):
+    """In a guide along x. `driver` is the distance between their centres; `diameter` names theirs."""
+
+    diameter: str
+
+    kind, in_a_wall = "post pair", False
+    noun = "pair of stock posts"
+    if_too_weak = "give thinner posts in post_diameters_mm"
+    if_too_strong = 'give thicker posts in post_diameters_mm, or use coupling = "iris"'
+
+    def estimate(self, model: CavityModel) -> tuple[float, Loading]:
+        return estimate_between(self, model, partial(self._inverter, model.layout))
+
+    def _inverter(self, layout: Layout, k: float, sides: tuple[Side, Side]) -> Inverter:
+        sizes = (
+            layout.length(self.span),
+            layout.dimensions[self.diameter],
+            layout.dimensions[self.driver],
+        )
+        return Inverter.of(post_pair_reactance(k, *sizes), k, sides)
+
+    def size_for(self, model: CavityModel, wanted: float, reached: float) -> float:
+        low, high = model.layout.extent(self._spacings(model.layout))
+        found = newton_step(self, model, wanted, reached)
+        return min(max(found, low + ROOM_TO_ROUND_MM), high - ROOM_TO_ROUND_MM)
+
+    def _spacings(self, layout: Layout) -> Span:
+        """From three equal gaps, which pass the least, to where the posts come near the walls."""
+        width, diameter = self.span[1] - self.span[0], dimension(self.diameter)
+        return (width + diameter) / 3, width - diameter - 2 * SHORTEST_STUB * layout.guide.width_mm
+
+    def from_stock(
+        self, model: CavityModel, wanted: float, rods_mm: Sequence[float]
+    ) -> dict[str, float]:
+        """Its two dimensions for the first of these rods that can give a coupling.
+
+        Raises `SpecError` if none can.
+        """
+        width, reaches = model.layout.guide.width_mm, []
+        fitting = [each for each in rods_mm if each <= _THICKEST * width]
+        if not fitting:
+            raise SpecError(
+                f"waveguide.post_diameters_mm: two posts of {min(rods_mm):g} mm do not fit this "
+                f"guide; give some of {_THICKEST * width:.2g} mm or less"
+            )
+        fitting.sort(key=lambda each: (each < _THINNEST * width, abs(each - _THINNEST * width)))
+        for room in (_ROOM_TO_TUNE, _ROOM_TO_TUNE / 3):
+            for rod in fitting:
+                layout = model.layout.with_dimensions({self.diameter: rod})
+                ends = np.add(layout.extent(self._spacings(layout)), [room * width, -room * width])
+                weakest, strongest = (
+                    self.estimate(
+                        replace(model, layout=layout.with_dimensions({self.driver: end}))
+                    )[0]
+                    for end in ends
+                )
+                if weakest <= wanted <= strongest:
+                    return {self.diameter: rod, self.driver: float(ends.mean())}
+                reaches += [weakest, strongest]
+        nearest = min(reaches, key=lambda each: abs(np.log(each / wanted)))
+        raise SpecError(self.out_of_reach(wanted, nearest))
+
+    def clearances(self, layout: Layout) -> Iterator[Clearance]:
+        (low, high), spacing = self._spacings(layout), dimension(self.driver)
+        fault = f"response.bandwidth_mhz: {self.driver} leaves its range; give other stock posts"
+        yield Clearance(spacing - low, fault)
+        yield Clearance(high - spacing, fault)
+
+    def measured(self, layout: Layout) -> tuple[Span, int]:
+        middle, half = (self.span[0] + self.span[1]) / 2, dimension(self.driver) / 2
+        return (middle - half, middle + half), 1 - self.axis
+
+    def centers(self, layout: Layout) -> list[tuple[Linear, Linear]]:
+        """The x and y of each post."""
+        start, end = layout.passage(self)[self.axis]
+        return [((start + end) / 2, across) for across in self.measured(layout)[0]]
+
+    def draw(self, layout: Layout, variables: Sequence[Variable]) -> Outline:
+        radius, loops = dimension(self.diameter) / 2, []
+        for x, y in self.centers(layout):
+            clockwise = [(x + radius, y), (x, y - radius), (x - radius, y), (x, y + radius)]
+            ends = [Vertex.at(place, layout.dimensions, variables) for place in clockwise]
+            center = np.array([x.at(layout.dimensions), y.at(layout.dimensions)])
+            loops.append(tuple(Edge(ends[n - 1], ends[n], center) for n in range(4)))
+        return Outline(tuple(loops))

@@ -1,0 +1,71 @@
+"""A strip of foil in the E-plane, from floor to lid in the middle of a guide."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from cavitas.geometry.couplings.element import Loading, WallCoupling
+from cavitas.geometry.couplings.inverters import estimate_between
+from cavitas.geometry.couplings.iris_model import Inverter, Side, iris_reactance
+from cavitas.geometry.drawing.outline import Edge, Outline, Vertex
+from cavitas.geometry.regions import ROOM_TO_ROUND_MM, Clearance, Span, Variable
+
+if TYPE_CHECKING:
+    from cavitas.geometry.cavity_model import CavityModel
+    from cavitas.geometry.layout import Layout
+
+_LONGEST = 3.0
+"""In guide widths. Such a strip passes less than any filter that can be built needs."""
+
+_NUDGE = 1.001
+
+
+@dataclass(frozen=True)
+class Septum(WallCoupling):
+    """In a guide along x. It is as thick as the guide's `wall_mm`. `driver` is its length."""
+
+    kind, in_a_wall = "septum", False
+    noun = "septum"
+
+    def estimate(self, model: CavityModel) -> tuple[float, Loading]:
+        return estimate_between(self, model, partial(self._inverter, model.layout))
+
+    def _inverter(self, layout: Layout, k: float, sides: tuple[Side, Side]) -> Inverter:
+        low, high = layout.extent(self.span)
+        gap = (low + high + layout.guide.wall_mm) / 2, high
+        length = layout.dimensions[self.driver]
+        return Inverter.of(iris_reactance(k, gap, length, sides, twin=True), k, sides)
+
+    def size_for(self, model: CavityModel, wanted: float, reached: float) -> float:
+        """A Newton step, since the field dies exponentially beside the strip."""
+        layout, length = model.layout, model.layout.dimensions[self.driver]
+        longer = replace(model, layout=layout.with_dimensions({self.driver: _NUDGE * length}))
+        decay = math.log(reached / self.estimate(longer)[0]) / ((_NUDGE - 1) * length)
+        found = max(length + math.log(reached / wanted) / decay, length / 3)
+        return min(
+            max(found, layout.guide.wall_mm + ROOM_TO_ROUND_MM), _LONGEST * layout.guide.width_mm
+        )
+
+    def clearances(self, layout: Layout) -> Iterator[Clearance]:
+        low, high = layout.passage(self)[self.axis]
+        yield Clearance(
+            high - low - layout.guide.wall_mm,
+            f"waveguide.wall_mm: {self.driver} is less than the foil is thick, which cannot be "
+            "etched; use thinner foil",
+        )
+
+    def measured(self, layout: Layout) -> tuple[Span, int]:
+        return layout.passage(self)[self.axis], self.axis
+
+    def draw(self, layout: Layout, variables: Sequence[Variable]) -> Outline:
+        (start, end), middle = layout.passage(self)[self.axis], (self.span[0] + self.span[1]) / 2
+        near, far = (middle + side * layout.guide.wall_mm / 2 for side in (-1, 1))
+        clockwise = [(start, near), (start, far), (end, far), (end, near)]
+        corners = [Vertex.at(place, layout.dimensions, variables) for place in clockwise]
+        edges = (Edge(*ends, reentrant=True) for ends in pairwise([*corners, corners[0]]))
+        return Outline((tuple(edges),))

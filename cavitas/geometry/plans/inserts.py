@@ -1,0 +1,81 @@
+"""The floor plan of a filter whose couplings stand in one plain guide: posts, or a septum."""
+
+from collections.abc import Callable, Sequence
+
+from cavitas.core.guide import Guide
+from cavitas.geometry.cavity_model import CavityModel
+from cavitas.geometry.couplings.element import WallCoupling
+from cavitas.geometry.couplings.posts import PostPair
+from cavitas.geometry.couplings.septum import Septum
+from cavitas.geometry.layout import Layout
+from cavitas.geometry.linear import Linear, dimension
+from cavitas.geometry.plans.inline import mirrored_variables
+from cavitas.geometry.plans.planner import after, around, other_side_mm
+from cavitas.geometry.regions import Cavity, Feed, Span
+from cavitas.synthesis.circuit import Circuit
+
+GUIDE_WIDTH = "guide_width"
+"""A dimension that is never tuned. It scatters as the others do, and moves all cavities at once."""
+
+_ACROSS = around(Linear(), dimension(GUIDE_WIDTH))
+
+_Insert = Callable[[int, int, int], tuple[WallCoupling, str]]
+"""From its number and its two nodes, to a coupling and the dimension that is its length."""
+
+
+def rough_septum_filter(guide: Guide, circuit: Circuit, feed_mm: float, half_waves: int) -> Layout:
+    """Before mapping. Lengths are from the end of one strip to the start of the next."""
+
+    def strip(number: int, low: int, high: int) -> tuple[WallCoupling, str]:
+        name = f"septum_{number}_length"
+        return Septum(low, high, 0, _ACROSS, name), name
+
+    return _row(guide, circuit, feed_mm, half_waves, strip)
+
+
+def rough_post_filter(
+    guide: Guide, circuit: Circuit, feed_mm: float, half_waves: int, rods_mm: Sequence[float]
+) -> Layout:
+    """Before mapping, but with its rods chosen. Lengths are between the surfaces of the posts."""
+
+    def pair(number: int, low: int, high: int) -> tuple[WallCoupling, str]:
+        spacing, diameter = f"post_{number}_spacing", f"post_{number}_diameter"
+        return PostPair(low, high, 0, _ACROSS, spacing, diameter), diameter
+
+    rough = _row(guide, circuit, feed_mm, half_waves, pair)
+    model = CavityModel(rough, circuit.band, {})
+    sizes: dict[str, float] = {}
+    for each in rough.openings:
+        assert isinstance(each, PostPair)
+        sizes |= each.from_stock(model, abs(circuit.matrix[each.nodes]), rods_mm)
+    return rough.with_dimensions(sizes)
+
+
+def _row(
+    guide: Guide, circuit: Circuit, feed_mm: float, half_waves: int, insert: _Insert
+) -> Layout:
+    """Cavities along x, with port 1 at x = 0."""
+    chain, width = [0, *circuit.resonators, 1], guide.width_mm
+    lengths = [f"cavity_{n}_length" for n in range(1, len(chain) - 1)]
+    spans: list[Span] = [after(Linear(), dimension("feed_1_length"))]
+    sizes: dict[str, float] = {}
+    openings = []
+    for number, name in enumerate([*lengths, "feed_2_length"], start=1):
+        element, depth = insert(number, chain[number - 1], chain[number])
+        sizes |= dict.fromkeys((element.driver, depth), width / 4)
+        spans.append(after(spans[-1][1] + dimension(depth), dimension(name)))
+        openings.append(element)
+    sizes |= dict.fromkeys(
+        lengths, half_waves * other_side_mm(guide, circuit.band.center_ghz, width)
+    )
+    sizes |= {"feed_1_length": feed_mm, "feed_2_length": feed_mm, GUIDE_WIDTH: width}
+    feeds = Feed(0, (spans[0], _ACROSS), 0, -1), Feed(1, (spans[-1], _ACROSS), 0, 1)
+    cavities = tuple(
+        Cavity(node, (along, _ACROSS), (half_waves, 1), name)
+        for node, along, name in zip(chain[1:], spans[1:], lengths, strict=False)
+    )
+    variables = (
+        *mirrored_variables([each.driver for each in openings]),
+        *mirrored_variables(lengths),
+    )
+    return Layout(guide, sizes, feeds, cavities, tuple(openings), variables)
