@@ -24,7 +24,7 @@ def write_drawing(layout: Layout, housing: Housing, spec: Spec, path: Path) -> N
         sheets.notes("Notes", [*_common_notes(order), *notes])
     top = draw_port_face(sheets, layout.ports[0], housing, (body, lid))
     origin = [*datums(layout), layout.guide.height_mm]
-    holes = [hole_table(piece.name, piece.holes, origin, tags) for piece in (body, lid)]
+    holes = [hole_table(f"the {piece.name}", piece.holes, origin, tags) for piece in (body, lid)]
     sheets.tables("Tables", [parts_list(order), *dimension_tables(order), *holes], top)
     sheets.save()
 

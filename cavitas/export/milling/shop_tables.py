@@ -215,4 +215,4 @@ def hole_table(
         "Size": 66,
         "For": 37,
     }
-    return Table(f"Holes in the {piece}", columns, rows)
+    return Table(f"Holes in {piece}", columns, rows)

@@ -15,13 +15,14 @@ class Side:
     """The guide on one side of an iris.
 
     It spans `low`…`high` across the wall, carries the TE_m0 wave with m = `mode`, and ends in
-    a short after `depth`, which only its other modes feel.
+    a short after `depth`, or if `open` in a magnetic wall. Only its other modes feel that end.
     """
 
     low: float
     high: float
     mode: int = 1
     depth: float = math.inf
+    open: bool = False
 
     def phase_constant(self, k: float) -> float:
         """β of the wanted wave, in rad/mm, kept off zero for a side near cutoff."""
@@ -93,7 +94,8 @@ def iris_reactance(
         outer = order * np.pi / (side.high - side.low)
         overlap = _overlap(inner, outer, gap, side) * (math.sqrt(2) * (order % 2) if twin else 1)
         decay = np.sqrt(outer**2 - k**2 + 0j) + 1e-12
-        load = (decay if math.isinf(side.depth) else decay / np.tanh(decay * side.depth)).real
+        end = 1 if math.isinf(side.depth) else np.tanh(decay * side.depth)
+        load = (decay * end if side.open else decay / end).real
         load *= np.clip(ratio + 1 - order, 0, 1) * (order != side.mode)
         admittance[face, face] += (overlap * load) @ overlap.T
         wanted[face, n] = overlap[:, side.mode - 1] * math.sqrt(betas[n])

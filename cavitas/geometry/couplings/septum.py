@@ -13,7 +13,7 @@ from cavitas.geometry.couplings.element import Loading, WallCoupling
 from cavitas.geometry.couplings.inverters import estimate_between
 from cavitas.geometry.couplings.iris_model import Inverter, Side, iris_reactance
 from cavitas.geometry.drawing.outline import Edge, Outline, Vertex
-from cavitas.geometry.regions import ROOM_TO_ROUND_MM, Clearance, Span, Variable
+from cavitas.geometry.regions import ROOM_TO_ROUND_MM, Cavity, Clearance, Span, Variable
 
 if TYPE_CHECKING:
     from cavitas.geometry.cavity_model import CavityModel
@@ -33,13 +33,30 @@ class Septum(WallCoupling):
     noun = "septum"
 
     def estimate(self, model: CavityModel) -> tuple[float, Loading]:
-        return estimate_between(self, model, partial(self._inverter, model.layout))
+        """The field reaches the further along a strip the higher the frequency. That adds to the
+        reactance slope of each cavity, as it does at the cavity's other end."""
+        layout, inverter = model.layout, partial(self._inverter, model.layout)
+        found, loading = estimate_between(self, model, inverter)
+        higher = estimate_between(self, model, lambda k, sides: inverter(_NUDGE * k, sides))[1]
+        k = layout.guide.wavenumber(model.band.center_ghz)
+        for cavity in (each for each in layout.cavities if each.node in self.nodes):
+            length, width = model.loaded_size(cavity)
+            key = self.driver, cavity.node
+            growth = 2 * (higher[key] - loading[key]) / (_NUDGE - 1)
+            found /= math.sqrt(1 + growth / length * (1 - (math.pi / width / k) ** 2))
+        return found, loading
 
     def _inverter(self, layout: Layout, k: float, sides: tuple[Side, Side]) -> Inverter:
         low, high = layout.extent(self.span)
-        gap = (low + high + layout.guide.wall_mm) / 2, high
+        gap, seen = ((low + high + layout.guide.wall_mm) / 2, high), []
+        for side, node in zip(sides, self.nodes, strict=True):
+            # TE30 from the next strip meets this one's in the middle of the cavity.
+            if isinstance(region := layout.regions[node], Cavity):
+                depth, is_even = layout.length(region.box[0]) / 2, region.mode[0] % 2 == 1
+                side = replace(side, depth=depth, open=is_even)
+            seen.append(side)
         length = layout.dimensions[self.driver]
-        return Inverter.of(iris_reactance(k, gap, length, sides, twin=True), k, sides)
+        return Inverter.of(iris_reactance(k, gap, length, (seen[0], seen[1]), twin=True), k, sides)
 
     def size_for(self, model: CavityModel, wanted: float, reached: float) -> float:
         """A Newton step, since the field dies exponentially beside the strip."""
