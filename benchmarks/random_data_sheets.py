@@ -41,12 +41,14 @@ def draw(seed):
             "stopbands": stopbands,
         },
         "waveguide": {"size": size, "metal": "6061-T6"},
-        "process": {
-            "tolerance_um": 50 if guide.width_mm > 40 else 20 if guide.width_mm > 6 else 10,
-            "roughness_um": 0.4,
-            "wanted_yield": 0.9,
-        },
+        "process": process_for(guide),
     }
+
+
+def process_for(guide):
+    """A shop that suits the size."""
+    tolerance = 50 if guide.width_mm > 40 else 20 if guide.width_mm > 6 else 10
+    return {"tolerance_um": tolerance, "roughness_um": 0.4, "wanted_yield": 0.9}
 
 
 def followed(tables, advice):

@@ -4,7 +4,9 @@ import sys
 
 import designs
 import fdtd_savings
+import posts_and_septa
 import random_data_sheets
+import random_diplexers
 import random_filters
 import scaling
 import solvers
@@ -18,5 +20,7 @@ if __name__ == "__main__":
     fdtd_savings.measure()
     random_filters.measure()
     random_data_sheets.measure()
+    random_diplexers.measure()
+    posts_and_septa.measure()
     with_openems.measure(with_openems.CHECKED if "--quick" in sys.argv else with_openems.ROWS)
     designs.measure(yardstick.CASES if "--quick" in sys.argv else designs.designable())
