@@ -71,3 +71,31 @@ def test_section_with_too_few_resonators_is_refused():
     for job in (cavitas.synthesize, cavitas.design):
         with pytest.raises(cavitas.InputError, match="order: is too low"):
             job(spec)
+
+
+def bands(*ends):
+    return {"requirements": {"channels": [{"passband_ghz": each} for each in ends]}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (bands([11.0, 11.5], [11.4, 12.0]), "channels 1 and 2 overlap; .*must start at 11.5 GHz or above"),
+        (bands([12.0, 12.5], [10.0, 10.5], [10.2, 10.3]), "channels 2 and 3 overlap"),
+        (bands([11.0, 11.5]), "channels: a multiplexer has 2 to 4, and this has 1"),
+        (bands(*([n, n + 0.5] for n in range(10, 15))), "has 2 to 4, and this has 5"),
+        (bands([10.7, 11.0], [21.0, 22.0]), "no guide of this shape carries so much; move the channels"),
+        (bands([14.0, 14.5], [17.3, 17.8]), 'channels.passband_ghz: .*use size = "WR51"'),
+        (bands([11.5, 11.0], [12.0, 12.5]), "passband_ghz: the ends are swapped"),
+        ({"requirements": {"passband_ghz": [11.0, 12.0]}}, "each of the channels has its own"),
+        ({"requirements": stop(11.0, 11.3)}, "stopbands: .*reaches into the pass band"),
+        ({"requirements": {"imbalance_db": 0.2}}, "imbalance_db: is for paths that share a band"),
+        ({"topology": {"kind": "filter"}}, "go together"),
+        ({"topology": {"channels": [{"order": 3}]}}, "3 channels need one each, not 1"),
+        ({"topology": {"section": "folded"}}, "topology.section"),
+        ({"waveguide": {"coupling": "post"}}, 'coupling: "post" is for in-line filters'),
+    ],
+)  # fmt: skip
+def test_impossible_channels_are_refused_with_what_to_change(changes, message):
+    with pytest.raises(cavitas.InputError, match=f"^spec: .*{message}"):
+        case_spec("triplexer", **changes)

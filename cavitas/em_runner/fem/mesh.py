@@ -17,6 +17,9 @@ from cavitas.geometry.drawing.outline import Outline, Posts, Spot
 
 _LAYER_RATIO = 0.15
 
+_AROUND_A_POST = 0.55
+"""In radii: the longest edge on a wall that bulges into the field. A longer one may fold its element."""
+
 
 @dataclass(frozen=True, eq=False)
 class PlanarMesh:
@@ -61,6 +64,9 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
             # A fillet that ends on an iris edge slides along itself as the iris moves.
             clipped = edge.start.velocity.size > 0 and 0 < edge.angle < math.pi / 2 - 1e-6
             step = np.linalg.norm(edge.end.point - edge.start.point) / 5 if clipped else size_mm
+            if edge.center is not None and edge.angle < 0:
+                radius = float(np.linalg.norm(edge.start.point - edge.center))
+                step = min(step, _AROUND_A_POST * radius)
             geometry.Append(curve, bc=name, leftdomain=1, rightdomain=0, maxh=step)
     if outline.posts:
         _add_posts(geometry, outline.posts)
