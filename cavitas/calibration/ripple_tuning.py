@@ -20,13 +20,14 @@ from cavitas.geometry.layout import Layout
 from cavitas.synthesis.multiplexers import STAGES, Ripples, depths
 
 _MOST_SOLVES = 12
-"""Two to five are usual."""
+"""Two to six are usual."""
 
 _CLOSE = 0.15
 """In ripples, rms. From here the tuning for margin does better, since it sees every limit."""
 
 _STALLED = 0.9
-"""A step that promises to leave this share of the error is not worth its solve."""
+"""A step that promises to leave this share of the error is not worth its solve. Two that
+leave it end the tuning."""
 
 _REACH = 0.03
 """In wavelengths: the longest step of one dimension, over which the model stays linear."""
@@ -63,7 +64,7 @@ def tune_ripples(
         steps: Reals = np.zeros(len(variables))
         solved.append((error := fit.error(steps), layout))
         progress(f"    reflection zeros off by {error:.2f} ripples")
-        if error < _CLOSE:
+        if error < _CLOSE or (len(solved) > 2 and error > _STALLED * solved[-3][0]):
             break
         for depth in STAGES if error > 1 else STAGES[-1:]:
             steps = fit.improved(steps, levels <= depth)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cavitas.acceptance.limits import POWER
+from cavitas.acceptance.limits import POWER, YIELD
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import within
@@ -160,9 +160,12 @@ def _matched(spec: Spec, channels: Sequence[_Channel], progress: Callable[[str],
 
 def _mended(spec: Spec, attempt: Attempt, channels: Sequence[tuple[Search, Found]]) -> list[Found]:
     """Longer cavities lower the field. More of them buy rejection, which buys width."""
-    if POWER.key in (each.key for each in attempt.assessed.design.verdict.missed):
+    missed = {each.key for each in attempt.assessed.design.verdict.missed}
+    if POWER.key in missed:
         return [search.like(found, 2) for search, found in channels]
-    short = _short_of_rejection(spec, attempt)
+    # If a channel lacks its yield even alone, its search has tried more resonators already.
+    in_vain = missed <= {YIELD.key} and not all(search.passes(found) for search, found in channels)
+    short = set() if in_vain else _short_of_rejection(spec, attempt)
     return [
         search.one_more(found) if number in short and not found.giving_way else found
         for number, (search, found) in enumerate(channels)

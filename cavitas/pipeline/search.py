@@ -82,9 +82,13 @@ class Search:
             if self.filters.is_filter and self.filters.sheet.power_w:
                 forms.append(self._tuned(order, 2))  # Longer cavities carry more power.
             for other in forms:
-                if other and other not in seen and self._standing(other)[0] == _PASSES:
+                if other and other not in seen and self.passes(other):
                     seen.append(other)
                     yield other
+
+    def passes(self, found: Found) -> bool:
+        """Whether it meets every limit here, with about the yield that is wanted."""
+        return self._standing(found)[0] == _PASSES
 
     def one_more(self, found: Found) -> Found:
         """The best with a further resonator; or this one, if there is none."""
