@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.limits import LENGTH, POWER, YIELD
+from cavitas.acceptance.passband import Isolation, ReturnLoss
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.stopband import Stopband
 from cavitas.acceptance.transmission import DelayVariation, InsertionLoss
@@ -70,10 +71,15 @@ def _because(design: Design, missed: list[Figure]) -> str:
             + " and ".join(f"{low:g} to {high:g} GHz" for low, high in gaps.values())
             + " as a guard band"
         )
-    if spec.requirements and spec.requirements.channels:
+    ends, where = [each.range_ghz[1] for each in stopbands], "there"
+    if len(bands := design.target.circuit_bands) > 1 and keys & {ReturnLoss.key, Isolation.key}:
+        ends, where = [*ends, *(band.center_ghz for band in bands)], "near the highest channel"
+    if max(ends, default=0) > _NEXT_PASS_BAND * min(
+        band.center_ghz for band in design.target.bands
+    ):
+        return f", since the cavities resonate again {where}; a low-pass section would stop that"
+    if len(bands) > 1:
         return f", with {design.candidates[-1].form}"
-    if any(each.range_ghz[1] > _NEXT_PASS_BAND * spec.center_ghz for each in stopbands):
-        return ", since the cavities resonate again there; a low-pass section would stop that"
     if stopbands and design.candidates[-1].order == MAX_ORDER:
         return f", with the most resonators that there may be, {MAX_ORDER}"
     if stopbands:

@@ -59,7 +59,10 @@ def multiplexer_for(
     searches, found = [], []
     for number in range(count):
         progress(f"searching for channel {number + 1} on the quick model:")
-        searches.append(Search(QuickFilters(_with_its_share(spec, number), launch), progress))
+        others = [each for n, each in enumerate(sheet_of(spec).passbands_ghz) if n != number]
+        searches.append(
+            Search(QuickFilters(_with_its_share(spec, number), launch, others), progress)
+        )
         found.append(searches[-1].best())
     for _ in range(MOST_ATTEMPTS):
         channels = [_Channel.of(s.filters, each) for s, each in zip(searches, found, strict=True)]

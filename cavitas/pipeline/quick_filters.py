@@ -5,6 +5,7 @@ posts or a septum, such a filter only stands in, and gives the order and the pro
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from statistics import NormalDist
@@ -23,6 +24,7 @@ from cavitas.calibration.tuned_in import screw_moves
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.em_runner.cascade import split
+from cavitas.geometry.cavity_widths import Range, clear_of_channels, width_range
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.plans.planner import shortest_feed_mm
 from cavitas.kinds.from_spec import kind_of, limits, port_count
@@ -60,15 +62,6 @@ _CLEAR_PASS = 1.0
 
 _BEST_SPARE_DB = 2 * USUAL_SPARE_DB
 """No prototype is better matched than its limit by more."""
-
-_WIDTHS = 0.7, 1.4
-"""Of a cavity, in guide widths. Beyond these its Q falls, or TE301 comes near the band."""
-
-_CLEAR_OF_CUTOFF, _CLEAR_OF_TE201 = 1.12, 1.08
-"""A cavity's own cutoff, and its TE201 resonance, keep these ratios to the edges of the band."""
-
-_CLEAR_OF_A_STOPBAND = 1.02
-"""TE201 is dark in a symmetric part, but an iris that is microns off centre makes it a spike."""
 
 _NARROW, _WIDE = (0.82, 0.86, 0.9), (1.1, 1.18, 1.26)
 """In guide widths. A run of narrow cavities stops the next pass band of a run of wide ones."""
@@ -115,6 +108,7 @@ class QuickFilters:
     """What a spec asks of its filter, and of the shop.
 
     Attributes:
+        beside_ghz: The pass bands of other channels on the same junction.
         stands_in: Whether the part will be another than the filter that is tuned here.
         scatters: Whether [process] states tolerances. If not, the part is judged as drawn, and
             `shop` is an ordinary one, which only weighs one limit's margin against another's.
@@ -124,7 +118,8 @@ class QuickFilters:
         most_mm: The limit on the distance between a filter's ports.
     """
 
-    def __init__(self, spec: Spec, launch: Launch | None) -> None:
+    def __init__(self, spec: Spec, launch: Launch | None, beside_ghz: Sequence[Range] = ()) -> None:
+        self.beside_ghz = beside_ghz
         self.sheet, self.guide, self.launch = sheet_of(spec), spec.guide(), launch
         self.is_filter, self.orders = port_count(spec) == 2, kind_of(spec).orders(spec)
         self.stands_in = not self.is_filter or spec.coupling != IRIS
@@ -250,19 +245,11 @@ class QuickFilters:
             return (guide.speed / self.band.center_ghz / 2**0.5,) * 2
         if self.stands_in:
             return (guide.width_mm,) * 2
-        low, middle, high = (guide.wavenumber(f) for f in self.band.frequency_ghz([-1, 0, 1]))
-        stops = [each.range_ghz[1] for each in self.sheet.stopbands]
-        stop = guide.wavenumber(min(max(stops, default=0), guide.second_cutoff_ghz))
-        clear = max(_CLEAR_OF_TE201 * high, _CLEAR_OF_A_STOPBAND * stop)
-        across = (clear**2 - (middle / half_waves) ** 2) / (4 - half_waves**-2)
-        widest = min(_WIDTHS[1] * guide.width_mm, np.pi / across**0.5)
-        if guide.board or half_waves == 1:
-            widest = max(widest, guide.width_mm)
-        if guide.board:
-            # A step in width would put two rows of vias on top of each other.
-            return (guide.width_mm,) * 2
-        narrowest = max(_WIDTHS[0] * guide.width_mm, _CLEAR_OF_CUTOFF * np.pi / low)
-        return min(narrowest, guide.width_mm, 0.99 * widest), widest
+        stopped = max((each.range_ghz[1] for each in self.sheet.stopbands), default=0)
+        widths = width_range(guide, self.band, half_waves, stopped)
+        if self.beside_ghz:
+            return clear_of_channels(guide, self.band, half_waves, widths, self.beside_ghz)
+        return widths
 
     def _starts(self, order: int, half_waves: int) -> list[InlineFilter]:
         """With equal cavities; or, if those put a spike in a stop band, with unequal ones."""

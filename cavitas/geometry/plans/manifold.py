@@ -31,8 +31,12 @@ _ALONG = Frame(0, 1, 1)
 _BEHIND_THE_END = 0.06
 """In guide widths: about how far behind its face an iris seems to short the guide."""
 
-_ROOM_TO_TUNE = 1.6
-"""Tuning widens a side iris by up to a quarter, and moves it toward the end by as much again."""
+_DRAWN_IN = 2.0
+"""The shift of a side iris goes as its polarisability, w³, over β². The FEM gives this factor
+within a half, for openings of 0.45 to 0.7 guide widths."""
+
+_ROOM_TO_TUNE = 1.3
+"""Tuning widens a side iris by up to a quarter."""
 
 _FAR = 0.75
 """In guide widths. The widest side iris has room to be tuned so far from the end."""
@@ -61,13 +65,27 @@ def mapped_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) 
 
     end = max(range(len(branches)), key=hardship)
     with suppress(SpecError):
-        near = map_dimensions(_manifold(guide, circuit, branches, end, 0), circuit)
-        sides = (each.driver for each in near.openings if isinstance(each, SideIris))
-        check_clearances(
-            near.with_dimensions({n: _ROOM_TO_TUNE * near.dimensions[n] for n in sides})
-        )
-        return near
-    return map_dimensions(_manifold(guide, circuit, branches, end, _FAR * guide.width_mm), circuit)
+        return _drawn_in(map_dimensions(_manifold(guide, circuit, branches, end, 0), circuit))
+    far = map_dimensions(_manifold(guide, circuit, branches, end, _FAR * guide.width_mm), circuit)
+    with suppress(SpecError):
+        return _drawn_in(far)
+    return far
+
+
+def _drawn_in(layout: Layout) -> Layout:
+    """With each side iris nearer to the end, since it widens the manifold and so shortens the waves.
+
+    Raises `SpecError` if that leaves one no room to be tuned.
+    """
+    width, sizes, wider = layout.guide.width_mm, dict(layout.dimensions), {}
+    for iris in (each for each in layout.openings if isinstance(each, SideIris)):
+        cavity = next(each for each in layout.cavities if each.node in iris.nodes)
+        quarter_wave = other_side_mm(layout.guide, cavity.channel_ghz or 0, width) / 2
+        shift = _DRAWN_IN * sizes[iris.driver] ** 3 * quarter_wave**2 / width**4
+        sizes[iris.driver.replace("_opening", "_offset")] -= shift
+        wider[iris.driver] = _ROOM_TO_TUNE * sizes[iris.driver]
+    check_clearances(layout.with_dimensions(sizes | wider))
+    return layout.with_dimensions(sizes)
 
 
 def _manifold(
