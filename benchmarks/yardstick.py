@@ -1,5 +1,9 @@
-"""Whole designs, exports included, as shares of one plain 0.25 mm openEMS run."""
+"""Whole designs, exports included, as shares of one plain 0.25 mm openEMS run.
 
+`yardstick.py [ROUNDS [CASE...]]`
+"""
+
+import sys
 from statistics import median
 
 import designs
@@ -11,15 +15,16 @@ CASES = (
     "filter_ku_receive",
     "filter_x_receive",
     "four_port_data_sheet",
+    "diplexer_7_7",
 )
 
 
-def measure(rounds=3):
+def measure(rounds=3, names=CASES):
     """The commands take turns, so that a change in the machine's speed meets them alike."""
-    plain, times, memory = [], {name: [] for name in CASES}, {}
+    plain, times, memory = [], {name: [] for name in names}, {}
     for _ in range(rounds):
         plain.append(solvers.timed(lambda: solvers.plain_openems(0.25))[0])
-        for name in CASES:
+        for name in names:
             seconds, memory[name], _ = designs.run(name)
             times[name].append(seconds)
     print(f"one plain 0.25 mm openEMS run: {median(plain):.1f} s")
@@ -33,4 +38,4 @@ def measure(rounds=3):
 
 
 if __name__ == "__main__":
-    measure()
+    measure(*map(int, sys.argv[1:2]), names=sys.argv[2:] or CASES)

@@ -65,17 +65,18 @@ def mapped_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) 
 
     end = max(range(len(branches)), key=hardship)
     with suppress(SpecError):
-        return _drawn_in(map_dimensions(_manifold(guide, circuit, branches, end, 0), circuit))
+        near = map_dimensions(_manifold(guide, circuit, branches, end, 0), circuit)
+        return _drawn_in(near, _ROOM_TO_TUNE)
     far = map_dimensions(_manifold(guide, circuit, branches, end, _FAR * guide.width_mm), circuit)
     with suppress(SpecError):
-        return _drawn_in(far)
+        return _drawn_in(far, 1)
     return far
 
 
-def _drawn_in(layout: Layout) -> Layout:
+def _drawn_in(layout: Layout, room: float) -> Layout:
     """With each side iris nearer to the end, since it widens the manifold and so shortens the waves.
 
-    Raises `SpecError` if that leaves one no room to be tuned.
+    Raises `SpecError` if one could then not be `room` times as wide.
     """
     width, sizes, wider = layout.guide.width_mm, dict(layout.dimensions), {}
     for iris in (each for each in layout.openings if isinstance(each, SideIris)):
@@ -83,7 +84,7 @@ def _drawn_in(layout: Layout) -> Layout:
         quarter_wave = other_side_mm(layout.guide, cavity.channel_ghz or 0, width) / 2
         shift = _DRAWN_IN * sizes[iris.driver] ** 3 * quarter_wave**2 / width**4
         sizes[iris.driver.replace("_opening", "_offset")] -= shift
-        wider[iris.driver] = _ROOM_TO_TUNE * sizes[iris.driver]
+        wider[iris.driver] = room * sizes[iris.driver]
     check_clearances(layout.with_dimensions(sizes | wider))
     return layout.with_dimensions(sizes)
 
