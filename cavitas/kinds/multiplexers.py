@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from cavitas.acceptance.passband import Isolation
 from cavitas.acceptance.paths import Path, Paths
 from cavitas.acceptance.transmission import InsertionLoss
@@ -16,7 +18,7 @@ from cavitas.kinds.registry import Kind
 from cavitas.spec import Spec
 from cavitas.spec.requirements import Channel, StopbandRange
 from cavitas.spec.response import Accept, Response
-from cavitas.spec.topology import MAX_ORDER, ChannelPrototype, Topology
+from cavitas.spec.topology import MAX_ORDER, PROTOTYPE_REACH, ChannelPrototype, Topology
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.multiplexers import ChannelFilter, channel_nodes, multiplexer
 
@@ -121,10 +123,10 @@ def with_channels(spec: Spec, filters: Sequence[ChannelFilter]) -> Spec:
     prototypes = tuple(
         ChannelPrototype(
             order=each.order,
-            band_ghz=given.band_ghz or tuple(round(edge, 6) for edge in each.band.edges_ghz),
+            band_ghz=given.band_ghz or _near(each.band, channel),
             return_loss_db=given.return_loss_db or round(each.return_loss_db, 2),
         )
-        for each, given in zip(filters, pinned(spec), strict=True)
+        for each, given, channel in zip(filters, pinned(spec), channels_of(spec), strict=True)
     )
     edges = [edge for each in prototypes for edge in each.band_ghz or ()]
     band = Band.between(min(edges), max(edges))
@@ -135,6 +137,14 @@ def with_channels(spec: Spec, filters: Sequence[ChannelFilter]) -> Spec:
         unloaded_q=half_wave_q(spec),
     )
     return spec.choosing(response, channels=prototypes)
+
+
+def _near(band: Band, channel: Channel) -> tuple[float, float]:
+    """The band's edges, as far as a spec may write them."""
+    own = np.array(channel.passband_ghz)
+    reach = 0.99 * PROTOTYPE_REACH * np.ptp(own)
+    low, high = np.clip(band.edges_ghz, own - reach, own + reach).round(6).tolist()
+    return low, high
 
 
 def channel_filters(spec: Spec) -> tuple[ChannelFilter, ...]:

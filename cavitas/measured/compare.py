@@ -118,7 +118,7 @@ class Comparison:
     @property
     def corrected_spec(self) -> Spec:
         """The spec with the fitted values, for the second build."""
-        tables = self.part.spec.model_dump(mode="json", exclude_none=True)
+        tables = self.part.spec.written_tables()
         table = tables["siw" if "siw" in tables else "waveguide"]
         for name, estimate in self.fit.items():
             earlier = table.get(name, 0.0) if name == "cutter_offset_mm" else 0.0

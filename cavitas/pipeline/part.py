@@ -42,10 +42,11 @@ class Part:
 
     def to_text(self) -> str:
         """design.json. It holds the whole floor plan, and so outlasts changes to the plans."""
-        tables = self.spec.model_dump(mode="json", exclude_none=True)
-        chosen = {"prototype": tables.pop("response")} if self.spec.requirements else {}
-        if chosen:
-            del tables["accept"]
+        tables, chosen = self.spec.written_tables(), {}
+        if self.spec.requirements:
+            chosen["prototype"] = self.spec.needed_response.model_dump(
+                mode="json", exclude_none=True
+            )
         layout = TypeAdapter(Layout).dump_python(self.layout, mode="json")
         optional = [(layout["guide"], "roughness_um"), (layout["guide"], "flange_name")]
         optional += [(layout, "screws"), *((feed, "jog") for feed in layout["feeds"])]

@@ -152,7 +152,7 @@ def save_comparison(
 def _corrected_text(found: Comparison) -> str:
     head = ["The spec with the process values that were fitted to the first build."]
     head += [_ADVICE[name] for name in found.fit if name in _ADVICE]
-    tables = found.corrected_spec.model_dump(mode="json", exclude_none=True)
+    tables = found.corrected_spec.written_tables()
     filled = {
         name: {k: v for k, v in table.items() if v != []} for name, table in tables.items() if table
     }

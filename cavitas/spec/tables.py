@@ -15,7 +15,7 @@ from cavitas.spec.process import Process
 from cavitas.spec.requirements import Requirements
 from cavitas.spec.response import Accept, Response
 from cavitas.spec.siw import Siw
-from cavitas.spec.topology import MAX_ORDER, Custom, Topology
+from cavitas.spec.topology import MAX_ORDER, PROTOTYPE_REACH, Custom, Topology
 from cavitas.spec.waveguide import IRIS, POST
 from cavitas.spec.waveguide import Waveguide as Waveguide
 
@@ -206,6 +206,11 @@ class Spec(Table):
         chosen = {"response": response, "topology": self.topology.model_copy(update=topology)}
         return self.model_copy(update={**chosen, "accept": self.requirements.accept})
 
+    def written_tables(self) -> dict[str, Any]:
+        """The tables that `parse_spec` takes. A data sheet's chosen prototype is not among them."""
+        chosen = {"response", "accept"} if self.requirements else set()
+        return self.model_dump(mode="json", exclude_none=True, exclude=chosen)
+
     def stopband_frequencies(self) -> list[tuple[str, float]]:
         """Every zero and rejection point in GHz, after the key that it stands under."""
         response, paths = self.needed_response, self.custom.paths if self.custom else ()
@@ -313,7 +318,7 @@ class Spec(Table):
         for prototype, channel in zip(prototypes, channels, strict=True):
             low, high = channel.passband_ghz
             for edge, near in zip(prototype.band_ghz or (), (low, high), strict=False):
-                ends = near - 0.45 * (high - low), near + 0.45 * (high - low)
+                ends = near - PROTOTYPE_REACH * (high - low), near + PROTOTYPE_REACH * (high - low)
                 require_between(
                     "topology.channels.band_ghz", edge, *ends, "near its pass band's edge"
                 )

@@ -98,6 +98,18 @@ def test_compare_finds_the_cavity_that_is_off(small_folder):
     assert fault.detuning_mhz == pytest.approx(-37, rel=0.25)
 
 
+def test_corrected_spec_is_a_data_sheet_again(small_folder, tmp_path):
+    part = cavitas.load_part(small_folder)
+    response = cavitas.load_response(small_folder, part)
+    cavitas.save_comparison(
+        cavitas.compare(part, response, response, ["cutter_offset_mm"]), tmp_path
+    )
+    again = cavitas.load_spec(tmp_path / "corrected.toml")
+    assert (
+        again.requirements == small().requirements and abs(again.waveguide.cutter_offset_mm) < 1e-3
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
