@@ -17,7 +17,8 @@ from scipy.special import ndtr
 C = 299.792458
 
 
-def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0):
+def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0, per_radius=0.7):
+    """Elements `per_radius` of curvature: fillets need few, and round posts about 2."""
     ports = json.loads((folder / "report.json").read_text())["ports"]
     floor = occ.OCCGeometry(str(folder / "cavity.step")).shape.faces.Min(occ.Z)
     floor.edges.name = "wall"
@@ -27,7 +28,7 @@ def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0):
         vertex.hpref = 1
     width, height = ports[0]["width_mm"], ports[0]["height_mm"]
     geometry = occ.OCCGeometry(floor, dim=2)
-    mesh = ng.Mesh(geometry.GenerateMesh(maxh=width / 4, curvaturesafety=0.7, grading=0.6))
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=width / 4, curvaturesafety=per_radius, grading=0.6))
     mesh.RefineHP(3, 0.15)
     mesh.Curve(4)
     shared = {"conductivity": conductivity, "height": height, "roughness_um": roughness_um}

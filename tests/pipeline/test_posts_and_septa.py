@@ -31,7 +31,7 @@ def designed(folder, coupling, band, order, percent):
     )
     cavitas.save_design(result, folder)
     tops = band_ghz(center, response["bandwidth_mhz"], np.cos(np.linspace(0, np.pi, 2 * order + 1)))
-    match = -db(solve_folder(folder, tops, 3.5e7)[:, [0, 1], [0, 1]]).max()
+    match = -db(solve_folder(folder, tops, 3.5e7, per_radius=2)[:, [0, 1], [0, 1]]).max()
     assert result.met and match >= 21
     assert cavitas.load_part(folder).layout == result.part.layout
     return result.part.layout
@@ -91,7 +91,9 @@ def test_is_within_1_db_of_its_prototype_in_another_solver(
 def test_data_sheet_is_met_in_another_solver_and_by_built_parts(tmp_path, case):
     spec = case_spec(case)
     cavitas.save_design(result := cavitas.design(spec), tmp_path)
-    passing, *stopping = (solve_folder(tmp_path, f, 5.8e7) for f in frequencies(spec, 0, 41))
+    passing, *stopping = (
+        solve_folder(tmp_path, f, 5.8e7, per_radius=2) for f in frequencies(spec, 0, 41)
+    )
     assert json.loads((tmp_path / "report.json").read_text())["met"]
     assert not misses(spec, passing, stopping)
     assert full_yield(spec, result.part.layout, 40) >= 0.9
