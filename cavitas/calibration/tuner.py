@@ -11,6 +11,7 @@ from cavitas.calibration.extraction import Fit
 from cavitas.calibration.masks import GOOD_MERIT, Masks, tuning_frequencies
 from cavitas.calibration.minimax import minimax_step
 from cavitas.calibration.probe import Point, Probe
+from cavitas.calibration.progress import Solve
 from cavitas.calibration.rounding import GRID_MM, round_steps
 from cavitas.calibration.space_mapping import SpaceMapping
 from cavitas.core.arrays import Reals
@@ -82,6 +83,16 @@ class Iteration:
 
     def __repr__(self) -> str:
         return f"<Iteration {self.number}, {self.stage}: {summary(self.figures)}>"
+
+
+@dataclass(frozen=True, repr=False)
+class _JustSolved(Iteration):
+    line: Solve
+
+
+def shown_by(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
+    """What `tune` takes as `on_solve`, to report each solve as a line."""
+    return lambda step: progress(step.line if isinstance(step, _JustSolved) else str(step))
 
 
 @dataclass(frozen=True)
@@ -197,7 +208,9 @@ class _Run:
         errors = self.mapping.mismatch(point), point.surrogate.fit.residual
         figures = self.target.sampled_figures(self.masks.frequency_ghz, point.network.s)
         self.history.append(Iteration(len(self.history) + 1, stage, figures, merit, *errors))
-        self.on_solve(self.history[-1])
+        step, network = self.history[-1], point.network
+        line = Solve.of(str(step), (figures, merit), point.layout, self.target, lambda: network)
+        self.on_solve(_JustSolved(**vars(step), line=line))
         return point
 
     def mapping_move(self, point: Point, steps: Reals) -> Point | None:

@@ -8,6 +8,7 @@ import typer
 
 import cavitas
 from cavitas.cli.common import DesignFolder, Folder, OutputFile, say, warn
+from cavitas.cli.progress import show_figures, working
 from cavitas.core.errors import InputError
 
 Files = Annotated[
@@ -140,9 +141,11 @@ def compare(
     )
     bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
     data = _measured(part, files, bench)
-    found = cavitas.compare(part, cavitas.load_response(folder, part), data.network, fit or (), say)
+    with working("comparing") as progress:
+        response = cavitas.load_response(folder, part)
+        found = cavitas.compare(part, response, data.network, fit or (), progress)
     cavitas.save_comparison(found, output, data.warnings)
-    say(", ".join(map(str, found.figures)))
+    show_figures(found.verdict, ", ".join(map(str, found.figures)))
     for fault in found.faults[:3]:
         say(f"{fault.dimension}: {fault.error_um:+.1f} ± {fault.sigma_um:.1f} µm")
     for name, estimate in found.fit.items():
@@ -181,9 +184,12 @@ def tune(
     last = cavitas.load_tuning_step(after, part) if after else None
     bench = _bench(thru, reflect, line, switch_terms, open_reflect, ports, load, options, repeats)
     data = _measured(part, files, bench)
-    advice = cavitas.tune(part, cavitas.load_response(folder, part), data.network, last, say)
+    with working("tuning") as progress:
+        advice = cavitas.tune(
+            part, cavitas.load_response(folder, part), data.network, last, progress
+        )
     cavitas.save_screw_advice(advice, output, data.warnings)
-    say(", ".join(map(str, advice.comparison.figures)))
+    show_figures(advice.comparison.verdict, ", ".join(map(str, advice.comparison.figures)))
     for name, words in instructions(advice) if advice.expected else ():
         say(f"{name}: {words}")
     warn((*data.warnings, *advice.warnings))

@@ -16,6 +16,7 @@ from cavitas.cli.common import (
     say,
     warn,
 )
+from cavitas.cli.progress import show_figures, working
 from cavitas.core.errors import InputError, SolverError
 from cavitas.core.process import quick_imports
 
@@ -34,7 +35,7 @@ def design(
     """Turn a spec into a tuned part, with its CNC files and a report."""
     from cavitas.report.plotter import plotter_process
 
-    with plotter_process() as plotter:
+    with plotter_process() as plotter, working("designing") as progress:
         with quick_imports():
             spec = cavitas.load_spec(spec_file)
             from cavitas.geometry.drawing.cad import import_gmsh
@@ -45,11 +46,12 @@ def design(
         check_design_folder(output, port_count(spec), spec.siw is not None, spec.coupling)
         failure = None
         try:
-            result = cavitas.design(spec, solver, verify, say, yield_sigma_um)
+            result = cavitas.design(spec, solver, verify, progress, yield_sigma_um)
         except cavitas.VerificationError as error:
             result = error.design
             failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
         cavitas.save_design(result, output, plotter)
+    show_figures(result.verdict)
     warn(result.warnings)
     for sentence in result.advice:
         say(sentence)
@@ -66,6 +68,7 @@ def synth(spec_file: SpecFile, output: Folder) -> None:
     from cavitas.report.synth_folder import write_circuit
 
     verdict = write_circuit(spec, circuit, output)
+    show_figures(verdict)
     say(f"{verdict} See {output / 'report.html'}")
     raise typer.Exit(0 if verdict.met else 1)
 
@@ -99,7 +102,10 @@ def simulate(
         _show(part, output.with_name(f"{output.stem}_shape.png"))
     check_touchstone_path(output, len(shape_of(part).ports))
     keep = output.with_name(f"{output.stem}_openems")
-    network = cavitas.simulate(part, solver, start_ghz, stop_ghz, points, lossless, say, keep)
+    with working("solving") as progress:
+        network = cavitas.simulate(
+            part, solver, start_ghz, stop_ghz, points, lossless, progress, keep
+        )
     cavitas.save_network(network, output)
     say(f"Wrote {output}")
 
@@ -158,7 +164,8 @@ def tolerance(
         sources = {name: context.get_parameter_source(name) for name in usual}
         untyped = [name for name, source in sources.items() if source and source.name == "DEFAULT"]
         given = replace(given, **{name: usual[name] for name in untyped})
-    study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
+    with working("building parts"):
+        study = cavitas.tolerance(part, cavitas.load_response(folder, part), given)
     cavitas.save_tolerance(study, output)
     warn(f"the yield leaves out {each}" for each in study.not_judged)
     found = f"Yield {study.yield_:.1%} {study.basis}".rstrip()
@@ -185,17 +192,19 @@ def batch(
     ] = 60.0,
 ) -> None:
     """Design or simulate many specs. Run it again to finish an interrupted batch."""
-    outcomes = cavitas.run_batch(
-        specs,
-        output,
-        solver,
-        scheduler,
-        workers,
-        cache,
-        say,
-        own_process=True,
-        wait_minutes=wait_minutes,
-    )
+    # Each job's line stays, above the bar.
+    with working("running the jobs"):
+        outcomes = cavitas.run_batch(
+            specs,
+            output,
+            solver,
+            scheduler,
+            workers,
+            cache,
+            say,
+            own_process=True,
+            wait_minutes=wait_minutes,
+        )
     met = sum(outcome.status == "met" for outcome in outcomes)
     say(f"{met} of {len(outcomes)} jobs met. See {output / 'index.html'}")
     raise typer.Exit(0 if met == len(outcomes) else 1)

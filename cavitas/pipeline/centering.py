@@ -8,7 +8,7 @@ import numpy as np
 from cavitas.acceptance.width import MAX_WIDENING_PERCENT
 from cavitas.calibration.causes import dimension_cause
 from cavitas.calibration.masks import MOST_WIDENING, Masks, tuning_frequencies
-from cavitas.calibration.tuner import Iteration, Tuned, tune
+from cavitas.calibration.tuner import Tuned, shown_by, tune
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.pipeline.scatter import Scatter
 from cavitas.synthesis.target import Target
@@ -50,10 +50,7 @@ def center_for_yield(
     caution = 1 + _SIGMAS * sigma_mm * np.hypot(along, across) / np.sqrt(2)
     cautious = Masks(target, frequency, caution, float(widest))
 
-    def show(step: Iteration) -> None:
-        progress(str(step))
-
-    centered = tune(layout, target, PlanarFem(), show, _SOLVES, tuned, cautious)
+    centered = tune(layout, target, PlanarFem(), shown_by(progress), _SOLVES, tuned, cautious)
     samples = np.random.default_rng(0).normal(0, sigma_mm, (_SAMPLES, len(causes)))
     before, after = (
         Scatter.of(each.layout, target, causes).judge(samples)[0].mean()

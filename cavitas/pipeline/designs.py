@@ -64,7 +64,7 @@ def design(
         spec: It needs [requirements] or [response], and [waveguide] or [siw].
         solver: "fem", or "openems" to go on from there with extrapolated FDTD, which then judges.
         verify: Whether to solve the finished part with openEMS too. The verdict stays as it is.
-        progress: Takes a line of text after each solve; try `print`.
+        progress: Takes a line of text after each solve; try `print`. Those of whole parts are `Solve`s.
         yield_sigma_um: If given, the part is centred for this σ of every dimension.
 
     Raises:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import skrf
@@ -12,6 +13,7 @@ from cavitas.calibration.builds import Builds
 from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin, wide_model
 from cavitas.calibration.most_margin import AMPLE_SIGMAS
 from cavitas.calibration.peaks import Peaks
+from cavitas.calibration.progress import Solve
 from cavitas.calibration.tuner import Iteration, Tuned
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.networks import frequencies_ghz, make_network
@@ -120,10 +122,7 @@ def finish(
     """Tune for margin in the plane. The fine solver then judges, and corrects if it must."""
     target, steps, fine_solves = making.target, list(history), 0
 
-    def record(trial: Trial) -> None:
-        steps.append(margin_iteration(trial, len(steps) + 1))
-        progress(f"{steps[-1]}, margin {trial.margin.sigmas:.1f} σ")
-
+    record = partial(record_trial, steps, progress)
     if first.layout.vias:
         # Around vias the tuning mesh is off by a share of the margin, and always the same way.
         fine = fine_solver(first.layout).solve(first.layout, target.frequencies_ghz).network
@@ -151,11 +150,18 @@ def finish(
     return Solved(tuned, final, name, runs, None if name == "3D FEM" else error, stopbands), best
 
 
-def margin_iteration(trial: Trial, number: int) -> Iteration:
-    """Its merit is the largest share of a limit that the part takes as drawn."""
-    builds, target = trial.builds, trial.builds.target
+def record_trial(steps: list[Iteration], progress: Callable[[str], None], trial: Trial) -> None:
+    """Add a solve to the history, and report it. Its merit is the largest share of a limit as drawn."""
+    builds, target, sigmas = trial.builds, trial.builds.target, trial.margin.sigmas
     frequency = builds.with_tops(trial.margin.cases.peaks, builds.still)
     s = builds.solve(frequency, builds.still, None)[-1][0]
     merit = max(each.worst(frequency, s) / each.ceiling for each in target.limited)
     figures = target.sampled_figures(frequency, s)
-    return Iteration(number, "most margin", figures, float(merit), None, None)
+    steps.append(Iteration(len(steps) + 1, "most margin", figures, float(merit), None, None))
+
+    def response() -> skrf.Network:
+        shown = target.frequencies_ghz
+        return make_network(shown, builds.solve(shown, builds.still, None)[-1][0])
+
+    text = f"{steps[-1]}, margin {sigmas:.1f} σ"
+    progress(Solve.of(text, (figures, -sigmas), trial.layout, target, response))

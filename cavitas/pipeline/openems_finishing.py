@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import skrf
@@ -12,7 +13,7 @@ from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin
 from cavitas.core.networks import frequencies_ghz, make_network
 from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
-from cavitas.pipeline.finishing import corrected, is_spoilt, margin_iteration, solve_finely
+from cavitas.pipeline.finishing import corrected, is_spoilt, record_trial, solve_finely
 from cavitas.pipeline.strategies import OPENEMS_ROUNDS, Solved, all_frequencies
 from cavitas.pipeline.verification import within_fdtd_window
 from cavitas.synthesis.target import Target
@@ -35,10 +36,7 @@ def finish_with_openems(
         frequency = merged(frequency, further[within(further, fdtd_range_ghz(guide))])
     fdtd, steps = CarriedFdtd(frequency, progress), list(solved.tuned.history)
 
-    def record(each: Trial) -> None:
-        steps.append(margin_iteration(each, len(steps) + 1))
-        progress(f"{steps[-1]}, margin {each.margin.sigmas:.1f} σ")
-
+    record = partial(record_trial, steps, progress)
     promised = trial.margin.sigmas
     for rounds_left in range(OPENEMS_ROUNDS, -1, -1):
         found, judged = fdtd.judge(trial.layout), trial.layout

@@ -12,7 +12,7 @@ from cavitas.calibration.masks import tuning_frequencies
 from cavitas.calibration.screw_curves import calibrate_screws
 from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import MAX_STEPS
-from cavitas.calibration.tuner import MAX_SOLVES, Iteration, Tuned, tune, tune_blocks
+from cavitas.calibration.tuner import MAX_SOLVES, Tuned, shown_by, tune, tune_blocks
 from cavitas.core.arrays import Reals
 from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -115,19 +115,19 @@ def tune_with_fem(
     fine = _Costly(fine_solver(layout), all_frequencies(target), PlanarFem())
     if isinstance(fine.solver, VolumeFem):
         progress("in 3D:")
-        tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
+        tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
         return Solved(
             tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history) + tuned.other_solves
         )
     if layout.slots:
         progress("with slots calibrated in 3D:")
         trimmed = trim_slots(tuned.layout, target.built, progress)
-        tuned = tune(trimmed, target, PlanarFem(), _shown(progress), _TOUCH_UPS, tuned)
+        tuned = tune(trimmed, target, PlanarFem(), shown_by(progress), _TOUCH_UPS, tuned)
     network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
     error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
     if tuned.merit < 1 and target.verdict(network).missed:
         progress("on the finer mesh:")
-        tuned = tune(tuned.layout, target, fine, _shown(progress), _TOUCH_UPS, tuned)
+        tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
     return Solved(
         tuned,
         fine.whole(tuned.layout),
@@ -152,7 +152,7 @@ def transfer_to_openems(tuned: Tuned, target: Target, progress: Callable[[str], 
     fdtd, earlier = CarriedFdtd(all_frequencies(target), progress), len(tuned.history)
     for _ in range(OPENEMS_ROUNDS):
         solver = _Costly(fdtd, fdtd.frequency_ghz, PlanarFem())
-        tuned = tune(tuned.layout, target, solver, _shown(progress), 1 + MAX_STEPS, tuned)
+        tuned = tune(tuned.layout, target, solver, shown_by(progress), 1 + MAX_STEPS, tuned)
         found = fdtd.judge(tuned.layout)
         if tuned.merit >= 1 or not target.verdict(found.network).missed:
             break
@@ -178,7 +178,7 @@ def tune_in_the_plane(
         progress("with vias:")
     else:
         layout = tune_blocks(layout, target, solver, progress)
-    tuned = tune(layout, target, solver, _shown(progress), max_solves, earlier)
+    tuned = tune(layout, target, solver, shown_by(progress), max_solves, earlier)
     finished = with_room_for_flanges(tuned.layout, target.paths.tracking_ports)
     if finished is not tuned.layout:
         progress("with the feeds led out to their flanges:")
@@ -186,11 +186,7 @@ def tune_in_the_plane(
         finished = calibrate_screws(finished, target.circuit.band, progress)
     if finished is tuned.layout:
         return tuned
-    return tune(finished, target, solver, _shown(progress), _TOUCH_UPS, tuned)
-
-
-def _shown(progress: Callable[[str], None]) -> Callable[[Iteration], None]:
-    return lambda step: progress(str(step))
+    return tune(finished, target, solver, shown_by(progress), _TOUCH_UPS, tuned)
 
 
 def all_frequencies(target: Target) -> Reals:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 COLORS = (
     "#0b63ad", "#d1495b", "#2a9d67", "#e09100", "#7b52ab", "#00a0b0", "#8c564b", "#666666",
+    "#c45fb4", "#7a8a00",
 )  # fmt: skip
 METAL = "#c9ced4"
 

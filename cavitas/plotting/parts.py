@@ -20,6 +20,11 @@ from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Span
 from cavitas.plotting.figures import COLORS, METAL, inches_per_unit, new_panels
 
+_POINTS_TO_AN_INCH, _SMALLEST_FONT, _LARGEST_FONT = 72, 5.5, 9
+
+_LABEL_EMS = 6.5
+"""The room that a cavity's sizes need, with an opening's beside them."""
+
 
 def layout_plot(layout: Layout, making: Metalwork | Artwork) -> Figure:
     """The plan alone, as large as the page allows."""
@@ -58,17 +63,7 @@ def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None =
         axis.add_patch(Circle(tuple(disc.center.point), disc.radius_mm, color=COLORS[1], alpha=0.3))
     circles = [Circle((x, y), size / 2) for size, places in holes for x, y in places]
     axis.add_collection(PatchCollection(circles, facecolor="white", edgecolor="0.3", linewidth=0.6))
-    font = float(np.clip(8 * scale * layout.guide.width_mm, 5, 9))
-    for number, cavity in enumerate(layout.cavities, start=1):
-        x, y = (sum(layout.extent(span)) / 2 for span in cavity.box)
-        sizes = "\n× ".join(f"{layout.length(span):.3f}" for span in cavity.box)
-        axis.text(x, y, f"{number}\n{sizes}", ha="center", va="center", fontsize=font)
-    for opening in layout.openings:
-        span, along = opening.measured(layout)
-        level = sum(layout.extent(layout.passage(opening)[1 - along])) / 2
-        # A length along the guide is written beside its metal.
-        level += layout.length(opening.span) / 4 * (along == opening.axis)
-        _dimension(axis, layout, span, level, 1 - along, font)
+    _label(axis, layout, scale)
     for riser in risers(layout):
         x, y = riser.center
         for dx, dy in (step.size for step in riser.steps[:2]):
@@ -78,6 +73,30 @@ def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None =
             axis.add_patch(Polygon(corners, fill=False, edgecolor=COLORS[1], linestyle="--"))
     _port_names(axis, layout, "0.1")
     axis.set(xlim=(x0, x1), ylim=(y0, y1), aspect="equal", xlabel="x, mm", ylabel="y, mm")
+
+
+def _label(axis: Axes, layout: Layout, scale: float) -> None:
+    """Cavities get their numbers. They and the couplings get their sizes too, if those fit."""
+    room = (
+        _POINTS_TO_AN_INCH * scale * min(layout.length(s) for c in layout.cavities for s in c.box)
+    )
+    room -= _POINTS_TO_AN_INCH * scale * (layout.guide.wall_mm / 2 if layout.vias else 0)
+    font = min(room / _LABEL_EMS, _LARGEST_FONT)
+    for number, cavity in enumerate(layout.cavities, start=1):
+        x, y = (sum(layout.extent(span)) / 2 for span in cavity.box)
+        if font < _SMALLEST_FONT:
+            axis.text(
+                x, y, str(number), ha="center", va="center", fontsize=min(room / 2, _LARGEST_FONT)
+            )
+        else:
+            sizes = "\n× ".join(f"{layout.length(span):.3f}" for span in cavity.box)
+            axis.text(x, y, f"{number}\n{sizes}", ha="center", va="center", fontsize=font)
+    for opening in layout.openings if font >= _SMALLEST_FONT else ():
+        span, along = opening.measured(layout)
+        level = sum(layout.extent(layout.passage(opening)[1 - along])) / 2
+        # A length along the guide is written beside its metal.
+        level += layout.length(opening.span) / 4 * (along == opening.axis)
+        _dimension(axis, layout, span, level, 1 - along, font)
 
 
 def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figure:
@@ -123,10 +142,13 @@ def _walls(axis: Axes, layout: Layout, air: str) -> None:
 
 
 def _port_names(axis: Axes, layout: Layout, color: str) -> None:
+    size = 10 if layout.port_count <= 4 else 7
     for number, port in enumerate(layout.ports, start=1):
         x, y = (port.center_mm[n] - 0.3 * port.width_mm * port.normal[n] for n in (0, 1))
         y += 0.4 * port.width_mm * port.normal[2]
-        axis.text(x, y, f"P{number}", ha="center", va="center", color=color, weight="bold")
+        axis.text(
+            x, y, f"P{number}", ha="center", va="center", color=color, weight="bold", fontsize=size
+        )
 
 
 def _dimension(
@@ -138,12 +160,10 @@ def _dimension(
     axis.annotate(
         f"{layout.length(span):.3f}",
         ((first[0] + last[0]) / 2, (first[1] + last[1]) / 2),
-        (0, 2) if normal else (-2, 0),
-        textcoords="offset points",
         rotation=0 if normal else 90,
-        rotation_mode="anchor",
         ha="center",
-        va="bottom",
+        va="center",
         color=COLORS[0],
-        fontsize=font - 1,
+        fontsize=font - 0.5,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.4},
     )

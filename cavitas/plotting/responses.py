@@ -1,8 +1,8 @@
 """Plots of S-parameters against their masks, and of how tuning converged."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import cycle
-from typing import Literal
+from itertools import cycle, product
+from typing import Any, Literal
 
 import numpy as np
 import skrf
@@ -20,6 +20,7 @@ from cavitas.calibration.tuner import Iteration
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.core.networks import decibels, frequencies_ghz
+from cavitas.plotting.charts import OF
 from cavitas.plotting.figures import COLORS, new_panels
 from cavitas.plotting.masks import draw_masks
 from cavitas.synthesis.circuit import Circuit
@@ -27,8 +28,9 @@ from cavitas.synthesis.denormalise import group_delay_ns
 from cavitas.synthesis.target import Target
 
 _STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
-_MOST_NAMED = 8
+_MOST_NAMED = len(COLORS)
 _MOST_BALANCES = 48
+_PALE = ("#a9c9e6", "#eeb4bb")
 
 _SHOWN_BANDS = 1.15
 """The delay is shown this far across the band, since it peaks just outside."""
@@ -105,7 +107,7 @@ def draw_delay(axis: Axes, network: skrf.Network, target: Target) -> None:
 
 def draw_isolation(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
     """The entries that should be nothing, under their mask."""
-    draw_levels(axis, networks, target.paths.isolated, "Isolation")
+    draw_levels(axis, networks, target.paths.isolated, "Isolation", small=True)
     lowest = draw_masks(axis, target.requirements, (Isolation,), next(iter(networks.values())))
     axis.set_ylim(min(-80, lowest - 10), 0)
 
@@ -221,24 +223,57 @@ def _by_solve(axis: Axes) -> None:
 
 
 def draw_levels(
-    axis: Axes, networks: Mapping[str, skrf.Network], entries: Sequence[Entry], title: str
+    axis: Axes,
+    networks: Mapping[str, skrf.Network],
+    entries: Sequence[Entry],
+    title: str,
+    small: bool = False,
 ) -> None:
-    """Entries in dB. Colours tell them apart, and line styles the networks."""
-    first = next(iter(networks.values()))
-    if len(entries) > _MOST_NAMED:
-        # A large part has many entries of one magnitude, and one curve shows them all.
-        shapes = {
-            np.round(np.abs(first.s[::10, *entry]), 4).tobytes(): entry for entry in entries[::-1]
-        }
-        entries = sorted(shapes.values())
-    for entry, color in zip(entries, cycle(COLORS)):
-        for network, style in zip(networks.values(), _STYLES, strict=False):
-            label = entry_name(entry) if style == "-" else None
-            level = decibels(network.s[:, *entry])
-            axis.plot(
-                frequencies_ghz(network), level, style, color=color, linewidth=1.2, label=label
+    """Entries in dB. Colours tell them apart, and line styles the networks.
+
+    If there are too many for that, colours tell reflections from the rest. Those, and all entries that
+    should be `small`, are then pale, under a line for the worst of them.
+    """
+    styles = list(zip(networks.items(), _STYLES, strict=False))
+    if len(entries) <= _MOST_NAMED:
+        for (entry, color), ((name, network), style) in product(
+            zip(entries, COLORS, strict=False), styles
+        ):
+            label = _label(entry_name(entry), name, style)
+            _curve(axis, network, network.s[:, *entry], style, color=color, label=label)
+        finish_axes(axis, title, "dB", len(entries))
+        return
+    reflections, others = ([e for e in entries if (e[0] == e[1]) == own] for own in (True, False))
+    groups = [(reflections, "reflections", True), (others, "entries" if small else "paths", small)]
+    for (own, words, is_small), color, pale in zip(groups, COLORS, _PALE, strict=False):
+        for (name, network), style in styles if own else ():
+            for entry in own if style == "-" else ():
+                label = f"_{entry_name(entry)}"
+                _curve(
+                    axis,
+                    network,
+                    network.s[:, *entry],
+                    style,
+                    color=pale,
+                    label=label,
+                    linewidth=0.6,
+                )
+            sizes = np.abs(picked(network.s, tuple(own)))
+            worst = (np.fmax if is_small else np.fmin).reduce(sizes, axis=1)
+            label = _label(
+                f"{'worst' if is_small else 'lowest'} of {len(own)} {words}", name, style
             )
-    finish_axes(axis, title, "dB", len(entries))
+            _curve(axis, network, worst, style, color=color, label=label, linewidth=1.5, zorder=3)
+    finish_axes(axis, title, "dB", 2)
+
+
+def _label(entry: str, network: str, style: str) -> str:
+    """A legend has each entry once, since it leaves out labels that start with an underscore."""
+    return entry if style == "-" else f"_{entry}{OF}{network}"
+
+
+def _curve(axis: Axes, network: skrf.Network, s: np.ndarray, style: str, **look: Any) -> None:
+    axis.plot(frequencies_ghz(network), decibels(s), style, **{"linewidth": 1.2, **look})
 
 
 def draw_balance(axis: Axes, network: skrf.Network, target: Target) -> None:

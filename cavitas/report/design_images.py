@@ -1,38 +1,43 @@
 """The images on the page of a design."""
 
+import json
+
 from cavitas.acceptance.sampling import within
 from cavitas.core.networks import frequencies_ghz
 from cavitas.pipeline.designs import Design
+from cavitas.plotting.charts import explorable
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.data_sheets import built_plot, choice_plot, wideband_plot
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.parts import field_plot, layout_plot
 from cavitas.plotting.responses import convergence_plot, overlay_plot, response_plot
+from cavitas.plotting.solids import solid_of
 
 
 def design_images(design: Design) -> dict[str, str]:
-    """Each image as a `data:` address, by its name in the template."""
+    """Each image as a `data:` address, by its name in the template; and as JSON, what can be explored."""
     layout, circuit, target = design.part.layout, design.part.circuit, design.target
     # A second, isolated input shows the other half of a multiport's behaviour.
     driven = (0, *[out for out, into in target.paths.isolated if into == 0][:1])
     images = {
-        "response": data_uri(response_plot(design.curves, target)),
+        **explorable("response", response_plot(design.curves, target)),
         "circuit": data_uri(coupling_diagram(circuit)),
         "layout": data_uri(layout_plot(layout, design.housing)),
         "field": data_uri(field_plot(layout, design.field, driven), raster=True),
+        "solid": json.dumps(solid_of(layout, design.housing), separators=(",", ":")),
         "convergence": data_uri(convergence_plot(design.history)),
     }
     if design.built and design.built.influences:
-        images["built"] = data_uri(built_plot(design.built, target))
+        images |= explorable("built", built_plot(design.built, target))
     if design.wideband and target.paths.through:
-        images["wideband"] = data_uri(wideband_plot(design.wideband, design.response, target))
+        images |= explorable("wideband", wideband_plot(design.wideband, design.response, target))
     if design.candidates:
         images["choice"] = data_uri(choice_plot(design.candidates))
     if (fdtd := design.grids) and fdtd.finest is not None:
         near = within(frequencies_ghz(fdtd.network), tuple(target.frequencies_ghz[[0, -1]]))
         own = {"extrapolated": fdtd.network[near], "the finest grid alone": fdtd.finest[near]}
-        images["grids"] = data_uri(overlay_plot(own))
+        images |= explorable("grids", overlay_plot(own))
     if design.at_connectors:
         both = {"at the connectors": design.at_connectors, "at the SIW ports": design.response}
-        images["connectors"] = data_uri(response_plot(both, target))
+        images |= explorable("connectors", response_plot(both, target))
     return images

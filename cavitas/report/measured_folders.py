@@ -16,6 +16,7 @@ from cavitas.io.folders import staged_folder
 from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.measured.compare import Comparison
 from cavitas.measured.extract import GOOD_RMS, Extraction
+from cavitas.plotting.charts import explorable
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.responses import overlay_plot, response_plot
@@ -77,8 +78,9 @@ def save_extraction(
     }
     shown = shown_within(data, circuit.band.frequency_ghz([-3, 3]))
     images = {
-        "response": data_uri(
-            overlay_plot({"data": shown, "circuit": circuit.network(frequencies_ghz(shown))})
+        **explorable(
+            "response",
+            overlay_plot({"data": shown, "circuit": circuit.network(frequencies_ghz(shown))}),
         ),
         "circuit": data_uri(
             coupling_diagram(
@@ -114,10 +116,10 @@ def save_comparison(
         "circuit": circuit.network(sweep),
         "simulated": found.simulated,
     }
-    images = {"response": data_uri(response_plot(curves, found.target))}
+    images = explorable("response", response_plot(curves, found.target))
     if found.fitted:
-        images["fit"] = data_uri(
-            overlay_plot({"measured": curves["measured"], "fitted": found.fitted})
+        images |= explorable(
+            "fit", overlay_plot({"measured": curves["measured"], "fitted": found.fitted})
         )
     with staged_folder(Path(folder), "compare") as stage:
         (stage / f"measured.s{circuit.ports}p").write_text(

@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from cavitas.io.folders import write_index
 from cavitas.synthesis.circuit import Circuit
+
+STATIC = Path(__file__).with_name("static")
+"""The style and the scripts that every report holds, and that the design page shares."""
 
 
 def versions(*packages: str) -> dict[str, str]:
@@ -32,6 +36,7 @@ def write_report(
     templates = Environment(
         loader=PackageLoader("cavitas.report"), autoescape=True, undefined=StrictUndefined
     )
+    templates.globals["static"] = lambda file: Markup((STATIC / file).read_text(encoding="utf-8"))
     html = templates.get_template(f"{command}.html").render(versions=data["versions"], **page)
     (stage / name).write_text(html, encoding="utf-8", errors="replace")
     write_index(stage, command, data)

@@ -17,6 +17,7 @@ from cavitas.io.folders import staged_folder
 from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.kinds.from_spec import target_of
 from cavitas.kinds.prototypes import half_wave_q, resolved
+from cavitas.plotting.charts import explorable
 from cavitas.plotting.circuits import coupling_diagram
 from cavitas.plotting.figures import data_uri
 from cavitas.plotting.responses import phase_plot, response_plot
@@ -106,8 +107,8 @@ def write_circuit(spec: Spec, circuit: Circuit, folder: str | PathLike[str]) -> 
         }
         images = {"circuit": data_uri(coupling_diagram(circuit, list(names.values())))}
         if target.paths.through:
-            images["response"] = data_uri(response_plot({"circuit": network}, target))
-            images["phase"] = data_uri(phase_plot(circuit, target.paths))
+            images |= explorable("response", response_plot({"circuit": network}, target))
+            images |= explorable("phase", phase_plot(circuit, target.paths))
         page = {
             "title": Path(spec.source).stem,
             "subtitle": circuit_caption(circuit),

@@ -16,7 +16,7 @@ from cavitas.io.text_files import read_text
 from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.measured.screw_advice import ScrewAdvice, TuningStep
 from cavitas.pipeline.part import Part
-from cavitas.plotting.figures import data_uri
+from cavitas.plotting.charts import explorable
 from cavitas.plotting.responses import response_plot
 from cavitas.report.measured_folders import shown_within
 from cavitas.report.pages import circuit_caption, versions, write_report
@@ -83,7 +83,9 @@ def save_screw_advice(
         "outlook": outlook(advice),
         "instructions": list(instructions(advice)),
         "warnings": warnings,
-        "image": data_uri(response_plot({**curves, "designed": found.simulated}, found.target)),
+        "images": explorable(
+            "response", response_plot({**curves, "designed": found.simulated}, found.target)
+        ),
     }
     with staged_folder(Path(folder), "tune") as stage:
         for name, network in networks.items():

@@ -1,0 +1,76 @@
+"""A part as a stack of flat layers, which solid.js draws so that it can be turned."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cavitas.export.board.artwork import Artwork
+from cavitas.export.board.gerber import drills
+from cavitas.export.housings import Metalwork
+from cavitas.export.milling.hardware import Housing
+from cavitas.geometry.drawing.shapes import draw, port_strip, risers
+from cavitas.geometry.layout import Layout
+from cavitas.plotting.figures import METAL
+
+_FLOOR, _LAMINATE, _COPPER, _BRASS, _AIR = "#aeb6bf", "#cfdcbb", "#e3a96b", "#d1a23a", "#7fb2de"
+
+_ARC_STEPS = 3
+"""To a quarter circle."""
+
+_Layer = tuple[shapely.Geometry, float, float, str]
+"""A plan, its bottom and top, and its colour."""
+
+
+def solid_of(layout: Layout, making: Metalwork | Artwork) -> dict[str, Any]:
+    """Layers from the bottom up, and the places of the ports. A metal part has its lid off."""
+    layers = _board(layout, making) if isinstance(making, Artwork) else _metal(layout, making)
+    return {
+        "layers": [
+            {"rings": rings_of(plan), "z": [bottom, top], "color": color}
+            for plan, bottom, top, color in layers
+            if not plan.is_empty
+        ],
+        "ports": [list(port.center_mm) for port in layout.ports],
+    }
+
+
+def rings_of(plan: shapely.Geometry) -> list[list[float]]:
+    """Each closed edge as x, y, x, y…, with the inside on its left."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(plan)))
+    return [np.round(ring.coords[:-1], 3).ravel().tolist() for ring in rings]
+
+
+def _discs(places: Any, diameter: float) -> shapely.Geometry:
+    points = shapely.points(np.reshape(places, (-1, 2)))
+    return shapely.union_all(shapely.buffer(points, diameter / 2, quad_segs=_ARC_STEPS))
+
+
+def _metal(layout: Layout, making: Metalwork) -> Iterator[_Layer]:
+    guide, outline = layout.guide, draw(layout)
+    mouths = [port_strip(p, -1e-3, 1.0, p.width_mm) for p in layout.ports if not p.normal[2]]
+    walls = making.stock - shapely.union_all([outline.polygon(_ARC_STEPS), *mouths])
+    floor = max(guide.wall_mm, guide.height_mm / 8)
+    if isinstance(making, Housing):
+        walls -= _discs([*making.screws_mm, *making.dowels_mm], making.screw.tap_mm)
+        floor = making.plate_mm
+    yield making.stock, -floor, 0.0, _FLOOR
+    yield walls, 0.0, guide.height_mm, METAL
+    screws = [_discs(disc.center.point, 2 * disc.radius_mm) for disc in outline.discs]
+    yield shapely.union_all(screws), guide.height_mm, 2 * guide.height_mm, _BRASS
+    for steps in zip(*([(r.center, s) for s in r.steps[:2]] for r in risers(layout)), strict=True):
+        plans = [
+            shapely.box(*(at - np.divide(s.size, 2)), *(at + np.divide(s.size, 2)))
+            for at, s in steps
+        ]
+        yield shapely.union_all(plans), steps[0][1].bottom, steps[0][1].top, _AIR
+
+
+def _board(layout: Layout, making: Artwork) -> Iterator[_Layer]:
+    holes = [_discs(making.vias_mm, making.via_diameter_mm)]
+    holes += [_discs(drill.places_mm, drill.diameter_mm) for drill in drills(making)[1:]]
+    drilled, height = shapely.union_all(holes), layout.guide.height_mm
+    copper = shapely.union_all([making.top, *making.lands])
+    yield making.outline - drilled, 0.0, height, _LAMINATE
+    yield copper - drilled, height, height, _COPPER
