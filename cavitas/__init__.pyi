@@ -5,6 +5,7 @@ from .acceptance.verdict import NotJudged as NotJudged
 from .acceptance.verdict import Verdict as Verdict
 from .batch.jobs import Outcome as Outcome
 from .batch.runner import run_batch as run_batch
+from .calibration.progress import Solve as Solve
 from .cli.doctor import diagnose as diagnose
 from .cli.examples import example_specs as example_specs
 from .cli.examples import write_example as write_example
@@ -36,6 +37,8 @@ from .pipeline.designs import design as design
 from .pipeline.part import Part as Part
 from .pipeline.part import load_part as load_part
 from .pipeline.part import load_response as load_response
+from .pipeline.previews import Preview as Preview
+from .pipeline.previews import preview as preview
 from .pipeline.simulation import simulate as simulate
 from .pipeline.tolerances import Tolerances as Tolerances
 from .pipeline.tolerances import ToleranceStudy as ToleranceStudy
@@ -74,5 +77,6 @@ from .synthesis.sections import filter_circuit as filter_circuit
 from .synthesis.target import Target as Target
 from .synthesis.trees import divider as divider
 from .synthesis.trees import eight_port as eight_port
+from .web.server import serve as serve
 
 __version__: str

@@ -26,7 +26,7 @@ app = typer.Typer(
 
 for _command in (
     parts.design, parts.synth, parts.simulate, bench.measure, bench.extract, bench.compare,
-    bench.tune, parts.tolerance, parts.batch, setup.init, setup.doctor,
+    bench.tune, parts.tolerance, parts.batch, setup.serve, setup.init, setup.doctor,
 ):  # fmt: skip
     app.command()(_command)
 

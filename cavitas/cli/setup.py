@@ -26,6 +26,17 @@ def init(
         say(f"Wrote {cavitas.write_example(case, output)}")
 
 
+def serve(
+    port: Annotated[int | None, typer.Option(help="By default 8620, or any that is free.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Where designs are kept.")
+    ] = Path("cavitas_designs"),
+) -> None:
+    """Open the design page in a browser."""
+    cavitas.serve(output, port, not no_browser, say)
+
+
 def doctor() -> None:
     """Report the solvers that were found, and how to get the rest."""
     findings = cavitas.diagnose()

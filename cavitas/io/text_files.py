@@ -32,9 +32,13 @@ def read_text(path: Path, max_bytes: int) -> str:
     Text that is not Unicode is read as Windows-1252. In the files that cavitas reads, only
     comments hold anything but ASCII, so a wrong guess at the code page changes no result.
     """
-    text = _decode(read_bytes(path, max_bytes))
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file")
+    return decoded(read_bytes(path, max_bytes), str(path))
+
+
+def decoded(data: bytes, source: str) -> str:
+    """`read_text` of a file's bytes. Messages call the file `source`."""
+    if "\0" in (text := _decode(data)):
+        raise InputError(f"{source}: is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     return text.lstrip("\ufeff").rstrip("\x1a")
 

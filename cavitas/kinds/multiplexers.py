@@ -11,8 +11,7 @@ from cavitas.acceptance.paths import Path, Paths
 from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.core.band import Band
 from cavitas.core.networks import decibels
-from cavitas.geometry.layout import Layout
-from cavitas.geometry.plans.manifold import Branch, mapped_manifold
+from cavitas.geometry.plans.manifold import Branch, rough_manifold
 from cavitas.kinds.prototypes import half_wave_q, resolved, sheet_of, stopband_points
 from cavitas.kinds.registry import Kind
 from cavitas.spec import Spec
@@ -180,19 +179,15 @@ def _lacks_rejection(spec: Spec, circuit: Circuit, number: int) -> bool:
     return bool((decibels(circuit.scattering(omega)[:, number + 1, 0]) > -wanted).any())
 
 
-def manifold_for(spec: Spec, circuit: Circuit, cavities: Sequence[Cavities] = ()) -> Layout:
-    """The mapped layout with the shortest manifold that has room for its irises.
-
-    By default the cavities are plain ones.
-    """
+def branches_of(spec: Spec, cavities: Sequence[Cavities] = ()) -> list[Branch]:
+    """The channels, as a manifold takes them. By default their cavities are plain ones."""
     guide, filters = spec.guide(), channel_filters(spec)
     cavities = cavities or [([guide.width_mm] * each.order, 1) for each in filters]
     nodes = channel_nodes([each.order for each in filters])
-    branches = [
+    return [
         Branch(own, each.band.center_ghz, *shape)
         for own, each, shape in zip(nodes, filters, cavities, strict=True)
     ]
-    return mapped_manifold(guide, circuit, branches)
 
 
 def _paths(spec: Spec, circuit: Circuit) -> Paths:
@@ -205,6 +200,6 @@ MULTIPLEXER = Kind(
     ports=lambda spec: len(channels_of(spec)) + 1,
     circuit=lambda spec: multiplexer(channel_filters(spec))[0],
     paths=_paths,
-    floor_plan=manifold_for,
+    floor_plan=lambda spec, circuit: rough_manifold(spec.guide(), circuit, branches_of(spec)),
     choose=_least_circuit,
 )

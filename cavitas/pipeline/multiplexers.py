@@ -24,14 +24,15 @@ from cavitas.em_runner.cascade import split
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.flange_room import with_room_for_flanges
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.plans.manifold import mapped_manifold
 from cavitas.kinds.multiplexers import (
     apart,
+    branches_of,
     channel_filters,
     channels_of,
     crossovers,
     keys_in_the_whole,
     lone_filter,
-    manifold_for,
     with_channels,
 )
 from cavitas.kinds.prototypes import sheet_of
@@ -147,7 +148,8 @@ def _matched(spec: Spec, channels: Sequence[_Channel], progress: Callable[[str],
     cavities = [
         (split(each.cascade.sizes)[2].round(3).tolist(), each.half_waves) for each in filters
     ]
-    layout = with_screws(spec, manifold_for(spec, circuit, cavities), band)
+    layout = mapped_manifold(spec.guide(), circuit, branches_of(spec, cavities))
+    layout = with_screws(spec, layout, band)
     layout, solves = with_room_for_flanges(layout, ()), 0
     if layout.screws:
         layout = calibrate_screws(layout, band, progress)

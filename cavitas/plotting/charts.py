@@ -56,11 +56,18 @@ def chart_of(figure: Figure) -> Chart:
                 "yLabel": axis.get_ylabel(),
                 "x": [float(each) for each in axis.get_xlim()],
                 "y": [float(each) for each in axis.get_ylim()],
-                "note": "; ".join(f"grey: {each.get_text()}" for each in axis.texts),
+                "note": "; ".join(_notes(axis)),
                 "shapes": [{**s, "x": kept(s["x"]), "y": kept(s["y"])} for s in shapes],
             }
         )
     return {"panels": panels, "arrays": list(arrays)}
+
+
+def _notes(axis: Axes) -> Iterator[str]:
+    """What the shaded areas mean."""
+    yield from (f"grey: {each.get_text()}" for each in axis.texts)
+    labels = (str(each.get_label()) for each in axis.collections)
+    yield from (f"shaded: {each}" for each in labels if not each.startswith("_"))
 
 
 def _traces(axis: Axes) -> Iterator[dict[str, Any]]:

@@ -34,7 +34,7 @@ def require_between(key: str, value: float, low: float, high: float, what: str =
 def one_of(names: Collection[str], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
     """Accept these names in any letter case and with any spaces, hyphens or underscores.
 
-    Each of `aliases` stands for one of the names.
+    Each of `aliases` stands for one of the names. Forms find those as the validator's `names`.
     """
 
     def bare(name: str) -> str:
@@ -58,4 +58,5 @@ def one_of(names: Collection[str], aliases: Mapping[str, str] | None = None) -> 
             )
         raise ValueError(f"{str(value)[:40]!r} is not known; {advice}")
 
+    choose.names = names  # type: ignore[attr-defined]
     return BeforeValidator(choose)

@@ -51,7 +51,11 @@ def load_spec(path: str | PathLike[str]) -> Spec:
 
 def read_tables(path: str | PathLike[str]) -> dict[str, Any]:
     """The TOML of a spec file, not yet checked."""
-    text = read_text(Path(path), MAX_SPEC_BYTES)
+    return parse_toml(read_text(Path(path), MAX_SPEC_BYTES), path)
+
+
+def parse_toml(text: str, path: str | PathLike[str]) -> dict[str, Any]:
+    """The tables in the text of a spec, which messages call by this path."""
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -106,6 +110,18 @@ def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:
     return spec
 
 
+def faults_in(tables: Mapping[str, Any]) -> list[str]:
+    """All that `parse_spec` would find at once, each as `table.key: cause`.
+
+    An entry of a list has its place in the key, counted from 0: `requirements.stopbands.1.range_ghz`.
+    """
+    try:
+        Spec.model_validate(tables)
+    except ValidationError as error:
+        return [_describe(fault, places=True) for fault in error.errors()]
+    return []
+
+
 @contextmanager
 def naming(spec: Spec) -> Iterator[None]:
     """Put the spec's file before any `SpecError` from the block."""
@@ -115,12 +131,14 @@ def naming(spec: Spec) -> Iterator[None]:
         raise InputError(f"{spec.source}: {error}") from None
 
 
-def _describe(fault: ErrorDetails) -> str:
-    keys = [part for part in fault["loc"] if isinstance(part, str)]
+def _describe(fault: ErrorDetails, places: bool = False) -> str:
+    keys = [str(part) for part in fault["loc"] if places or isinstance(part, str)]
     kind, cause = fault["type"], fault.get("ctx", {}).get("error")
     shown = repr(fault["input"])[:40]
     if kind == "extra_forbidden":
-        message = f"unknown key; {_suggestion(keys)}"
+        message = (
+            f"unknown key; {_suggestion([part for part in fault['loc'] if isinstance(part, str)])}"
+        )
     elif kind == "missing":
         message = "is missing"
     elif cause is not None:

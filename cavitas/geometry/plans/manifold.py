@@ -52,22 +52,17 @@ class Branch:
     half_waves: int = 1
 
 
+def rough_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> Layout:
+    """Before mapping, with each side iris three quarter waves from the end."""
+    return _manifold(guide, circuit, branches, _FAR * guide.width_mm)
+
+
 def mapped_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> Layout:
-    """With each side iris a quarter wave from the end; or, if it is too wide for that, three.
-
-    The end wall couples βa/π times as strongly as a side wall, so it takes the channel that would
-    need the widest side iris.
-    """
-
-    def hardship(number: int) -> float:
-        half_wave = other_side_mm(guide, branches[number].center_ghz, guide.width_mm)
-        return abs(circuit.matrix[0, branches[number].nodes[0]]) / half_wave**0.5
-
-    end = max(range(len(branches)), key=hardship)
+    """With each side iris a quarter wave from the end; or, if it is too wide for that, three."""
     with suppress(SpecError):
-        near = map_dimensions(_manifold(guide, circuit, branches, end, 0), circuit)
+        near = map_dimensions(_manifold(guide, circuit, branches, 0), circuit)
         return _drawn_in(near, _ROOM_TO_TUNE)
-    far = map_dimensions(_manifold(guide, circuit, branches, end, _FAR * guide.width_mm), circuit)
+    far = map_dimensions(rough_manifold(guide, circuit, branches), circuit)
     with suppress(SpecError):
         return _drawn_in(far, 1)
     return far
@@ -90,12 +85,19 @@ def _drawn_in(layout: Layout, room: float) -> Layout:
 
 
 def _manifold(
-    guide: Guide, circuit: Circuit, branches: Sequence[Branch], end: int, least_mm: float
+    guide: Guide, circuit: Circuit, branches: Sequence[Branch], least_mm: float
 ) -> Layout:
-    """The rough layout. Branch n leads to port n + 1, and branch `end` closes the manifold.
+    """The rough layout. Branch n leads to port n + 1. No side iris is nearer to the end than `least_mm`.
 
-    No side iris lies nearer to the end than `least_mm`.
+    The end wall couples βa/π times as strongly as a side wall, so it takes the channel that would
+    need the widest side iris.
     """
+
+    def hardship(number: int) -> float:
+        half_wave = other_side_mm(guide, branches[number].center_ghz, guide.width_mm)
+        return abs(circuit.matrix[0, branches[number].nodes[0]]) / half_wave**0.5
+
+    end = max(range(len(branches)), key=hardship)
     planner, width = Planner(guide, circuit), guide.width_mm
     planner.feed(0, _ALONG, Linear(), Linear(), outward=-1)
     face = _ALONG.spans(planner.boxes[0])[1][1]

@@ -33,3 +33,6 @@ for (const figure of document.querySelectorAll(".zoom")) {
   };
   figure.append(frame, reset);
 }
+
+// In the design page's frame, a measured file that is dragged here is for that page.
+if (window.parent !== window) document.ondragenter = () => window.parent.postMessage("dragging", "*");

@@ -1,0 +1,204 @@
+"""What the page's addresses answer."""
+
+import io
+import re
+import time
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+from flask import Flask, Request, Response, abort, jsonify, request, send_file, send_from_directory
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.utils import secure_filename
+
+import cavitas
+from cavitas.core.errors import InputError
+from cavitas.io.folders import staged_names, write_atomically
+from cavitas.io.text_files import decoded
+from cavitas.report.pages import STATIC
+from cavitas.spec.reader import MAX_SPEC_BYTES
+from cavitas.web import sheets
+from cavitas.web.form import form_fields
+from cavitas.web.guards import REPORT_POLICY, refuse_strangers, with_policies
+from cavitas.web.job_folder import COMPARE, DESIGN, TUNE, JobFolder
+from cavitas.web.jobs import Jobs, QueueFull
+
+MAX_UPLOAD_BYTES, MAX_FILES = 100_000_000, 120
+"""In one drop. A sixteen-port takes 120 two-port files."""
+
+MAX_NAME, MAX_NOTE = 80, 2000
+
+
+def make_app(jobs: Jobs) -> Flask:
+    """The page, over these jobs."""
+
+    class Upload(Request):
+        def _get_file_stream(self, *arguments: Any, **keywords: Any) -> IO[bytes]:
+            """In memory, since nothing is written outside the jobs' folder."""
+            return io.BytesIO()
+
+    app = Flask(__name__)
+    app.request_class = Upload
+    app.config.update(MAX_CONTENT_LENGTH=MAX_SPEC_BYTES, MAX_FORM_PARTS=MAX_FILES + 10)
+    app.before_request(refuse_strangers)
+    app.after_request(with_policies)
+    app.register_error_handler(HTTPException, _refusal)
+    app.register_error_handler(InputError, _refusal)
+    _add_sheets(app)
+    _add_jobs(app, jobs)
+    _add_results(app, jobs)
+    return app
+
+
+def _refusal(error: Exception) -> tuple[Response, int]:
+    if isinstance(error, RequestEntityTooLarge):
+        most = (request.max_content_length or 0) / 1e6
+        return jsonify(error=f"too large; the limits are {most:g} MB and {MAX_FILES} files"), 413
+    if isinstance(error, HTTPException):
+        return jsonify(error=error.description), error.code or 500
+    return jsonify(error=str(error)), 429 if isinstance(error, QueueFull) else 400
+
+
+def _sent() -> dict[str, Any]:
+    try:
+        sent = request.get_json()
+    except RecursionError:
+        sent = None
+    return sent if isinstance(sent, dict) else abort(400, "a JSON object is needed")
+
+
+def _text(sent: dict[str, Any], key: str, most: int) -> str:
+    text = sent.get(key, "")
+    if not isinstance(text, str) or len(text) > most:
+        raise InputError(f"{key}: must be text of up to {most} characters")
+    return text.encode(errors="replace").decode()
+
+
+def _file_name(name: str) -> str:
+    """A name for downloads and titles, in any script, that is no path."""
+    return re.sub(r"[^\w\-+ ]", "_", name).strip() or "design"
+
+
+def _add_sheets(app: Flask) -> None:
+    @app.get("/")
+    def page() -> Response:
+        return app.send_static_file("page.html")
+
+    @app.get("/shared/<name>")
+    def shared(name: str) -> Response:
+        return send_from_directory(STATIC, name)
+
+    @app.get("/api/form")
+    def form() -> dict[str, Any]:
+        texts = {
+            name: path.read_text(encoding="utf-8") for name, path in cavitas.example_specs().items()
+        }
+        designed = r"^\[(waveguide|siw)\]", r"^\[(sweep|dimensions|geometry)\]"
+        examples = {
+            name: text
+            for name, text in texts.items()
+            if re.search(designed[0], text, re.M) and not re.search(designed[1], text, re.M)
+        }
+        return {"fields": form_fields(), "examples": examples}
+
+    @app.post("/api/sheet")
+    def sheet() -> dict[str, Any]:
+        if "toml" in (sent := _sent()):
+            return sheets.from_toml(_text(sent, "toml", MAX_SPEC_BYTES))
+        return sheets.from_form(sent.get("form"))
+
+    @app.post("/api/sheet/file")
+    def sheet_file() -> dict[str, Any]:
+        return sheets.from_toml(decoded(request.get_data(), "the file"))
+
+
+def _add_jobs(app: Flask, jobs: Jobs) -> None:
+    @app.get("/api/jobs")
+    def listed() -> dict[str, Any]:
+        return {"jobs": [jobs.state(job) for job in jobs.all()]}
+
+    @app.post("/api/jobs")
+    def design() -> dict[str, Any]:
+        sent = _sent()
+        text, name = _text(sent, "toml", MAX_SPEC_BYTES), _text(sent, "name", MAX_NAME).strip()
+        source = f"{_file_name(name)}.toml"
+        spec = sheets.checked(text, source)
+        task = {
+            "kind": DESIGN,
+            "name": name or repr(spec).removeprefix("<Spec: ").removesuffix(">"),
+            "note": _text(sent, "note", MAX_NOTE),
+            "source": source,
+            "verify": sent.get("verify") is True,
+        }
+        return jobs.state(jobs.add(task, lambda job: write_atomically(job.spec, text.encode())))
+
+    @app.get("/api/jobs/<int:number>/<any(progress, picture, curves):name>")
+    def stored(number: int, name: str) -> dict[str, Any]:
+        found = (jobs.get(number) or abort(404)).read(name)
+        return {**found, "seconds": time.time() - found["started"]} if "started" in found else found
+
+    @app.post("/api/jobs/<int:number>/cancel")
+    def cancel(number: int) -> dict[str, Any]:
+        jobs.cancel(job := jobs.get(number) or abort(404))
+        return jobs.state(job)
+
+    @app.post("/api/jobs/<int:number>/measurements")
+    def measured(number: int) -> dict[str, Any]:
+        request.max_content_length = MAX_UPLOAD_BYTES
+        of = jobs.state(jobs.get(number) or abort(404))
+        if of["kind"] != DESIGN or not of["written"]:
+            raise InputError("a measurement goes with a finished design")
+        files = request.files.getlist("files")
+        names = [_upload_name(file.filename or "") for file in files]
+        if not 0 < len(files) <= MAX_FILES or len({*map(str.lower, names)}) < len(names):
+            raise InputError(f"drop 1 to {MAX_FILES} measured files, each with its own name")
+        rounds = (jobs.state(job) for job in jobs.all() if job.is_written)
+        last = next((each["id"] for each in rounds if each.get("of") == number), None)
+        task = {
+            "kind": TUNE if of.get("screws") else COMPARE,
+            "of": number,
+            "name": ", ".join(names)[:MAX_NAME],
+            "files": names,
+            "after": last if of.get("screws") and request.form.get("turned") else None,
+        }
+
+        def fill(job: JobFolder) -> None:
+            for name, file in zip(names, files, strict=True):
+                write_atomically(job.uploads / name, file.read())
+
+        return jobs.state(jobs.add(task, fill))
+
+
+def _upload_name(name: str) -> str:
+    """Its ending and any ports in it tell what the file holds, so they are kept."""
+    stem, ending = (secure_filename(part) for part in (Path(name).stem, Path(name).suffix))
+    return f"{stem[-60:] or 'sweep'}.{ending[:10] or 'txt'}"
+
+
+def _add_results(app: Flask, jobs: Jobs) -> None:
+    def written(number: int) -> JobFolder:
+        job = jobs.get(number)
+        return job if job and job.is_written else abort(404)
+
+    @app.get("/jobs/<int:number>/report.html")
+    def report(number: int) -> Response:
+        response = send_from_directory(written(number).result, "report.html")
+        response.headers["Content-Security-Policy"] = REPORT_POLICY
+        return response
+
+    @app.get("/jobs/<int:number>/spec.toml")
+    def spec(number: int) -> Response:
+        job = jobs.get(number) or abort(404)
+        return send_from_directory(job.path, job.spec.name, mimetype="text/plain")
+
+    @app.get("/jobs/<int:number>/files.zip")
+    def files(number: int) -> Response:
+        job, buffer = written(number), io.BytesIO()
+        paths = {name: job.result / name for name in staged_names(job.result)}
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, path in (paths | {job.spec.name: job.spec}).items():
+                if path.is_file() and not path.is_symlink():
+                    archive.write(path, name)
+        buffer.seek(0)
+        name = f"{_file_name(job.read('task')['name'])}.zip"
+        return send_file(buffer, "application/zip", as_attachment=True, download_name=name)

@@ -1,0 +1,67 @@
+"""The files of one job. Its state is read from them, so it outlasts the server."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cavitas.io.folders import REPORT, write_atomically
+
+DESIGN, COMPARE, TUNE = "design", "compare", "tune"
+
+
+@dataclass(frozen=True)
+class JobFolder:
+    """`task` says what to do, `progress` how it goes and `outcome` how it ended.
+
+    A finished design also has `curves`, which are laid over others.
+    """
+
+    path: Path
+
+    @property
+    def number(self) -> int:
+        """Its name among the jobs."""
+        return int(self.path.name)
+
+    @property
+    def spec(self) -> Path:
+        """That of a design."""
+        return self.path / "spec.toml"
+
+    @property
+    def uploads(self) -> Path:
+        """The folder of its measured files."""
+        return self.path / "uploads"
+
+    @property
+    def result(self) -> Path:
+        """The output folder, as the command line would write it."""
+        return self.path / "result"
+
+    @property
+    def scratch(self) -> Path:
+        """Where its solvers keep their temporary files."""
+        return self.path / "scratch"
+
+    @property
+    def is_written(self) -> bool:
+        """Whether its result is there; that is written whole or not at all."""
+        return (self.result / REPORT).is_file()
+
+    def read(self, name: str) -> dict[str, Any]:
+        """One of its JSON files; nothing if that is missing or spoilt."""
+        try:
+            found = json.loads((self.path / f"{name}.json").read_bytes())
+        except (OSError, ValueError, RecursionError):
+            return {}
+        return found if isinstance(found, dict) else {}
+
+    def write(self, name: str, content: dict[str, Any]) -> None:
+        """Replace one of them at once."""
+        write_atomically(self.path / f"{name}.json", json.dumps(content).encode())
+
+
+def job_folder(home: Path, number: int) -> JobFolder:
+    """The folder of a job by its number."""
+    return JobFolder(home / f"{number:04d}")

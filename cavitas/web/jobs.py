@@ -1,0 +1,155 @@
+"""The queue of the page's jobs. They run one at a time, each in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cavitas.core.errors import InputError
+from cavitas.io.folders import REPORT, check_file, write_file
+from cavitas.web.job_folder import JobFolder, job_folder
+
+MAX_QUEUED, MAX_JOBS = 8, 9999
+
+_MARK_FILE = "README.txt"
+_MARK = "cavitas serve keeps its jobs here, one in each folder. Each has its files in result/.\n"
+
+_TO_END_S = 3.0
+"""A worker that has not ended so long after its input closed is killed."""
+
+
+class QueueFull(InputError):
+    """No further job is taken just now."""
+
+
+class Jobs:
+    """All jobs under one folder, which must be new, empty or ours."""
+
+    def __init__(self, home: Path) -> None:
+        self.home, mark = home.resolve(), home / _MARK_FILE
+        check_file(mark, _MARK)
+        if not mark.exists() and home.is_dir() and any(home.iterdir()):
+            raise InputError(
+                f"{home}: holds files that are not from `cavitas serve`; choose another folder"
+            )
+        write_file(mark, _MARK, _MARK)
+        self._waiting: list[JobFolder] = []
+        self._running: dict[JobFolder, subprocess.Popen[bytes]] = {}
+        self._lock, self._closed = threading.RLock(), False
+
+    def all(self) -> list[JobFolder]:
+        """The newest first."""
+        found = (JobFolder(path.parent) for path in self.home.glob(f"{'[0-9]' * 4}/task.json"))
+        return sorted(found, key=lambda job: -job.number)
+
+    def get(self, number: int) -> JobFolder | None:
+        """The job with this number, if there is one."""
+        job = job_folder(self.home, min(number, MAX_JOBS + 1))
+        return job if job.read("task") else None
+
+    def add(self, task: dict[str, Any], fill: Callable[[JobFolder], None]) -> JobFolder:
+        """Queue a job. `fill` writes its input files."""
+        with self._lock:
+            if self._closed or len(self._waiting) >= MAX_QUEUED:
+                raise QueueFull(f"{MAX_QUEUED} jobs are waiting already; cancel one, or wait")
+            job = self._new_folder()
+            try:
+                fill(job)
+                job.write("task", {**task, "made": time.time()})
+            except BaseException:
+                shutil.rmtree(job.path, ignore_errors=True)
+                raise
+            self._waiting.append(job)
+            self._start_next()
+            return job
+
+    def state(self, job: JobFolder) -> dict[str, Any]:
+        """Its task and `status`: waiting, running, or how it ended, with the `words` for that."""
+        with self._lock:
+            status = (
+                "waiting" if job in self._waiting else "running" if job in self._running else ""
+            )
+        outcome = job.read("outcome") or {"status": status}
+        if not outcome["status"] and job.is_written:
+            report = job.read(f"result/{Path(REPORT).stem}")
+            outcome = {
+                "status": report.get("status"),
+                "words": report.get("verdict"),
+                "screws": bool(report.get("screws")),
+            }
+        elif not outcome["status"]:
+            outcome = {"status": "stopped", "words": "The server was stopped before this was done."}
+        return {"id": job.number, **job.read("task"), **outcome, "written": job.is_written}
+
+    def cancel(self, job: JobFolder) -> None:
+        """Stop a job, unless it has ended."""
+        with self._lock:
+            if job in self._waiting:
+                self._waiting.remove(job)
+            elif job in self._running:
+                _stop(self._running[job])
+            else:
+                return
+            if not (job.is_written or job.read("outcome")):
+                job.write("outcome", {"status": "cancelled", "words": "Cancelled."})
+
+    def close(self) -> None:
+        """Stop all work. No process is left."""
+        with self._lock:
+            self._closed = True
+            self._waiting.clear()
+            for job, process in self._running.items():
+                _stop(process)
+                shutil.rmtree(job.scratch, ignore_errors=True)
+
+    def _new_folder(self) -> JobFolder:
+        for number in range(max((job.number for job in self.all()), default=0) + 1, MAX_JOBS + 1):
+            with suppress(FileExistsError):
+                (job := job_folder(self.home, number)).path.mkdir()
+                return job
+        raise QueueFull(f"the folder holds {MAX_JOBS} jobs; serve another with --output")
+
+    def _start_next(self) -> None:
+        if self._running or not self._waiting:
+            return
+        (job := self._waiting.pop(0)).scratch.mkdir()
+        scratch = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(job.scratch))
+        with (job.path / "log.txt").open("wb") as log:
+            # In a session of its own, it is the server that Ctrl-C reaches.
+            self._running[job] = subprocess.Popen(
+                [sys.executable, "-P", "-m", "cavitas.web.worker", str(job.path)],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **scratch},
+                start_new_session=True,
+            )
+        threading.Thread(target=self._see_out, args=(job, self._running[job]), daemon=True).start()
+
+    def _see_out(self, job: JobFolder, process: subprocess.Popen[bytes]) -> None:
+        status = process.wait()
+        with self._lock:
+            _stop(process)
+            if not (self._closed or job.is_written or job.read("outcome")):
+                words = f"Its process ended with status {status}; it may have run out of memory."
+                with suppress(InputError):
+                    job.write("outcome", {"status": "failed", "words": words})
+            shutil.rmtree(job.scratch, ignore_errors=True)
+            del self._running[job]
+            self._start_next()
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    assert process.stdin is not None
+    process.stdin.close()
+    try:
+        process.wait(_TO_END_S)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()

@@ -1,0 +1,51 @@
+"""What the page draws: a spec's preview, a solve on the way, and a design to lay over others."""
+
+from typing import Any
+
+import numpy as np
+import skrf
+
+import cavitas
+from cavitas.core.networks import frequencies_ghz
+from cavitas.geometry.drawing.shapes import draw
+from cavitas.plotting.charts import Chart, chart_of
+from cavitas.plotting.figures import new_panels
+from cavitas.plotting.responses import draw_passband, draw_response
+from cavitas.plotting.solids import rings_of
+
+
+def response_chart(name: str, network: skrf.Network, target: "cavitas.Target") -> Chart:
+    """The whole of a network under its masks, beside its pass band."""
+    figure, (whole, close) = new_panels(1, 1, (0, 0, 0, 0), columns=2)
+    draw_response(whole, {name: network}, target)
+    whole.set_xlim(*frequencies_ghz(network)[[0, -1]])
+    draw_passband(close, {name: network}, target)
+    return chart_of(figure)
+
+
+def preview_picture(spec: "cavitas.Spec") -> dict[str, Any]:
+    """The circuit under the masks, and its figures as pairs of a label and a text."""
+    found = cavitas.preview(spec)
+    circuit = found.target.circuit
+    orders = [each.order for each in found.spec.topology.channels or ()]
+    count = " + ".join(map(str, orders or [len(circuit.resonators)]))
+    is_open = spec.requirements and not (spec.topology.order or spec.topology.channels)
+    facts = [("Resonators", f"about {count}" if is_open else count)]
+    if found.size_mm:
+        facts.append(("Loss", f"about {found.loss_db:.2g} dB"))
+        facts.append(("Size inside", "about {:.0f} × {:.0f} mm".format(*found.size_mm)))
+    return {"chart": response_chart("circuit", found.response, found.target), "facts": facts}
+
+
+def solve_picture(solve: "cavitas.Solve") -> dict[str, Any]:
+    """The part that was just solved: its response, its plan and its figures."""
+    plan = draw(solve.layout).polygon(arc_steps=3)
+    return {
+        "chart": response_chart("part", solve.response(), solve.target),
+        "plan": {"rings": rings_of(plan), "bounds": np.round(plan.bounds, 3).tolist()},
+        "figures": [
+            [each.label, f"{each.value:.2f} {each.unit}", each.limit_text, each.missed]
+            for each in solve.figures
+            if each.limit is not None
+        ],
+    }

@@ -1,0 +1,91 @@
+"""Serving the design page on loopback."""
+
+import socket
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from os import PathLike
+from pathlib import Path
+
+from cavitas.core.errors import InputError, SolverError
+
+USUAL_PORT, USUAL_FOLDER = 8620, "cavitas_designs"
+
+
+def serve(
+    folder: str | PathLike[str] = USUAL_FOLDER,
+    port: int | None = None,
+    browser: bool = True,
+    progress: Callable[[str], None] = print,
+) -> None:
+    """Serve the design page on 127.0.0.1, until it is interrupted.
+
+    Args:
+        folder: Where the designs are kept. It must be new, empty, or from an earlier run.
+        port: 0 takes any that is free. By default 8620, or else any.
+        browser: Whether to open the page.
+        progress: Takes the line that says where the page is.
+
+    Raises:
+        InputError: The port is in use, or the folder holds other files.
+        SolverError: Flask is missing.
+
+    Example:
+        >>> import cavitas
+        >>> cavitas.serve("designs")  # doctest: +SKIP
+    """
+    with serving(Path(folder), port) as (address, thread):
+        progress(
+            f"The design page is at {address}, and keeps its designs in {folder}. Ctrl-C stops it."
+        )
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        while thread.is_alive():
+            thread.join(0.5)  # On Windows, Ctrl-C does not end a wait without a limit.
+
+
+@contextmanager
+def serving(folder: Path, port: int | None) -> Iterator[tuple[str, threading.Thread]]:
+    """The page's address, and the thread that answers there. No job outlasts the block."""
+    try:
+        from werkzeug.serving import WSGIRequestHandler, make_server
+
+        from cavitas.web.app import make_app
+    except ImportError as error:
+        if error.name not in ("flask", "werkzeug"):
+            raise
+        raise SolverError(
+            'the design page needs Flask; in the checkout, run: pip install ".[serve]"'
+        ) from error
+    from cavitas.web.guards import LOOPBACK
+    from cavitas.web.jobs import Jobs
+
+    class Quiet(WSGIRequestHandler):
+        def log_request(self, code: int | str = "-", size: int | str = "-") -> None:
+            """The page asks twice a second."""
+
+    with _listener(LOOPBACK, port) as listener, closing(Jobs(folder)) as jobs:
+        port = listener.getsockname()[1]
+        server = make_server(
+            LOOPBACK, port, make_app(jobs), True, request_handler=Quiet, fd=listener.fileno()
+        )
+        thread = threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True)
+        thread.start()
+        try:
+            yield f"http://{LOOPBACK}:{port}/", thread
+        finally:
+            server.shutdown()
+            thread.join()
+
+
+def _listener(host: str, port: int | None) -> socket.socket:
+    if port is not None and not 0 <= port <= 65535:
+        raise InputError(f"`port`: {port} is outside 0 to 65535")
+    try:
+        return socket.create_server((host, USUAL_PORT if port is None else port))
+    except OSError as error:
+        if port is None:
+            return socket.create_server((host, 0))
+        cause = (error.strerror or str(error)).split(" (")[0].lower()
+        raise InputError(f"`port`: {port} cannot be used: {cause}; choose another") from error

@@ -1,0 +1,127 @@
+// The list of designs, the view of one job, and the overlay of several.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const isActive = (job) => ["waiting", "running"].includes(job.status);
+const moodOf = ({ status }) => ({ met: "good", missed: "bad", failed: "bad", "not judged": "open" })[status] || "";
+
+// The server's JSON, or an error in its words. A body that is no file or form goes as JSON.
+async function ask(address, body) {
+  const isRaw = body instanceof FormData || body instanceof Blob;
+  const sent = isRaw ? { body } : { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  const response = await fetch(address, body === undefined ? {} : { method: "POST", ...sent }).catch(() => {
+    throw new Error("The server does not answer. Start cavitas serve again; finished designs are kept.");
+  });
+  const answer = await response.json();
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+function showTrouble(words = "") {
+  byId("trouble").textContent = words;
+  byId("trouble").hidden = !words;
+}
+
+// A handler whose error is shown to the user.
+const guarded = (handler) => async (...given) => {
+  try {
+    showTrouble();
+    await handler(...given);
+  } catch (error) {
+    showTrouble(error.message);
+  }
+};
+
+function listElements(jobs, ticked, onTick) {
+  const line = (job) => {
+    const change = ({ target }) => { ticked[target.checked ? "add" : "delete"](job.id); onTick(); };
+    const tick = { type: "checkbox", checked: ticked.has(job.id), "aria-label": `Overlay ${job.name}`, change };
+    return element("div", { class: job.of ? "listed measurement" : "listed" },
+      !job.of && job.written && element("input", tick),
+      element("a", { href: `#${job.id}` }, `${job.name} `, element("small", { class: moodOf(job) }, job.status)));
+  };
+  const designs = jobs.filter((job) => !job.of);
+  if (!designs.length) return [element("p", { class: "quiet" }, "None yet.")];
+  return designs.flatMap((design) => [design, ...jobs.filter((job) => job.of === design.id).reverse()].map(line));
+}
+
+class JobView {
+  constructor(node, job, jobs, actions) {
+    Object.assign(this, { node, job, actions, solves: 0 });
+    this.design = jobs.find((each) => each.id === (job.of || job.id)) || job;
+    this.hasRounds = this.design.screws && jobs.some((each) => each.of === this.design.id && each.written);
+    const title = job.of ? `${this.design.name}: ${job.name}` : job.name;
+    node.replaceChildren(element("h2", {}, title), ...[job.note && element("p", { class: "quiet" }, job.note),
+      ...(isActive(job) ? this.working() : this.ended())].filter(Boolean));
+  }
+
+  working() {
+    const click = guarded(async () => { await ask(`/api/jobs/${this.job.id}/cancel`, {}); await this.actions.refresh(); });
+    this.stage = element("span", { id: "stage", role: "status" }, this.job.status);
+    this.picture = element("div", { id: "picture" });
+    this.lines = element("pre");
+    const bar = element("p", { class: "buttons" }, element("button", { type: "button", click }, "Cancel"), element("progress"), this.stage);
+    return [bar, this.picture, this.lines];
+  }
+
+  async follow() {
+    if (this.job.status !== "running") return;
+    const { stage, lines, solves, seconds } = await ask(`/api/jobs/${this.job.id}/progress`);
+    if (!stage) return;
+    this.stage.textContent = `${stage}${solves ? `, solve ${solves}` : ""}, ${seconds.toFixed(0)} s`;
+    if (this.lines.textContent !== lines.join("\n")) {
+      this.lines.textContent = lines.join("\n");
+      this.lines.scrollTop = this.lines.scrollHeight;
+    }
+    if (solves === this.solves) return;
+    this.solves = solves;
+    const { chart, plan, figures } = await ask(`/api/jobs/${this.job.id}/picture`);
+    const [left, bottom, right, top] = plan.bounds, rim = (right - left) / 100;
+    const d = plan.rings.map((ring) => `M${ring.join(" ")}z`).join("");
+    const viewBox = [left - rim, -top - rim, right - left + 2 * rim, top - bottom + 2 * rim].join(" ");
+    const rows = figures.map(([label, value, limit, missed]) =>
+      element("tr", {}, element("td", {}, label), element("td", { class: missed ? "bad" : "good" }, value), element("td", {}, limit)));
+    this.picture.replaceChildren(chartElement(unpacked(chart)), element("div", { class: "solved" },
+      element("svg:svg", { class: "plan", viewBox, role: "img", "aria-label": "The layout" }, element("svg:path", { d, transform: "scale(1 -1)" })),
+      element("table", {}, rows)));
+  }
+
+  ended() {
+    const { job, design } = this, report = `/jobs/${job.id}/report.html`;
+    const picker = element("input", { id: "measured", type: "file", multiple: true, hidden: true, change: ({ target }) => this.measure(target.files) });
+    this.turned = element("input", { type: "checkbox", checked: true });
+    const buttons = element("p", { class: "buttons" },
+      job.written && element("a", { class: "first", href: `/jobs/${job.id}/files.zip`, download: true }, "Download the files"),
+      job.written && element("a", { href: report, target: "_blank" }, "Report in its own tab"),
+      element("button", { type: "button", click: guarded(() => this.actions.edit(design)) }, "Edit a copy"),
+      design.written && [picker, element("button", { type: "button", click: () => picker.click() }, design.screws ? "Tune from a measurement…" : "Compare a measurement…"),
+        this.hasRounds ? element("label", {}, this.turned, " the last round's turns were made") : element("span", { class: "quiet" }, "or drop it here")]);
+    const words = element("p", { id: "outcome", class: job.written ? "" : `verdict ${moodOf(job) || "open"}` }, job.words);
+    return [words, buttons, job.written && element("iframe", { src: report, title: "The report" })];
+  }
+
+  measure = guarded(async (files) => {
+    if (!files.length || isActive(this.job)) return;
+    const form = new FormData();
+    for (const file of files) form.append("files", file);
+    if (this.turned.checked) form.append("turned", "yes");
+    await this.actions.open(await ask(`/api/jobs/${this.design.id}/measurements`, form));
+  });
+}
+
+// Each design has a colour; reflections are dashed. The masks are those of the first.
+async function overlayElements(designs) {
+  const COLORS = ["#0b63ad", "#d1495b", "#2a9d67", "#e09100", "#7b52ab", "#00a0b0", "#8c564b", "#666666"];
+  const charts = (await Promise.all(designs.map((job) => ask(`/api/jobs/${job.id}/curves`)))).map(unpacked);
+  const panels = (charts[0] || []).map((first, place) => {
+    const all = charts.map((chart) => chart[place]);
+    const whole = (axis) => [Math.min(...all.map((each) => each[axis][0])), Math.max(...all.map((each) => each[axis][1]))];
+    const traces = all.flatMap((panel, n) => panel.shapes.filter((each) => each.kind === "trace" && !each.minor).map((trace) => ({
+      ...trace, name: `${designs[n].name} (${designs[n].id})`, network: trace.name, color: COLORS[n % COLORS.length],
+      dash: /^S(\d+),?\1$|reflections/.test(trace.name) ? "5 3" : "",
+    })));
+    return { ...first, x: whole("x"), y: whole("y"), shapes: [...first.shapes.filter((each) => each.kind !== "trace"), ...traces] };
+  });
+  const words = designs.length ? `The masks are those of ${designs[0].name}.` : "Tick some designs in the list.";
+  return [element("h2", {}, "Overlay"), element("p", { class: "quiet" }, words), chartElement(panels)];
+}
