@@ -5,6 +5,7 @@ import sys
 import designs
 import fdtd_savings
 import posts_and_septa
+import preview
 import random_data_sheets
 import random_diplexers
 import random_filters
@@ -17,6 +18,7 @@ if __name__ == "__main__":
     solvers.measure()
     yardstick.measure()
     scaling.measure()
+    preview.measure()
     fdtd_savings.measure()
     random_filters.measure()
     random_data_sheets.measure()

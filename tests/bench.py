@@ -20,8 +20,9 @@ class BuiltPart:
         self.layout = layout.with_dimensions(sizes)
         self.lines_mm = self.random.uniform(20, 150, layout.port_count)
 
-    def measure(self, noise=2e-3):
-        frequency = self.part.circuit.band.frequency_ghz(np.linspace(-4, 4, 401))
+    def measure(self, noise=2e-3, frequency=None):
+        if frequency is None:
+            frequency = self.part.circuit.band.frequency_ghz(np.linspace(-4, 4, 401))
         s = self.solver.solve(self.layout, frequency).network.s
         turn = np.exp(-1j * np.outer(self.layout.guide.phase_constant(frequency), self.lines_mm))
         hiss = self.random.normal(0, noise / 2**0.5, (2, *s.shape))

@@ -188,9 +188,12 @@ def test_diplexer_with_screws_is_tuned_in():
     spec = small(
         process=process, tuning={"screws": "cavities"}, topology={"kind": "multiplexer", "order": 3}
     )
-    assert (result := cavitas.design(spec)).met
+    result = cavitas.design(spec)
+    assert result.met
     for seed in range(3):
-        assert BuiltPart(result.part, seed).rounds(result.response, most=4)[-1].met
+        # The bench's sweep stops short of the stop band, which is then not judged.
+        first, *_, last = BuiltPart(result.part, seed, 100).rounds(result.response, most=2)
+        assert first.comparison.verdict.missed and not last.comparison.verdict.missed
 
 
 @pytest.mark.slow

@@ -24,8 +24,10 @@ function unpacked(chart) {
   }));
 }
 
-function chartElement(panels) {
-  return element("div", { class: "chart" }, panels.map((each) => new Panel(each, panels.length === 1).node));
+// Two panels to a row; or with `heights`, one under the other.
+function chartElement(panels, heights = panels.length === 1 ? [380] : null) {
+  const size = (n) => (heights ? [900, heights[n]] : [520, 320]);
+  return element("div", { class: heights ? "chart stacked" : "chart" }, panels.map((each, n) => new Panel(each, size(n)).node));
 }
 
 // Round figures across a range, about `count` of them, each with its text.
@@ -56,9 +58,8 @@ class Panel {
   static DEEPEST = 1e-4; // Of the whole range: about what float32 resolves.
   static MOST_READ = 10; // With more traces, the read-out has only the nearest.
 
-  constructor(panel, wide) {
-    Object.assign(this, { panel, hidden: new Set(), range: { x: panel.x, y: panel.y }, drag: null });
-    this.size = wide ? [900, 380] : [520, 320];
+  constructor(panel, size) {
+    Object.assign(this, { panel, size, hidden: new Set(), range: { x: panel.x, y: panel.y }, drag: null });
     this.box = { left: 58, top: 26, width: this.size[0] - 72, height: this.size[1] - 66 };
     this.svg = element("svg:svg", {
       viewBox: `0 0 ${this.size.join(" ")}`, role: "img", "aria-label": panel.title,
@@ -134,7 +135,7 @@ class Panel {
     this.range = { x, y };
     this.reset.hidden = x === this.panel.x && y === this.panel.y;
     const { left, top, width, height } = this.box, { panel } = this;
-    const [xs, ys] = [ticks(x, width / 75), ticks(y, 7)];
+    const [xs, ys] = [ticks(x, width / 75), ticks(y, height / 36)];
     const text = (words, at, level, more = {}) =>
       element("svg:text", { x: at, y: level, "text-anchor": "middle", fill: "#1c2530", ...more }, words);
     const grid = [...xs.map(([at]) => `M${this.across(at)} 0v${height}`), ...ys.map(([at]) => `M0 ${this.down(at)}h${width}`)];

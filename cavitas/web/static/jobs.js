@@ -123,5 +123,5 @@ async function overlayElements(designs) {
     return { ...first, x: whole("x"), y: whole("y"), shapes: [...first.shapes.filter((each) => each.kind !== "trace"), ...traces] };
   });
   const words = designs.length ? `The masks are those of ${designs[0].name}.` : "Tick some designs in the list.";
-  return [element("h2", {}, "Overlay"), element("p", { class: "quiet" }, words), chartElement(panels)];
+  return [element("h2", {}, "Overlay"), element("p", { class: "quiet" }, words), chartElement(panels, [330, 200])];
 }

@@ -40,7 +40,7 @@ function showSheet({ toml, form: texts, faults, preview, complete }, sent) {
   for (const id of ["facts", "preview"]) byId(id).classList.toggle("stale", !preview);
   if (preview) {
     byId("facts").replaceChildren(...preview.facts.map(([label, text]) => element("div", {}, element("span", {}, label), element("b", {}, text))));
-    byId("preview").replaceChildren(chartElement(unpacked(preview.chart)));
+    byId("preview").replaceChildren(chartElement(unpacked(preview.chart), [400, 250]));
   }
   const [first] = toml.trim() ? faults : [];
   let outlook = "Give the pass band and the return loss, and the circuit appears here.";

@@ -70,7 +70,10 @@ class SheetForm {
   }
 
   table(fields, texts, prefix) {
-    return fields.filter((field) => this.applies(field, `${prefix}.${field.key}`)).map((field) => {
+    // Channels stand where the one pass band would.
+    const isFirst = (field) => prefix === "requirements" && field.key === "channels";
+    const shown = fields.filter((field) => this.applies(field, `${prefix}.${field.key}`));
+    return shown.sort((a, b) => isFirst(b) - isFirst(a)).map((field) => {
       const path = `${prefix}.${field.key}`;
       return field.type === "rows" ? this.rows(field, (texts[field.key] ??= []), path) : this.entry(field, texts, path);
     });
