@@ -170,6 +170,8 @@ def _least_circuit(spec: Spec) -> Spec:
             n for n, each in enumerate(filters)
             if free[n] and each.order < MAX_ORDER and _lacks_rejection(spec, circuit, n)
         ]  # fmt: skip
+        if not short:
+            break
         filters = [replace(each, order=each.order + (n in short)) for n, each in enumerate(filters)]
     return with_channels(spec, filters)
 

@@ -15,7 +15,7 @@ from cavitas.spec import Spec, naming
 from cavitas.synthesis.buildable import buildable
 from cavitas.synthesis.target import Target
 
-_MOST_WORK, _FEWEST_POINTS = 12_000, 161
+_MOST_WORK, _FEWEST_POINTS = 8000, 161
 """Frequencies times nodes that take some tens of milliseconds; and the least that shows a response."""
 
 _STOPBAND_POINTS = 40
@@ -66,7 +66,8 @@ def preview(spec: Spec) -> Preview:
             circuit = circuit.with_q({node: losses[node] for node in circuit.resonators})
         target = target_of(spec, circuit)
     most = max(_MOST_WORK // len(circuit.resonant), _FEWEST_POINTS)
-    stops = [np.linspace(*each.range_ghz, _STOPBAND_POINTS) for each in target.stopbands]
+    stopbands = target.stopbands if spec.requirements else ()
+    stops = [np.linspace(*each.range_ghz, _STOPBAND_POINTS) for each in stopbands]
     edges = np.ravel([band.edges_ghz for band in target.bands])
     frequency = merged(thinned(target.sweep_ghz(), most), edges, *stops)
     response = circuit.network(frequency)

@@ -157,15 +157,15 @@ def _fitted(start: Circuit, ripples: Ripples, depth: float) -> Circuit:
     entries = [pair for pair in entries if max(away[node] for node in pair) <= depth]
     first = start.matrix[*np.transpose(entries)]
 
-    def errors(steps: Reals) -> tuple[Reals, Reals]:
-        return ripples.errors(
-            *start.with_entries(entries, first + steps).linearised(omega, entries)
-        )
+    @lru_cache(maxsize=1)
+    def errors(steps: bytes) -> tuple[Reals, Reals]:
+        moved = start.with_entries(entries, first + np.frombuffer(steps))
+        return ripples.errors(*moved.linearised(omega, entries))
 
     found = least_squares(
-        lambda x: errors(x)[0],
+        lambda x: errors(x.tobytes())[0],
         0 * first,
-        lambda x: errors(x)[1],
+        lambda x: errors(x.tobytes())[1],
         method="lm",
         ftol=1e-4,
         max_nfev=100,

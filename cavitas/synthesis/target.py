@@ -88,7 +88,9 @@ class Target:
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
         """Every limit, and the quantities that are tuned and reported without one."""
-        widths = dict(zip(self.paths.through, self.half_power_widths_ghz.tolist(), strict=True))
+        widths: dict[Entry, float] = {}
+        if not self.limits.data_sheet:
+            widths = dict(zip(self.paths.through, self.half_power_widths_ghz.tolist(), strict=True))
         shared = (self.circuit.ports, widths, self.usable_ghz, self.levels_db)
         found = [
             each

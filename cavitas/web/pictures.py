@@ -1,9 +1,13 @@
 """What the page draws: a spec's preview, a solve on the way, and a design to lay over others."""
 
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import skrf
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 import cavitas
 from cavitas.core.networks import frequencies_ghz
@@ -14,9 +18,20 @@ from cavitas.plotting.responses import draw_passband, draw_response
 from cavitas.plotting.solids import rings_of
 
 
+@cache
+def _panels() -> tuple[Figure, list[Axes]]:
+    """They are used again and again, since new ones would take half of a keystroke's time."""
+    return new_panels(1, 1, (0, 0, 0, 0), columns=2)
+
+
 def response_chart(name: str, network: skrf.Network, target: "cavitas.Target") -> Chart:
     """The whole of a network under its masks, beside its pass band."""
-    figure, (whole, close) = new_panels(1, 1, (0, 0, 0, 0), columns=2)
+    figure, (whole, close) = _panels()
+    for axis in (whole, close):
+        for artist in (*axis.lines, *axis.collections, *axis.patches):
+            artist.remove()
+    # A limit on the 3 dB width has no mask, and takes long to work out.
+    target = replace(target, limits=replace(target.limits, data_sheet=True))
     draw_response(whole, {name: network}, target)
     whole.set_xlim(*frequencies_ghz(network)[[0, -1]])
     draw_passband(close, {name: network}, target)
