@@ -1,6 +1,6 @@
 """Plots of S-parameters against their masks, and of how tuning converged."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle, product
 from typing import Any, Literal
 
@@ -247,24 +247,27 @@ def draw_levels(
     groups = [(reflections, "reflections", True), (others, "entries" if small else "paths", small)]
     for (own, words, is_small), color, pale in zip(groups, COLORS, _PALE, strict=False):
         for (name, network), style in styles if own else ():
-            for entry in own if style == "-" else ():
-                label = f"_{entry_name(entry)}"
-                _curve(
-                    axis,
-                    network,
-                    network.s[:, *entry],
-                    style,
-                    color=pale,
-                    label=label,
-                    linewidth=0.6,
-                )
             sizes = np.abs(picked(network.s, tuple(own)))
+            for label, alike in _distinct(own, sizes) if style == "-" else ():
+                _curve(axis, network, alike, style, color=pale, label=f"_{label}", linewidth=0.6)
             worst = (np.fmax if is_small else np.fmin).reduce(sizes, axis=1)
             label = _label(
                 f"{'worst' if is_small else 'lowest'} of {len(own)} {words}", name, style
             )
             _curve(axis, network, worst, style, color=color, label=label, linewidth=1.5, zorder=3)
     finish_axes(axis, title, "dB", 2)
+
+
+def _distinct(entries: Sequence[Entry], sizes: Reals) -> Iterator[tuple[str, Reals]]:
+    """A circuit has many entries of one magnitude, and one curve shows them all."""
+    groups: dict[bytes, list[int]] = {}
+    for place, column in enumerate(np.round(sizes[::10], 6).T):
+        groups.setdefault(column.tobytes(), []).append(place)
+    for first, *alike in groups.values():
+        yield (
+            entry_name(entries[first]) + (f" and {len(alike)} alike" if alike else ""),
+            sizes[:, first],
+        )
 
 
 def _label(entry: str, network: str, style: str) -> str:
