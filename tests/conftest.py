@@ -1,3 +1,4 @@
+import fcntl
 import os
 import subprocess
 import sys
@@ -110,9 +111,15 @@ def data_sheet_folder(tmp_path_factory):
 
 
 def _designed(case, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(case) / "out"
-    done = run_cli("design", CASES / f"{case}.toml", "-o", folder)
-    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    """Whichever of pytest's workers comes first designs it for both."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / case / "out"
+    folder.parent.mkdir(exist_ok=True)
+    with (folder.parent / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            done = run_cli("design", CASES / f"{case}.toml", "-o", folder)
+            assert (done.returncode, done.stderr) == (0, ""), done.stdout
     return folder
 
 

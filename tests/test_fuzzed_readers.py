@@ -75,6 +75,7 @@ def long_lines(size):
     yield drill("M25\nX1.0Y1.0\nR9999X1.0\nM01\n" + "R99999M02Y1.0\n" * size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read", [cavitas.read_touchstone, read_vias])
 def test_work_and_memory_are_in_proportion_to_the_file(read, tmp_path):
     """Work is counted in calls, for files of up to 70 kB."""

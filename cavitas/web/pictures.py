@@ -41,11 +41,16 @@ def response_chart(name: str, network: skrf.Network, target: "cavitas.Target") -
 def preview_picture(spec: "cavitas.Spec") -> dict[str, Any]:
     """The circuit under the masks, and its figures as pairs of a label and a text."""
     found = cavitas.preview(spec)
-    circuit = found.target.circuit
-    orders = [each.order for each in found.spec.topology.channels or ()]
-    count = " + ".join(map(str, orders or [len(circuit.resonators)]))
-    is_open = spec.requirements and not (spec.topology.order or spec.topology.channels)
-    facts = [("Resonators", f"about {count}" if is_open else count)]
+    count, topology = len(found.target.circuit.resonators), found.spec.topology
+    orders = [each.order or 0 for each in topology.channels or ()] or [topology.order or count]
+    about = (
+        "about "
+        if spec.requirements and not (spec.topology.order or spec.topology.channels)
+        else ""
+    )
+    facts = [("Order", about + " + ".join(map(str, orders)))] if not spec.custom else []
+    if spec.custom or sum(orders) != count:
+        facts.append(("Resonators", str(count) if spec.custom else f"{about}{count}"))
     if found.size_mm:
         facts.append(("Loss", f"about {found.loss_db:.2g} dB"))
         facts.append(("Size inside", "about {:.0f} × {:.0f} mm".format(*found.size_mm)))

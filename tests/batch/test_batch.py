@@ -98,6 +98,7 @@ def test_damaged_cache_entry_is_a_miss(tmp_path):
         assert cache.get("key") is None
 
 
+@pytest.mark.slow
 def test_killed_batch_resumes_and_shares_its_cache(tmp_path):
     (tmp_path / "=1+1.toml").write_text(DESIGN.replace("center_ghz", "centre_ghz"))
     (tmp_path / "sweep.toml").write_text(
@@ -133,6 +134,7 @@ def test_killed_batch_resumes_and_shares_its_cache(tmp_path):
     assert (outcome.status, outcome.cached) == ("met", True)
 
 
+@pytest.mark.slow
 def test_local_worker_that_is_killed_is_replaced(tmp_path):
     (tmp_path / "sweep.toml").write_text(
         f"{EXISTING}\n[sweep]\nwall_mm = {[1.6 + n / 10 for n in range(6)]}\n"
@@ -177,6 +179,7 @@ def cluster(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_batch_with_no_workers_says_so_and_ends_as_does_one_that_loses_its_scheduler(
     cluster, tmp_path
 ):
@@ -216,6 +219,7 @@ def test_job_says_and_draws_what_it_left_out_of_its_shape(tmp_path):
     assert (tmp_path / "out" / "_aux" / "shape.png").exists()  # Windows has a device named aux.
 
 
+@pytest.mark.slow
 def test_existing_cluster_survives_the_loss_of_a_worker(cluster, tmp_path):
     (tmp_path / "sweep.toml").write_text(
         f"{EXISTING}\n[sweep]\nwall_mm = {[1.6 + n / 10 for n in range(8)]}\n"

@@ -1,5 +1,6 @@
 import json
 import os
+import pty
 import re
 import shutil
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -235,3 +237,20 @@ def test_wheel_works_outside_the_checkout(tmp_path):
     assert where.startswith(bytes(tmp_path))
     assert run_cli("init", "filter", **options).returncode == 0
     assert run_cli("design", "filter.toml", "-o", "out", **options).returncode == 0
+
+
+def test_terminal_gets_a_bar_and_a_table_and_a_pipe_gets_plain_lines(tmp_path):
+    command = [sys.executable, "-m", "cavitas", "design", CASES / "filter.toml", "-o", tmp_path]
+    ours, theirs = pty.openpty()
+    terminal = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(command, stdout=theirs, env=terminal), os.fdopen(ours, "rb", 0) as screen:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while more := screen.read(4096):
+                shown += more
+    text = re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode())
+    assert re.search(r"0:00:\d\d designing, solve \d\s+best: return loss", text)
+    assert re.search(r"return loss +25\.\d\d dB +≥ 25 dB +met", text) and "mapped start" not in text
+    piped = run_cli("synth", CASES / "filter.toml", "-o", tmp_path / "circuit").stdout
+    assert piped.startswith("Spec met") and "\x1b" not in piped

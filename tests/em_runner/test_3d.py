@@ -60,6 +60,7 @@ def test_3d_agrees_with_the_planar_solver_on_the_four_pole_filter():
     assert half_power_mhz(network) == pytest.approx((11002.43, 218.4), abs=0.7)
 
 
+@pytest.mark.slow
 def test_3d_openems_sees_the_top_feed(openems):
     frequency = np.linspace(10.8, 11.4, 13)
     s = OpenEms().run(top_wall_reference(), frequency).network.s

@@ -133,6 +133,7 @@ def test_phase_with_nothing_to_compare_it_with_is_not_judged():
     assert verdict(ring(paths=[path(1, 2, phase_deg=180)])).status == "not judged"
 
 
+@pytest.mark.slow
 def test_zero_that_the_circuit_lacks_is_missed(tmp_path):
     (tmp_path / "spec.toml").write_text(
         """

@@ -33,6 +33,7 @@ def on_a_bench(frequency, s, seed=0, noise=0.002, longest_ns=1.0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "order", "zeros"), [("1900mea.s2p", 6, 2), ("S6.s2p", 9, 3)])
 def test_public_filters_are_reproduced(name, order, zeros, tmp_path):
     path = shared_file(f"measured/filters/{name}")
@@ -45,6 +46,7 @@ def test_public_filters_are_reproduced(name, order, zeros, tmp_path):
     assert np.sqrt((error**2).mean(axis=0)).max() < 0.01
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(3, 10), st.integers(0, 2), st.booleans(), st.integers(0, 999))
 @example(7, 0, True, 334)
@@ -128,6 +130,7 @@ def test_close_fit_of_the_wrong_circuit_has_not_succeeded(arguments, doubt, four
     assert not found.succeeded and re.search(doubt, found.doubts[0])
 
 
+@pytest.mark.slow
 def test_measured_filter_shows_its_order_and_band(tmp_path):
     path = shared_file("measured/filters/1900mea.s2p")
     done = run_cli("extract", path, "-o", tmp_path)

@@ -166,6 +166,7 @@ def test_screws_that_start_far_from_their_design_depth_are_found(part, simulated
     assert rounds[-1].met and "seems to stand" in rounds[1].warnings[0]
 
 
+@pytest.mark.slow
 def test_turn_the_wrong_way_is_noticed(part, simulated):
     built = BuiltPart(part, 0, 0, errors_mm={"cavity_2_length": -0.05})
     first = cavitas.tune(part, simulated, built.measure())

@@ -75,6 +75,7 @@ def test_circuit_in_the_report_gives_the_circuit_file(four_port_folder):
     assert (omega[0], omega[-1], len(omega)) == pytest.approx((-5, 5, 1001))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "corner",
     [

@@ -98,6 +98,7 @@ def test_compare_finds_the_cavity_that_is_off(small_folder):
     assert fault.detuning_mhz == pytest.approx(-37, rel=0.25)
 
 
+@pytest.mark.slow
 def test_corrected_spec_is_a_data_sheet_again(small_folder, tmp_path):
     part = cavitas.load_part(small_folder)
     response = cavitas.load_response(small_folder, part)

@@ -79,6 +79,7 @@ def test_permittivity_moves_a_board_by_half_its_share():
     assert shifts["via_diameter_mm"] > 5
 
 
+@pytest.mark.slow
 def test_centring_raises_the_yield(filter_folder):
     result = cavitas.design(cavitas.load_spec(CASES / "filter.toml"), yield_sigma_um=3)
     assert result.met

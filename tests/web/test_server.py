@@ -19,7 +19,7 @@ import cavitas
 from cavitas.spec.requirements import Requirements
 from cavitas.web import app as routes
 from cavitas.web import jobs as queue
-from cavitas.web.form import form_fields, form_of, tables_of, toml_of
+from cavitas.web.form import form_fields, tables_of, toml_of
 from cavitas.web.sheets import from_form, from_toml
 
 LARGE = (CASES / "eight_port.toml").read_text()
@@ -136,12 +136,13 @@ def test_stopped_server_leaves_no_process_and_keeps_its_list(tmp_path, end):
         assert [jobs.state(job)["status"] for job in jobs.all()] == ["stopped"]
 
 
-def test_every_example_goes_through_the_form_unchanged(client):
+def test_every_example_has_a_preview_and_goes_through_the_form_unchanged(client):
     examples = client.get("/api/form").json["examples"]
     assert len(examples) > 30
-    for text in examples.values():
-        tables = tomllib.loads(text)
-        assert tomllib.loads(toml_of(tables_of(form_of(tables)))) == tables
+    for name, text in examples.items():
+        answer = from_toml(text)
+        assert tomllib.loads(toml_of(tables_of(answer["form"]))) == tomllib.loads(text)
+        assert answer["complete"] and answer["preview"]["chart"]["panels"], name
 
 
 def test_form_has_every_key_of_its_tables():

@@ -83,7 +83,7 @@ class JobView {
       element("tr", {}, element("td", {}, label), element("td", { class: missed ? "bad" : "good" }, value), element("td", {}, limit)));
     this.picture.replaceChildren(chartElement(unpacked(chart)), element("div", { class: "solved" },
       element("svg:svg", { class: "plan", viewBox, role: "img", "aria-label": "The layout" }, element("svg:path", { d, transform: "scale(1 -1)" })),
-      element("table", {}, rows)));
+      element("table", {}, element("tr", {}, ["", "This solve", "The stage's aim"].map((words) => element("th", {}, words))), rows)));
   }
 
   ended() {
