@@ -6,6 +6,7 @@ import io
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 COLORS = (
     "#0b63ad", "#d1495b", "#2a9d67", "#e09100", "#7b52ab", "#00a0b0", "#8c564b", "#666666",
@@ -48,8 +49,15 @@ def inches_per_unit(axis: Axes, width: float, height: float) -> float:
 def data_uri(figure: Figure, raster: bool = False) -> str:
     """The figure as a `data:` address, in SVG or else PNG."""
     buffer = io.BytesIO()
-    if raster:
+    if raster and not figure.axes[0].lines:
         figure.savefig(buffer, format="png", dpi=110)
+    elif raster:
+        figure.savefig(
+            whole := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 0}
+        )
+        # Curves need few colours, and with a palette take a third of the room.
+        pixels = Image.open(whole).convert("RGB")
+        pixels.quantize(method=Image.Quantize.FASTOCTREE).save(buffer, "png")
     else:
         with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cavitas"}):
             figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, PatchCollection, PolyCollection
+from matplotlib.collections import Collection, EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.tri import Triangulation
@@ -61,8 +61,12 @@ def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None =
         holes += [(drill.diameter_mm, drill.places_mm) for drill in drills(making)[1:]]
     for disc in draw(layout).discs if layout.screws else ():
         axis.add_patch(Circle(tuple(disc.center.point), disc.radius_mm, color=COLORS[1], alpha=0.3))
-    circles = [Circle((x, y), size / 2) for size, places in holes for x, y in places]
-    axis.add_collection(PatchCollection(circles, facecolor="white", edgecolor="0.3", linewidth=0.6))
+    for size, places in (each for each in holes if len(each[1])):
+        circles = EllipseCollection(
+            size, size, 0, units="xy", offsets=places, offset_transform=axis.transData
+        )
+        circles.set(facecolor="white", edgecolor="0.3", linewidth=0.6)
+        axis.add_collection(circles)
     _label(axis, layout, scale)
     for riser in risers(layout):
         x, y = riser.center

@@ -19,7 +19,7 @@ from cavitas.acceptance.transmission import DelayVariation, InsertionLoss, delay
 from cavitas.calibration.tuner import Iteration
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
-from cavitas.core.networks import decibels, frequencies_ghz
+from cavitas.core.networks import decibels, frequencies_ghz, thinned
 from cavitas.plotting.charts import OF
 from cavitas.plotting.figures import COLORS, new_panels
 from cavitas.plotting.masks import draw_masks
@@ -31,6 +31,9 @@ _STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
 _MOST_NAMED = len(COLORS)
 _MOST_BALANCES = 48
 _PALE = ("#a9c9e6", "#eeb4bb")
+
+_PALE_POINTS = 500
+"""Of each pale curve, which keeps a sixteen-port's report small. The worst has all."""
 
 _SHOWN_BANDS = 1.15
 """The delay is shown this far across the band, since it peaks just outside."""
@@ -249,7 +252,9 @@ def draw_levels(
         for (name, network), style in styles if own else ():
             sizes = np.abs(picked(network.s, tuple(own)))
             for label, alike in _distinct(own, sizes) if style == "-" else ():
-                _curve(axis, network, alike, style, color=pale, label=f"_{label}", linewidth=0.6)
+                some = thinned(np.arange(len(alike)), _PALE_POINTS)
+                points = frequencies_ghz(network)[some], decibels(alike[some])
+                axis.plot(*points, color=pale, label=f"_{label}", linewidth=0.6)
             worst = (np.fmax if is_small else np.fmin).reduce(sizes, axis=1)
             label = _label(
                 f"{'worst' if is_small else 'lowest'} of {len(own)} {words}", name, style

@@ -42,9 +42,9 @@ def rings_of(plan: shapely.Geometry) -> list[list[float]]:
     return [np.round(ring.coords[:-1], 3).ravel().tolist() for ring in rings]
 
 
-def _discs(places: Any, diameter: float) -> shapely.Geometry:
+def _discs(places: Any, diameter: float, steps: int = _ARC_STEPS) -> shapely.Geometry:
     points = shapely.points(np.reshape(places, (-1, 2)))
-    return shapely.union_all(shapely.buffer(points, diameter / 2, quad_segs=_ARC_STEPS))
+    return shapely.union_all(shapely.buffer(points, diameter / 2, quad_segs=steps))
 
 
 def _metal(layout: Layout, making: Metalwork) -> Iterator[_Layer]:
@@ -68,7 +68,7 @@ def _metal(layout: Layout, making: Metalwork) -> Iterator[_Layer]:
 
 
 def _board(layout: Layout, making: Artwork) -> Iterator[_Layer]:
-    holes = [_discs(making.vias_mm, making.via_diameter_mm)]
+    holes = [_discs(making.vias_mm, making.via_diameter_mm, steps=2)]
     holes += [_discs(drill.places_mm, drill.diameter_mm) for drill in drills(making)[1:]]
     drilled, height = shapely.union_all(holes), layout.guide.height_mm
     copper = shapely.union_all([making.top, *making.lands])

@@ -60,7 +60,7 @@ class Panel {
 
   constructor(panel, size) {
     Object.assign(this, { panel, size, hidden: new Set(), range: { x: panel.x, y: panel.y }, drag: null });
-    this.box = { left: 58, top: 26, width: this.size[0] - 72, height: this.size[1] - 66 };
+    this.box = { left: 58, top: 26, width: this.size[0] - 80, height: this.size[1] - 66 };
     this.svg = element("svg:svg", {
       viewBox: `0 0 ${this.size.join(" ")}`, role: "img", "aria-label": panel.title,
       pointerdown: (event) => this.press(event), pointermove: (event) => this.move(event),
