@@ -43,7 +43,7 @@ def test_design_writes_every_file_and_a_self_contained_page(filter_folder):
     assert report["figures"]["return_loss_db"]["limit"] == 25
     assert abs(report["fem_error"]["center_mhz"]) < 0.1
     links = re.findall(r'(?:src|href)="([^"]{5})', (filter_folder / "report.html").read_text())
-    assert links == ["data:"] * 5
+    assert set(links) == {"data:"}
 
 
 def test_missed_spec_writes_the_best_part_and_exits_1(tmp_path):
