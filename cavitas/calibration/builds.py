@@ -157,8 +157,8 @@ class Builds:
 class Samples:
     """Built parts: the worst size of each requirement, and two of their curves.
 
-    `reflections` are the largest |S| of any port that should be matched, and `transmissions` |S| of the first path, as
-    [part, frequency].
+    `reflections` are the largest |S| of any port that should be matched, and `transmissions` |S| of
+    the first path, as [part, frequency].
     """
 
     sizes: dict[Requirement, Reals]

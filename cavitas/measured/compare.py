@@ -253,9 +253,10 @@ def _fitting_frequencies(measured: skrf.Network, simulated: skrf.Network, target
             f"the measurement, {frequency[0]:.6g} to {frequency[-1]:.6g} GHz, does not cover the "
             f"band, {low:.6g} to {high:.6g} GHz, with 5 points or more"
         )
-    window = 1.0 * tuning_frequencies(target)[[0, -1]] + np.array([-0.5, 0.5]) * (high - low)
-    windows = [band.frequency_ghz([-_CHANNEL_OMEGA, _CHANNEL_OMEGA]) for band in target.bands]
-    windows = windows if target.limits.channels else [window]
+    if target.limits.channels:
+        windows = [band.frequency_ghz([-_CHANNEL_OMEGA, _CHANNEL_OMEGA]) for band in target.bands]
+    else:
+        windows = [tuning_frequencies(target)[[0, -1]] + np.array([-0.5, 0.5]) * (high - low)]
     known, most = frequencies_ghz(simulated)[[0, -1]], 800 // measured.nports // len(windows)
     return merged(
         *(

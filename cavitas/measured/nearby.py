@@ -138,10 +138,10 @@ class _OnTheFem(_Around):
     def detunings(self) -> Reals:
         """From closed boxes: a length moves its own cavity, and the filling moves all."""
         layout, rows = self.here, []
+        variables = [cause.variable or () for cause in self.causes]
         for cavity in layout.cavities:
             sides = np.array([layout.length(span) for span in cavity.box])
             squares = (np.array(cavity.mode) / sides) ** 2
-            variables = [cause.variable or () for cause in self.causes]
             growth = np.array([(high - low).gradient(variables) for low, high in cavity.box])
             shifts = (squares / squares.sum() / sides) @ growth * self.scales + self.stretches
             # In Ω, a channel's half width is about twice the coupling of two of its resonators.

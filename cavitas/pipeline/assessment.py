@@ -127,7 +127,7 @@ def assess(
 
 def length_mm(layout: Layout, housing: Metalwork | Artwork) -> float:
     """End to end, for two ports that face away from each other; else the part's longest side."""
-    x0, y0, x1, y1 = (housing.outline if isinstance(housing, Artwork) else housing.stock).bounds
+    x0, y0, x1, y1 = housing.stock.bounds
     normals = np.array([port.normal for port in layout.ports])
     if len(normals) == 2 and not normals.sum(axis=0).any():
         return float(np.abs(normals[0, :2]) @ [x1 - x0, y1 - y0])

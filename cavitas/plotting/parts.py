@@ -28,8 +28,7 @@ _LABEL_EMS = 6.5
 
 def layout_plot(layout: Layout, making: Metalwork | Artwork) -> Figure:
     """The plan alone, as large as the page allows."""
-    stock = making.outline if isinstance(making, Artwork) else making.stock
-    x0, y0, x1, y1 = stock.bounds
+    x0, y0, x1, y1 = making.stock.bounds
     scale = min(10 / (x1 - x0), 8 / (y1 - y0))
     figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
     draw_layout(axis, layout, making)
@@ -41,7 +40,7 @@ def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None =
     if making is None:
         stock = draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
     else:
-        stock = making.outline if isinstance(making, Artwork) else making.stock
+        stock = making.stock
     x0, y0, x1, y1 = stock.bounds
     scale = inches_per_unit(axis, x1 - x0, y1 - y0)
     holes: list[tuple[float, Any]] = []

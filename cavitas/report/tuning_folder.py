@@ -63,7 +63,8 @@ def save_screw_advice(
         "measured": found.measured,
         **({"expected": advice.expected} if advice.expected else {}),
     }
-    curves = {name: shown_within(each, found.target.sweep_ghz()) for name, each in networks.items()}
+    sweep = found.target.sweep_ghz()
+    curves = {name: shown_within(each, sweep) for name, each in networks.items()}
     report = {
         **found.verdict.to_json(),
         **asdict(step),

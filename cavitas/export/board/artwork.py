@@ -63,6 +63,11 @@ class Artwork:
         return f"<Artwork: {x1 - x0:.1f} × {y1 - y0:.1f} mm, {len(self.vias_mm)} vias>"
 
     @property
+    def stock(self) -> shapely.Polygon:
+        """The `outline`, by the name that a metal part's has."""
+        return self.outline
+
+    @property
     def ordered_mm(self) -> float:
         """The diameter in the drill file, from which the fab drills `via_diameter_mm`."""
         return round(self.via_diameter_mm - (self.drill_oversize_mm or 0), 3)
