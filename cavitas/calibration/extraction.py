@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.bilinear import between
 from cavitas.core.former_names import former_name, formerly
 from cavitas.geometry.layout import Layout
 from cavitas.synthesis.circuit import Circuit
@@ -38,6 +39,9 @@ _MOST_ITERATIONS, _SETTLED = 60, 1e-4
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e4
 """Against the mean curvature. At the most, no step that is long enough to matter helps."""
+
+_CHUNK_ENTRIES = 100_000
+"""Derivatives that are formed at once, so that they stay in the processor's cache."""
 
 _RELAX, _STIFFEN = 30, 10
 """The damping falls faster than it rises, since most starts are near the answer."""
@@ -97,21 +101,70 @@ class CircuitModel:
 
     def linearised(self, parameters: Reals) -> tuple[Complexes, Complexes]:
         """S, and its derivative as [parameter, frequency, out, in]."""
-        ports, lines = self.start.ports, self._lines(parameters)
-        bare = self.circuit(parameters).linearised(self._warped(parameters), self.entries)
-        s, by_entry = lines * bare[0], lines * bare[1]
-        touches = np.eye(ports)[:, None, :, None] + np.eye(ports)[:, None, None, :]
-        by_phase = -1j * touches * s
-        omega = self.omega[:, None, None]
-        by_warp = by_entry[: len(self.start.resonators)].sum(axis=0) * (omega**2 - 1)
-        return s, np.concatenate([by_entry, by_phase, by_phase * omega, by_warp[None]])
+        return self.response(parameters), self.along(parameters, np.eye(len(parameters)))
+
+    def along(self, parameters: Reals, mapping: Reals) -> Complexes:
+        """The derivative along each column of `mapping`, as [column, frequency, out, in].
+
+        It is as precise as `mapping`, and its first axis is the last in memory.
+        """
+        (rows, columns), nodes = np.transpose(self.entries), len(self.start.matrix)
+        matrices = np.zeros((mapping.shape[1], nodes, nodes), mapping.dtype)
+        matrices[:, rows, columns] = matrices[:, columns, rows] = mapping[: len(rows)].T
+        s, voltages = self._driven(parameters)
+        found = between(voltages, matrices, -2j * voltages)
+        own, phase = found.transpose(1, 3, 2, 0), np.split(mapping[len(rows) : -1], 2)
+        turned, by_warp = (x.astype(own.dtype) for x in (-1j * s, self._by_warp(voltages)))
+        for n, omega in enumerate(self.omega.tolist()):
+            turns = turned[n, ..., None] * (phase[0] + omega * phase[1])
+            own[n] += turns + turns.transpose(1, 0, 2) + by_warp[n, ..., None] * mapping[-1]
+        return found
+
+    def normal_equations(self, parameters: Reals, changes: Complexes) -> tuple[Reals, Reals]:
+        """J·Jᵀ and J·c, with J the derivatives and c these `changes` in S, both `as_real_rows`.
+
+        `changes` are [change, frequency, out, in]. J is formed a few frequencies at a time.
+        """
+        (rows, columns), ports = np.transpose(self.entries), self.start.ports
+        (outs, intos), count = np.tril_indices(ports), len(rows)
+        s, voltages = self._driven(parameters)
+        s, by_warp = s[:, outs, intos], self._by_warp(voltages)[:, outs, intos]
+        touches = -1j * (np.eye(ports)[:, None, outs] + np.eye(ports)[:, None, intos])
+        weights = np.where(rows == columns, -1j, -2j)[:, None, None]
+        gram, pushes = np.zeros((len(parameters),) * 2), np.zeros((len(parameters), len(changes)))
+        step = _CHUNK_ENTRIES // (len(parameters) * len(outs)) + 1
+        for some in (slice(start, start + step) for start in range(0, len(s), step)):
+            left, right = (voltages[some].transpose(1, 0, 2).take(x, axis=2) for x in (outs, intos))
+            rates = np.empty((len(parameters), *s[some].shape), complex)
+            rates[:count] = weights * (left[rows] * right[columns] + left[columns] * right[rows])
+            rates[count : count + ports] = by_phase = touches * s[some]
+            rates[count + ports : -1], rates[-1] = by_phase * self.omega[some, None], by_warp[some]
+            wanted = np.ascontiguousarray(changes[:, some, outs, intos], complex)
+            flat, wanted = (x.reshape(len(x), s[some].size).view(float) for x in (rates, wanted))
+            gram += flat @ flat.T
+            pushes += flat @ wanted.T
+        return gram, pushes
+
+    def _driven(self, parameters: Reals) -> tuple[Complexes, Complexes]:
+        """S, and the node voltages with the delay of the line to the port that drives them."""
+        ports, turn = self.start.ports, self._turns(parameters)
+        voltages = self.circuit(parameters).node_voltages(self._warped(parameters))
+        s = self._lines(parameters) * (np.eye(ports) + 2j * voltages[:, :ports])
+        return s, voltages * turn[:, None]
+
+    def _by_warp(self, voltages: Complexes) -> Complexes:
+        own = voltages[:, self.start.resonators]
+        return -2j * (own.mT @ own) * (self.omega[:, None, None] ** 2 - 1)
 
     def _warped(self, parameters: Reals) -> Reals:
         return self.omega + parameters[..., -1:] * (self.omega**2 - 1)
 
-    def _lines(self, parameters: Reals) -> Complexes:
+    def _turns(self, parameters: Reals) -> Complexes:
         phase, slope = np.split(parameters[..., None, len(self.entries) : -1], 2, axis=-1)
-        turn = np.exp(-1j * (phase + slope * self.omega[:, None]))
+        return np.exp(-1j * (phase + slope * self.omega[:, None]))
+
+    def _lines(self, parameters: Reals) -> Complexes:
+        turn = self._turns(parameters)
         return turn[..., None] * turn[..., None, :]
 
 
@@ -211,10 +264,8 @@ def _refine(model: CircuitModel, s: Complexes, start: Reals, anchor: Reals | Non
 
     parameters, lowest, damping = start, cost(start), _FIRST_DAMPING
     for _ in range(_MOST_ITERATIONS):
-        response, slopes = model.linearised(parameters)
-        rates = as_real_rows(slopes)
-        gram = rates @ rates.T + pull
-        push = rates @ as_real_rows(s - response) - pull @ (parameters - anchor)
+        gram, push = model.normal_equations(parameters, (s - model.response(parameters))[None])
+        gram, push = gram + pull, push[:, 0] - pull @ (parameters - anchor)
         before, floor = lowest, np.trace(gram) / len(gram) * np.eye(len(gram))
         while damping < _MOST_DAMPING:
             step = np.linalg.solve(gram + damping * floor, push)

@@ -35,8 +35,9 @@ def minimax_step(
     SLSQP minimises t + w, with every excess under t and every path's widening under w. It works
     in coordinates in which a unit step is about as large for S as for the trust region.
     """
+    surrogate = surrogate.in_single_precision()
     first_slopes = surrogate.slopes(start)
-    sensitivity = as_real_rows(first_slopes[:free, masks.inside])
+    sensitivity = as_real_rows(first_slopes[:free, masks.inside]).astype(float)
     metric = (
         _WEIGHT_OF_S * sensitivity @ sensitivity.T / masks.inside.sum() + np.eye(free) / radius**2
     )

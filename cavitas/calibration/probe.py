@@ -135,7 +135,7 @@ class Probe:
             rates[count : count + layout.port_count] = beta * np.subtract(
                 moved.feed_lengths_mm, layout.feed_lengths_mm
             )
-        return np.tensordot(mapping / nudge, model.linearised(fit.parameters)[1], 1)
+        return model.along(fit.parameters, mapping.T / nudge)
 
     def step(self, point: Point, steps: Reals) -> Point:
         """Move the variables and solve."""

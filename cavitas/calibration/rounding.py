@@ -50,7 +50,7 @@ def round_steps(
     unrounded = masks.merit(surrogate.response(steps))
     enough = max(unrounded + _AFFORDABLE * max(1.0, unrounded), _GOOD_ENOUGH)
     best = np.round(steps / GRID_MM)
-    sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside])
+    sensitivity = as_real_rows(surrogate.slopes(steps)[:, masks.inside]).astype(float)
     for count, price in ((free, _SPREAD_PRICES[0]), *((len(steps), p) for p in _SPREAD_PRICES)):
         if count > LARGEST_LATTICE or merit(best) <= enough:
             break

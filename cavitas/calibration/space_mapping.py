@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, Fit, as_real_rows
+from cavitas.calibration.extraction import WORST_RESIDUAL, CircuitModel, Fit
 from cavitas.calibration.probe import Point
 from cavitas.calibration.rounding import GRID_MM
 from cavitas.core.arrays import Reals
@@ -47,9 +47,12 @@ class SpaceMapping:
         count = len(model.entries)
         wanted = like.parameters[:count] if like else model.nominal
         target = np.concatenate([wanted, np.zeros(2 * model.start.ports + 1)])
-        effects = as_real_rows(model.linearised(target)[1]).T / np.sqrt(
-            len(model.omega) * model.start.ports
-        )
+        ports = model.start.ports
+        gram = model.normal_equations(
+            target, np.empty((0, len(model.omega), ports, ports), complex)
+        )[0]
+        energies, vectors = np.linalg.eigh(gram / (len(model.omega) * ports))
+        effects = np.sqrt(energies.clip(0))[:, None] * vectors.T
         free = [n for n in range(len(target)) if n >= count or model.entries[n] in loose]
         harmless = np.linalg.qr(effects[:, free]).Q
         felt = (effects - harmless @ (harmless.T @ effects))[:, :count]

@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cavitas.calibration.extraction import Fit, as_real_rows
+from cavitas.calibration.extraction import Fit
 from cavitas.core.arrays import Complexes, Reals
-
-_CHUNK_ENTRIES = 200_000
-"""Derivatives formed at once: about 3 MB, which stays in the processor's cache."""
 
 _RIDGE = 1e-8
 """Combinations of entries that S sees this faintly must not absorb the solver's derivatives."""
@@ -35,7 +32,10 @@ class Surrogate:
     def response(self, steps: Reals) -> Complexes:
         """S at the port planes with the variables moved by `steps`, or by each row of it."""
         s = self.fit.model.response(self.fit.parameters + (self.mapping @ steps.T).T)
-        return self.feeds * (s + self.rest + np.tensordot(steps, self.rest_slopes, 1))
+        rates = self.rest_slopes.transpose(1, 3, 2, 0)
+        rest = rates.reshape(-1, len(self.rest_slopes)) @ steps.T.astype(rates.dtype)
+        rest = np.moveaxis(rest, 0, -1).reshape(*steps.shape[:-1], *rates.shape[:3]).mT
+        return self.feeds * (s + self.rest + rest)
 
     def at(self, kept: np.ndarray) -> "Surrogate":
         """The same model at some of its frequencies."""
@@ -46,30 +46,26 @@ class Surrogate:
 
     def slopes(self, steps: Reals) -> Complexes:
         """dS/d(variable) there, as [variable, frequency, out, in]."""
-        model, parameters = self.fit.model, self.fit.parameters + self.mapping @ steps
-        slopes = self.rest_slopes.copy()
-        count = max(_CHUNK_ENTRIES // (len(parameters) * model.start.ports**2), 1)
-        for some in (slice(start, start + count) for start in range(0, len(model.omega), count)):
-            by_parameter = replace(model, omega=model.omega[some]).linearised(parameters)[1]
-            slopes[:, some] += _chained(self.mapping, by_parameter)
-        slopes *= self.feeds
+        parameters = self.fit.parameters + self.mapping @ steps
+        slopes = self.fit.model.along(parameters, self.mapping.astype(self.rest_slopes.real.dtype))
+        slopes += self.rest_slopes
+        slopes *= self.feeds.astype(slopes.dtype)
         return slopes
 
-
-def _chained(mapping: Reals, by_parameter: Complexes) -> Complexes:
-    """The derivative by the variables, as one real matrix product."""
-    flat = np.ascontiguousarray(by_parameter).reshape(len(by_parameter), -1).view(float)
-    return (mapping.T @ flat).view(complex).reshape(-1, *by_parameter.shape[1:])
+    def in_single_precision(self) -> "Surrogate":
+        """The same with slopes of seven digits, which is plenty to steer by, at half the time."""
+        return replace(self, rest_slopes=self.rest_slopes.astype(np.complex64))
 
 
 def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes) -> Surrogate:
     """From S and its derivatives at the port planes, and the fit to S without its `feeds`."""
-    fitted, by_parameter = fit.model.linearised(fit.parameters)
-    slopes = slopes / feeds
-    basis = as_real_rows(by_parameter)
-    gram = basis @ basis.T
+    slopes = slopes * (1 / feeds).astype(slopes.dtype)
+    gram, pushes = fit.model.normal_equations(fit.parameters, slopes)
     gram += _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram))
     gram += _PARASITIC_STIFFNESS * fit.model.parasitic_pull.T @ fit.model.parasitic_pull
-    mapping = np.linalg.solve(gram, basis @ as_real_rows(slopes).T)
-    rest_slopes = slopes - _chained(mapping, by_parameter)
-    return Surrogate(fit, mapping, feeds, s / feeds - fitted, rest_slopes)
+    mapping = np.linalg.solve(gram, pushes)
+    rest_slopes = fit.model.along(fit.parameters, -mapping.astype(slopes.real.dtype))
+    rest_slopes += slopes
+    return Surrogate(
+        fit, mapping, feeds, s / feeds - fit.model.response(fit.parameters), rest_slopes
+    )

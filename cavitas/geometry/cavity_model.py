@@ -85,10 +85,12 @@ class CavityModel:
         return Circuit.of_resonators(layout.port_count, matrix, self.band)
 
 
-def load_cavities(layout: Layout, band: Band) -> CavityModel:
-    """The model of a layout whose dimensions are given."""
-    model = CavityModel(layout, band, {})
-    for _ in range(12):
+def load_cavities(
+    layout: Layout, band: Band, start: Loading | None = None, passes: int = 12
+) -> CavityModel:
+    """The model of a layout whose dimensions are given, from a guess at its loading."""
+    model = CavityModel(layout, band, start or {})
+    for _ in range(passes):
         loading: Loading = {}
         for opening in layout.openings:
             loading |= model.coupling(opening)[1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,9 +30,11 @@ class Linear:
     @formerly(knobs="variables")
     def gradient(self, variables: Sequence[Sequence[str]]) -> Reals:
         """The derivative by each group of dimensions that move as one."""
-        return np.array(
-            [sum(self.weights.get(name, 0.0) for name in variable) for variable in variables]
-        )
+        found, places = np.zeros(len(variables)), _places(tuple(map(tuple, variables)))
+        for name, weight in self.weights.items():
+            for place in places.get(name, ()):
+                found[place] += weight
+        return found
 
     def __add__(self, other: Linear | float) -> Linear:
         if not isinstance(other, Linear):
@@ -54,6 +57,16 @@ class Linear:
 
     def __truediv__(self, divisor: float) -> Linear:
         return self * (1 / divisor)
+
+
+@lru_cache(maxsize=16)
+def _places(variables: tuple[tuple[str, ...], ...]) -> dict[str, list[int]]:
+    """The variables that move each dimension."""
+    places: dict[str, list[int]] = {}
+    for place, variable in enumerate(variables):
+        for name in variable:
+            places.setdefault(name, []).append(place)
+    return places
 
 
 def dimension(name: str) -> Linear:

@@ -18,6 +18,9 @@ _PASSES = 40
 _SETTLED = 2e-5
 """A change, in guide widths, that is under the 1 µm grid in all but the largest guides."""
 
+_FEW_PASSES, _NEARLY_SETTLED = 3, 1e-4
+"""For a tuning step. Each pass leaves about a seventh of the change before it."""
+
 _SHORTFALL, _SHORTFALL_IF_RESHAPED = 0.01, 0.25
 """How far a coupling may miss. Where irises can move and cavities change shape, tuning makes up more."""
 
@@ -40,8 +43,10 @@ def map_dimensions(rough: Layout, circuit: Circuit) -> Layout:
     return layout
 
 
-def _settle(rough: Layout, circuit: Circuit) -> Layout:
-    model = CavityModel(rough, circuit.band, {})
+def _settle(
+    rough: Layout, circuit: Circuit, start: Loading | None = None, settled: float = _SETTLED
+) -> Layout:
+    model = CavityModel(rough, circuit.band, start or {})
     shortfall = _SHORTFALL_IF_RESHAPED if rough.has_shape_variables else _SHORTFALL
     short: list[str] = []
     for _ in range(_PASSES):
@@ -59,7 +64,7 @@ def _settle(rough: Layout, circuit: Circuit) -> Layout:
         sizes = {cavity.driver: _cavity_size(model, cavity, circuit) for cavity in before.cavities}
         model = CavityModel(model.layout.with_dimensions(sizes), circuit.band, loading)
         change = max(abs(v - before.dimensions[n]) for n, v in model.layout.dimensions.items())
-        if change < _SETTLED * rough.guide.width_mm:
+        if change < settled * rough.guide.width_mm:
             break
     if short:
         raise SpecError(short[0])
@@ -75,10 +80,12 @@ def straighten(layout: Layout, moved: Layout, band: Band) -> Layout:
     A long step detunes the cavities to second order, and the cavity model foresees most of that.
     """
     nudged = _blend(layout, moved, _NUDGE)
-    here, near = (load_cavities(each, band).circuit() for each in (layout, nudged))
+    # Both take the same passes from one start, so what is left unsettled drops out of the slope.
+    start = load_cavities(layout, band, passes=_FEW_PASSES).loading
+    here, near = (load_cavities(x, band, start, _FEW_PASSES).circuit() for x in (layout, nudged))
     foreseen = replace(here, matrix=here.matrix + (near.matrix - here.matrix) / _NUDGE)
     try:
-        straight = _settle(moved, foreseen)
+        straight = _settle(moved, foreseen, start, _NEARLY_SETTLED)
     except SpecError:
         return moved
     tuned = {n: straight.dimensions[n] for variable in moved.variables for n in variable}

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import skrf
 
+from cavitas.acceptance.passband import Isolation, ReturnLoss
 from cavitas.acceptance.sampling import merged
+from cavitas.acceptance.stopband import Rejection, ZeroDepth
 from cavitas.calibration.carried_fdtd import CarriedFdtd
 from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.masks import tuning_frequencies
@@ -33,6 +35,9 @@ OPENEMS_ROUNDS = 2
 
 _TOUCH_UPS = 4
 """Solves for a change of model: the transfer, two steps of space mapping and one of minimax."""
+
+_LEVELS, _DEEP = (ReturnLoss.key, Isolation.key, Rejection.key, ZeroDepth.key), 0.005
+"""A limit on one of these that is under this size, 46 dB, needs the exact grade of the FEM."""
 
 _MOST_CAVITIES_IN_3D = 5
 """More would pass the 3D solver's limit on unknowns, even with a mirror plane."""
@@ -104,6 +109,12 @@ def fine_solver(layout: Layout) -> Solver:
     return VolumeFem() if in_3d else PlanarFem().finer()
 
 
+def tuning_solver(target: Target) -> PlanarFem:
+    """A multiport takes many large solves, and feels the mesh far less than a long filter does."""
+    shallow = all(each.ceiling > _DEEP for each in target.limited if each.key in _LEVELS)
+    return PlanarFem().quicker() if target.circuit.ports > 2 and shallow else PlanarFem()
+
+
 def tune_with_fem(
     layout: Layout, target: Target, progress: Callable[[str], None], sigma_um: float | None = None
 ) -> Solved:
@@ -168,7 +179,7 @@ def tune_in_the_plane(
     be found is first tuned with solid walls, and then transferred. Feeds are led out, and screws
     calibrated, once the cavities have found their shape.
     """
-    solver, earlier = PlanarFem(), None
+    solver, earlier = tuning_solver(target), None
     if layout.vias and layout.has_shape_variables:
         progress("with solid walls:")
         earlier = tune_in_the_plane(
@@ -177,7 +188,7 @@ def tune_in_the_plane(
         layout = replace(layout, dimensions=earlier.layout.dimensions, vias=None)
         progress("with vias:")
     else:
-        layout = tune_blocks(layout, target, solver, progress)
+        layout = tune_blocks(layout, target, solver.quicker(rough=True), progress)
     tuned = tune(layout, target, solver, shown_by(progress), max_solves, earlier)
     finished = with_room_for_flanges(tuned.layout, target.paths.tracking_ports)
     if finished is not tuned.layout:
@@ -186,7 +197,7 @@ def tune_in_the_plane(
         finished = calibrate_screws(finished, target.circuit.band, progress)
     if finished is tuned.layout:
         return tuned
-    return tune(finished, target, solver, shown_by(progress), _TOUCH_UPS, tuned)
+    return tune(finished, target, PlanarFem(), shown_by(progress), _TOUCH_UPS, tuned)
 
 
 def all_frequencies(target: Target) -> Reals:

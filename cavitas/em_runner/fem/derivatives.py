@@ -8,64 +8,131 @@ ports i and j,
 Unlike an integral over the walls, this form stays accurate at singular corners.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import ngsolve
 import numpy as np
-from ngsolve.comp import IntegrationRuleSpace
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from cavitas.core.arrays import Complexes, Integers, Reals
+from cavitas.em_runner.fem.elements import Elements, area_elements
 from cavitas.em_runner.fem.mesh import PlanarMesh
-from cavitas.em_runner.fem.operators import to_scipy
-from cavitas.em_runner.fem.reduction import Sweep
+from cavitas.em_runner.fem.reduction import PRECISION, Sweep
 from cavitas.geometry.drawing.outline import Outline
 
-_CHUNK = 256
+_PATCH = 200
+"""The most elements in a patch: about a cavity, in which a dozen functions give every field."""
+
+_SINGLE = 1e-4
+"""Single precision keeps this much, and halves the memory that the sums run through."""
+
+_SAME_MM = 1e-9
+
+_STRETCH, _SHEAR = np.array([[1.0, 0], [0, -1]]), np.array([[0.0, 1], [1, 0]])
 
 
 def shape_derivatives(
-    planar: PlanarMesh, outline: Outline, space: ngsolve.FESpace, sweep: Sweep
+    planar: PlanarMesh,
+    outline: Outline,
+    space: ngsolve.FESpace,
+    sweep: Sweep,
+    areas: Sequence[Elements] = (),
+    precision: float = PRECISION,
 ) -> Complexes:
-    """dS per mm as [variable, frequency, out, in], by the variables of the outline."""
-    sweep = sweep.compressed()
-    stiffness, mass = shape_matrices(planar, outline, space, sweep.basis)
-    by_mass = sweep.k_squared[:, None, None] * sweep.between_ports(mass)
-    return 0.5j * (sweep.between_ports(stiffness) - by_mass)
+    """dS per mm as [variable, frequency, out, in], by the variables of the outline.
+
+    `areas` are the elements of the space, if they are at hand. Left out are the fields under
+    `precision` times the strongest, and the elements that a variable distorts by less than that.
+    """
+    sweep = sweep.compressed(precision)
+    stiffness, mass = shape_matrices(planar, outline, space, sweep.basis, areas, precision)
+    return 0.5j * sweep.between_ports(stiffness, mass)
 
 
 def shape_matrices(
-    planar: PlanarMesh, outline: Outline, space: ngsolve.FESpace, basis: Reals
+    planar: PlanarMesh,
+    outline: Outline,
+    space: ngsolve.FESpace,
+    basis: Reals,
+    areas: Sequence[Elements] = (),
+    precision: float = PRECISION,
 ) -> tuple[Reals, Reals]:
-    """The slopes of the stiffness and the mass on a basis, each as [variable, row, column]."""
-    slopes = _hat_slopes(planar)
-    velocity = _mesh_velocity(planar, outline, slopes)
-    strain = np.einsum("tca,tcbk->abtk", slopes, velocity[planar.triangles])
-    stretch, shear = strain[1, 1] - strain[0, 0], -strain[0, 1] - strain[1, 0]
-    growth = strain[0, 0] + strain[1, 1]
+    """The slopes of the stiffness and the mass on a basis, each as [variable, row, column].
 
-    size, variables = basis.shape[1], velocity.shape[2]
-    stiffness, mass = np.zeros((2, variables, size, size))
-    weights, fields, elements = _samples(space, basis)
-    parents = _parents(planar, slopes)
-    counts = np.array([len(points) for points in elements])
-    for count in np.unique(counts):
-        group = np.flatnonzero(counts == count)
-        for part in np.array_split(group, len(group) // _CHUNK + 1):
-            points, parent = np.array([elements[e] for e in part]), parents[part]
-            u, ux, uy = (field[points] * np.sqrt(weights[points])[..., None] for field in fields)
-            mixed = ux.mT @ uy
-            stiffness += np.tensordot(stretch[parent], ux.mT @ ux - uy.mT @ uy, (0, 0))
-            stiffness += np.tensordot(shear[parent], mixed + mixed.mT, (0, 0))
-            mass += np.tensordot(growth[parent], u.mT @ u, (0, 0))
-    trial, test = space.TnT()
+    Within a patch of the mesh the whole basis spans few functions, so the sums are taken on those.
+    """
+    areas, slopes = areas or area_elements(space), _hat_slopes(planar)
+    velocity = _mesh_velocity(planar, outline, slopes)
+    if precision > _SINGLE:
+        areas = [each.in_single_precision() for each in areas]
+    real = areas[0].weights.dtype
+    moves = velocity.astype(real)[planar.triangles].reshape(len(slopes), 3, -1)
+    moves = moves[:, 1:] - moves[:, :1]
+    strain = (
+        (slopes[:, 1:].mT.astype(real) @ moves).reshape(len(slopes), 2, 2, -1).transpose(1, 2, 0, 3)
+    )
+    rates = strain[1, 1] - strain[0, 0], -strain[0, 1] - strain[1, 0], strain[0, 0] + strain[1, 1]
+    nodes = np.array(planar.mesh.ngmesh.Coordinates())[:, :2]
+    centers = [nodes[each.dofs[:, :3]].mean(axis=1) for each in areas]
+    parents = [_parents(planar, slopes, each) for each in centers]
+    pieces = [(e.stiffness(_STRETCH), e.stiffness(_SHEAR), e.mass()) for e in areas]
+
+    basis, size = np.ascontiguousarray(basis), basis.shape[1]
+    stiffness, mass = both = np.zeros((2, velocity.shape[2], size, size), real)
+    strained = np.abs(moves).reshape(len(moves), 4, -1).max(axis=1) > precision
+    for patch in _patches(centers):
+        own_parents = [each[some] for each, some in zip(parents, patch, strict=True)]
+        felt = np.flatnonzero(strained[np.concatenate(own_parents)].any(axis=0))
+        dofs = [each.dofs[some] for each, some in zip(areas, patch, strict=True)]
+        span, fields = _local_fields(basis, dofs, precision, real)
+        rank = span.shape[1]
+        sums = np.zeros((2, len(felt), rank * rank), real)
+        for some, local, parent, terms in zip(patch, fields, own_parents, pieces, strict=True):
+            for which, rate, piece in zip((0, 0, 1), rates, terms, strict=True):
+                energy = (local.mT @ (piece[some] @ local)).reshape(len(some), rank * rank)
+                sums[which] += rate[parent][:, felt].T @ energy
+        both[:, felt] += span @ sums.reshape(2, len(felt), rank, rank) @ span.T
     for number, disc in enumerate(outline.discs):
-        terms = (trial * test, ngsolve.grad(trial) * ngsolve.grad(test))
-        for matrices, term, rates in zip((mass, stiffness), terms, disc.rates, strict=True):
-            if rates.any():
-                form = ngsolve.BilinearForm(term * ngsolve.dx(f"disc{number}"), check_unused=False)
-                matrices += np.multiply.outer(rates, basis.T @ (to_scipy(form.Assemble()) @ basis))
+        for each in areas:
+            under = each.only(each.regions == f"disc{number}")
+            own, inner = basis[under.dofs], (under.mass(), under.stiffness(np.eye(2)))
+            for matrices, term, rate in zip((mass, stiffness), inner, disc.rates, strict=True):
+                energy = np.tensordot(own, term @ own, ((0, 1), (0, 1)))
+                matrices[rate != 0] += np.multiply.outer(rate[rate != 0], energy)
     return stiffness, mass
+
+
+def _local_fields(
+    basis: Reals, dofs: Sequence[Integers], precision: float, real: np.dtype
+) -> tuple[Reals, list[Reals]]:
+    """The few combinations of the basis that matter at these unknowns, and their values there."""
+    rows, places = np.unique(np.concatenate([each.ravel() for each in dofs]), return_inverse=True)
+    own = basis[rows]
+    energies, vectors = np.linalg.eigh(own.T @ own)
+    span = vectors[:, energies >= precision**2 * energies[-1]]
+    fields = np.split(
+        (own @ span).astype(real)[places], np.cumsum([each.size for each in dofs])[:-1]
+    )
+    return span.astype(real), [
+        f.reshape(*d.shape, span.shape[1]) for f, d in zip(fields, dofs, strict=True)
+    ]
+
+
+def _patches(centers: Sequence[Reals]) -> list[list[Integers]]:
+    """Groups of neighbours, each as its elements of every shape."""
+    points, groups, found = np.vstack(centers), [np.arange(sum(map(len, centers)))], []
+    starts = np.cumsum([0, *map(len, centers)])
+    while groups:
+        group = groups.pop()
+        if len(group) > _PATCH:
+            along = points[group, np.ptp(points[group], axis=0).argmax()]
+            groups += np.array_split(group[np.argsort(along, kind="stable")], 2)
+        else:
+            found.append([group[(a <= group) & (group < b)] - a for a, b in pairwise(starts)])
+    return found
 
 
 def _hat_slopes(planar: PlanarMesh) -> Reals:
@@ -114,27 +181,13 @@ def _mesh_velocity(planar: PlanarMesh, outline: Outline, slopes: Reals) -> Reals
     return velocity
 
 
-def _samples(space: ngsolve.FESpace, basis: Reals) -> tuple[Reals, list[Reals], list[Integers]]:
-    """Quadrature weights, (u, ∂u/∂x, ∂u/∂y) of the basis there, and each element's points."""
-    points = IntegrationRuleSpace(space.mesh, order=space.globalorder - 1)
-    measure = ngsolve.dx(intrules=points.GetIntegrationRules())
-    u, test = space.TrialFunction(), points.TestFunction()
-    source = ngsolve.LinearForm(test * measure).Assemble()
-    weights = np.array(source.vec.FV().NumPy())
-    fields = []
-    for value in (u, ngsolve.grad(u)[0], ngsolve.grad(u)[1]):
-        form = ngsolve.BilinearForm(trialspace=space, testspace=points)
-        form += value * test * measure
-        fields.append(to_scipy(form.Assemble()) @ basis / weights[:, None])
-    return weights, fields, [np.array(element.dofs) for element in points.Elements()]
-
-
-def _parents(planar: PlanarMesh, slopes: Reals) -> Integers:
-    """The straight triangle that each element was refined from."""
-    fine = planar.mesh.ngmesh
-    nodes = fine.Elements2D().NumPy()["nodes"][:, :3] - 1
-    inside = np.array(fine.Coordinates())[nodes, :2].mean(axis=1)
+def _parents(planar: PlanarMesh, slopes: Reals, inside: Reals) -> Integers:
+    """The straight triangle that each of these points lies in."""
     centers = planar.points[planar.triangles].mean(axis=1)
-    near = KDTree(centers).query(inside, k=min(24, len(centers)))[1]
-    hats = 1 / 3 + np.einsum("enca,ena->enc", slopes[near], inside[:, None] - centers[near])
-    return near[np.arange(len(near)), hats.min(axis=2).argmax(axis=1)]
+    tree = KDTree(centers)
+    apart, parents = tree.query(inside)
+    refined = inside[split := apart > _SAME_MM]
+    near = tree.query(refined, k=min(24, len(centers)))[1]
+    hats = 1 / 3 + np.einsum("enca,ena->enc", slopes[near], refined[:, None] - centers[near])
+    parents[split] = near[np.arange(len(near)), hats.min(axis=2).argmax(axis=1)]
+    return parents

@@ -44,7 +44,9 @@ class PlanarMesh:
         return points, triangles.reshape(-1, 3)
 
 
-def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> PlanarMesh:
+def build_mesh(
+    outline: Outline, size_mm: float, layers: int, order: int, delaunay: bool = False
+) -> PlanarMesh:
     """Mesh the field region. Boundaries are named `wall`, `port0`, `port1` and so on.
 
     The regions under screws are `disc0`, `disc1` and so on.
@@ -73,7 +75,7 @@ def build_mesh(outline: Outline, size_mm: float, layers: int, order: int) -> Pla
     for number, disc in enumerate(outline.discs):
         geometry.SetMaterial(number + 2, f"disc{number}")
         _add_ring(geometry, disc.center.point, disc.radius_mm, 8, "disc", number + 2)
-    coarse = _triangulate(geometry, size_mm, outline.spots)
+    coarse = _triangulate(geometry, size_mm, outline.spots, delaunay)
     points = np.array(coarse.Coordinates())[:, :2]
     triangles = np.array(coarse.Elements2D().NumPy()["nodes"][:, :3]) - 1
     segments = coarse.Elements1D().NumPy()
@@ -108,11 +110,19 @@ def _add_ring(
         geometry.Append(curve, bc=name, leftdomain=1, rightdomain=inside)
 
 
-def _triangulate(geometry: SplineGeometry, size_mm: float, spots: Sequence[Spot]) -> Mesh:
-    """Steep grading gives the fewest elements, but can fail beside a very short edge."""
+def _triangulate(
+    geometry: SplineGeometry, size_mm: float, spots: Sequence[Spot], delaunay: bool
+) -> Mesh:
+    """Steep grading gives the fewest elements, but can fail beside a very short edge.
 
-    def attempt(grading: float) -> Mesh:
-        settings = MeshingParameters(maxh=size_mm, grading=grading, curvaturesafety=0.7)
+    Delaunay's method is three times as quick as the advancing front. Among vias it is as good;
+    at sharp edges it leaves slivers, and three times the error.
+    """
+
+    def attempt(grading: float, delaunay: bool = False) -> Mesh:
+        settings = MeshingParameters(
+            maxh=size_mm, grading=grading, curvaturesafety=0.7, delaunay2d=delaunay
+        )
         for spot in spots:
             for offset in product((-2, 0, 2), repeat=2):
                 settings.RestrictH(
@@ -120,6 +130,9 @@ def _triangulate(geometry: SplineGeometry, size_mm: float, spots: Sequence[Spot]
                 )
         return geometry.GenerateMesh(mp=settings)
 
+    if delaunay:
+        with suppress(NgException):
+            return attempt(0.4, delaunay=True)
     for grading in (0.7, 0.4):
         with suppress(NgException):
             return attempt(grading)

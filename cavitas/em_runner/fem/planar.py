@@ -6,8 +6,9 @@ A top feed enters through a model of its slot, which is good enough to tune with
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import ngsolve
 import numpy as np
@@ -19,11 +20,12 @@ from cavitas.core.errors import SolverError
 from cavitas.core.former_names import formerly
 from cavitas.core.networks import make_network
 from cavitas.em_runner.fem.derivatives import shape_derivatives, shape_matrices
+from cavitas.em_runner.fem.elements import Elements, area_elements
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
-from cavitas.em_runner.fem.operators import Operators, assemble
+from cavitas.em_runner.fem.operators import Operators, planar_operators
 from cavitas.em_runner.fem.post_derivatives import post_derivatives, post_forces, post_matrices
 from cavitas.em_runner.fem.reduced_model import ReducedModel
-from cavitas.em_runner.fem.reduction import TOLERANCE, Inlet, Sweep, reduce
+from cavitas.em_runner.fem.reduction import PRECISION, TOLERANCE, Inlet, Sweep, reduce
 from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets, tabulated_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
@@ -32,17 +34,31 @@ from cavitas.geometry.regions import Variable
 
 MAX_UNKNOWNS = 2_000_000
 
+_QUICK = (3e-3, 3e-4)
+"""The tolerance and the precision of the quicker grades. Both leave less than their mesh's error."""
+
 _FIELDS_IN_BAND = 9
 """Enough for the mean share of the side walls in the loss."""
 
 
 @dataclass(frozen=True)
 class PlanarFem:
-    """Polynomial `order`, geometric `layers` at sharp edges, and elements per guide width."""
+    """Polynomial `order`, geometric `layers` at sharp edges, and elements per guide width.
+
+    A `grade` other than exact saves time where a tuning step needs less; see `quicker`.
+    """
 
     order: int = 5
     layers: int = 3
     elements_per_width: float = 3.0
+    grade: Literal["exact", "quick", "rough"] = "exact"
+
+    def quicker(self, rough: bool = False) -> PlanarFem:
+        """One order less, at under half the time. A `rough` mesh also has a layer less, and slivers.
+
+        S of a multiport is then off by a few thousandths, or by about a hundredth.
+        """
+        return replace(self, grade="rough" if rough else "quick")
 
     def finer(self) -> PlanarFem:
         """Settings whose error is far smaller, on another mesh: the basis of error estimates."""
@@ -55,14 +71,17 @@ class PlanarFem:
         """S at the port planes, and its derivative by each variable."""
         outline = draw(layout, variables)
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
-        planar, operators = self._assemble(layout, outline, frequency_ghz)
+        planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         inlets = partial(slot_inlets, layout, outline.spots)
-        reduced = reduce(operators, layout.guide, frequency_ghz, inlets)
+        tolerance, precision = (TOLERANCE, PRECISION) if self.grade == "exact" else _QUICK
+        reduced = reduce(operators, layout.guide, frequency_ghz, inlets, tolerance)
         sweep, derivatives = reduced.sweep(frequency_ghz, inlets), None
         if variables and outline.posts:
-            derivatives = post_derivatives(outline.posts, operators, sweep)
+            derivatives = post_derivatives(outline.posts, operators, sweep, precision)
         elif variables:
-            derivatives = shape_derivatives(planar, outline, operators.space, sweep)
+            derivatives = shape_derivatives(
+                planar, outline, operators.space, sweep, areas, precision
+            )
             derivatives += slot_derivatives(
                 layout, outline.spots, variables, reduced, frequency_ghz
             )
@@ -82,7 +101,7 @@ class PlanarFem:
         Its parameters are the variables, and with those an SIW's vias: x and y of each.
         """
         outline = draw(layout, variables)
-        planar, operators = self._assemble(layout, outline, frequency_ghz)
+        planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         moved = tabulated_inlets(layout, outline.spots, variables, band.center_ghz, frequency_ghz)
 
         def inlets(frequency: Reals) -> Mapping[int, Inlet]:
@@ -101,30 +120,35 @@ class PlanarFem:
             moves = np.vstack([posts.port_velocity.T, np.zeros((len(holes), ports))])
             rates = np.concatenate([post_matrices(posts, forces), holes]), None, moves
         else:
-            by_stiffness, by_mass = shape_matrices(planar, outline, operators.space, reduced.basis)
+            by_stiffness, by_mass = shape_matrices(
+                planar, outline, operators.space, reduced.basis, areas
+            )
             rates = by_stiffness, by_mass, np.zeros((len(variables), ports))
         return ReducedModel.of(reduced, in_band, frequency_ghz, rates, moved)
 
     def _assemble(
         self, layout: Shape, outline: Outline, frequency_ghz: Reals
-    ) -> tuple[PlanarMesh, Operators]:
+    ) -> tuple[PlanarMesh, list[Elements], Operators]:
         guide = layout.guide
         middle = float(frequency_ghz.min() + frequency_ghz.max()) / 2
         offset = max(guide.skin_depth_mm(middle) / 2, 1e-8 * guide.width_mm)
         # Vias have no sharp edges, and bring their own fine mesh, so a lower order does as well.
-        order = self.order - 2 * bool(outline.posts)
+        order = self.order - (2 if outline.posts else self.grade != "exact")
+        rough = self.grade == "rough"
+        delaunay = rough or (self.grade == "quick" and bool(outline.posts))
         size = guide.width_mm / self.elements_per_width / (1.5 if outline.posts else 1)
         try:
-            planar = build_mesh(outline, size, self.layers, order)
+            planar = build_mesh(outline, size, self.layers - rough, order, delaunay)
             space = ngsolve.H1(planar.mesh, order=order)
             if space.ndof > MAX_UNKNOWNS:
                 raise SolverError(
                     f"the FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}"
                 )
-            operators = assemble(space, outline, guide.wavenumber(middle), offset)
+            areas = area_elements(space)
+            operators = planar_operators(space, areas, outline, guide.wavenumber(middle), offset)
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error
-        return planar, operators
+        return planar, areas, operators
 
 
 def _field(

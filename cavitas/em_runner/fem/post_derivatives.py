@@ -4,19 +4,21 @@ Vias are smooth, so an integral over their walls is accurate and far cheaper tha
 field. If a wall moves out of the field by V·n, then dS_ij = −(j/2)·∮ V·n·∂u_i/∂n·∂u_j/∂n.
 """
 
-import ngsolve
 import numpy as np
 from scipy.spatial import KDTree
 
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.em_runner.fem.operators import Operators, to_scipy
-from cavitas.em_runner.fem.reduction import Sweep
+from cavitas.em_runner.fem.elements import boundary_elements
+from cavitas.em_runner.fem.operators import Operators
+from cavitas.em_runner.fem.reduction import PRECISION, Sweep
 from cavitas.geometry.drawing.outline import Posts
 
 
-def post_derivatives(posts: Posts, operators: Operators, sweep: Sweep) -> Complexes:
+def post_derivatives(
+    posts: Posts, operators: Operators, sweep: Sweep, precision: float = PRECISION
+) -> Complexes:
     """dS per mm as [variable, frequency, out, in]."""
-    sweep = sweep.compressed()
+    sweep = sweep.compressed(precision)
     matrices = post_matrices(posts, post_forces(posts, operators, sweep.basis))
     beta = np.sqrt(sweep.k_squared[:, None] - (np.pi / operators.port_widths) ** 2)
     delay = posts.port_velocity.T[:, None] * beta
@@ -32,22 +34,20 @@ def post_matrices(posts: Posts, forces: Reals) -> Reals:
 
 def post_forces(posts: Posts, operators: Operators, basis: Reals) -> Reals:
     """The slope of the stiffness by each via's x, y and radius, as [via, 3, row, column]."""
-    space, slopes = operators.space, basis / operators.wall_offset
-    u, v = space.TnT()
-    normal = ngsolve.specialcf.normal(2)
-    forms = (normal[axis] * u * v * ngsolve.ds("wall") for axis in (0, 1))
-    weighted = [
-        to_scipy(ngsolve.BilinearForm(form, check_unused=False).Assemble()) for form in forms
-    ]
-    pressures = np.stack([*(-(matrix @ slopes) for matrix in weighted), operators.wall @ slopes])
-
-    segments = [element for element in space.Elements(ngsolve.BND) if element.mat == "wall"]
-    corners = np.array(space.mesh.ngmesh.Coordinates())[[e.vertices[0].nr for e in segments], :2]
-    distances, nearest = KDTree(posts.centers).query(corners)
-    owner = np.full(space.ndof, -1)
-    for element, via, distance in zip(segments, nearest, distances, strict=True):
-        if distance < 0.51 * posts.diameters[via]:
-            owner[element.dofs] = via
-    order = np.argsort(owner, kind="stable")
-    groups = np.split(order, np.searchsorted(owner[order], np.arange(len(posts.centers))))[1:]
-    return np.array([slopes[dofs].T @ pressures[:, dofs] for dofs in groups])
+    sides = boundary_elements(operators.space)
+    distances, nearest = KDTree(posts.centers).query(sides.points[:, 0])
+    on_a_via = (sides.regions == "wall") & (distances < 0.51 * posts.diameters[nearest])
+    sides, owners = sides.only(on_a_via), nearest[on_a_via]
+    slopes = sides.values(basis) / operators.wall_offset
+    outward = sides.points - posts.centers[owners, None]
+    outward /= np.linalg.norm(outward, axis=-1, keepdims=True)
+    pushes = (
+        np.stack([outward[..., 0], outward[..., 1], np.ones(sides.weights.shape)]) * sides.weights
+    )
+    order = np.argsort(owners, kind="stable")
+    groups = np.split(order, np.searchsorted(owners[order], np.arange(1, len(posts.centers))))
+    forces = np.empty((len(groups), 3, basis.shape[1], basis.shape[1]))
+    for force, some in zip(forces, groups, strict=True):
+        own = slopes[some].reshape(-1, basis.shape[1])
+        np.matmul(own.T * pushes[:, some].reshape(3, 1, -1), own, out=force)
+    return forces

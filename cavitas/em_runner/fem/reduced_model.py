@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.bilinear import between
 from cavitas.core.guide import Guide
 from cavitas.em_runner.fem.reduction import Inlet, Projection
 from cavitas.em_runner.model import Sweeps
@@ -190,19 +191,19 @@ class ReducedModel:
         fields, numbers, walls = self._fields(
             frequency_ghz, changes, count if len(along) else ports
         )
-        (load, drive, direct), between = numbers, self.modes.T @ fields
-        s = self._waves(between[..., :ports], drive, direct)
+        (load, drive, direct), inverse = numbers, self.modes.T @ fields
+        s = self._waves(inverse[..., :ports], drive, direct)
         if not len(along):
             return self._all_modes(walls[0], s, s[None][:0])
-        by_between = -_between(fields, rates[0], ports)
+        by_inverse = -between(fields, rates[0], fields[..., :ports])
         if rates[1] is not None:
-            by_between += walls[0][:, None, None] * _between(fields, rates[1], ports)
-        slopes = self._waves(by_between, drive, 0 * direct)
+            by_inverse += walls[0][:, None, None] * between(fields, rates[1], fields[..., :ports])
+        slopes = self._waves(by_inverse, drive, 0 * direct)
         if self.port_moves.any() or self.inlets(frequency_ghz[:1], along[0]):
             nudged = changes + _NUDGE_MM * along[:, None]
             moved = self._ports(frequency_ghz, nudged, *walls)
-            pushed = (between * (moved[0] - load)[..., None, :]) @ between[..., :ports]
-            slopes += (self._waves(between[..., :ports] - pushed, *moved[1:]) - s) / _NUDGE_MM
+            pushed = (inverse * (moved[0] - load)[..., None, :]) @ inverse[..., :ports]
+            slopes += (self._waves(inverse[..., :ports] - pushed, *moved[1:]) - s) / _NUDGE_MM
         return self._all_modes(walls[0], s, slopes)
 
     def _ports(
@@ -221,9 +222,9 @@ class ReducedModel:
             direct[..., port] = inlet.direct
         return load, drive, direct
 
-    def _waves(self, between: Complexes, drive: Complexes, direct: Complexes) -> Complexes:
+    def _waves(self, inverse: Complexes, drive: Complexes, direct: Complexes) -> Complexes:
         """S as [..., mode out, port in], from the system's inverse between those modes."""
-        s = 2j * drive[..., None] * between * drive[..., None, : self.ports]
+        s = 2j * drive[..., None] * inverse * drive[..., None, : self.ports]
         own = np.arange(self.ports)
         s[..., own, own] += direct[..., own]
         return s
@@ -242,14 +243,3 @@ class ReducedModel:
         size = np.sqrt(np.where(worse, power, power.mT)) + 1e-100
         rates = np.where(worse, rates, rates.mT) / size
         return np.where(kept, size, own), np.where(kept, rates, own_slopes)
-
-
-def _between(fields: Complexes, matrices: Reals, ports: int) -> Complexes:
-    """uᵀ·A·u as [matrix, point, mode, port], for real symmetric matrices A."""
-    points, size, _ = fields.shape
-    driven = fields[..., :ports].mT
-    parts = np.stack([driven.real, driven.imag], axis=1).reshape(-1, size)
-    applied = (parts @ matrices.reshape(-1, size).T).reshape(points, -1, size)
-    products = (applied @ np.ascontiguousarray(fields).view(float)).view(complex)
-    real, imaginary = products.reshape(points, 2, ports, len(matrices), -1).transpose(1, 3, 0, 4, 2)
-    return real + 1j * imaginary

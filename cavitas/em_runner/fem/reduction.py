@@ -1,5 +1,7 @@
 """The frequency sweep, on a block Krylov basis from one factorisation."""
 
+import copy
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -7,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.bilinear import between
 from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
 from cavitas.em_runner.fem.operators import Operators
@@ -14,11 +17,25 @@ from cavitas.em_runner.fem.operators import Operators
 TOLERANCE = 1e-5
 """In S. The basis converges so fast that what is left is far smaller still."""
 
-_PROBES, _FIRST_CHECK, _CHECKS = 15, 5, 6
-"""S is checked at so many frequencies: after so many blocks, then as they grow by a sixth."""
+_PROBES, _FIRST_CHECK, _CHECKS = 15, 4, 6
+"""S is checked at so many frequencies: after so many blocks, then as they grow by a sixth.
+
+One block may add little by chance, so the change before the last must be under the tolerance's root.
+"""
+
+_NEGLIGIBLE, _DISTURBING = 0.1, 10.0
+"""In tolerances, the effects past which a dying port mode joins the basis, and each check too."""
+
+PRECISION = 3e-6
+"""Of the fields in derivatives, against the strongest. It keeps a slope 100 dB down."""
 
 _MAX_BLOCKS = 200
-_CHUNK = 256
+
+_CHUNK_ENTRIES = 50_000
+"""Matrix entries that are solved at once, so that they stay in the processor's cache."""
+
+_ROOM = 10
+"""A basis that outgrows its array gets one so many times its size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +51,22 @@ class Sweep:
     coefficients: Complexes
     k_squared: Complexes
 
-    def compressed(self) -> "Sweep":
-        """The same fields on the few real basis functions that they need."""
-        columns = np.hstack(list(self.coefficients))
-        energies, vectors = np.linalg.eigh((columns @ columns.conj().T).real)
-        kept = vectors[:, energies > 1e-11 * energies[-1]]
-        return Sweep(self.s, self.basis @ kept, kept.T @ self.coefficients, self.k_squared)
+    def compressed(self, precision: float = PRECISION) -> "Sweep":
+        """The same fields on the few real basis functions that they need, each at its own size."""
+        columns = np.hstack([*self.coefficients.real, *self.coefficients.imag])
+        energies, vectors = np.linalg.eigh(columns @ columns.T)
+        kept = energies > precision**2 * energies[-1]
+        vectors, sizes = vectors[:, kept], np.sqrt(energies[kept])
+        coefficients = (vectors / sizes).T @ self.coefficients
+        return Sweep(self.s, self.basis @ (vectors * sizes), coefficients, self.k_squared)
 
-    def between_ports(self, matrices: Reals) -> Complexes:
-        """u_i·A·u_j as [matrix, frequency, i, j], for matrices A on the basis."""
-        applied = np.tensordot(matrices, self.coefficients, (2, 1)).transpose(0, 2, 1, 3)
-        return self.coefficients.mT @ applied
+    def between_ports(self, matrices: Reals, by_k_squared: Reals | None = None) -> Complexes:
+        """u_i·(A − k²·B)·u_j as [matrix, frequency, i, j], for real matrices on the basis."""
+        fields = self.coefficients
+        if by_k_squared is not None:
+            matrices = np.concatenate([matrices, by_k_squared], axis=2)
+            fields = np.concatenate([fields, -self.k_squared[:, None, None] * fields], axis=1)
+        return between(self.coefficients, matrices, fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +89,45 @@ class Projection:
     """The operators on one basis, where a frequency costs a small dense solve."""
 
     def __init__(self, operators: Operators, guide: Guide, basis: Reals) -> None:
-        self.operators, self.guide, self.basis = operators, guide, basis
-        wall = basis.T @ (operators.wall @ basis) / operators.wall_offset
-        self.stiffness = basis.T @ (operators.stiffness @ basis) + wall
-        self.mass = basis.T @ (operators.mass @ basis)
+        self.operators, self.guide = operators, guide
+        self._rows = np.empty((0, len(basis)))
+        self._matrices = np.empty((3, 0, 0))
+        self.modes = np.empty((0, *operators.modes.shape[1:]))
+        self._driven_dofs = np.flatnonzero(operators.modes.any(axis=(1, 2)))
+        self._wall_dofs = np.flatnonzero(np.diff(operators.wall.indptr))
+        self._wall = operators.wall[self._wall_dofs] / operators.wall_offset
+        self._on_walls = np.empty((0, len(self._wall_dofs)))
+        self.extend(basis)
+
+    def extend(self, block: Reals) -> Reals:
+        """Add these columns to the basis, and return the mass matrix times them."""
+        operators, block = self.operators, np.ascontiguousarray(block)
+        old, size = len(self.modes), len(self.modes) + block.shape[1]
+        if size > len(self._rows):
+            # Rows that are never written take no memory.
+            roomier = np.empty((_ROOM * size, len(block)))
+            roomier[:old], self._rows = self._rows[:old], roomier
+        self._rows[old:size] = block.T
+        rows, weighed = self._rows[:size], operators.mass @ block
+        self._on_walls = np.vstack([self._on_walls, block[self._wall_dofs].T])
+        columns = np.array(
+            [
+                rows @ (operators.stiffness @ block),
+                rows @ weighed,
+                self._on_walls @ (self._wall @ block),
+            ]
+        )
+        matrices = np.empty((3, size, size))
+        matrices[:, :old, :old] = self._matrices
+        matrices[:, old:], matrices[:, :, old:] = columns.mT, columns
+        dofs = self._driven_dofs
+        modes = np.tensordot(block[dofs], operators.modes[dofs], (0, 0))
+        self.basis, self._matrices = rows.T, matrices
+        self.modes = np.concatenate([self.modes, modes])
+        self.stiffness, self.mass = matrices[0] + matrices[2], matrices[1]
         # ∮(∂u/∂n)²: how the energy changes when all walls move out.
-        self.wall_force = wall / operators.wall_offset
-        self.modes = np.tensordot(basis, operators.modes, (0, 0))
+        self.wall_force = matrices[2] / operators.wall_offset
+        return weighed
 
     def sweep(
         self, frequency_ghz: Reals, inlets: Inlets = lambda _: {}, wall_loss: bool = True
@@ -95,21 +149,16 @@ class Projection:
                 inlet.direct,
             )
         flat = self.modes.reshape(len(self.modes), -1)
-        outlets = np.einsum("am,bm->mab", flat, flat)
-        terms = np.array([self.stiffness, self.mass, self.wall_force, *outlets])
-        factors = np.column_stack(
-            [
-                np.ones(len(offset)),
-                -k_squared,
-                (self.operators.wall_offset - offset) * wall_loss,
-                decay.reshape(len(offset), -1),
-            ]
-        )
+        loads, terms = decay.reshape(len(offset), -1), np.array([self.mass, self.wall_force])
+        factors = np.column_stack([-k_squared, (self.operators.wall_offset - offset) * wall_loss])
         sources = self.modes[:, 0] * drive[:, None, :]
         coefficients = np.empty(sources.shape, dtype=complex)
-        for start in range(0, len(offset), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            system = np.tensordot(factors[part], terms, 1)
+        step = _CHUNK_ENTRIES // self.mass.size + 1
+        for part in (slice(start, start + step) for start in range(0, len(offset), step)):
+            outlets = np.ascontiguousarray(loads[part, :, None] * flat.T)
+            system = (flat @ outlets.view(float)).view(complex)
+            system.real += self.stiffness + np.tensordot(factors[part].real, terms, 1)
+            system.imag += np.tensordot(factors[part].imag, terms, 1)
             coefficients[part] = np.linalg.solve(system, 2j * sources[part])
         s = sources.transpose(0, 2, 1) @ coefficients + direct[:, None] * np.eye(direct.shape[1])
         return Sweep(s, self.basis, coefficients, k_squared)
@@ -124,30 +173,52 @@ def reduce(
 ) -> Projection:
     """Grow the basis until more blocks no longer change S by `tolerance` over these frequencies."""
     probes = np.linspace(frequency_ghz.min(), frequency_ghz.max(), _PROBES)
-    dofs, highest = len(operators.modes), guide.wavenumber(frequency_ghz.max())
-    used = operators.modes.any(axis=0)
+    highest, used = guide.wavenumber(frequency_ghz.max()), operators.modes.any(axis=0)
     driven = used & (operators.half_waves * np.pi / operators.port_widths < highest)
     driven[0] = True
-    block = _orthonormal(operators.solve(operators.modes[:, driven]), np.empty((dofs, 0)))
-    # The evanescent port modes vary slowly with frequency: one block of them is enough.
-    evanescent = operators.solve(operators.modes[:, used & ~driven])
-    basis, previous, check = block, None, _FIRST_CHECK
+    projection = Projection(operators, guide, np.empty((len(operators.modes), 0)))
+    sources, check = operators.modes[:, driven], _FIRST_CHECK
+    previous: Complexes | float = np.inf
+    change = np.inf
     for count in range(1, _MAX_BLOCKS):
-        block = _orthonormal(operators.solve(operators.mass @ block), basis)
-        basis = np.hstack([basis, block])
-        if count == check:
-            whole = np.hstack([basis, _orthonormal(evanescent, basis)])
-            projection = Projection(operators, guide, whole)
-            # The first-order wall loss never quite settles, and says nothing about the basis.
-            s = projection.sweep(probes, inlets, wall_loss=False).s
-            if previous is not None and np.abs(s - previous).max() < tolerance:
-                return projection
-            previous, check = s, check + max(2, check // _CHECKS)
+        sources = projection.extend(_orthonormal(operators.solve(sources), projection.basis))
+        if count < check:
+            continue
+        # The first-order wall loss never quite settles, and says nothing about the basis.
+        sweep = projection.sweep(probes, inlets, wall_loss=False)
+        effects = _evanescent_effects(projection, sweep) * (used & ~driven)
+        whole = _with_modes(projection, effects > _DISTURBING * tolerance)
+        s = sweep.s if whole is projection else whole.sweep(probes, inlets, wall_loss=False).s
+        before, change = change, np.abs(s - previous).max()
+        if change < tolerance and before < math.sqrt(tolerance):
+            weak = (effects > _NEGLIGIBLE * tolerance) & (effects <= _DISTURBING * tolerance)
+            return _with_modes(whole, weak)
+        previous, check = s, count + max(1, count // _CHECKS)
     raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
+
+
+def _evanescent_effects(projection: Projection, sweep: Sweep) -> Reals:
+    """The most that each port mode can do to S: its cutoff wavenumber times its squared amplitude."""
+    operators = projection.operators
+    amplitudes = np.abs(np.tensordot(projection.modes, sweep.coefficients, (0, 1))).max(axis=(2, 3))
+    return np.pi * operators.half_waves / operators.port_widths * amplitudes**2
+
+
+def _with_modes(projection: Projection, wanted: np.ndarray) -> Projection:
+    """With one block for modes that die in the feeds, which vary slowly with frequency.
+
+    The copy shares the array of the basis, so it holds only until the original grows.
+    """
+    if not wanted.any():
+        return projection
+    whole, operators = copy.copy(projection), projection.operators
+    whole.extend(_orthonormal(operators.solve(operators.modes[:, wanted]), whole.basis))
+    return whole
 
 
 def _orthonormal(block: Reals, basis: Reals) -> Reals:
     """What the block adds to the basis. The second pass removes the rounding of the first."""
-    for _ in range(2):
-        block = linalg.qr(block - basis @ (basis.T @ block), mode="economic", check_finite=False)[0]
-    return block
+    rows = block.T - (block.T @ basis) @ basis.T
+    rows = linalg.qr(rows.T, mode="economic", overwrite_a=True, check_finite=False)[0].T
+    rows -= (rows @ basis) @ basis.T
+    return (np.linalg.inv(np.linalg.cholesky(rows @ rows.T)) @ rows).T

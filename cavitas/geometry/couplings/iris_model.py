@@ -8,6 +8,11 @@ import numpy as np
 from cavitas.core.arrays import Reals
 
 _IRIS_MODES = 24
+_ORDERS = np.arange(1.0, _IRIS_MODES + 1)
+_ON, _SIGNS = np.arange(_IRIS_MODES)[:, None], (-1) ** _ORDERS[:, None]
+
+_ALIKE = 1e-5
+"""Two modes that drift apart by fewer radians across the gap take their overlap's limit."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,11 @@ class Inverter:
     def of(cls, reactance: Reals, k: float, sides: tuple[Side, Side]) -> "Inverter":
         """From the normalised reactance between its two faces, at wavenumber `k`."""
         strength, phases = as_inverter(reactance)
-        first, second = phases / (2 * np.array([side.phase_constant(k) for side in sides]))
-        return cls(float(strength), (float(first), float(second)))
+        first, second = (
+            phase / (2 * side.phase_constant(k))
+            for phase, side in zip(phases.tolist(), sides, strict=True)
+        )
+        return cls(float(strength), (first, second))
 
 
 def iris_inverter(
@@ -77,37 +85,41 @@ def iris_reactance(
     the normalised reactance is x = √β·PᵀY⁻¹P·√β and S = (jx − 1)(jx + 1)⁻¹.
     With `twin`, the gap has a mirror image across the middle of the guides.
     """
-    width = gap[1] - gap[0]
-    inner = np.arange(1, _IRIS_MODES + 1) * np.pi / width
-    gamma = np.sqrt(inner**2 - k**2 + 0j) + 1e-12
-    transit = np.exp(-gamma * thickness)
-    own = np.diag((gamma * (1 + transit**2) / (1 - transit**2)).real)
-    mutual = np.diag((-2 * gamma * transit / (1 - transit**2)).real)
-    admittance = np.block([[own, mutual], [mutual, own]])
-    wanted = np.zeros((2 * _IRIS_MODES, 2))
-    betas = np.array([side.phase_constant(k) for side in sides])
+    width, count = gap[1] - gap[0], _IRIS_MODES
+    inner = _ORDERS * (math.pi / width)
+    gamma = np.sqrt(inner**2 - (k**2 + 0j)) + 1e-12
+    transit = np.exp(-thickness * gamma)
+    scale = gamma / (1 - transit**2)
+    admittance, wanted = np.zeros((2, count, 2, count)), np.zeros((2, count, 2))
+    admittance[[0, 1], _ON, [0, 1], _ON] = (scale * (1 + transit**2)).real[:, None]
+    admittance[[0, 1], _ON, [1, 0], _ON] = (-2 * scale * transit).real[:, None]
     for n, side in enumerate(sides):
-        face = slice(n * _IRIS_MODES, (n + 1) * _IRIS_MODES)
         # Both expansions resolve the same detail, which is what makes mode matching converge.
-        ratio = _IRIS_MODES * (side.high - side.low) / width
-        order = np.arange(1, max(math.ceil(ratio), side.mode) + 1)
-        outer = order * np.pi / (side.high - side.low)
-        overlap = _overlap(inner, outer, gap, side) * (math.sqrt(2) * (order % 2) if twin else 1)
-        decay = np.sqrt(outer**2 - k**2 + 0j) + 1e-12
+        ratio = count * (side.high - side.low) / width
+        order = np.arange(1.0, max(math.ceil(ratio), side.mode) + 1)
+        outer = order * (math.pi / (side.high - side.low))
+        overlap = _overlap(inner, outer, gap, side)
+        if twin:
+            overlap *= math.sqrt(2) * (order % 2)
+        decay = np.sqrt(outer**2 - (k**2 + 0j)) + 1e-12
         end = 1 if math.isinf(side.depth) else np.tanh(decay * side.depth)
         load = (decay * end if side.open else decay / end).real
-        load *= np.clip(ratio + 1 - order, 0, 1) * (order != side.mode)
-        admittance[face, face] += (overlap * load) @ overlap.T
-        wanted[face, n] = overlap[:, side.mode - 1] * math.sqrt(betas[n])
-    return wanted.T @ np.linalg.solve(admittance, wanted)
+        load *= np.minimum(np.maximum(ratio + 1 - order, 0), 1)
+        load[side.mode - 1] = 0
+        admittance[n, :, n] += (overlap * load) @ overlap.T
+        wanted[n, :, n] = overlap[:, side.mode - 1] * math.sqrt(side.phase_constant(k))
+    taps = wanted.reshape(-1, 2)
+    return taps.T @ np.linalg.solve(admittance.reshape(len(taps), -1), taps)
 
 
 def _overlap(inner: Reals, outer: Reals, gap: tuple[float, float], side: Side) -> Reals:
     """∫ of each unit iris mode times each unit guide mode, over the gap."""
-    width = gap[1] - gap[0]
-    shift = outer * (gap[0] - side.low)
-    beat = (outer - inner[:, None]) * width / 2
+    width, shift = gap[1] - gap[0], outer * (gap[0] - side.low)
+    beat = outer - inner[:, None]
+    mean = _SIGNS * np.sin(shift + outer * width) - np.sin(shift)
+    if (alike := np.abs(beat) < _ALIKE / width).any():
+        mean = np.where(alike, width * np.cos(shift + beat * width / 2), mean)
+        beat[alike] = 1
     # The iris modes are whole half waves, so the term in outer + inner is a multiple of this one.
-    both = 2 * inner[:, None] / (outer + inner[:, None])
-    mean = both * np.sinc(beat / np.pi) * np.cos(beat + shift)
-    return mean * math.sqrt(width / (side.high - side.low))
+    size = 2 / math.sqrt(width * (side.high - side.low)) * inner[:, None]
+    return size * mean / (beat * (outer + inner[:, None]))

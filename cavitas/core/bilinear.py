@@ -1,0 +1,30 @@
+"""The product that every derivative of S comes down to."""
+
+import numpy as np
+
+from cavitas.core.arrays import Complexes, Reals
+
+_CHUNK_ENTRIES = 200_000
+"""Numbers that are formed at once, so that they stay in the processor's cache."""
+
+
+def between(left: Complexes, matrices: Reals, right: Complexes) -> Complexes:
+    """leftᵀ·A·right at each point, for real matrices A, as [matrix, point, left column, right column].
+
+    Both sides are [point, row, column]. The work is in real numbers, as precise as the matrices.
+    The result's first axis is the last in memory.
+    """
+    (count, rows, columns), real = matrices.shape, matrices.dtype
+    flat = np.ascontiguousarray(matrices.transpose(2, 1, 0)).reshape(columns, rows * count)
+    parts = np.stack([right.real.mT, right.imag.mT], axis=2).astype(real)
+    x, y, outs = left.real.mT, left.imag.mT, left.shape[2]
+    turns = np.block([[x, -y], [y, x]]).astype(real)[:, None]
+    points, ins = len(right), right.shape[2]
+    found = np.empty((points, ins, outs, count), np.result_type(real, np.complex64))
+    step = _CHUNK_ENTRIES // max(2 * ins * rows * count, 1) + 1
+    for start in range(0, points, step):
+        some = slice(start, start + step)
+        applied = parts[some].reshape(-1, columns) @ flat
+        products = turns[some] @ applied.reshape(len(turns[some]), ins, 2 * rows, count)
+        found.real[some], found.imag[some] = products[:, :, :outs], products[:, :, outs:]
+    return found.transpose(3, 0, 2, 1)

@@ -1,0 +1,91 @@
+"""Matrices that stay in pieces, one for each element, and their inverse by static condensation.
+
+The pieces are small and dense, so a product with many columns is several times quicker than
+that of the assembled matrix. Only the unknowns that elements share enter a sparse factorisation.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from cavitas.core.arrays import Integers, Reals
+from cavitas.core.errors import SolverError
+
+
+class ElementMatrix:
+    """The sum of `pieces` [element, row, column] at their `dofs`, for each shape of element."""
+
+    def __init__(self, size: int, dofs: Sequence[Integers], pieces: Sequence[Reals]) -> None:
+        self.shape, self.dofs, self.pieces = (size, size), dofs, pieces
+        self._adder = _adder(size, dofs)
+
+    def __matmul__(self, columns: Reals) -> Reals:
+        columns = np.ascontiguousarray(columns)
+        operands = [columns.take(dofs, axis=0) for dofs in self.dofs]
+        return self._adder @ _products(self.pieces, operands)
+
+    def assembled(self) -> sparse.csc_array:
+        """As one sparse matrix."""
+        dofs = [each.astype(np.int32) for each in self.dofs]
+        rows = np.concatenate([np.repeat(each, each.shape[1]) for each in dofs])
+        columns = np.concatenate([np.tile(each, each.shape[1]).ravel() for each in dofs])
+        values = np.concatenate([each.ravel() for each in self.pieces])
+        return sparse.csc_array((values, (rows, columns)), shape=self.shape)
+
+
+class CondensedInverse:
+    """That of a symmetric `matrix` plus a sparse one on the unknowns that elements share.
+
+    Those are the first `shared` of each piece, and come first in the whole too.
+    """
+
+    def __init__(self, matrix: ElementMatrix, shared: Sequence[int], added: sparse.sparray) -> None:
+        self._outer = [dofs[:, :n] for dofs, n in zip(matrix.dofs, shared, strict=True)]
+        self._inner = [dofs[:, n:] for dofs, n in zip(matrix.dofs, shared, strict=True)]
+        self._inverses, self._extensions, rest = [], [], []
+        for piece, n in zip(matrix.pieces, shared, strict=True):
+            self._inverses.append(np.linalg.inv(piece[:, n:, n:]))
+            self._extensions.append(self._inverses[-1] @ piece[:, n:, :n])
+            rest.append(piece[:, :n, :n] - piece[:, :n, n:] @ self._extensions[-1])
+        size = max(int(dofs.max()) for dofs in self._outer) + 1
+        self._adder = _adder(size, self._outer)
+        system = ElementMatrix(size, self._outer, rest).assembled() + added[:size, :size]
+        if (unused := system.diagonal() == 0).any():
+            system += sparse.diags_array(1.0 * unused)
+        try:
+            # Without pivoting it keeps the symmetric ordering, and so a third of the fill.
+            self._factor = splu(
+                system.tocsc(), "MMD_AT_PLUS_A", 0, 1, 1, {"SymmetricMode": True, "Equil": False}
+            )
+        except RuntimeError as error:
+            raise SolverError(f"the FEM's system could not be factorised: {error}") from error
+
+    def __matmul__(self, sources: Reals) -> Reals:
+        sources, size = np.ascontiguousarray(sources), self._adder.shape[0]
+        inside = [sources.take(dofs, axis=0) for dofs in self._inner]
+        pushed = self._adder @ _products([each.mT for each in self._extensions], inside)
+        answers = np.zeros(sources.shape)
+        answers[:size] = self._factor.solve(sources[:size] - pushed)
+        for n, own in enumerate(inside):
+            around = answers.take(self._outer[n], axis=0)
+            answers[self._inner[n]] = self._inverses[n] @ own - self._extensions[n] @ around
+        return answers
+
+
+def _adder(size: int, dofs: Sequence[Integers]) -> sparse.csc_array:
+    """What sums the rows of all pieces into those of the whole."""
+    rows = np.concatenate([each.ravel() for each in dofs])
+    return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (size, len(rows)))
+
+
+def _products(pieces: Sequence[Reals], operands: Sequence[Reals]) -> Reals:
+    """Each piece times its operand, with all their rows one under the other."""
+    counts = [len(piece) * piece.shape[1] for piece in pieces]
+    found = np.empty((sum(counts), operands[0].shape[-1]))
+    for piece, operand, own in zip(
+        pieces, operands, np.split(found, np.cumsum(counts)[:-1]), strict=True
+    ):
+        np.matmul(piece, operand, out=own.reshape(*piece.shape[:2], found.shape[1]))
+    return found
