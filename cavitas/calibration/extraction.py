@@ -40,6 +40,9 @@ _MOST_ITERATIONS, _SETTLED = 60, 1e-4
 _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e4
 """Against the mean curvature. At the most, no step that is long enough to matter helps."""
 
+_LARGE = 5000
+"""Entries of M times those of S: an eight-port has more."""
+
 _CHUNK_ENTRIES = 100_000
 """Derivatives that are formed at once, so that they stay in the processor's cache."""
 
@@ -87,6 +90,11 @@ class CircuitModel:
         return _PARASITIC_WEIGHT * np.eye(len(self.entries) + 2 * self.start.ports + 1)[parasitics]
 
     stray_pull = former_name("parasitic_pull")
+
+    def thinned(self) -> tuple[CircuitModel, slice]:
+        """A large model at every other frequency, which is still plenty for a fit; and which."""
+        kept = slice(None, None, 1 + (len(self.entries) * self.start.ports**2 > _LARGE))
+        return replace(self, omega=self.omega[kept]), kept
 
     def circuit(self, parameters: Reals) -> Circuit:
         """The circuit alone."""
@@ -196,6 +204,8 @@ def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -
     It starts from `start`, if given. Failing that, it starts from the model's circuit, moved to
     where the response is, and then from ever more distant detunings.
     """
+    whole, (model, kept) = model, model.thinned()
+    s = s[kept]
     best = None if start is None else _refine(model, s, start)
     if best is None or best.residual > GOOD_RESIDUAL:
         reach = np.abs(model.omega).max()
@@ -209,7 +219,7 @@ def fit_circuit(model: CircuitModel, s: Complexes, start: Reals | None = None) -
             if best.residual < GOOD_RESIDUAL:
                 break
     assert best is not None
-    return best
+    return replace(best, model=whole)
 
 
 def refit_near(fit: Fit, s: Complexes, other: Fit) -> Fit:

@@ -60,7 +60,8 @@ class Surrogate:
 def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes) -> Surrogate:
     """From S and its derivatives at the port planes, and the fit to S without its `feeds`."""
     slopes = slopes * (1 / feeds).astype(slopes.dtype)
-    gram, pushes = fit.model.normal_equations(fit.parameters, slopes)
+    thinned, kept = fit.model.thinned()
+    gram, pushes = thinned.normal_equations(fit.parameters, slopes[:, kept])
     gram += _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram))
     gram += _PARASITIC_STIFFNESS * fit.model.parasitic_pull.T @ fit.model.parasitic_pull
     mapping = np.linalg.solve(gram, pushes)

@@ -8,10 +8,11 @@ import skrf
 from cavitas.acceptance.limits import LENGTH, POWER, YIELD
 from cavitas.acceptance.sampling import within
 from cavitas.calibration.builds import Builds, Samples
-from cavitas.calibration.margin_tuning import Making
-from cavitas.calibration.shop import Shop
+from cavitas.calibration.margin_tuning import Making, wide_model
+from cavitas.calibration.shop import Shop, parameters
 from cavitas.core.networks import frequencies_ghz, make_network, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.model import Model
 from cavitas.export.board.artwork import Artwork, board_warnings, draw_artwork
 from cavitas.export.housings import Metalwork, metalwork_for
 from cavitas.export.milling.hardware import check_cutter
@@ -24,7 +25,7 @@ from cavitas.pipeline.launch import Launch
 from cavitas.pipeline.part import Part
 from cavitas.pipeline.power import breakdown_power_w, peak_field_v_per_m
 from cavitas.pipeline.result import Design
-from cavitas.pipeline.strategies import Solved
+from cavitas.pipeline.strategies import Solved, tuning_solver
 from cavitas.pipeline.wideband import wideband_response
 from cavitas.pipeline.yields import FEWER_SAMPLES, SAMPLES, Production
 from cavitas.spec import Spec
@@ -75,7 +76,15 @@ def assess(
     stated = Shop.stated(spec)
     shop = stated or Shop.ordinary(spec)
     errors = shop.of_layout(layout)
-    builds = Making(target, shop, connectors).builds(layout, builds.model if builds else None)
+    if builds is None and not (stated or spec.requirements):
+        # The yield is only shown, and the model is corrected by the verdict's solver.
+        solver = tuning_solver(target)
+        model: Model | None = wide_model(
+            layout, target, target.frequencies_ghz, parameters(layout), solver
+        )
+    else:
+        model = builds.model if builds else None
+    builds = Making(target, shop, connectors).builds(layout, model)
     builds = replace(builds, correction=correction_to(solution.network, builds, target))
     drawn = {r: float(np.max([r.worst(frequency, s) for s in views])) for r in target.limited}
     production = Production(builds, errors, drawn)

@@ -197,7 +197,9 @@ def tune_in_the_plane(
         finished = calibrate_screws(finished, target.circuit.band, progress)
     if finished is tuned.layout:
         return tuned
-    return tune(finished, target, PlanarFem(), shown_by(progress), _TOUCH_UPS, tuned)
+    if solver.grade != "exact":
+        solver = replace(solver, order=solver.order + (not finished.vias))
+    return tune(finished, target, solver, shown_by(progress), _TOUCH_UPS, tuned)
 
 
 def all_frequencies(target: Target) -> Reals:

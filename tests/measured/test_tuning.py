@@ -131,7 +131,8 @@ def test_derivatives_hold_with_screws_in_cavities_and_irises():
     found = PlanarFem().solve(layout, frequency, variables).derivatives
     for variable, slopes in zip(variables, found, strict=True):
         more, less = (
-            PlanarFem().solve(layout.moved([variable], [x]), frequency) for x in (2e-3, -2e-3)
+            PlanarFem().finer().solve(layout.moved([variable], [x]), frequency)
+            for x in (2e-3, -2e-3)
         )
         assert slopes == pytest.approx(
             (more.network.s - less.network.s) / 4e-3, abs=0.02 * np.abs(slopes).max()

@@ -40,8 +40,8 @@ class PlanarMesh:
             middles = (corners + np.roll(corners, 1, axis=1)) / 2
             tips = np.stack([corners, middles, np.roll(middles, -1, axis=1)], axis=2)
             corners = np.concatenate([middles, tips.reshape(-1, 3, 2)])
-        points, triangles = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
-        return points, triangles.reshape(-1, 3)
+        places, triangles = np.unique(corners @ [1, 1j], return_inverse=True)
+        return np.column_stack([places.real, places.imag]), triangles.reshape(-1, 3)
 
 
 def build_mesh(

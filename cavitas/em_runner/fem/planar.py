@@ -107,6 +107,7 @@ class PlanarFem:
         def inlets(frequency: Reals) -> Mapping[int, Inlet]:
             return moved(frequency, np.zeros(len(variables)))
 
+        tolerance, precision = (tolerance, PRECISION) if self.grade == "exact" else _QUICK
         reduced = reduce(operators, layout.guide, frequency_ghz, inlets, tolerance)
         passing = band.frequency_ghz(np.linspace(-1, 1, _FIELDS_IN_BAND))
         in_band = np.hstack(list(reduced.sweep(passing, inlets).coefficients))
@@ -121,9 +122,13 @@ class PlanarFem:
             rates = np.concatenate([post_matrices(posts, forces), holes]), None, moves
         else:
             by_stiffness, by_mass = shape_matrices(
-                planar, outline, operators.space, reduced.basis, areas
+                planar, outline, operators.space, reduced.basis, areas, precision
             )
-            rates = by_stiffness, by_mass, np.zeros((len(variables), ports))
+            rates = (
+                by_stiffness.astype(float),
+                by_mass.astype(float),
+                np.zeros((len(variables), ports)),
+            )
         return ReducedModel.of(reduced, in_band, frequency_ghz, rates, moved)
 
     def _assemble(
@@ -155,13 +160,12 @@ def _field(
     planar: PlanarMesh, sweep: Sweep, order: int, solved_ghz: Reals, frequency_ghz: float
 ) -> FieldMap:
     nearest = int(np.argmin(np.abs(solved_ghz - frequency_ghz)))
-    fields = sweep.basis @ sweep.coefficients[nearest]
+    parts = np.ascontiguousarray(sweep.coefficients[nearest]).view(float)
     points, triangles = planar.subdivided()
-    function = ngsolve.GridFunction(ngsolve.H1(planar.mesh, order=order, complex=True))
+    function = ngsolve.GridFunction(ngsolve.H1(planar.mesh, order=order, dim=parts.shape[1]))
+    function.vec.FV().NumPy()[:] = (sweep.basis @ parts).ravel()
     where = planar.mesh(points[:, 0], points[:, 1])
     inside = where["nr"] >= 0
-    values = np.zeros((len(points), fields.shape[1]), dtype=complex)
-    for port in range(fields.shape[1]):
-        function.vec.FV().NumPy()[:] = fields[:, port]
-        values[inside, port] = function(where[inside])[:, 0]
-    return FieldMap(float(solved_ghz[nearest]), points, triangles, values)
+    values = np.zeros((len(points), parts.shape[1]))
+    values[inside] = function(where[inside])
+    return FieldMap(float(solved_ghz[nearest]), points, triangles, values.view(complex))

@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy import linalg
@@ -110,13 +111,8 @@ class Projection:
         self._rows[old:size] = block.T
         rows, weighed = self._rows[:size], operators.mass @ block
         self._on_walls = np.vstack([self._on_walls, block[self._wall_dofs].T])
-        columns = np.array(
-            [
-                rows @ (operators.stiffness @ block),
-                rows @ weighed,
-                self._on_walls @ (self._wall @ block),
-            ]
-        )
+        both = rows @ np.hstack([operators.stiffness @ block, weighed])
+        columns = np.array([*np.hsplit(both, 2), self._on_walls @ (self._wall @ block)])
         matrices = np.empty((3, size, size))
         matrices[:, :old, :old] = self._matrices
         matrices[:, old:], matrices[:, :, old:] = columns.mT, columns
@@ -177,11 +173,9 @@ def reduce(
     driven = used & (operators.half_waves * np.pi / operators.port_widths < highest)
     driven[0] = True
     projection = Projection(operators, guide, np.empty((len(operators.modes), 0)))
-    sources, check = operators.modes[:, driven], _FIRST_CHECK
     previous: Complexes | float = np.inf
-    change = np.inf
-    for count in range(1, _MAX_BLOCKS):
-        sources = projection.extend(_orthonormal(operators.solve(sources), projection.basis))
+    change, check = np.inf, _FIRST_CHECK
+    for count in islice(_lanczos(projection, operators.modes[:, driven]), _MAX_BLOCKS):
         if count < check:
             continue
         # The first-order wall loss never quite settles, and says nothing about the basis.
@@ -195,6 +189,27 @@ def reduce(
             return _with_modes(whole, weak)
         previous, check = s, count + max(1, count // _CHECKS)
     raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
+
+
+def _lanczos(projection: Projection, sources: Reals) -> Iterator[int]:
+    """Add one block after another, each orthogonal to the rest in M, and count them.
+
+    With A the factorised matrix and V the basis, A⁻¹·M·V = V·`recurrence` for all but the last
+    block. So the products of a new block with the older ones take no pass over those.
+    """
+    solve = projection.operators.solve
+    weighed = projection.extend(_orthonormal(solve(sources))[0])
+    width, recurrence = sources.shape[1], np.empty((sources.shape[1], 0))
+    while True:
+        yield len(projection.mass) // width
+        new = solve(weighed)
+        products = np.vstack([recurrence.T @ projection.mass[:, -width:], weighed.T @ new])
+        shares = np.linalg.solve(projection.mass, products)
+        block, sizes = _orthonormal(new - (shares.T @ projection.basis.T).T)
+        recurrence = np.block(
+            [[recurrence, shares], [np.zeros((width, recurrence.shape[1])), sizes]]
+        )
+        weighed = projection.extend(block)
 
 
 def _evanescent_effects(projection: Projection, sweep: Sweep) -> Reals:
@@ -212,13 +227,11 @@ def _with_modes(projection: Projection, wanted: np.ndarray) -> Projection:
     if not wanted.any():
         return projection
     whole, operators = copy.copy(projection), projection.operators
-    whole.extend(_orthonormal(operators.solve(operators.modes[:, wanted]), whole.basis))
+    new = operators.solve(operators.modes[:, wanted])
+    shares = np.linalg.solve(whole.mass, whole.basis.T @ (operators.mass @ new))
+    whole.extend(_orthonormal(new - whole.basis @ shares)[0])
     return whole
 
 
-def _orthonormal(block: Reals, basis: Reals) -> Reals:
-    """What the block adds to the basis. The second pass removes the rounding of the first."""
-    rows = block.T - (block.T @ basis) @ basis.T
-    rows = linalg.qr(rows.T, mode="economic", overwrite_a=True, check_finite=False)[0].T
-    rows -= (rows @ basis) @ basis.T
-    return (np.linalg.inv(np.linalg.cholesky(rows @ rows.T)) @ rows).T
+def _orthonormal(block: Reals) -> tuple[Reals, Reals]:
+    return linalg.qr(block, mode="economic", overwrite_a=True, check_finite=False)
