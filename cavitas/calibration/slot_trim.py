@@ -20,7 +20,7 @@ def trim_slots(layout: Layout, circuit: Circuit, progress: Callable[[str], None]
     frequency, slots = circuit.band.frequency_ghz(np.linspace(-2, 2, 21)), []
     for slot in layout.slots:
         cavity = cut_block(layout, circuit, [slot.node, slot.cavity]).layout
-        wanted = VolumeFem().solve(cavity, frequency).network.s
+        wanted = VolumeFem(in_pieces=True).solve(cavity, frequency).network.s
 
         def errors(trim: Reals, cavity: Layout = cavity, wanted: np.ndarray = wanted) -> Reals:
             trimmed = replace(cavity, slots=(replace(cavity.slots[0], trim=_triple(trim)),))

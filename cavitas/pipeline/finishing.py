@@ -21,7 +21,7 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.solver import Solution
 from cavitas.geometry.layout import Layout
-from cavitas.pipeline.strategies import WITH_SLOT_MODELS, Solved, all_frequencies, fine_solver
+from cavitas.pipeline.strategies import Solved, all_frequencies, fine_solver
 from cavitas.pipeline.verification import difference
 from cavitas.synthesis.target import Target
 
@@ -42,7 +42,7 @@ def solve_finely(layout: Layout, target: Target) -> tuple[Solution, skrf.Network
     """The response for the verdict, that of any stop bands in all modes, and who found the first."""
     solver, frequency = fine_solver(layout), all_frequencies(target)
     planar = isinstance(solver, PlanarFem)
-    name = (WITH_SLOT_MODELS if layout.slots else "FEM") if planar else "3D FEM"
+    name = "FEM" if planar else "3D FEM"
     if not target.stopbands:
         return solver.solve(layout, frequency), None, name
     model = wide_model(layout, target, frequency, solver=PlanarFem().finer())

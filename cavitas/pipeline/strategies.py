@@ -10,9 +10,8 @@ from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.stopband import Rejection, ZeroDepth
 from cavitas.calibration.carried_fdtd import CarriedFdtd
 from cavitas.calibration.extrapolation import Extrapolation
-from cavitas.calibration.masks import tuning_frequencies
+from cavitas.calibration.masks import Masks, tuning_frequencies
 from cavitas.calibration.screw_curves import calibrate_screws
-from cavitas.calibration.slot_trim import trim_slots
 from cavitas.calibration.space_mapping import MAX_STEPS
 from cavitas.calibration.tuner import MAX_SOLVES, Tuned, shown_by, tune, tune_blocks
 from cavitas.core.arrays import Reals
@@ -20,7 +19,6 @@ from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.em_runner.solver import Solution, Solver
-from cavitas.geometry.drawing.symmetry import mirrors
 from cavitas.geometry.flange_room import with_room_for_flanges
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
@@ -29,6 +27,7 @@ from cavitas.pipeline.verification import Difference, difference
 from cavitas.synthesis.target import Target
 
 WITH_SLOT_MODELS = "FEM with slot models"
+"""What judged the larger parts with top feeds in designs that users have stored."""
 
 OPENEMS_ROUNDS = 2
 """Steps on the coarsest grid are taken again if all three do not bear out what they promised."""
@@ -39,8 +38,8 @@ _TOUCH_UPS = 4
 _LEVELS, _DEEP = (ReturnLoss.key, Isolation.key, Rejection.key, ZeroDepth.key), 0.005
 """A limit on one of these that is under this size, 46 dB, needs the exact grade of the FEM."""
 
-_MOST_CAVITIES_IN_3D = 5
-"""More would pass the 3D solver's limit on unknowns, even with a mirror plane."""
+_LEAST_LOSS = 0.15
+"""Merit that the finer mesh must take from a part that still meets its spec, for a touch-up."""
 
 
 @dataclass(frozen=True)
@@ -104,9 +103,8 @@ def model_basis(layout: Layout, slot_models: bool) -> str:
 
 
 def fine_solver(layout: Layout) -> Solver:
-    """The FEM that a part is judged by. Only a small, symmetric part fits the 3D solver."""
-    in_3d = layout.slots and len(layout.cavities) <= _MOST_CAVITIES_IN_3D and mirrors(layout)
-    return VolumeFem() if in_3d else PlanarFem().finer()
+    """The FEM that a part is judged by."""
+    return VolumeFem(in_pieces=True) if layout.slots else PlanarFem().finer()
 
 
 def tuning_solver(target: Target) -> PlanarFem:
@@ -130,19 +128,18 @@ def tune_with_fem(
         return Solved(
             tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history) + tuned.other_solves
         )
-    if layout.slots:
-        progress("with slots calibrated in 3D:")
-        trimmed = trim_slots(tuned.layout, target.built, progress)
-        tuned = tune(trimmed, target, PlanarFem(), shown_by(progress), _TOUCH_UPS, tuned)
     network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
-    error = difference(tuned.network, resampled(network, frequencies_ghz(tuned.network)), target)
-    if tuned.merit < 1 and target.verdict(network).missed:
+    alike = resampled(network, frequencies_ghz(tuned.network))
+    error = difference(tuned.network, alike, target)
+    lost = Masks(target, frequencies_ghz(alike)).merit(alike.s) - tuned.merit
+    hasty = tuning_solver(target).grade != "exact" and not layout.vias
+    if tuned.merit < 1 and (target.verdict(network).missed or (hasty and lost > _LEAST_LOSS)):
         progress("on the finer mesh:")
         tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
     return Solved(
         tuned,
         fine.whole(tuned.layout),
-        WITH_SLOT_MODELS if layout.slots else "FEM",
+        "FEM",
         runs + len(fine.solved),
         error,
     )

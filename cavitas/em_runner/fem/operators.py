@@ -13,7 +13,7 @@ from scipy import sparse
 from cavitas.core.arrays import Reals
 from cavitas.em_runner.fem.element_matrices import CondensedInverse, ElementMatrix
 from cavitas.em_runner.fem.elements import Elements, area_elements, boundary_elements
-from cavitas.geometry.drawing.outline import Outline
+from cavitas.geometry.drawing.outline import Edge, Outline
 
 PORT_MODES = 3
 """So many modes leave each port without reflection: TE10 to TE30, or TEM and the next two."""
@@ -23,10 +23,12 @@ _BLUR_REACH = 30
 
 
 def to_scipy(form: ngsolve.BilinearForm) -> sparse.csr_array:
-    """A copy of an assembled form's matrix, which outlives the form."""
-    values, columns, starts = (np.array(part) for part in form.mat.CSR())
+    """An assembled form's matrix. It shares the form's memory, and keeps the form alive."""
+    values, columns, starts = (np.asarray(part) for part in form.mat.CSR())
     shape = (form.mat.height, form.mat.width)
-    return sparse.csr_array((values, columns, starts.astype(np.int32)), shape=shape)
+    matrix = sparse.csr_array((values, columns, starts.astype(np.int32)), shape=shape)
+    matrix.form = form
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,15 +114,9 @@ def _port_modes(
     modes, half_waves = np.zeros((size, PORT_MODES, count)), np.ones((PORT_MODES, count))
     widths = np.ones(count)
     for port, edge in ports.items():
-        start, along = edge.start.point, edge.end.point - edge.start.point
-        widths[port] = width = float(np.linalg.norm(along))
-        own = sides.only(sides.regions == f"port{port}")
-        place = (own.points - start) @ along / width**2
-        for mode in range(PORT_MODES):
-            waves = half_waves[mode, port] = mode + (not edge.open)
-            shape = (np.cos if edge.open else np.sin)(waves * math.pi * place)
-            shape *= math.sqrt((2 if waves else 1) / width)
-            np.add.at(modes[:, mode, port], own.dofs, own.load(shape))
+        widths[port] = np.linalg.norm(edge.end.point - edge.start.point)
+        half_waves[:, port] = np.arange(PORT_MODES) + (not edge.open)
+        modes[:, :, port] = port_loads(size, sides, edge, half_waves[:, port])
     for spot in outline.spots:
         for each in areas:
             spread = 2 * spot.blur_mm**2
@@ -129,6 +125,17 @@ def _port_modes(
             own, blur = each.only(near), np.exp(-squares[near]) / (math.pi * spread)
             np.add.at(modes[:, 0, spot.port], own.dofs, own.load(blur, spot.direction))
     return modes, half_waves, widths
+
+
+def port_loads(size: int, sides: Elements, edge: Edge, half_waves: Reals) -> Reals:
+    """∫v times each of these unit modes of a port, as [dof, mode]."""
+    start, along = edge.start.point, edge.end.point - edge.start.point
+    own, width = sides.only(sides.regions == f"port{edge.port}"), float(np.linalg.norm(along))
+    place, loads = (own.points - start) @ along / width**2, np.zeros((size, len(half_waves)))
+    for column, waves in zip(loads.T, half_waves, strict=True):
+        shape = (np.cos if edge.open else np.sin)(waves * math.pi * place)
+        np.add.at(column, own.dofs, own.load(math.sqrt((2 if waves else 1) / width) * shape))
+    return loads
 
 
 def load_vector(integral: Any) -> Reals:
@@ -150,7 +157,21 @@ def factorised(
         for term, measure in zip(terms, (dx, dx, ds("wall")), strict=True)
     )
     wall.eliminate_zeros()
-    form = ngsolve.BilinearForm(space, symmetric=True)
+    form = ngsolve.BilinearForm(space, symmetric=True, condense=True)
     form += (terms[0] - k0**2 * terms[1]) * dx + terms[2] / wall_offset * ds("wall")
-    factor = form.Assemble().mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
-    return Operators(space, stiffness, mass, wall, *ports, wall_offset, factor, form)
+    factor = _inverse(form.Assemble(), space.FreeDofs(coupling=True))
+    return Operators(space, stiffness, mass, wall.copy(), *ports, wall_offset, factor, form)
+
+
+def shorted(operators: Operators, boundary: str) -> Operators:
+    """Those of `factorised`, with an electric wall on this boundary."""
+    space = operators.space
+    free = space.FreeDofs(coupling=True) & ~space.GetDofs(space.mesh.Boundaries(boundary))
+    return replace(operators, _factor=_inverse(operators._form, free))
+
+
+def _inverse(form: ngsolve.BilinearForm, free: ngsolve.BitArray) -> ngsolve.BaseMatrix:
+    """Of a form whose elements have had their own unknowns condensed out."""
+    unit, shared = ngsolve.IdentityMatrix(form.mat.height), form.mat.Inverse(free, "sparsecholesky")
+    spread = (unit + form.harmonic_extension) @ shared @ (unit + form.harmonic_extension_trans)
+    return spread + form.inner_solve

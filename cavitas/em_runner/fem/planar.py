@@ -20,9 +20,10 @@ from cavitas.core.errors import SolverError
 from cavitas.core.former_names import formerly
 from cavitas.core.networks import make_network
 from cavitas.em_runner.fem.derivatives import shape_derivatives, shape_matrices
-from cavitas.em_runner.fem.elements import Elements, area_elements
+from cavitas.em_runner.fem.elements import Elements, area_elements, boundary_elements
+from cavitas.em_runner.fem.joints import Impedance, impedance, modes_of
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
-from cavitas.em_runner.fem.operators import Operators, planar_operators
+from cavitas.em_runner.fem.operators import Operators, planar_operators, port_loads
 from cavitas.em_runner.fem.post_derivatives import post_derivatives, post_forces, post_matrices
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.fem.reduction import PRECISION, TOLERANCE, Inlet, Sweep, reduce
@@ -130,6 +131,21 @@ class PlanarFem:
                 np.zeros((len(variables), ports)),
             )
         return ReducedModel.of(reduced, in_band, frequency_ghz, rates, moved)
+
+    def impedance(self, shape: Shape, counts: Sequence[int], frequency_ghz: Reals) -> Impedance:
+        """Between so many modes of each port."""
+        outline = draw(shape)
+        operators = self._assemble(shape, outline, frequency_ghz)[2]
+        sides = boundary_elements(operators.space)
+        edges = {edge.port: edge for edge in outline.edges}
+        modes = modes_of(counts)
+        loads = np.hstack(
+            [
+                port_loads(operators.space.ndof, sides, edges[port], np.arange(1.0, count + 1))
+                for port, count in enumerate(counts)
+            ]
+        )
+        return Impedance(modes, impedance(operators, shape.guide, frequency_ghz, loads, modes))
 
     def _assemble(
         self, layout: Shape, outline: Outline, frequency_ghz: Reals

@@ -30,6 +30,9 @@ _NEGLIGIBLE, _DISTURBING = 0.1, 10.0
 PRECISION = 3e-6
 """Of the fields in derivatives, against the strongest. It keeps a slope 100 dB down."""
 
+_ROUNDING = 1e-7
+"""What is left of a field under this share, once the basis is taken from it, is rounding."""
+
 _MAX_BLOCKS = 200
 
 _CHUNK_ENTRIES = 50_000
@@ -144,20 +147,38 @@ class Projection:
                 inlet.drive,
                 inlet.direct,
             )
-        flat = self.modes.reshape(len(self.modes), -1)
-        loads, terms = decay.reshape(len(offset), -1), np.array([self.mass, self.wall_force])
-        factors = np.column_stack([-k_squared, (self.operators.wall_offset - offset) * wall_loss])
-        sources = self.modes[:, 0] * drive[:, None, :]
-        coefficients = np.empty(sources.shape, dtype=complex)
-        step = _CHUNK_ENTRIES // self.mass.size + 1
-        for part in (slice(start, start + step) for start in range(0, len(offset), step)):
-            outlets = np.ascontiguousarray(loads[part, :, None] * flat.T)
-            system = (flat @ outlets.view(float)).view(complex)
-            system.real += self.stiffness + np.tensordot(factors[part].real, terms, 1)
-            system.imag += np.tensordot(factors[part].imag, terms, 1)
-            coefficients[part] = np.linalg.solve(system, 2j * sources[part])
+        flat, sources = (
+            self.modes.reshape(len(self.modes), -1),
+            self.modes[:, 0] * drive[:, None, :],
+        )
+        loads = decay.reshape(len(offset), -1)
+        coefficients = self.fields(frequency_ghz, 2j * sources, (flat, loads), wall_loss)
         s = sources.transpose(0, 2, 1) @ coefficients + direct[:, None] * np.eye(direct.shape[1])
         return Sweep(s, self.basis, coefficients, k_squared)
+
+    def fields(
+        self,
+        frequency_ghz: Reals,
+        sources: Complexes | Reals,
+        outlets: tuple[Reals, Complexes] | None = None,
+        wall_loss: bool = True,
+    ) -> Complexes:
+        """The coefficients for sources on the basis, both as [frequency, row, source].
+
+        `outlets` are modes as columns, and the load on each at each frequency.
+        """
+        k_squared, offset = self.guide.k_squared(frequency_ghz)
+        modes, loads = outlets or (self.mass[:, :0], np.empty((len(offset), 0), complex))
+        terms = np.array([self.mass, self.wall_force])
+        factors = np.column_stack([-k_squared, (self.operators.wall_offset - offset) * wall_loss])
+        found, step = np.empty(sources.shape, complex), _CHUNK_ENTRIES // self.mass.size + 1
+        for some in (slice(start, start + step) for start in range(0, len(offset), step)):
+            loaded = np.ascontiguousarray(loads[some, :, None] * modes.T)
+            system = (modes @ loaded.view(float)).view(complex)
+            system.real += self.stiffness + np.tensordot(factors[some].real, terms, 1)
+            system.imag += np.tensordot(factors[some].imag, terms, 1)
+            found[some] = np.linalg.solve(system, sources[some])
+        return found
 
 
 def reduce(
@@ -181,12 +202,12 @@ def reduce(
         # The first-order wall loss never quite settles, and says nothing about the basis.
         sweep = projection.sweep(probes, inlets, wall_loss=False)
         effects = _evanescent_effects(projection, sweep) * (used & ~driven)
-        whole = _with_modes(projection, effects > _DISTURBING * tolerance)
+        whole = with_sources(projection, operators.modes[:, effects > _DISTURBING * tolerance])
         s = sweep.s if whole is projection else whole.sweep(probes, inlets, wall_loss=False).s
         before, change = change, np.abs(s - previous).max()
         if change < tolerance and before < math.sqrt(tolerance):
             weak = (effects > _NEGLIGIBLE * tolerance) & (effects <= _DISTURBING * tolerance)
-            return _with_modes(whole, weak)
+            return with_sources(whole, operators.modes[:, weak])
         previous, check = s, count + max(1, count // _CHECKS)
     raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
 
@@ -219,17 +240,20 @@ def _evanescent_effects(projection: Projection, sweep: Sweep) -> Reals:
     return np.pi * operators.half_waves / operators.port_widths * amplitudes**2
 
 
-def _with_modes(projection: Projection, wanted: np.ndarray) -> Projection:
-    """With one block for modes that die in the feeds, which vary slowly with frequency.
+def with_sources(projection: Projection, sources: Reals) -> Projection:
+    """With one more block, of the fields of these sources, as far as those add anything.
 
     The copy shares the array of the basis, so it holds only until the original grows.
     """
-    if not wanted.any():
+    if not sources.shape[1]:
         return projection
     whole, operators = copy.copy(projection), projection.operators
-    new = operators.solve(operators.modes[:, wanted])
-    shares = np.linalg.solve(whole.mass, whole.basis.T @ (operators.mass @ new))
-    whole.extend(_orthonormal(new - whole.basis @ shares)[0])
+    new = operators.solve(sources)
+    new /= np.linalg.norm(new, axis=0)
+    new -= whole.basis @ np.linalg.solve(whole.mass, whole.basis.T @ (operators.mass @ new))
+    energies, vectors = np.linalg.eigh(new.T @ new)
+    if (kept := energies > _ROUNDING**2).any():
+        whole.extend(new @ (vectors[:, kept] / np.sqrt(energies[kept])))
     return whole
 
 

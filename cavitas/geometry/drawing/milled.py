@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from cavitas.core.former_names import formerly
-from cavitas.geometry.drawing.outline import Edge, Outline, Vertex, cross
+from cavitas.geometry.drawing.outline import Edge, Outline, Vertex, closed_loops, cross
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.regions import Feed, Variable
@@ -29,7 +29,7 @@ def milled_outline(layout: Layout, variables: Sequence[Variable] = ()) -> Outlin
     return Outline(tuple(loops))
 
 
-def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[list[Edge]]:
+def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[tuple[Edge, ...]]:
     """Walk counter-clockwise around each region, and through every opening on the way."""
     vertices: dict[tuple[float, ...], Vertex] = {}
     leaving: dict[Vertex, Edge] = {}
@@ -70,13 +70,7 @@ def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[list[Edg
             if start is not end:
                 leaving[start] = Edge(start, end, port=region.node if is_port else None)
 
-    loops = []
-    while leaving:
-        loop = [leaving.pop(next(iter(leaving)))]
-        while loop[-1].end in leaving:
-            loop.append(leaving.pop(loop[-1].end))
-        loops.append(loop)
-    return loops
+    return closed_loops(leaving)
 
 
 def _with_jog(
@@ -108,7 +102,7 @@ def _with_jog(
     return *edges, Edge(out[-1], home[-1], port=feed.node), *returning[::-1], *rest
 
 
-def _fillet(loop: list[Edge], radius: float) -> tuple[Edge, ...]:
+def _fillet(loop: Sequence[Edge], radius: float) -> tuple[Edge, ...]:
     corners = [_corner(*pair, radius) for pair in pairwise([loop[-1], *loop])]
     edges = []
     for edge, (corner, following) in zip(loop, pairwise([*corners, corners[0]]), strict=True):

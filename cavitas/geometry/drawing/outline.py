@@ -154,6 +154,17 @@ class Outline:
         return shapely.Polygon(shell, holes)
 
 
+def closed_loops(leaving: Mapping[Vertex, Edge]) -> list[tuple[Edge, ...]]:
+    """Follow the edge that leaves each vertex, until all are used."""
+    left, loops = dict(leaving), []
+    while left:
+        loop = [left.pop(next(iter(left)))]
+        while loop[-1].end in left:
+            loop.append(left.pop(loop[-1].end))
+        loops.append(tuple(loop))
+    return loops
+
+
 def cross(first: Reals, second: Reals) -> float:
     """The z component of the cross product of two plane vectors."""
     return float(first[0] * second[1] - first[1] * second[0])

@@ -73,8 +73,10 @@ def draw(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
     return Outline(bounding_loop(region, layout.ports), posts)
 
 
-def risers(layout: Layout) -> list[Riser]:
+def risers(layout: Shape) -> list[Riser]:
     """Those of `draw`, without tracing the walls."""
+    if isinstance(layout, Drawing):
+        return list(layout.outline.risers)
     return [riser for each in layout.couplings for riser in each.draw(layout, ()).risers]
 
 

@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
-from cavitas.geometry.drawing.shapes import draw, risers
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.drawing.shapes import Shape, draw, risers
 
 
-def write_field_region(layout: Layout, path: Path) -> None:
+def write_field_region(layout: Shape, path: Path) -> None:
     """Write the field region as a STEP file, in mm with the floor at z = 0."""
     with gmsh_session() as gmsh, gmsh_model(gmsh, "cavity") as occ:
         field_region(occ, layout)
@@ -16,11 +15,10 @@ def write_field_region(layout: Layout, path: Path) -> None:
         gmsh.write(str(path))
 
 
-def field_region(occ: Any, layout: Layout) -> int:
+def field_region(occ: Any, layout: Shape) -> int:
     """Add the field region as one solid, with true cylinders, and return its tag."""
     body, lid = plane_region(occ, layout), layout.guide.height_mm
-    for screw in layout.screws:
-        disc = screw.draw(layout.dimensions)
+    for disc in draw(layout).discs:
         tip = occ.addCylinder(*disc.center.point, lid, 0, 0, -disc.depth_mm, disc.radius_mm)
         body = occ.cut([(3, body)], [(3, tip)])[0][0][1]
     if feeds := top_feeds(occ, layout):
@@ -28,7 +26,7 @@ def field_region(occ: Any, layout: Layout) -> int:
     return body
 
 
-def top_feeds(occ: Any, layout: Layout) -> list[int]:
+def top_feeds(occ: Any, layout: Shape) -> list[int]:
     """Add the pieces that stand on the lid."""
     tags = []
     for riser in risers(layout):
@@ -47,7 +45,7 @@ def extruded(occ: Any, face: int, height: float) -> int:
     return next(tag for kind, tag in occ.extrude([(2, face)], 0, 0, height) if kind == 3)
 
 
-def plane_region(occ: Any, layout: Layout) -> int:
+def plane_region(occ: Any, layout: Shape) -> int:
     """Add the part of the field region that lies under the lid."""
     wires: list[int] = []
     outline = draw(layout)

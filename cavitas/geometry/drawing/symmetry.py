@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from cavitas.geometry.drawing.shapes import draw, risers
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.drawing.shapes import Shape, draw
 
 
 @dataclass(frozen=True)
@@ -19,13 +18,13 @@ class Mirror:
     signs: tuple[int, ...]
 
 
-def mirrors(layout: Layout) -> list[Mirror]:
+def mirrors(layout: Shape) -> list[Mirror]:
     """The upright planes through the middle of a milled part that leave it as it is."""
     if layout.guide.board:
         return []
-    region, ports, found = draw(layout).polygon(4), layout.ports, []
+    outline, ports, found = draw(layout), layout.ports, []
+    region, discs = outline.polygon(4), outline.discs
     centers = np.array([port.center_mm for port in ports])
-    discs = [screw.draw(layout.dimensions) for screw in layout.screws]
     tips = np.reshape([(*disc.center.point, disc.depth_mm) for disc in discs], (-1, 3))
     for axis in (0, 1):
         level = (region.bounds[axis] + region.bounds[axis + 2]) / 2
@@ -33,7 +32,7 @@ def mirrors(layout: Layout) -> list[Mirror]:
         image = shapely.transform(region, lambda points, f=flip, s=shift: points * f[:2] + s[:2])
         distances = np.linalg.norm((centers * flip + shift)[:, None] - centers, axis=2)
         images = distances.argmin(axis=1).tolist()
-        on_the_plane = all(images[riser.port] == riser.port for riser in risers(layout))
+        on_the_plane = all(images[riser.port] == riser.port for riser in outline.risers)
         twins = np.linalg.norm((tips * flip + shift)[:, None] - tips, axis=2) < 1e-6
         on_the_plane &= bool(twins.any(axis=1).all())
         if on_the_plane and distances.min(axis=1).max() < 1e-6 and (region ^ image).area < 1e-5:

@@ -1,0 +1,95 @@
+"""A part with top feeds, cut through the middle of its irises into planar and solid pieces."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from cavitas.core.arrays import Reals
+from cavitas.geometry.drawing.outline import Edge, Outline, Riser, closed_loops, cross
+from cavitas.geometry.drawing.shapes import Drawing, draw, still_vertex
+from cavitas.geometry.layout import Layout, Port
+
+_ON_MM = 1e-7
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A shape with ports of its own, and the number that each has in the whole.
+
+    The *joints*, where two pieces meet, are numbered on from the ports of the part.
+    """
+
+    drawing: Drawing
+    numbers: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Each cavity with a top feed as a solid, all else in the plane, and each joint's iris.
+
+    `slenderness` is the width of that iris over its thickness.
+    """
+
+    solids: tuple[Piece, ...]
+    planar: Piece
+    slenderness: tuple[float, ...]
+
+
+def cut_at_slots(layout: Layout) -> Pieces:
+    """Cut every iris of every cavity that has a slot."""
+    outline, fed = draw(layout), {slot.cavity for slot in layout.slots}
+    edges = outline.edges
+    slenderness: list[float] = []
+    for opening in (each for each in layout.openings if fed & set(each.nodes)):
+        passage = np.array([layout.extent(span) for span in layout.passage(opening)])
+        sizes = np.ptp(passage, axis=1)
+        passage[opening.axis] = passage[opening.axis].mean()
+        edges = _with_joint(edges, passage.T, layout.port_count + len(slenderness))
+        slenderness.append(float(sizes[1 - opening.axis] / sizes[opening.axis]))
+    loops, solids = closed_loops({edge.start: edge for edge in edges}), []
+    for riser in outline.risers:
+        regions = {loop: Outline((loop,)).polygon(1) for loop in loops}
+        around = (loop for loop in loops if shapely.contains_xy(regions[loop], *riser.center))
+        own = min(around, key=lambda loop: regions[loop].area)
+        solids.append(_piece(layout, [own], riser))
+        loops.remove(own)
+    return Pieces(tuple(solids), _piece(layout, loops), tuple(slenderness))
+
+
+def _with_joint(edges: list[Edge], ends: Reals, number: int) -> list[Edge]:
+    """The edges, with the walls at these two points split, and a port across from each side."""
+    halves = []
+    for point in ends:
+        wall = next(edge for edge in edges if _runs_through(edge, point))
+        before, after = still_vertex(point), still_vertex(point)
+        halves.append((before, after))
+        edges = [edge for edge in edges if edge is not wall]
+        edges += [replace(wall, end=before), Edge(after, wall.end)]
+    return [*edges, *(Edge(a[0], b[1], port=number) for a, b in (halves, halves[::-1]))]
+
+
+def _runs_through(edge: Edge, point: Reals) -> bool:
+    back, ahead = edge.start.point - point, edge.end.point - point
+    return edge.center is None and float(back @ ahead) < 0 and abs(cross(back, ahead)) < _ON_MM
+
+
+def _piece(layout: Layout, loops: list[tuple[Edge, ...]], riser: Riser | None = None) -> Piece:
+    faces = {e.port: e for loop in loops for e in loop if e.port is not None}
+    ports = [_port(edge, layout.guide.height_mm) for edge in faces.values()]
+    numbers = list(faces)
+    own = tuple(
+        tuple(e if e.port is None else replace(e, port=numbers.index(e.port)) for e in loop)
+        for loop in loops
+    )
+    risers = (replace(riser, port=len(ports)),) if riser else ()
+    if riser:
+        ports.append(layout.ports[riser.port])
+        numbers.append(riser.port)
+    return Piece(Drawing(layout.guide, Outline(own, risers=risers), tuple(ports)), tuple(numbers))
+
+
+def _port(edge: Edge, height: float) -> Port:
+    (x, y), (dx, dy) = (edge.start.point + edge.end.point) / 2, edge.end.point - edge.start.point
+    width = float(np.hypot(dx, dy))
+    return Port((x, y, height / 2), (dy / width, -dx / width, 0.0), (0.0, 0.0, 1.0), width, height)
