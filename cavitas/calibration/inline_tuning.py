@@ -76,8 +76,12 @@ class InlineFilter:
         widths_mm: Reals,
         half_waves: int,
         feed_mm: float,
+        fitted: bool = True,
     ) -> "InlineFilter":
-        """After Cohn (Proc. IRE 45(2), 1957): the prototype's band is centred in β, not in k."""
+        """After Cohn (Proc. IRE 45(2), 1957): the prototype's band is centred in β, not in k.
+
+        Unless it is `fitted` to the prototype's response, only its stop bands are about right.
+        """
         (band, return_loss_db), order = prototype, len(widths_mm)
         across = (np.pi / widths_mm.mean()) ** 2
         low, high = (math.sqrt(guide.wavenumber(f) ** 2 - across) for f in band.edges_ghz)
@@ -94,7 +98,7 @@ class InlineFilter:
         ripple = np.cos(np.linspace(0, np.pi, 2 * order + 1))
         frequency = np.sqrt((middle + (high - low) / 2 * ripple) ** 2 + across) / (k / center)
         wanted = ripple_factor(return_loss_db) * np.cos(order * np.arccos(ripple))
-        return first._fitted(frequency, wanted)
+        return first._fitted(frequency, wanted) if fitted else first
 
     def _fitted(self, frequency_ghz: Reals, wanted: Reals) -> "InlineFilter":
         """With S11/S21 as wanted. Cohn's filter is too narrow, as its irises change with frequency."""

@@ -9,7 +9,13 @@ from cavitas.geometry.layout import Layout
 from cavitas.synthesis.target import Target
 
 
-class Solve(str):
+class _Line(str):
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        """It goes to another process as plain text."""
+        return str, (self[:],)
+
+
+class Solve(_Line):
     """The line of text that `progress` gets after a whole-part solve.
 
     Attributes:
@@ -41,6 +47,15 @@ class Solve(str):
         line.layout, line.target, line.response = layout, target, response
         return line
 
-    def __reduce__(self) -> tuple[type[str], tuple[str]]:
-        """It goes to another process as plain text."""
-        return str, (self[:],)
+
+class Judging(_Line):
+    """The line that `progress` gets when a `layout` is tuned, and goes to the verdict's solver."""
+
+    layout: Layout
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Judging":
+        """For this one."""
+        line = cls("    solving on the finer mesh")
+        line.layout = layout
+        return line

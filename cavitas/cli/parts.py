@@ -33,20 +33,27 @@ def design(
     ] = None,
 ) -> None:
     """Turn a spec into a tuned part, with its CNC files and a report."""
-    from cavitas.report.plotter import plotter_process
+    from cavitas.report.plotter import PlotterProcess, plotter_process
 
     with plotter_process() as plotter, working("designing") as progress:
         with quick_imports():
             spec = cavitas.load_spec(spec_file)
+            from cavitas.calibration.progress import Judging
             from cavitas.geometry.drawing.cad import import_gmsh
             from cavitas.kinds.from_spec import port_count
             from cavitas.report.design_folder import check_design_folder, verdict
 
             import_gmsh()
         check_design_folder(output, port_count(spec), spec.siw is not None, spec.coupling)
+
+        def watch(line: str) -> None:
+            progress(line)
+            if isinstance(line, Judging) and isinstance(plotter, PlotterProcess):
+                plotter.start_solids(spec, line.layout)
+
         failure = None
         try:
-            result = cavitas.design(spec, solver, verify, progress, yield_sigma_um)
+            result = cavitas.design(spec, solver, verify, watch, yield_sigma_um)
         except cavitas.VerificationError as error:
             result = error.design
             failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")

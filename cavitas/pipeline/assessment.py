@@ -76,8 +76,8 @@ def assess(
     stated = Shop.stated(spec)
     shop = stated or Shop.ordinary(spec)
     errors = shop.of_layout(layout)
-    if builds is None and not (stated or spec.requirements):
-        # The yield is only shown, and the model is corrected by the verdict's solver.
+    if builds is None and not spec.requirements and (stated is None or layout.vias):
+        # The quick grade will do for a yield that is only shown; among vias it is as good.
         solver = tuning_solver(target)
         model: Model | None = wide_model(
             layout, target, target.frequencies_ghz, parameters(layout), solver

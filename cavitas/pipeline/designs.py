@@ -10,6 +10,7 @@ from cavitas.calibration.margin_tuning import Making, Trial
 from cavitas.calibration.most_margin import FEWEST_SIGMAS
 from cavitas.calibration.shop import Shop
 from cavitas.core.errors import CavitasError, InputError, SolverError
+from cavitas.core.meanwhile import meanwhile
 from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fdtd.process import find_bindings, require_bindings
 from cavitas.em_runner.solver import check_solver_name
@@ -138,11 +139,15 @@ def _from_response(
     for_margin = _states_errors(spec) and (shop or any(spec.warming_k))
     # This refuses rejection points and zeros that openEMS cannot reach.
     windowed = within_fdtd_window(layout.guide, target) if solver == "openems" else target
-    if solver == "openems" and not for_margin:
-        solved = tune_with_openems(layout, windowed, progress)
-    else:
-        solved = tune_with_fem(layout, as_drawn(target), progress, sigma_um)
-    launch = design_launch(layout.guide, target.circuit.band, progress) if spec.siw else None
+    band = target.circuit.band
+    with meanwhile(
+        lambda lines: design_launch(layout.guide, band, lines) if spec.siw else None, progress
+    ) as tapers:
+        if solver == "openems" and not for_margin:
+            solved = tune_with_openems(layout, windowed, progress)
+        else:
+            solved = tune_with_fem(layout, as_drawn(target), progress, sigma_um)
+        launch = tapers()
     if not for_margin:
         return assess(spec, windowed, solved, launch)
     making = Making(target, shop if shop and shop != Shop() else Shop.ordinary(spec))

@@ -13,7 +13,7 @@ from cavitas.calibration.builds import Builds
 from cavitas.calibration.margin_tuning import Making, Trial, tune_for_margin, wide_model
 from cavitas.calibration.most_margin import AMPLE_SIGMAS
 from cavitas.calibration.peaks import Peaks
-from cavitas.calibration.progress import Solve
+from cavitas.calibration.progress import Judging, Solve
 from cavitas.calibration.tuner import Iteration, Tuned
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.networks import frequencies_ghz, make_network
@@ -131,6 +131,8 @@ def finish(
     most = _SHAPE_SOLVES if first.layout.has_shape_variables else _SOLVES
     best = tune_for_margin(first, making, record, most, ample)
     while True:
+        if not best.layout.slots:
+            progress(Judging.of(best.layout))
         (final, stopbands, name), promised = solve_finely(best.layout, target), best.margin.sigmas
         (making, best), fine_solves = corrected(best, making, final.network), fine_solves + 1
         if fine_solves > _TOUCH_UPS or not is_spoilt(best, promised):

@@ -208,7 +208,9 @@ class QuickFilters:
         )
         return Choice(order, band_for(best), best)
 
-    def start(self, order: int, half_waves: int = 1, shares: Reals | float = 1) -> InlineFilter:
+    def start(
+        self, order: int, half_waves: int = 1, shares: Reals | float = 1, fitted: bool = True
+    ) -> InlineFilter:
         """A Chebyshev filter whose cavities have these shares of the guide's width."""
         guide, bounds = self.guide, self._width_range(half_waves)
         feed = _SHORTEST_FEED_WIDTHS if self.sheet.max_length_mm else _FEED_WIDTHS
@@ -218,6 +220,7 @@ class QuickFilters:
             np.clip(np.full(order, guide.width_mm) * shares, *bounds),
             half_waves,
             round(max(feed * guide.width_mm, shortest_feed_mm(guide)), 2),
+            fitted,
         )
         return replace(start, widths_mm=bounds)
 
@@ -258,12 +261,12 @@ class QuickFilters:
             return [plain]
         if not len(builds.peaks(builds.still).frequency_ghz):
             return [plain]
-        place, starts = np.arange(order) / order, [plain]
+        place, choices = np.arange(order) / order, [np.ones(order)]
         for narrow, wide in product(_NARROW, _WIDE):
             for runs in ((narrow, wide), (narrow, (narrow + wide) / 2, wide)):
-                shares = np.array(runs)[(len(runs) * place).astype(int)]
-                starts.append(self.start(order, half_waves, shares))
-        return sorted(starts, key=self._spare_db, reverse=True)[:_MOST_STARTS]
+                choices.append(np.array(runs)[(len(runs) * place).astype(int)])
+        choices.sort(key=lambda x: -self._spare_db(self.start(order, half_waves, x, fitted=False)))
+        return [self.start(order, half_waves, shares) for shares in choices[:_MOST_STARTS]]
 
     def _spare_db(self, each: InlineFilter) -> float:
         """The least that a stop band has to spare, as drawn."""

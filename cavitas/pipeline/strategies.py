@@ -11,6 +11,7 @@ from cavitas.acceptance.stopband import Rejection, ZeroDepth
 from cavitas.calibration.carried_fdtd import CarriedFdtd
 from cavitas.calibration.extrapolation import Extrapolation
 from cavitas.calibration.masks import Masks, tuning_frequencies
+from cavitas.calibration.progress import Judging
 from cavitas.calibration.screw_curves import calibrate_screws
 from cavitas.calibration.space_mapping import MAX_STEPS
 from cavitas.calibration.tuner import MAX_SOLVES, Tuned, shown_by, tune, tune_blocks
@@ -69,12 +70,14 @@ class Solved:
 class _Costly:
     """A slow solver that solves each layout once, at all the frequencies that will be wanted.
 
-    It can take derivatives from a coarse model of the same part.
+    It can take derivatives from a coarse model of the same part. `scouts` are cheaper solvers,
+    which each take one of the first solves, where a part is still far off.
     """
 
     solver: Solver
     frequency_ghz: Reals
     coarse_model: Solver | None = None
+    scouts: list[Solver] = field(default_factory=list)
     solved: list[tuple[Layout, Solution]] = field(default_factory=list)
 
     def whole(self, layout: Layout) -> Solution:
@@ -90,6 +93,8 @@ class _Costly:
             if self.coarse_model
             else None
         )
+        if self.scouts:
+            return Solution(self.scouts.pop(0).solve(layout, frequency_ghz).network, slopes)
         return Solution(resampled(self.whole(layout).network, frequency_ghz), slopes)
 
 
@@ -124,10 +129,12 @@ def tune_with_fem(
     fine = _Costly(fine_solver(layout), all_frequencies(target), PlanarFem())
     if isinstance(fine.solver, VolumeFem):
         progress("in 3D:")
+        planar_solves = len(tuned.history) + tuned.other_solves
+        fine = replace(fine, scouts=[replace(fine.solver, layers=fine.solver.layers - 1)])
         tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
-        return Solved(
-            tuned, fine.whole(tuned.layout), "3D FEM", len(tuned.history) + tuned.other_solves
-        )
+        final = fine.whole(tuned.layout)
+        return Solved(tuned, final, "3D FEM", planar_solves + 1 + len(fine.solved))
+    progress(Judging.of(tuned.layout))
     network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
     alike = resampled(network, frequencies_ghz(tuned.network))
     error = difference(tuned.network, alike, target)

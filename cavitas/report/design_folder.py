@@ -18,16 +18,15 @@ from cavitas.export.inserts.tube_files import TUBE_FILES, write_tube_files
 from cavitas.export.milling.dxf import write_dxf
 from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.shop_drawing import write_drawing
-from cavitas.export.milling.solids import write_solids
+from cavitas.export.milling.solids import pocket_of, write_solids
 from cavitas.geometry.drawing.solid import write_field_region
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.offset import with_offset
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_texts
 from cavitas.io.touchstone_writer import touchstone_text
 from cavitas.pipeline.designs import Design
 from cavitas.pipeline.part import DESIGN_FILE
 from cavitas.report.pages import versions, write_report
-from cavitas.report.plotter import Plotter, plot_here
+from cavitas.report.plotter import Plotter, PlotterProcess, plot_here
 from cavitas.spec.waveguide import IRIS, POST, SEPTUM
 
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
@@ -78,7 +77,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             f"taper_{k.removesuffix('_mm')}": v for k, v in asdict(design.launch.taper).items()
         }
     with staged_folder(Path(folder), "design") as stage:
-        shop = _write_for_the_shop(design, stage)
+        shop = _write_for_the_shop(design, stage, plotter)
         for name, network in files.items():
             (stage / f"{name}.s{circuit.ports}p").write_text(
                 touchstone_text(network), encoding="utf-8"
@@ -134,16 +133,18 @@ def screws_json(layout: Layout) -> list[dict[str, Any]]:
     ]
 
 
-def _write_for_the_shop(design: Design, stage: Path) -> dict[str, Any]:
+def _write_for_the_shop(design: Design, stage: Path, plotter: Plotter) -> dict[str, Any]:
     """Write the files that the part is made from, and return what the page says of them."""
     layout, making = design.part.layout, design.housing
     if isinstance(making, Housing):
-        metal = design.part.spec.waveguide
-        offset = metal.cutter_offset_mm if metal else None
-        pocket = with_offset(layout, -offset, feeds_too=True) if offset else layout
+        pocket = pocket_of(layout, design.part.spec)
         write_dxf(pocket, making, stage / "outline.dxf")
-        write_solids(layout, pocket, making, stage)
         write_drawing(layout, making, design.part.spec, stage / "drawing.pdf")
+        if isinstance(plotter, PlotterProcess) and (solids := plotter.solids(design)):
+            for name, content in solids.items():
+                (stage / name).write_bytes(content)
+        else:
+            write_solids(layout, pocket, making, stage)
         return {"housing": making, "screws": screws_json(layout)}
     if isinstance(making, Tube):
         write_tube_files(layout, making, design.part.spec, stage)

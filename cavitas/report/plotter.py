@@ -1,25 +1,28 @@
-"""A second process that plots a design, while the first writes the other files.
+"""A second process that plots a design, and writes its solids while the first still judges it.
 
 It is started before the design is, so matplotlib loads on a core that would otherwise be idle.
 """
 
 from __future__ import annotations
 
-import json
 import os
 import pickle
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from cavitas.core.process import available_cores, keep_freed_memory, quick_imports
 
 if TYPE_CHECKING:
+    from cavitas.geometry.layout import Layout
     from cavitas.pipeline.designs import Design
+    from cavitas.spec import Spec
 
 Images = dict[str, str]
 Plotter = Callable[["Design"], Callable[[], Images]]
@@ -33,6 +36,48 @@ def plot_here(design: Design) -> Callable[[], Images]:
     return partial(design_images, design)
 
 
+class PlotterProcess:
+    """A `Plotter`. Whatever the second process fails to do, this one does itself."""
+
+    def __init__(
+        self, process: subprocess.Popen[bytes], courier: ThreadPoolExecutor, scratch: Path
+    ) -> None:
+        self._process, self._courier, self._scratch = process, courier, scratch
+        self._solids: tuple[Spec, Layout, Future[dict[str, bytes] | None]] | None = None
+
+    def __call__(self, design: Design) -> Callable[[], Images]:
+        reply = self._ask(_images, design)
+        return lambda: reply.result() or plot_here(design)()
+
+    def start_solids(self, spec: Spec, layout: Layout) -> None:
+        """Have those of this layout written, in case it is the last."""
+        if self._solids:
+            self._solids[2].cancel()
+        self._solids = spec, layout, self._ask(_solids, spec, layout, self._scratch)
+
+    def solids(self, design: Design) -> dict[str, bytes] | None:
+        """The files by name, if they were started for this very part."""
+        if self._solids is None:
+            return None
+        spec, layout, reply = self._solids
+        same = layout == design.part.layout and spec.waveguide == design.part.spec.waveguide
+        return reply.result() if same else None
+
+    def _ask(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        request, process = pickle.dumps((work.__name__, arguments)), self._process
+
+        def exchange() -> Any:
+            assert process.stdin and process.stdout
+            try:
+                process.stdin.write(request)
+                process.stdin.flush()
+                return pickle.load(process.stdout)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                return None
+
+        return self._courier.submit(exchange)
+
+
 @contextmanager
 def plotter_process() -> Iterator[Plotter]:
     """A plotter for one design. With one core, or if the process fails, this one plots."""
@@ -41,43 +86,59 @@ def plotter_process() -> Iterator[Plotter]:
         return
     # It ends when its input closes, so it cannot outlive even a killed parent.
     with (
+        tempfile.TemporaryDirectory(prefix="cavitas-") as scratch,
         subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         ) as process,
-        ThreadPoolExecutor(1) as courier,
     ):
-
-        def plot(design: Design) -> Callable[[], Images]:
-            reply = courier.submit(process.communicate, pickle.dumps(design))
-
-            def images() -> Images:
-                try:
-                    return json.loads(reply.result()[0])
-                except ValueError:
-                    return plot_here(design)()
-
-            return images
-
         try:
-            yield plot
+            with ThreadPoolExecutor(1) as courier:
+                try:
+                    yield PlotterProcess(process, courier, Path(scratch))
+                finally:
+                    process.kill()
         finally:
-            process.kill()
+            assert process.stdin
+            with suppress(OSError):  # A request may be left in the buffer.
+                process.stdin.close()
+
+
+def _images(design: Design) -> Images:
+    return plot_here(design)()
+
+
+def _solids(spec: Spec, layout: Layout, scratch: Path) -> dict[str, bytes] | None:
+    from cavitas.export.housings import metalwork_for
+    from cavitas.export.milling.hardware import Housing
+    from cavitas.export.milling.solids import pocket_of, write_solids
+
+    if layout.guide.board or not isinstance(housing := metalwork_for(layout), Housing):
+        return None
+    write_solids(layout, pocket_of(layout, spec), housing, scratch)
+    return {path.name: path.read_bytes() for path in scratch.iterdir()}
 
 
 def _serve() -> None:
     keep_freed_memory()
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # No library's chatter may come between the replies.
     with quick_imports():
+        from cavitas.geometry.drawing.cad import import_gmsh
         from cavitas.plotting.figures import data_uri, new_panels
-        from cavitas.report.design_images import design_images
+        from cavitas.report import design_images  # noqa: F401
 
+        import_gmsh()
         # The first drawing of each kind loads fonts and a backend.
         for raster in (False, True):
             data_uri(new_panels(1, 1, (0, 0, 0, 0))[0], raster)
-    print(json.dumps(design_images(pickle.load(sys.stdin.buffer))), flush=True)
-    os._exit(0)  # The parent is waiting, and there is nothing to clean up.
+    jobs: dict[str, Callable[..., Any]] = {job.__name__: job for job in (_images, _solids)}
+    while True:
+        name, arguments = pickle.load(sys.stdin.buffer)
+        pickle.dump(jobs[name](*arguments), replies)
+        replies.flush()
 
 
 if __name__ == "__main__":

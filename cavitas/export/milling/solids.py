@@ -13,12 +13,20 @@ from cavitas.export.milling.port_faces import Ear
 from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
 from cavitas.geometry.drawing.solid import extruded, field_region, plane_region, top_feeds
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.offset import with_offset
+from cavitas.spec import Spec
+
+
+def pocket_of(layout: Layout, spec: Spec) -> Layout:
+    """The layout as the body is drawn, which differs if the cutter is known to run wide."""
+    offset = spec.waveguide.cutter_offset_mm if spec.waveguide else None
+    return with_offset(layout, -offset, feeds_too=True) if offset else layout
 
 
 def write_solids(layout: Layout, pocket: Layout, housing: Housing, folder: Path) -> None:
     """Write cavity.step, cavity.msh, body.step and lid.step, in mm with the floor at z = 0.
 
-    `pocket` is the layout as the body is drawn, which differs if the cutter is known to run wide.
+    `pocket` is from `pocket_of`.
     """
     height, plate = layout.guide.height_mm, housing.plate_mm
     with gmsh_session() as gmsh:

@@ -66,9 +66,12 @@ def iris_inverter(
 
 def as_inverter(reactance: Reals) -> tuple[Reals, Reals]:
     """K, and twice the electrical length before it on each side, from x as [..., 2, 2]."""
-    s = np.linalg.solve(1j * reactance + np.eye(2), 1j * reactance - np.eye(2))
-    phases = np.mod(-np.angle(-np.diagonal(s, 0, -2, -1)) + 0.5, 2 * np.pi) - 0.5
-    return np.abs(s[..., 0, 1]) / (1 + np.abs(s[..., 0, 0])), phases
+    own, mutual = np.diagonal(reactance, 0, -2, -1), reactance[..., 0, 1:]
+    sums = 1 + 1j * own
+    whole = sums[..., :1] * sums[..., 1:] + mutual**2
+    reflections = 1 - 2 * sums[..., ::-1] / whole
+    phases = np.mod(0.5 - np.angle(-reflections), 2 * np.pi) - 0.5
+    return np.abs(2 * mutual / whole)[..., 0] / (1 + np.abs(reflections[..., 0])), phases
 
 
 def iris_reactance(
