@@ -23,8 +23,11 @@ from cavitas.synthesis.target import Target
 MAX_SOLVES = 60
 """Three times what the hardest shipped case takes."""
 
-_THIN_MARGIN = 0.8
+THIN_MARGIN = 0.8
 """A merit that meets the spec with little to spare. It will do once solves stop paying."""
+
+_FAR_OFF = 3.5
+"""From a higher merit, one step seldom meets the spec."""
 
 _PATIENCE, _PROGRESS = 3, 0.1
 """Solves have stopped paying if so many in a row lower the merit by less than this."""
@@ -139,15 +142,19 @@ def tune(
     max_solves: int = MAX_SOLVES,
     earlier: Tuned | None = None,
     masks: Masks | None = None,
+    scout: Solver | None = None,
 ) -> Tuned:
     """Tune a mapped layout until it meets the target with margin, or stops improving.
 
     Every layout solved is on the 1 µm grid, so the best of them is the part as it is exported.
     An `earlier` result is a like part, tuned with another model. Its shape is kept, and its
-    extracted circuit, parasitics and all, is what space mapping aims at.
+    extracted circuit, parasitics and all, is what space mapping aims at. A `scout` is a cheaper
+    solver, which stands in for as long as the part is far from its limits.
     """
     masks = masks or Masks(target, tuning_frequencies(target))
     run = _Run(layout, masks, solver, on_solve, max_solves, earlier)
+    if scout:
+        run.probe = replace(run.probe, solver=scout)
     first = run.probe.solve(layout, earlier.fit.parameters if earlier and earlier.fit else None)
     point = run.record(first, "transfer" if earlier else "mapped start")
     if earlier:
@@ -181,7 +188,10 @@ class _Run:
     ) -> None:
         target, self.masks = masks.target, masks
         self.target, self.on_solve, self.max_solves = target, on_solve, max_solves
-        self.probe = Probe.of(solver, layout, target.built, self.masks.frequency_ghz)
+        self.solver, self.probe = (
+            solver,
+            Probe.of(solver, layout, target.built, self.masks.frequency_ghz),
+        )
         self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
         self.free, self.still = len(layout.variables), np.zeros(len(self.probe.variables))
         self.widest_radius, self.enough = widest_radius(layout, target), GOOD_MERIT
@@ -200,11 +210,13 @@ class _Run:
         paying = not earlier or min(latest) <= min(earlier) - _PROGRESS
         if len(prospects) > _PATIENCE and prospects[-1] <= prospects[-1 - _PATIENCE] - _PROGRESS:
             paying = True
-        enough = self.enough if paying else max(self.enough, _THIN_MARGIN)
+        enough = self.enough if paying else max(self.enough, THIN_MARGIN)
         return min(merits) < enough or len(merits) >= self.max_solves
 
     def record(self, point: Point, stage: str) -> Point:
         merit = self.merits[point] = self.masks.merit(point.network.s)
+        if merit < _FAR_OFF:
+            self.probe = replace(self.probe, solver=self.solver)
         errors = self.mapping.mismatch(point), point.surrogate.fit.residual
         figures = self.target.sampled_figures(self.masks.frequency_ghz, point.network.s)
         self.history.append(Iteration(len(self.history) + 1, stage, figures, merit, *errors))
@@ -233,10 +245,10 @@ class _Run:
         start = min(start, self.still, key=lambda x: self.masks.merit(point.surrogate.response(x)))
         while not self.done and radius > _SHORTEST_RADIUS_MM:
             steps, promised = self.optimum(point, radius, start)
-            stuck = promised > _THIN_MARGIN and np.linalg.norm(steps) < _INSIDE * radius
+            stuck = promised > THIN_MARGIN and np.linalg.norm(steps) < _INSIDE * radius
             if stuck and self.free < len(self.still):
                 # Fine variables act weakly, so they need long steps, and are used no more than need be.
-                self.free, self.enough = len(self.still), _THIN_MARGIN
+                self.free, self.enough = len(self.still), THIN_MARGIN
                 radius = self.widest_radius = 2 * self.widest_radius
                 continue
             gain = prospect - promised
@@ -264,5 +276,5 @@ class _Run:
     def survives_rounding(self, point: Point, steps: Reals, promised: float) -> bool:
         """Whether a rounded step is still worth a solve. It always is while the margin is thin."""
         rounded = self.masks.merit(point.surrogate.response(steps))
-        good_already = self.merits[point] < min(rounded + _PROGRESS, _THIN_MARGIN)
+        good_already = self.merits[point] < min(rounded + _PROGRESS, THIN_MARGIN)
         return bool(steps.any()) and not (rounded > promised + _ROUNDING_LOSS and good_already)

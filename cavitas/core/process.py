@@ -28,6 +28,12 @@ def keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 2_000_000_000)
 
 
+def return_freed_memory() -> None:
+    """Give back what glibc has kept, before an array that is too large to reuse it."""
+    if platform.system() == "Linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 @contextmanager
 def quick_imports() -> Iterator[None]:
     """Modules live for good, so the garbage collector need never search them."""

@@ -47,8 +47,11 @@ def _gap_tables() -> Reals:
 def _read(tables: Reals, grid: Reals, at: Reals) -> Reals:
     """Straight lines between the entries of tables on a geometric grid."""
     place = np.log(at / grid[0]) / math.log(grid[1] / grid[0])
-    below = place.astype(int).clip(0, len(grid) - 2)
-    return tables[:, below] + (place - below) * (tables[:, below + 1] - tables[:, below])
+    below = np.minimum(np.maximum(place.astype(np.intp), 0), len(grid) - 2)
+    low, high = tables.take(below, axis=1), tables[:, 1:].take(below, axis=1)
+    high -= low
+    high *= place - below
+    return low + high
 
 
 def face(gap_mm: Reals, width_mm: Reals, k_squared: Reals) -> tuple[Reals, Reals, Reals]:

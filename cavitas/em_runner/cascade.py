@@ -29,6 +29,9 @@ _CHUNK_POINTS = 4096
 _Pieces = tuple[Complexes, Complexes, Complexes]
 """Two-ports, as the own admittance of the first and the second face, and the mutual one."""
 
+_Faces = tuple[list[Reals], list[Reals]]
+_Line = tuple[Complexes, Complexes]
+
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
@@ -100,7 +103,8 @@ class Cascade:
         sizes = np.atleast_2d(self.sizes + changes)
         k_squared, offset = (each[:, None] for each in self.guide.k_squared(frequency_ghz))
         irises = self._irises(split(sizes)[0], k_squared, offset)
-        regions, taps = self._regions(sizes, k_squared, offset)
+        faces, lines = self._faces(sizes, k_squared), self._lines(sizes, k_squared, offset)
+        regions, taps = _regions(faces, lines)
         fields = _fields(irises, regions)
         first, third = (
             np.sqrt((m * np.pi / (self.guide.width_mm + 2 * offset)) ** 2 - k_squared)
@@ -127,7 +131,10 @@ class Cascade:
         energies[:, openings] = _change(wider, irises, in_irises)
         for group in (openings[::2], openings[1::2], *others):
             nudged = sizes + step * np.isin(np.arange(count), group)
-            moved, moved_taps = self._regions(nudged, k_squared, offset)
+            moved, moved_taps = _regions(
+                faces if group is others[0] else self._faces(nudged, k_squared),
+                lines if group[0] in openings else self._lines(nudged, k_squared, offset),
+            )
             change = _change(moved, regions, in_regions)
             if group[0] in openings:
                 energies[:, group] += (change[:, :-1] + change[:, 1:])[:, group]
@@ -165,11 +172,9 @@ class Cascade:
         )
         return own + first, own + second, mutual + between
 
-    def _regions(
-        self, sizes: Reals, k_squared: Complexes, offset: Complexes
-    ) -> tuple[_Pieces, Reals]:
-        """The feeds and cavities, and the overlaps of the ports' TE10 and TE30 with their irises."""
-        openings, lengths, widths = split(sizes)
+    def _faces(self, sizes: Reals, k_squared: Complexes) -> _Faces:
+        """Those of `apertures.face` at the near and the far end of each feed and cavity."""
+        openings, _, widths = split(sizes)
         widths = _with_feeds(widths, self.guide.width_mm)
         # A feed has one face. It gets a second, which no mode overlaps.
         near, far = (
@@ -179,19 +184,30 @@ class Cascade:
             ]
             for side, ends in ((np.s_[:, 1:], (1, 0)), (np.s_[:, :-1], (0, 1)))
         )
-        first, second, between = near[2] + 0j, far[2] + 0j, np.zeros(1, complex)
-        depths, across = (
-            _with_feeds(lengths, 1.0) + 2 * offset,
-            (np.pi / (widths + 2 * offset)) ** 2,
-        )
-        for n, half_waves in enumerate((1, 3)):
+        return near, far
+
+    def _lines(self, sizes: Reals, k_squared: Complexes, offset: Complexes) -> list[_Line]:
+        """The feeds and cavities as lengths of guide, for TE10 and TE30."""
+        _, lengths, widths = split(sizes)
+        depths = _with_feeds(lengths, 1.0) + 2 * offset
+        across, lines = (np.pi / (_with_feeds(widths, self.guide.width_mm) + 2 * offset)) ** 2, []
+        for half_waves in (1, 3):
             decay = np.sqrt(half_waves**2 * across - k_squared)
             own, mutual = _line(decay, depths)
             own[:, [0, -1]] = decay[:, [0, -1]]
-            first, second = first + near[n] ** 2 * own, second + far[n] ** 2 * own
-            between = between + near[n] * far[n] * mutual
-        taps = np.array([np.column_stack([far[n][:, 0], near[n][:, -1]]) for n in (0, 1)])
-        return (first, second, between), taps
+            lines.append((own, mutual))
+        return lines
+
+
+def _regions(faces: _Faces, lines: list[_Line]) -> tuple[_Pieces, Reals]:
+    """The feeds and cavities, and the overlaps of the ports' TE10 and TE30 with their irises."""
+    near, far = faces
+    first, second, between = near[2] + 0j, far[2] + 0j, np.zeros(1, complex)
+    for n, (own, mutual) in enumerate(lines):
+        first, second = first + near[n] ** 2 * own, second + far[n] ** 2 * own
+        between = between + near[n] * far[n] * mutual
+    taps = np.array([np.column_stack([far[n][:, 0], near[n][:, -1]]) for n in (0, 1)])
+    return (first, second, between), taps
 
 
 def split(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -210,11 +226,11 @@ def _with_feeds(values: Reals, feeds: float) -> Reals:
     return _padded(values, 1, 1, feeds)
 
 
-def _line(decay: Complexes, length: Any) -> tuple[Complexes, Complexes]:
+def _line(decay: Complexes, length: Any) -> _Line:
     """γ·coth γL and −γ/sinh γL: the own and the mutual admittance of a length of guide."""
     transit = np.exp(-decay * length)
-    scale = decay / (1 - transit**2)
-    return scale * (1 + transit**2), -2 * scale * transit
+    twice = 2 * decay / (1 - transit * transit)
+    return twice - decay, -twice * transit
 
 
 def _fields(irises: _Pieces, regions: _Pieces) -> Complexes:

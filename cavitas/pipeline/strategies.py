@@ -14,7 +14,7 @@ from cavitas.calibration.masks import Masks, tuning_frequencies
 from cavitas.calibration.progress import Judging
 from cavitas.calibration.screw_curves import calibrate_screws
 from cavitas.calibration.space_mapping import MAX_STEPS
-from cavitas.calibration.tuner import MAX_SOLVES, Tuned, shown_by, tune, tune_blocks
+from cavitas.calibration.tuner import MAX_SOLVES, THIN_MARGIN, Tuned, shown_by, tune, tune_blocks
 from cavitas.core.arrays import Reals
 from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -38,6 +38,9 @@ _TOUCH_UPS = 4
 
 _LEVELS, _DEEP = (ReturnLoss.key, Isolation.key, Rejection.key, ZeroDepth.key), 0.005
 """A limit on one of these that is under this size, 46 dB, needs the exact grade of the FEM."""
+
+_LONGEST_DELAY = 300
+"""Resonators on a path over the relative bandwidth. The quick grade is off by 3e-5 of this in S."""
 
 _LEAST_LOSS = 0.15
 """Merit that the finer mesh must take from a part that still meets its spec, for a touch-up."""
@@ -113,9 +116,12 @@ def fine_solver(layout: Layout) -> Solver:
 
 
 def tuning_solver(target: Target) -> PlanarFem:
-    """A multiport takes many large solves, and feels the mesh far less than a long filter does."""
+    """The quick grade for a multiport, which takes many large solves, unless that feels the mesh."""
+    circuit = target.circuit
+    delay = 2 * len(circuit.resonators) / circuit.ports / circuit.band.fraction
     shallow = all(each.ceiling > _DEEP for each in target.limited if each.key in _LEVELS)
-    return PlanarFem().quicker() if target.circuit.ports > 2 and shallow else PlanarFem()
+    robust = circuit.ports > 2 and shallow and delay < _LONGEST_DELAY
+    return PlanarFem().quicker() if robust else PlanarFem()
 
 
 def tune_with_fem(
@@ -123,6 +129,10 @@ def tune_with_fem(
 ) -> Solved:
     """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
     tuned = tune_in_the_plane(layout, target, progress)
+    hasty = tuning_solver(target).grade != "exact" and not layout.vias
+    if hasty and tuned.merit > THIN_MARGIN:
+        progress("at the full order:")
+        tuned = tune(tuned.layout, target, PlanarFem(), shown_by(progress), 2 * _TOUCH_UPS, tuned)
     if sigma_um:
         progress("centring for yield:")
         tuned = center_for_yield(tuned, target, sigma_um / 1e3, progress)
@@ -139,7 +149,6 @@ def tune_with_fem(
     alike = resampled(network, frequencies_ghz(tuned.network))
     error = difference(tuned.network, alike, target)
     lost = Masks(target, frequencies_ghz(alike)).merit(alike.s) - tuned.merit
-    hasty = tuning_solver(target).grade != "exact" and not layout.vias
     if tuned.merit < 1 and (target.verdict(network).missed or (hasty and lost > _LEAST_LOSS)):
         progress("on the finer mesh:")
         tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
@@ -193,7 +202,8 @@ def tune_in_the_plane(
         progress("with vias:")
     else:
         layout = tune_blocks(layout, target, solver.quicker(rough=True), progress)
-    tuned = tune(layout, target, solver, shown_by(progress), max_solves, earlier)
+    scout = None if solver.grade == "exact" or layout.vias else solver.quicker(rough=True)
+    tuned = tune(layout, target, solver, shown_by(progress), max_solves, earlier, scout=scout)
     finished = with_room_for_flanges(tuned.layout, target.paths.tracking_ports)
     if finished is not tuned.layout:
         progress("with the feeds led out to their flanges:")
