@@ -12,8 +12,13 @@ import solvers
 CASES = (
     "filter",
     "four_port_side_wall",
+    "eight_port",
+    "eight_port_siw",
+    "four_port_top_wall",
+    "divider_8",
     "filter_ku_receive",
     "filter_x_receive",
+    "filter_c_band",
     "four_port_data_sheet",
     "diplexer_7_7",
 )

@@ -54,7 +54,7 @@ class Surrogate:
 
     def in_single_precision(self) -> "Surrogate":
         """The same with slopes of seven digits, which is plenty to steer by, at half the time."""
-        return replace(self, rest_slopes=self.rest_slopes.astype(np.complex64))
+        return replace(self, rest_slopes=self.rest_slopes.astype(np.complex64, copy=False))
 
 
 def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes) -> Surrogate:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import skrf
@@ -155,13 +156,14 @@ def tune(
     run = _Run(layout, masks, solver, on_solve, max_solves, earlier)
     if scout:
         run.probe = replace(run.probe, solver=scout)
-    first = run.probe.solve(layout, earlier.fit.parameters if earlier and earlier.fit else None)
-    point = run.record(first, "transfer" if earlier else "mapped start")
+    guess = earlier.fit.parameters if earlier and earlier.fit else None
+    point = run.record(run.probe.solve(layout, guess), "transfer" if earlier else "mapped start")
     if earlier:
         to_vias = layout.vias and not earlier.layout.vias
         run.widest_radius /= _TRANSFER_SHRINK if to_vias else _TOUCH_UP_SHRINK
     run.minimax(run.mapping.run(point, run.mapping_move, run.free, run.widest_radius))
-    best = min(run.merits, key=run.merits.__getitem__)
+    best = run.best
+    assert best is not None
     fit, others = best.surrogate.fit, earlier.other_solves if earlier else 0
     return Tuned(best.layout, best.network, run.merits[best], fit, tuple(run.history), others)
 
@@ -196,7 +198,10 @@ class _Run:
         self.free, self.still = len(layout.variables), np.zeros(len(self.probe.variables))
         self.widest_radius, self.enough = widest_radius(layout, target), GOOD_MERIT
         self.history = list(earlier.history if earlier else ())
-        self.merits: dict[Point, float] = {}
+        # A point of a large part holds 100 MB of slopes, so only the best is kept for good.
+        self.merits: WeakKeyDictionary[Point, float] = WeakKeyDictionary()
+        self.best: Point | None = None
+        self.reached: list[float] = []
         self.prospects: list[float] = []
 
     @property
@@ -205,7 +210,7 @@ class _Run:
 
         Long steps pay if they lower the merit that a short correction would reach.
         """
-        merits, prospects = list(self.merits.values()), self.prospects
+        merits, prospects = self.reached, self.prospects
         earlier, latest = merits[:-_PATIENCE], merits[-_PATIENCE:]
         paying = not earlier or min(latest) <= min(earlier) - _PROGRESS
         if len(prospects) > _PATIENCE and prospects[-1] <= prospects[-1 - _PATIENCE] - _PROGRESS:
@@ -215,6 +220,9 @@ class _Run:
 
     def record(self, point: Point, stage: str) -> Point:
         merit = self.merits[point] = self.masks.merit(point.network.s)
+        if self.best is None or merit < self.merits[self.best]:
+            self.best = point
+        self.reached.append(merit)
         if merit < _FAR_OFF:
             self.probe = replace(self.probe, solver=self.solver)
         errors = self.mapping.mismatch(point), point.surrogate.fit.residual

@@ -15,6 +15,9 @@ from cavitas.cli.common import say
 from cavitas.core.errors import CavitasError, InputError, SolverError
 from cavitas.core.process import keep_freed_memory
 
+_OBJECTS_TO_A_COLLECTION = 50_000
+"""Solvers make many short lists and hardly a cycle, so the usual 700 only costs time."""
+
 app = typer.Typer(
     help="Waveguide filters and filtering power combiners, from a short spec to CNC files.",
     epilog="Exit status: 0 spec met, 1 spec missed or not judged, 2 bad input, 3 solver missing or failed.",
@@ -56,6 +59,7 @@ def main() -> None:
     """Run a command, and turn what it raises into a line on standard error and an exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     keep_freed_memory()
+    gc.set_threshold(_OBJECTS_TO_A_COLLECTION)
     # Every solver holds BLAS to one thread, so its pools would only cost time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

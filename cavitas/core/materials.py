@@ -77,10 +77,11 @@ def rough_wall_offset_mm(
     which is taken off here.
     """
     hertz = 1e9 * frequency_ghz
-    scaled = 1j * hertz * roughness_um**2 * conductivity_s_per_m / 5.8e7
+    scaled = hertz * roughness_um**2 * conductivity_s_per_m / 5.8e7
     offset_m: Any = (0.5 - 0.5j) / (math.pi * hertz * MU0 * conductivity_s_per_m) ** 0.5
     for zero, pole, power in _GRADIENT_FIT:
-        offset_m = offset_m * (1 + (scaled / zero) ** power) / (1 + (scaled / pole) ** power)
+        risen = scaled**power * 1j**power
+        offset_m = offset_m * (1 + risen / zero**power) / (1 + risen / pole**power)
     return 1e3 * offset_m - complex(1e-3 * _FIT_HEIGHT * roughness_um)
 
 

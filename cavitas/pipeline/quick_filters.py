@@ -5,9 +5,9 @@ posts or a septum, such a filter only stands in, and gives the order and the pro
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, islice, product
 from statistics import NormalDist
 
 import numpy as np
@@ -147,14 +147,15 @@ class QuickFilters:
         The widths of the filter `like` are tried first if the cavities need unequal ones, and
         last if the tuner stalls.
         """
-        starts = self._starts(order, half_waves)
-        if like and len(starts) > 1:
-            starts = [self._start_like(like, order), *starts[:-1]]
+        plain = self.start(order, half_waves)
+        spiky = self._needs_unequal_widths(plain)
+        starts = self._staggered(order, half_waves, like) if spiky else iter([plain])
+        first = next(starts)
         if half_waves > 1:
-            check_clearances(starts[0].layout)
+            check_clearances(first.layout)
         sigmas = self.sigmas, min(self.sigmas + _CLEAR_PASS, AMPLE_SIGMAS)
-        found = self._tune(starts, sigmas, giving_way)
-        if not (like and len(starts) == 1 and like.filter.order < order):
+        found = self._tune(chain([first], islice(starts, _MOST_STARTS - 1)), sigmas, giving_way)
+        if spiky or not (like and like.filter.order < order):
             return found
         if min(found.held.values()) > min(like.margins[key] for key in found.held) - _STALLED:
             return found
@@ -254,19 +255,23 @@ class QuickFilters:
             return clear_of_channels(guide, self.band, half_waves, widths, self.beside_ghz)
         return widths
 
-    def _starts(self, order: int, half_waves: int) -> list[InlineFilter]:
-        """With equal cavities; or, if those put a spike in a stop band, with unequal ones."""
-        builds = self.builds(plain := self.start(order, half_waves))
-        if order < 3 or not np.ptp(plain.widths_mm):
-            return [plain]
-        if not len(builds.peaks(builds.still).frequency_ghz):
-            return [plain]
+    def _needs_unequal_widths(self, plain: InlineFilter) -> bool:
+        """Whether equal cavities put a spike in a stop band, and there is a choice."""
+        if plain.order < 3 or not np.ptp(plain.widths_mm):
+            return False
+        builds = self.builds(plain)
+        return bool(len(builds.peaks(builds.still).frequency_ghz))
+
+    def _staggered(self, order: int, half_waves: int, like: Found | None) -> Iterator[InlineFilter]:
+        """Starts with unequal cavities, the most promising first."""
+        if like:
+            yield self._start_like(like, order)
         place, choices = np.arange(order) / order, [np.ones(order)]
         for narrow, wide in product(_NARROW, _WIDE):
             for runs in ((narrow, wide), (narrow, (narrow + wide) / 2, wide)):
                 choices.append(np.array(runs)[(len(runs) * place).astype(int)])
         choices.sort(key=lambda x: -self._spare_db(self.start(order, half_waves, x, fitted=False)))
-        return [self.start(order, half_waves, shares) for shares in choices[:_MOST_STARTS]]
+        yield from (self.start(order, half_waves, shares) for shares in choices)
 
     def _spare_db(self, each: InlineFilter) -> float:
         """The least that a stop band has to spare, as drawn."""
@@ -276,7 +281,10 @@ class QuickFilters:
         return min(float(stop.margin(frequency, s)) for stop in builds.target.stopbands)
 
     def _tune(
-        self, starts: list[InlineFilter], sigmas: tuple[float, float], giving_way: tuple[str, ...]
+        self,
+        starts: Iterable[InlineFilter],
+        sigmas: tuple[float, float],
+        giving_way: tuple[str, ...],
     ) -> Found:
         results = []
         for start in starts:
