@@ -24,7 +24,7 @@ def available_cores() -> int:
 def keep_freed_memory() -> None:
     """Have glibc reuse freed arrays; fresh pages for each are slow, most of all in a VM."""
     if platform.system() == "Linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 2_000_000_000)
 
 

@@ -145,7 +145,13 @@ def _hat_slopes(planar: PlanarMesh) -> Reals:
 def _mesh_velocity(planar: PlanarMesh, outline: Outline, slopes: Reals) -> Reals:
     """V as [point, axis, variable]: that of the walls on the boundary, and harmonic inside."""
     edges = outline.edges
-    on_wall = planar.wall_edge >= 0
+    # Points slide freely along a mirror plane.
+    on_mirror = np.isin(
+        planar.wall_edge, [n for n, e in enumerate(edges) if e.open and e.port is None]
+    )
+    for edge in (each for each in edges if each.whole):
+        on_mirror &= np.abs(planar.points[:, 0] - edge.start.point[0]) > _SAME_MM
+    on_wall = (planar.wall_edge >= 0) & ~on_mirror
     which = planar.wall_edge[on_wall]
     start, end = (np.array([getattr(e, n).point for e in edges])[which] for n in ("start", "end"))
     first, last = (
@@ -178,6 +184,7 @@ def _mesh_velocity(planar: PlanarMesh, outline: Outline, slopes: Reals) -> Reals
     pull = -laplace @ velocity.reshape(len(velocity), -1)
     inside = splu(laplace[:, ~on_wall].tocsc()).solve(pull)
     velocity[~on_wall] = inside.reshape(-1, *first.shape[1:])
+    velocity[on_mirror, 1] = 0
     return velocity
 
 

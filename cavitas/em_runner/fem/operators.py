@@ -114,8 +114,8 @@ def _port_modes(
     modes, half_waves = np.zeros((size, PORT_MODES, count)), np.ones((PORT_MODES, count))
     widths = np.ones(count)
     for port, edge in ports.items():
-        widths[port] = np.linalg.norm(edge.end.point - edge.start.point)
-        half_waves[:, port] = np.arange(PORT_MODES) + (not edge.open)
+        widths[port] = math.dist(*edge.port_ends)
+        half_waves[:, port] = (2 if edge.whole else 1) * np.arange(PORT_MODES) + (not edge.open)
         modes[:, :, port] = port_loads(size, sides, edge, half_waves[:, port])
     for spot in outline.spots:
         for each in areas:
@@ -129,13 +129,14 @@ def _port_modes(
 
 def port_loads(size: int, sides: Elements, edge: Edge, half_waves: Reals) -> Reals:
     """∫v times each of these unit modes of a port, as [dof, mode]."""
-    start, along = edge.start.point, edge.end.point - edge.start.point
+    start, end = edge.port_ends
+    along = end - start
     own, width = sides.only(sides.regions == f"port{edge.port}"), float(np.linalg.norm(along))
     place, loads = (own.points - start) @ along / width**2, np.zeros((size, len(half_waves)))
     for column, waves in zip(loads.T, half_waves, strict=True):
         shape = (np.cos if edge.open else np.sin)(waves * math.pi * place)
         np.add.at(column, own.dofs, own.load(math.sqrt((2 if waves else 1) / width) * shape))
-    return loads
+    return math.sqrt(2) * loads if edge.whole else loads
 
 
 def load_vector(integral: Any) -> Reals:

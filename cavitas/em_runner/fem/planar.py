@@ -19,6 +19,7 @@ from cavitas.core.band import Band
 from cavitas.core.errors import SolverError
 from cavitas.core.former_names import formerly
 from cavitas.core.networks import make_network
+from cavitas.core.process import return_freed_memory
 from cavitas.em_runner.fem.derivatives import shape_derivatives, shape_matrices
 from cavitas.em_runner.fem.elements import Elements, area_elements, boundary_elements
 from cavitas.em_runner.fem.joints import Impedance, impedance, modes_of
@@ -31,9 +32,13 @@ from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets, tab
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import Shape, draw
+from cavitas.geometry.drawing.symmetry import even_half
 from cavitas.geometry.regions import Variable
 
 MAX_UNKNOWNS = 2_000_000
+
+_LARGE = 130_000
+"""Unknowns past which the arrays of a solve take about a gigabyte."""
 
 _QUICK = (3e-3, 3e-4)
 """The tolerance and the precision of the quicker grades. Both leave less than their mesh's error."""
@@ -102,6 +107,7 @@ class PlanarFem:
         Its parameters are the variables, and with those an SIW's vias: x and y of each.
         """
         outline = draw(layout, variables)
+        outline = even_half(outline) or outline
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         moved = tabulated_inlets(layout, outline.spots, variables, band.center_ghz, frequency_ghz)
 
@@ -165,6 +171,8 @@ class PlanarFem:
                 raise SolverError(
                     f"the FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}"
                 )
+            if space.ndof > _LARGE:
+                return_freed_memory()
             areas = area_elements(space)
             operators = planar_operators(space, areas, outline, guide.wavenumber(middle), offset)
         except NgException as error:

@@ -13,7 +13,6 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.bilinear import between
 from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
-from cavitas.core.process import return_freed_memory
 from cavitas.em_runner.fem.operators import Operators
 
 TOLERANCE = 1e-5
@@ -39,8 +38,8 @@ _MAX_BLOCKS = 200
 _CHUNK_ENTRIES = 50_000
 """Matrix entries that are solved at once, so that they stay in the processor's cache."""
 
-_ROOM, _LARGE_ENTRIES = 10, 30_000_000
-"""A basis that outgrows its array gets one so many times its size. From 240 MB that is large."""
+_ROOM = 20
+"""A basis that outgrows its array gets one so many times its size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +108,6 @@ class Projection:
         operators, block = self.operators, np.ascontiguousarray(block)
         old, size = len(self.modes), len(self.modes) + block.shape[1]
         if size > len(self._rows):
-            if _ROOM * size * len(block) > _LARGE_ENTRIES:
-                return_freed_memory()
             # Rows that are never written take no memory.
             roomier = np.empty((_ROOM * size, len(block)))
             roomier[:old], self._rows = self._rows[:old], roomier

@@ -36,6 +36,7 @@ class Edge:
     The field lies on the left. An arc turns by a quarter circle at most.
     `reentrant` says that the edge starts at a sharp metal edge, where the field is singular.
     An `open` edge is the side of a microstrip, a magnetic wall, or a port across one.
+    A port that a mirror plane halves has the two ends of the `whole`.
     """
 
     start: Vertex
@@ -44,6 +45,7 @@ class Edge:
     port: int | None = None
     reentrant: bool = False
     open: bool = False
+    whole: tuple[Reals, Reals] | None = None
 
     @property
     def angle(self) -> float:
@@ -52,6 +54,11 @@ class Edge:
             return 0.0
         first, last = self.start.point - self.center, self.end.point - self.center
         return math.atan2(cross(first, last), first @ last)
+
+    @property
+    def port_ends(self) -> tuple[Reals, Reals]:
+        """Those of the guide that it lies across."""
+        return self.whole or (self.start.point, self.end.point)
 
     def points(self, arc_steps: int = 16) -> Reals:
         """Points along the edge, without its end."""

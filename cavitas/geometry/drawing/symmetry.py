@@ -1,11 +1,14 @@
 """The mirror planes of a part, found from its drawn shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
+from cavitas.geometry.drawing.outline import Edge, Outline, Vertex
 from cavitas.geometry.drawing.shapes import Shape, draw
+
+_SAME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,32 @@ def mirrors(layout: Shape) -> list[Mirror]:
             ]
             found.append(Mirror(axis, level, tuple(images), tuple(signs)))
     return found
+
+
+def even_half(outline: Outline) -> Outline | None:
+    """One side of a plain two-port along x, with a magnetic wall on its axis.
+
+    None unless the other side is its image, and moves as that with every variable.
+    """
+    edges = outline.edges
+    ports = [n for n, edge in enumerate(edges) if edge.port is not None]
+    plain = not (outline.posts or outline.spots or outline.discs or any(e.open for e in edges))
+    if not plain or len(outline.loops) > 1 or len(ports) != 2 or 2 * np.ptp(ports) != len(edges):
+        return None
+    first, *side, last = edges[ports[0] : ports[1] + 1]
+    other = (edges[ports[1] + 1 :] + edges[: ports[0]])[::-1]
+    level, flip = first.start.point[1] + first.end.point[1], np.array([1, -1])
+    for own, image in zip(side, other, strict=True):
+        for a, b in ((own.start, image.end), (own.end, image.start)):
+            apart = np.append(
+                a.point * flip + [0, level] - b.point, a.velocity.T * flip - b.velocity.T
+            )
+            if max(np.abs(apart).max(), abs(own.angle - image.angle)) > _SAME:
+                return None
+    start, end = (
+        Vertex((e.start.point + e.end.point) / 2, (e.start.velocity + e.end.velocity) / 2)
+        for e in (first, last)
+    )
+    first = replace(first, start=start, whole=first.port_ends)
+    last = replace(last, end=end, whole=last.port_ends)
+    return Outline(((first, *side, last, Edge(end, start, open=True)),))
