@@ -18,7 +18,6 @@ from cavitas.pipeline.launch import Launch
 from cavitas.pipeline.part import Part
 from cavitas.pipeline.screw_check import ScrewCheck
 from cavitas.pipeline.strategies import (
-    WITH_SLOT_MODELS,
     model_basis,
 )
 from cavitas.pipeline.verification import (
@@ -118,11 +117,11 @@ class Design:
     def verdict(self) -> Verdict:
         """The figures against their limits. It says so where it rests on a model."""
         layout = self.part.layout
-        basis = model_basis(layout, self.judged_by == WITH_SLOT_MODELS)
+        basis = model_basis(layout, slot_models=False)
         if self.launch and self.part.spec.requirements:
             by = "" if self.launch.runs else ", with tapers from closed forms"
             basis = f"at the SIW ports and at the connectors{by}"
-        elif layout.slots and self.target.stopbands and not basis:
+        elif layout.slots and self.target.stopbands:
             basis = "in 3D, with the stop bands in the plane"
         return Verdict(self.figures, self.not_judged, basis)
 

@@ -27,9 +27,6 @@ from cavitas.pipeline.centering import center_for_yield
 from cavitas.pipeline.verification import Difference, difference
 from cavitas.synthesis.target import Target
 
-WITH_SLOT_MODELS = "FEM with slot models"
-"""What judged the larger parts with top feeds in designs that users have stored."""
-
 OPENEMS_ROUNDS = 2
 """Steps on the coarsest grid are taken again if all three do not bear out what they promised."""
 

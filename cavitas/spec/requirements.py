@@ -10,7 +10,7 @@ from pydantic import Field, StrictFloat, model_validator
 from cavitas.core.guide import SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
 from cavitas.spec.base import KeyFault, Table, require_between
-from cavitas.spec.response import Accept
+from cavitas.spec.response import Accept, ImbalanceLimit, IsolationLimit, PhaseLimit
 
 MAX_FRACTION = 0.25
 """The widest pass band. Past about 20 %, the first irises are nearly as wide as the guide."""
@@ -108,15 +108,9 @@ class Requirements(Table):
         default=None, description="Of every path, beyond its ideal split"
     )
     stopbands: Stopbands = Field(default=(), description="Ranges that every path must reject")
-    isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = Field(
-        default=None, description="Between all ports that no path joins"
-    )
-    imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = Field(
-        default=None, description="Between two paths that share a port, against their stated split"
-    )
-    phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = Field(
-        default=None, description="Between two paths that share a port, against their stated phases"
-    )
+    isolation_db: IsolationLimit = None
+    imbalance_db: ImbalanceLimit = None
+    phase_deg: PhaseLimit = None
     ripple_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = Field(
         default=None, description="Of each path's level over the pass band, peak to peak"
     )

@@ -9,6 +9,18 @@ from cavitas.spec.base import KeyFault, Table, require_between
 
 ReturnLoss = Annotated[StrictFloat, Field(ge=3, le=60)]
 Zeros = Annotated[tuple[StrictFloat, ...], Field(max_length=20)]
+IsolationLimit = Annotated[
+    Annotated[StrictFloat, Field(gt=0, le=120)] | None,
+    Field(description="Between all ports that no path joins"),
+]
+ImbalanceLimit = Annotated[
+    Annotated[StrictFloat, Field(gt=0, le=10)] | None,
+    Field(description="Between two paths that share a port, against their stated split"),
+]
+PhaseLimit = Annotated[
+    Annotated[StrictFloat, Field(gt=0, le=90)] | None,
+    Field(description="Between two paths that share a port, against their stated phases"),
+]
 
 
 class RejectionPoint(Table):
@@ -73,15 +85,9 @@ class Accept(Table):
     return_loss_db: Annotated[StrictFloat, Field(gt=0, le=60)] | None = Field(
         default=None, description="At every port; by default 1 dB under the poorest prototype"
     )
-    isolation_db: Annotated[StrictFloat, Field(gt=0, le=120)] | None = Field(
-        default=None, description="Between all ports that no path joins"
-    )
-    imbalance_db: Annotated[StrictFloat, Field(gt=0, le=10)] | None = Field(
-        default=None, description="Between two paths that share a port, against their stated split"
-    )
-    phase_deg: Annotated[StrictFloat, Field(gt=0, le=90)] | None = Field(
-        default=None, description="Between two paths that share a port, against their stated phases"
-    )
+    isolation_db: IsolationLimit = None
+    imbalance_db: ImbalanceLimit = None
+    phase_deg: PhaseLimit = None
     zero_error_mhz: Annotated[StrictFloat, Field(gt=0)] | None = Field(
         default=None,
         description="How far each dip may be from its zero; by default 3 % of the bandwidth",

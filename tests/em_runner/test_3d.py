@@ -34,8 +34,10 @@ def resonances_mhz(network):
         (PlanarFem(), 3),
         pytest.param(VolumeFem(3, 2, 2), 2.5, marks=pytest.mark.slow),
         pytest.param(VolumeFem(), 1.5, marks=pytest.mark.slow),
+        (VolumeFem(3, 2, 2.5, in_pieces=True), 2.5),
+        pytest.param(VolumeFem(in_pieces=True), 1.0, marks=pytest.mark.slow),
     ],
-    ids=["slot model", "coarse 3D", "3D"],
+    ids=["slot model", "coarse 3D", "3D", "coarse pieces", "pieces"],
 )
 def test_reference_four_port(solver, within_mhz):
     reference = read_network(shared_file("reference/top_wall_four_port.s4p"))

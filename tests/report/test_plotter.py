@@ -5,7 +5,7 @@ import pytest
 from conftest import CASES
 
 import cavitas
-from cavitas.report import design_images
+from cavitas.report import design_folder, design_images
 from cavitas.report.plotter import plot_here, plotter_process
 
 
@@ -45,3 +45,17 @@ def test_it_ends_with_a_design_that_fails():
         assert plotters()
         raise cavitas.InputError("no part")
     assert not plotters()
+
+
+def test_solids_that_were_started_early_serve_only_their_own_part(design, monkeypatch, tmp_path):
+    spec, layout = design.part.spec, design.part.layout
+    cavitas.save_design(design, tmp_path / "here")
+    with plotter_process() as plotter:
+        plotter.start_solids(spec, layout.moved(layout.variables[:1], [0.001]))
+        assert plotter.solids(design) is None
+        plotter.start_solids(spec, layout)
+        monkeypatch.delattr(design_folder, "write_solids")
+        cavitas.save_design(design, tmp_path / "there", plotter)
+    here, there = (sorted((tmp_path / name).iterdir()) for name in ("here", "there"))
+    assert [path.name for path in here] == [path.name for path in there]
+    assert len({(tmp_path / name / "cavity.msh").read_bytes() for name in ("here", "there")}) == 1
