@@ -1,4 +1,4 @@
-"""Time against error for the FEM and openEMS, on the four-pole WR-75 filter, in one run."""
+"""Time against error for the FEM, openEMS and Palace, on the four-pole WR-75 filter, in one run."""
 
 import subprocess
 import tempfile
@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import palace
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.width import half_power_edges
@@ -51,9 +52,13 @@ def measure():
     }
     seconds, errors = np.transpose(list(rows.values()))
     rows["those three, extrapolated"] = seconds.sum(), extrapolation_weights([1, 2, 4]) @ errors
+    if palace.is_installed():
+        rows["Palace, order 3"] = timed(lambda: palace.s21(LAYOUT, SWEEP))
+    else:
+        print("Palace is not on the PATH, and is left out")
     solvers = {
         "cavitas openEMS, extrapolated": ExtrapolatedFdtd(),
-        "FEM, order 4": PlanarFem(order=4),
+        "FEM, quick grade": PlanarFem().quicker(),
         "FEM as the tuner uses it": PlanarFem(),
         "FEM as the verdict uses it": PlanarFem().finer(),
     }
