@@ -38,8 +38,8 @@ _MAX_BLOCKS = 200
 _CHUNK_ENTRIES = 50_000
 """Matrix entries that are solved at once, so that they stay in the processor's cache."""
 
-_ROOM = 20
-"""A basis that outgrows its array gets one so many times its size."""
+_ROOM, _SPARE_ENTRIES = 20, 100_000_000
+"""A basis that outgrows its array gets room for so many times its size, if that is under 800 MB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,8 @@ class Projection:
         old, size = len(self.modes), len(self.modes) + block.shape[1]
         if size > len(self._rows):
             # Rows that are never written take no memory.
-            roomier = np.empty((_ROOM * size, len(block)))
+            room = np.clip(_SPARE_ENTRIES // len(block), size, _ROOM * size)
+            roomier = np.empty((size + room, len(block)))
             roomier[:old], self._rows = self._rows[:old], roomier
         self._rows[old:size] = block.T
         rows, weighed = self._rows[:size], operators.mass @ block
@@ -147,10 +148,8 @@ class Projection:
                 inlet.drive,
                 inlet.direct,
             )
-        flat, sources = (
-            self.modes.reshape(len(self.modes), -1),
-            self.modes[:, 0] * drive[:, None, :],
-        )
+        flat = self.modes.reshape(len(self.modes), -1)
+        sources = self.modes[:, 0] * drive[:, None, :]
         loads = decay.reshape(len(offset), -1)
         coefficients = self.fields(frequency_ghz, 2j * sources, (flat, loads), wall_loss)
         s = sources.transpose(0, 2, 1) @ coefficients + direct[:, None] * np.eye(direct.shape[1])
