@@ -17,8 +17,11 @@ from scipy.special import ndtr
 C = 299.792458
 
 
-def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0, per_radius=0.7):
-    """Elements `per_radius` of curvature: fillets need few, and round posts about 2."""
+def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0, per_radius=0.7, order=4):
+    """Elements `per_radius` of curvature: fillets need few, and round posts about 2.
+
+    The tips of thin foil need `order` 6, in a long and narrow filter.
+    """
     ports = json.loads((folder / "report.json").read_text())["ports"]
     floor = occ.OCCGeometry(str(folder / "cavity.step")).shape.faces.Min(occ.Z)
     floor.edges.name = "wall"
@@ -32,7 +35,7 @@ def solve_folder(folder, frequency_ghz, conductivity, roughness_um=0, per_radius
     mesh.RefineHP(3, 0.15)
     mesh.Curve(4)
     shared = {"conductivity": conductivity, "height": height, "roughness_um": roughness_um}
-    return np.array([solve_mesh(mesh, ports, f, **shared) for f in frequency_ghz])
+    return np.array([solve_mesh(mesh, ports, f, order=order, **shared) for f in frequency_ghz])
 
 
 def solve_board(holes, ports, frequency_ghz, permittivity, conductivity):

@@ -31,7 +31,10 @@ def designed(folder, coupling, band, order, percent):
     )
     cavitas.save_design(result, folder)
     tops = band_ghz(center, response["bandwidth_mhz"], np.cos(np.linspace(0, np.pi, 2 * order + 1)))
-    match = -db(solve_folder(folder, tops, 3.5e7, per_radius=2)[:, [0, 1], [0, 1]]).max()
+    degree = 6 if (coupling, order) == ("septum", 8) else 4
+    match = -db(
+        solve_folder(folder, tops, 3.5e7, per_radius=2, order=degree)[:, [0, 1], [0, 1]]
+    ).max()
     assert result.met and match >= 21
     assert cavitas.load_part(folder).layout == result.part.layout
     return result.part.layout

@@ -45,7 +45,10 @@ def test_model_agrees_with_full_solves(folder, sigma_um, count, request):
     full = np.mean([all(figure.met for figure in figures) for figures in solved])
     assert 0.05 < full < 0.99
     assert met.mean() == pytest.approx(full, abs=0.051)
-    assert found.yield_ == pytest.approx(full, abs=0.7 / np.sqrt(count) + 0.1 * (count < 200))
+    # The study draws other samples, so it agrees only within three standard errors of these.
+    assert found.yield_ == pytest.approx(
+        full, abs=3 * np.sqrt(found.yield_ * (1 - found.yield_) / count)
+    )
 
 
 def test_command_reports_yield_drift_and_power(filter_folder, tmp_path):
