@@ -18,6 +18,7 @@ CASES = (
     "divider_8",
     "filter_ku_receive",
     "filter_x_receive",
+    "filter_e_band",
     "filter_c_band",
     "four_port_data_sheet",
     "diplexer_7_7",
