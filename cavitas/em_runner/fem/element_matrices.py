@@ -13,6 +13,9 @@ from scipy.sparse.linalg import splu
 from cavitas.core.arrays import Integers, Reals
 from cavitas.core.errors import SolverError
 
+_CHUNK = 128
+"""Elements whose unknowns are gathered at once, so that they stay in the processor's cache."""
+
 
 class ElementMatrix:
     """The sum of `pieces` [element, row, column] at their `dofs`, for each shape of element."""
@@ -22,9 +25,13 @@ class ElementMatrix:
         self._adder = _adder(size, dofs)
 
     def __matmul__(self, columns: Reals) -> Reals:
-        columns = np.ascontiguousarray(columns)
-        operands = [columns.take(dofs, axis=0) for dofs in self.dofs]
-        return self._adder @ _products(self.pieces, operands)
+        columns, start = np.ascontiguousarray(columns), 0
+        rows = np.empty((self._adder.shape[1], columns.shape[1]))
+        for dofs, piece in zip(self.dofs, self.pieces, strict=True):
+            own = rows[start : (start := start + dofs.size)].reshape(*dofs.shape, columns.shape[1])
+            for some in (slice(n, n + _CHUNK) for n in range(0, len(dofs), _CHUNK)):
+                np.matmul(piece[some], columns.take(dofs[some], axis=0), out=own[some])
+        return self._adder @ rows
 
     def assembled(self) -> sparse.csc_array:
         """As one sparse matrix."""
