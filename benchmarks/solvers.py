@@ -58,8 +58,8 @@ def measure():
         print("Palace is not on the PATH, and is left out")
     solvers = {
         "cavitas openEMS, extrapolated": ExtrapolatedFdtd(),
-        "FEM, quick grade": PlanarFem().quicker(),
-        "FEM as the tuner uses it": PlanarFem(),
+        "FEM as the tuner uses it for multiports": PlanarFem().quicker(),
+        "FEM as the tuner uses it for filters": PlanarFem(),
         "FEM as the verdict uses it": PlanarFem().finer(),
     }
     with threadpool_limits(1):

@@ -114,5 +114,4 @@ def test_3d_in_pieces_is_the_whole_in_3d_with_or_without_its_mirror():
     whole = VolumeFem(4, 2, 2.5).solve(layout, SWEEP).network.s
     for use_symmetry in (True, False):
         pieces = VolumeFem(use_symmetry=use_symmetry, in_pieces=True).solve(layout, SWEEP).network.s
-        print(np.abs(pieces - whole).max())
-        assert np.abs(pieces - whole).max() < 0.01
+        assert np.abs(pieces - whole).max() < 0.005
