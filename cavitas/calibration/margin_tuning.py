@@ -18,7 +18,6 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import SpecError
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
-from cavitas.em_runner.fem.reduction import TOLERANCE
 from cavitas.em_runner.model import Model
 from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.drawing.vias import realise
@@ -45,7 +44,10 @@ _ROUNDING_LOSS = 0.15
 """Standard deviations that plain rounding may cost before a lattice is searched."""
 
 _POOR_AGREEMENT, _GOOD_AGREEMENT, _SHRINK, _GROW = 0.2, 0.6, 2.0, 1.6
-"""Shares of the promised gain under which the region shrinks, and over which it grows."""
+"""Shares of the promised gain under which the region shrinks, and over which it grows.
+
+One poor step alone does not shrink it. Most often other limits came to bind, which were not watched.
+"""
 
 _PATIENCE = 3
 """Tuning ends if so many solves together gain less than that least gain."""
@@ -64,10 +66,10 @@ def wide_model(
     """The FEM's model over these frequencies and every stop band."""
     ends = [end for each in target.stopbands for end in each.range_ghz]
     ceiling = min((each.ceiling for each in target.stopbands), default=1.0)
-    tolerance = min(TOLERANCE, max(_UNDER_THE_LIMIT * ceiling, _FINEST))
-    frequency = merged(frequency_ghz, np.array(ends))
-    return (solver or PlanarFem()).model(
-        layout, frequency, target.circuit.band, list(variables), tolerance
+    solver = solver or PlanarFem()
+    tolerance = min(solver.tolerance, max(_UNDER_THE_LIMIT * ceiling, _FINEST))
+    return replace(solver, tolerance=tolerance).model(
+        layout, merged(frequency_ghz, np.array(ends)), target.circuit.band, list(variables)
     )
 
 
@@ -91,10 +93,12 @@ class Making:
     giving_way: Collection[str] = ()
     correction: Callable[[Reals], Complexes] | None = None
 
-    def builds(self, layout: Layout, model: Model | None = None) -> Builds:
+    def builds(
+        self, layout: Layout, model: Model | None = None, solver: PlanarFem | None = None
+    ) -> Builds:
         """One whole-part solve, unless its `model` is at hand. Parts with screws come tuned."""
         span, errors = self.target.frequencies_ghz, self.shop.of_layout(layout)
-        model = model or wide_model(layout, self.target, span, parameters(layout))
+        model = model or wide_model(layout, self.target, span, parameters(layout), solver)
         changes, stops = errors.changes, None
         if screws := screw_places(layout):
             changes = tuned_in(model, self.target.circuit_bands, changes, screws)
@@ -177,6 +181,7 @@ def tune_for_margin(
     wavelength = layout.guide.speed / band.center_ghz / (_VIAS_SHRINK if layout.vias else 1)
     best, here, radius, setbacks = first, first, _RADIUS_WAVELENGTHS * wavelength, 0
     reached: list[float] = []
+    agreement = 1.0
     for _ in range(max_solves):
         reached.append(best.margin.sigmas)
         stalled = len(reached) > _PATIENCE and reached[-1] < reached[-1 - _PATIENCE] + _LEAST_GAIN
@@ -194,9 +199,10 @@ def tune_for_margin(
             radius /= _SHRINK
             continue
         on_solve(trial := Trial.of(moved, making, here.margin.next_sigmas(promised)))
+        before = agreement
         agreement = (trial.margin.sigmas - here.margin.sigmas) / (promised - here.margin.sigmas)
         length = float(np.linalg.norm(steps))
-        if agreement < _POOR_AGREEMENT:
+        if max(agreement, before) < _POOR_AGREEMENT:
             radius = min(radius, length) / _SHRINK
         elif agreement > _GOOD_AGREEMENT:
             radius = min(max(radius, _GROW * length), _WIDEST_WAVELENGTHS * wavelength)

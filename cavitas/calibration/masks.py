@@ -219,9 +219,8 @@ class Masks:
         percents, rates = zip(
             none, *(e.sizes(self.frequency_ghz, s, slopes) for e in own), strict=True
         )
-        return np.concatenate(percents, axis=-1)[0] / 100, np.concatenate(rates, axis=-1)[
-            :, 0
-        ].T / 100
+        sizes, by_variable = (np.concatenate(x, axis=-1) / 100 for x in (percents, rates))
+        return sizes[0], by_variable[:, 0].T
 
     def merit(self, s: Complexes) -> float:
         """What the tuner lowers: the worst excess first, then the widening. Under 1 is met."""

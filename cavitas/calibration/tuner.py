@@ -27,9 +27,6 @@ MAX_SOLVES = 60
 THIN_MARGIN = 0.8
 """A merit that meets the spec with little to spare. It will do once solves stop paying."""
 
-_FAR_OFF = 3.5
-"""From a higher merit, one step seldom meets the spec."""
-
 _PATIENCE, _PROGRESS = 3, 0.1
 """Solves have stopped paying if so many in a row lower the merit by less than this."""
 
@@ -114,6 +111,14 @@ class Tuned:
     other_solves: int = 0
 
 
+@dataclass(frozen=True)
+class Scout:
+    """A cheaper solver, which stands in until a solve has a merit under `far_off`."""
+
+    solver: Solver
+    far_off: float
+
+
 def tune_blocks(
     layout: Layout, target: Target, solver: Solver, progress: Callable[[str], None] = lambda _: None
 ) -> Layout:
@@ -143,19 +148,16 @@ def tune(
     max_solves: int = MAX_SOLVES,
     earlier: Tuned | None = None,
     masks: Masks | None = None,
-    scout: Solver | None = None,
+    scout: Scout | None = None,
 ) -> Tuned:
     """Tune a mapped layout until it meets the target with margin, or stops improving.
 
     Every layout solved is on the 1 µm grid, so the best of them is the part as it is exported.
     An `earlier` result is a like part, tuned with another model. Its shape is kept, and its
-    extracted circuit, parasitics and all, is what space mapping aims at. A `scout` is a cheaper
-    solver, which stands in for as long as the part is far from its limits.
+    extracted circuit, parasitics and all, is what space mapping aims at.
     """
     masks = masks or Masks(target, tuning_frequencies(target))
-    run = _Run(layout, masks, solver, on_solve, max_solves, earlier)
-    if scout:
-        run.probe = replace(run.probe, solver=scout)
+    run = _Run(layout, masks, solver, on_solve, max_solves, earlier, scout)
     guess = earlier.fit.parameters if earlier and earlier.fit else None
     point = run.record(run.probe.solve(layout, guess), "transfer" if earlier else "mapped start")
     if earlier:
@@ -187,21 +189,21 @@ class _Run:
         on_solve: Callable[[Iteration], None],
         max_solves: int,
         earlier: Tuned | None,
+        scout: Scout | None,
     ) -> None:
         target, self.masks = masks.target, masks
         self.target, self.on_solve, self.max_solves = target, on_solve, max_solves
-        self.solver, self.probe = (
-            solver,
-            Probe.of(solver, layout, target.built, self.masks.frequency_ghz),
-        )
+        self.solver, self.scout = solver, scout
+        first = scout.solver if scout else solver
+        self.probe = Probe.of(first, layout, target.built, masks.frequency_ghz)
         self.mapping = SpaceMapping.toward(self.probe.model, like=earlier.fit if earlier else None)
         self.free, self.still = len(layout.variables), np.zeros(len(self.probe.variables))
         self.widest_radius, self.enough = widest_radius(layout, target), GOOD_MERIT
         self.history = list(earlier.history if earlier else ())
+        self.earlier_solves = len(self.history)
         # A point of a large part holds 100 MB of slopes, so only the best is kept for good.
         self.merits: WeakKeyDictionary[Point, float] = WeakKeyDictionary()
         self.best: Point | None = None
-        self.reached: list[float] = []
         self.prospects: list[float] = []
 
     @property
@@ -210,7 +212,8 @@ class _Run:
 
         Long steps pay if they lower the merit that a short correction would reach.
         """
-        merits, prospects = self.reached, self.prospects
+        merits = [each.merit for each in self.history[self.earlier_solves :]]
+        prospects = self.prospects
         earlier, latest = merits[:-_PATIENCE], merits[-_PATIENCE:]
         paying = not earlier or min(latest) <= min(earlier) - _PROGRESS
         if len(prospects) > _PATIENCE and prospects[-1] <= prospects[-1 - _PATIENCE] - _PROGRESS:
@@ -222,8 +225,7 @@ class _Run:
         merit = self.merits[point] = self.masks.merit(point.network.s)
         if self.best is None or merit < self.merits[self.best]:
             self.best = point
-        self.reached.append(merit)
-        if merit < _FAR_OFF:
+        if self.scout and merit < self.scout.far_off:
             self.probe = replace(self.probe, solver=self.solver)
         errors = self.mapping.mismatch(point), point.surrogate.fit.residual
         figures = self.target.sampled_figures(self.masks.frequency_ghz, point.network.s)

@@ -9,14 +9,13 @@ from typing import TypeVar
 from cavitas.core.process import available_cores
 
 Result = TypeVar("Result")
-Progress = Callable[[str], None]
 
 _OWN = threading.local()
 
 
 @contextmanager
 def meanwhile(
-    work: Callable[[Progress], Result], progress: Progress
+    work: Callable[[Callable[[str], None]], Result], progress: Callable[[str], None]
 ) -> Iterator[Callable[[], Result]]:
     """Start the work on one spare core, if there is any, and give what waits for its result.
 

@@ -8,11 +8,10 @@ import skrf
 from cavitas.acceptance.limits import LENGTH, POWER, YIELD
 from cavitas.acceptance.sampling import within
 from cavitas.calibration.builds import Builds, Samples
-from cavitas.calibration.margin_tuning import Making, wide_model
-from cavitas.calibration.shop import Shop, parameters
+from cavitas.calibration.margin_tuning import Making
+from cavitas.calibration.shop import Shop
 from cavitas.core.networks import frequencies_ghz, make_network, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.em_runner.model import Model
 from cavitas.export.board.artwork import Artwork, board_warnings, draw_artwork
 from cavitas.export.housings import Metalwork, metalwork_for
 from cavitas.export.milling.hardware import check_cutter
@@ -76,15 +75,11 @@ def assess(
     stated = Shop.stated(spec)
     shop = stated or Shop.ordinary(spec)
     errors = shop.of_layout(layout)
-    if builds is None and not spec.requirements and (stated is None or layout.vias):
-        # The quick grade will do for a yield that is only shown; among vias it is as good.
-        solver = tuning_solver(target)
-        model: Model | None = wide_model(
-            layout, target, target.frequencies_ghz, parameters(layout), solver
-        )
-    else:
-        model = builds.model if builds else None
-    builds = Making(target, shop, connectors).builds(layout, model)
+    # The tuner's solver will do for a yield that is only shown; among vias it is as good.
+    lenient = not spec.requirements and (stated is None or layout.vias)
+    solver = tuning_solver(target, layout) if lenient else None
+    model = builds.model if builds else None
+    builds = Making(target, shop, connectors).builds(layout, model, solver)
     builds = replace(builds, correction=correction_to(solution.network, builds, target))
     drawn = {r: float(np.max([r.worst(frequency, s) for s in views])) for r in target.limited}
     production = Production(builds, errors, drawn)

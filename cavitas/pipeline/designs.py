@@ -1,7 +1,9 @@
 """The main job: a spec becomes a tuned part, solved finely and judged."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -139,10 +141,8 @@ def _from_response(
     for_margin = _states_errors(spec) and (shop or any(spec.warming_k))
     # This refuses rejection points and zeros that openEMS cannot reach.
     windowed = within_fdtd_window(layout.guide, target) if solver == "openems" else target
-    band = target.circuit.band
-    with meanwhile(
-        lambda lines: design_launch(layout.guide, band, lines) if spec.siw else None, progress
-    ) as tapers:
+    tapering = partial(design_launch, layout.guide, target.circuit.band)
+    with meanwhile(tapering, progress) if spec.siw else nullcontext(lambda: None) as tapers:
         if solver == "openems" and not for_margin:
             solved = tune_with_openems(layout, windowed, progress)
         else:

@@ -1,5 +1,6 @@
 """Which solvers tune a part, in what order, and which one has the last word."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +15,15 @@ from cavitas.calibration.masks import Masks, tuning_frequencies
 from cavitas.calibration.progress import Judging
 from cavitas.calibration.screw_curves import calibrate_screws
 from cavitas.calibration.space_mapping import MAX_STEPS
-from cavitas.calibration.tuner import MAX_SOLVES, THIN_MARGIN, Tuned, shown_by, tune, tune_blocks
+from cavitas.calibration.tuner import (
+    MAX_SOLVES,
+    THIN_MARGIN,
+    Scout,
+    Tuned,
+    shown_by,
+    tune,
+    tune_blocks,
+)
 from cavitas.core.arrays import Reals
 from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -34,13 +43,18 @@ _TOUCH_UPS = 4
 """Solves for a change of model: the transfer, two steps of space mapping and one of minimax."""
 
 _LEVELS, _DEEP = (ReturnLoss.key, Isolation.key, Rejection.key, ZeroDepth.key), 0.005
-"""A limit on one of these that is under this size, 46 dB, needs the exact grade of the FEM."""
+"""A limit on one of these that is under this size, 46 dB, needs the usual FEM."""
 
 _LONGEST_DELAY = 300
-"""Resonators on a path over the relative bandwidth. The quick grade is off by 3e-5 of this in S."""
+"""Resonators on a path over the relative bandwidth. The quick FEM is off by 3e-5 of this in S."""
+
+_FAR_OFF = 3.5
+"""From a higher merit one step seldom meets the spec, so the rough FEM will do."""
 
 _LEAST_LOSS = 0.15
 """Merit that the finer mesh must take from a part that still meets its spec, for a touch-up."""
+
+_USUAL, _QUICK, _ROUGH = PlanarFem(), PlanarFem().quicker(), PlanarFem().quicker(rough=True)
 
 
 @dataclass(frozen=True)
@@ -70,14 +84,12 @@ class Solved:
 class _Costly:
     """A slow solver that solves each layout once, at all the frequencies that will be wanted.
 
-    It can take derivatives from a coarse model of the same part. `scouts` are cheaper solvers,
-    which each take one of the first solves, where a part is still far off.
+    It can take derivatives from a coarse model of the same part.
     """
 
     solver: Solver
     frequency_ghz: Reals
     coarse_model: Solver | None = None
-    scouts: list[Solver] = field(default_factory=list)
     solved: list[tuple[Layout, Solution]] = field(default_factory=list)
 
     def whole(self, layout: Layout) -> Solution:
@@ -93,8 +105,6 @@ class _Costly:
             if self.coarse_model
             else None
         )
-        if self.scouts:
-            return Solution(self.scouts.pop(0).solve(layout, frequency_ghz).network, slopes)
         return Solution(resampled(self.whole(layout).network, frequency_ghz), slopes)
 
 
@@ -112,13 +122,14 @@ def fine_solver(layout: Layout) -> Solver:
     return VolumeFem(in_pieces=True) if layout.slots else PlanarFem().finer()
 
 
-def tuning_solver(target: Target) -> PlanarFem:
-    """The quick grade for a multiport, which takes many large solves, unless that feels the mesh."""
+def tuning_solver(target: Target, layout: Layout) -> PlanarFem:
+    """A quicker FEM for a multiport, which takes many large solves, unless that feels the mesh."""
     circuit = target.circuit
     delay = 2 * len(circuit.resonators) / circuit.ports / circuit.band.fraction
     shallow = all(each.ceiling > _DEEP for each in target.limited if each.key in _LEVELS)
-    robust = circuit.ports > 2 and shallow and delay < _LONGEST_DELAY
-    return PlanarFem().quicker() if robust else PlanarFem()
+    if not (circuit.ports > 2 and shallow and delay < _LONGEST_DELAY):
+        return _USUAL
+    return replace(_USUAL.looser(), slivers=True) if layout.guide.board else _QUICK
 
 
 def tune_with_fem(
@@ -126,36 +137,37 @@ def tune_with_fem(
 ) -> Solved:
     """Tune with the planar FEM. A finer solver then judges, and touches up if it must."""
     tuned = tune_in_the_plane(layout, target, progress)
-    hasty = tuning_solver(target).grade != "exact" and not layout.vias
+    hasty = tuning_solver(target, layout) is _QUICK
     if hasty and tuned.merit > THIN_MARGIN:
         progress("at the full order:")
-        tuned = tune(tuned.layout, target, PlanarFem(), shown_by(progress), 2 * _TOUCH_UPS, tuned)
+        tuned = tune(tuned.layout, target, _USUAL, shown_by(progress), 2 * _TOUCH_UPS, tuned)
     if sigma_um:
         progress("centring for yield:")
         tuned = center_for_yield(tuned, target, sigma_um / 1e3, progress)
-    fine = _Costly(fine_solver(layout), all_frequencies(target), PlanarFem())
-    if isinstance(fine.solver, VolumeFem):
+    fine = _Costly(fine_solver(layout), all_frequencies(target), _USUAL)
+    runs, on_solve = len(tuned.history) + tuned.other_solves, shown_by(progress)
+    if isinstance(solver := fine.solver, VolumeFem):
         progress("in 3D:")
-        planar_solves = len(tuned.history) + tuned.other_solves
-        fine = replace(fine, scouts=[replace(fine.solver, layers=fine.solver.layers - 1)])
-        tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
+        # The first solve only shows what the slots' models lack, so a layer less will do.
+        first = _Costly(
+            replace(solver, layers=solver.layers - 1), tuning_frequencies(target), _USUAL
+        )
+        tuned = tune(
+            tuned.layout, target, fine, on_solve, _TOUCH_UPS, tuned, scout=Scout(first, math.inf)
+        )
         final = fine.whole(tuned.layout)
-        return Solved(tuned, final, "3D FEM", planar_solves + 1 + len(fine.solved))
+        return Solved(tuned, final, "3D FEM", runs + len(first.solved) + len(fine.solved))
     progress(Judging.of(tuned.layout))
-    network, runs = fine.whole(tuned.layout).network, len(tuned.history) + tuned.other_solves
+    network = fine.whole(tuned.layout).network
     alike = resampled(network, frequencies_ghz(tuned.network))
     error = difference(tuned.network, alike, target)
-    lost = Masks(target, frequencies_ghz(alike)).merit(alike.s) - tuned.merit
-    if tuned.merit < 1 and (target.verdict(network).missed or (hasty and lost > _LEAST_LOSS)):
+    masks = Masks(target, frequencies_ghz(alike))
+    spoilt = hasty and masks.merit(alike.s) > tuned.merit + _LEAST_LOSS
+    if tuned.merit < 1 and (spoilt or target.verdict(network).missed):
         progress("on the finer mesh:")
-        tuned = tune(tuned.layout, target, fine, shown_by(progress), _TOUCH_UPS, tuned)
-    return Solved(
-        tuned,
-        fine.whole(tuned.layout),
-        "FEM",
-        runs + len(fine.solved),
-        error,
-    )
+        tuned = tune(tuned.layout, target, fine, on_solve, _TOUCH_UPS, tuned)
+    final = fine.whole(tuned.layout)
+    return Solved(tuned, final, "FEM", runs + len(fine.solved), error)
 
 
 def tune_with_openems(layout: Layout, target: Target, progress: Callable[[str], None]) -> Solved:
@@ -172,7 +184,7 @@ def transfer_to_openems(tuned: Tuned, target: Target, progress: Callable[[str], 
     """
     fdtd, earlier = CarriedFdtd(all_frequencies(target), progress), len(tuned.history)
     for _ in range(OPENEMS_ROUNDS):
-        solver = _Costly(fdtd, fdtd.frequency_ghz, PlanarFem())
+        solver = _Costly(fdtd, fdtd.frequency_ghz, _USUAL)
         tuned = tune(tuned.layout, target, solver, shown_by(progress), 1 + MAX_STEPS, tuned)
         found = fdtd.judge(tuned.layout)
         if tuned.merit >= 1 or not target.verdict(found.network).missed:
@@ -189,7 +201,7 @@ def tune_in_the_plane(
     be found is first tuned with solid walls, and then transferred. Feeds are led out, and screws
     calibrated, once the cavities have found their shape.
     """
-    solver, earlier = tuning_solver(target), None
+    solver, earlier = tuning_solver(target, layout), None
     if layout.vias and layout.has_shape_variables:
         progress("with solid walls:")
         earlier = tune_in_the_plane(
@@ -198,8 +210,8 @@ def tune_in_the_plane(
         layout = replace(layout, dimensions=earlier.layout.dimensions, vias=None)
         progress("with vias:")
     else:
-        layout = tune_blocks(layout, target, solver.quicker(rough=True), progress)
-    scout = None if solver.grade == "exact" or layout.vias else solver.quicker(rough=True)
+        layout = tune_blocks(layout, target, _ROUGH if solver is _QUICK else solver, progress)
+    scout = Scout(_ROUGH, _FAR_OFF) if solver is _QUICK else None
     tuned = tune(layout, target, solver, shown_by(progress), max_solves, earlier, scout=scout)
     finished = with_room_for_flanges(tuned.layout, target.paths.tracking_ports)
     if finished is not tuned.layout:
@@ -208,8 +220,7 @@ def tune_in_the_plane(
         finished = calibrate_screws(finished, target.circuit.band, progress)
     if finished is tuned.layout:
         return tuned
-    if solver.grade != "exact":
-        solver = replace(solver, order=solver.order + (not finished.vias))
+    solver = _USUAL.looser() if solver is _QUICK else solver
     return tune(finished, target, solver, shown_by(progress), _TOUCH_UPS, tuned)
 
 

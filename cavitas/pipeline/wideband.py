@@ -12,11 +12,11 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.layout import Layout
 from cavitas.synthesis.target import Target
 
-_COARSE = PlanarFem(order=4, layers=2, elements_per_width=2.5)
-"""It puts the higher resonances within about 0.1 %, which a plot does not show."""
+_COARSE = PlanarFem(order=4, layers=2, elements_per_width=2.5, tolerance=1e-2)
+"""It puts the higher resonances within about 0.1 %, which a plot does not show.
 
-_TOLERANCE = 1e-2
-"""In S, from one basis to the next. The next but one would differ a hundred times less."""
+The tolerance is from one basis to the next. The next but one would differ a hundred times less.
+"""
 
 _POINTS = 700
 
@@ -36,7 +36,7 @@ def wideband_response(layout: Layout, target: Target) -> skrf.Network:
         ends += [low, 2 * band.center_ghz]
     span = np.array([min(ends), max(ends)])
     span = span.clip(low, high) if layout.slots else span
-    model, through = _COARSE.model(layout, span, band, tolerance=_TOLERANCE), target.paths.through
+    model, through = _COARSE.model(layout, span, band), target.paths.through
     still, tops = np.zeros(0), np.zeros(0)
     if through:
         shown = Requirement(Stopband((0.0,) * len(through)), through, (span[0], span[1]), _SHOWN_DB)

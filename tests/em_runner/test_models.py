@@ -87,7 +87,7 @@ def test_power_that_leaves_in_te30_counts():
     for each in frequency:
         first, third = (max((each / 7.8686) ** 2 - m**2, 0) ** 0.5 for m in (1, 3))
         ratios.append(np.sqrt(1 + third / first))
-    model, cascade = PlanarFem().model(layout, frequency, BAND, tolerance=1e-8), cascade_of(layout)
+    model, cascade = PlanarFem(tolerance=1e-8).model(layout, frequency, BAND), cascade_of(layout)
     every, own = (
         np.abs(s[:, 1, 0]) for s in (model.solve(frequency, np.zeros(0))[0], model.te10(frequency))
     )

@@ -5,6 +5,7 @@ that of the assembled matrix. Only the unknowns that elements share enter a spar
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -22,16 +23,16 @@ class ElementMatrix:
 
     def __init__(self, size: int, dofs: Sequence[Integers], pieces: Sequence[Reals]) -> None:
         self.shape, self.dofs, self.pieces = (size, size), dofs, pieces
-        self._adder = _adder(size, dofs)
+
+    @cached_property
+    def adder(self) -> sparse.csc_array:
+        """What sums the rows of all pieces into those of the whole."""
+        rows = np.concatenate([each.ravel() for each in self.dofs])
+        starts = np.arange(len(rows) + 1)
+        return sparse.csc_array((np.ones(len(rows)), rows, starts), (self.shape[0], len(rows)))
 
     def __matmul__(self, columns: Reals) -> Reals:
-        columns, start = np.ascontiguousarray(columns), 0
-        rows = np.empty((self._adder.shape[1], columns.shape[1]))
-        for dofs, piece in zip(self.dofs, self.pieces, strict=True):
-            own = rows[start : (start := start + dofs.size)].reshape(*dofs.shape, columns.shape[1])
-            for some in (slice(n, n + _CHUNK) for n in range(0, len(dofs), _CHUNK)):
-                np.matmul(piece[some], columns.take(dofs[some], axis=0), out=own[some])
-        return self._adder @ rows
+        return self.adder @ _products(self.pieces, self.dofs, np.ascontiguousarray(columns))
 
     def assembled(self) -> sparse.csc_array:
         """As one sparse matrix."""
@@ -57,12 +58,12 @@ class CondensedInverse:
             self._extensions.append(self._inverses[-1] @ piece[:, n:, :n])
             rest.append(piece[:, :n, :n] - piece[:, :n, n:] @ self._extensions[-1])
         size = max(int(dofs.max()) for dofs in self._outer) + 1
-        self._adder = _adder(size, self._outer)
-        system = ElementMatrix(size, self._outer, rest).assembled() + added[:size, :size]
+        condensed = ElementMatrix(size, self._outer, rest)
+        self._adder, system = condensed.adder, condensed.assembled() + added[:size, :size]
         if (unused := system.diagonal() == 0).any():
             system += sparse.diags_array(1.0 * unused)
         try:
-            # Without pivoting it keeps the symmetric ordering, and so a third of the fill.
+            # Without pivoting it keeps the symmetric ordering, which has the least fill.
             self._factor = splu(
                 system.tocsc(), "MMD_AT_PLUS_A", 0, 1, 1, {"SymmetricMode": True, "Equil": False}
             )
@@ -71,28 +72,23 @@ class CondensedInverse:
 
     def __matmul__(self, sources: Reals) -> Reals:
         sources, size = np.ascontiguousarray(sources), self._adder.shape[0]
-        inside = [sources.take(dofs, axis=0) for dofs in self._inner]
-        pushed = self._adder @ _products([each.mT for each in self._extensions], inside)
+        pulls = [each.mT for each in self._extensions]
+        pushed = self._adder @ _products(pulls, self._inner, sources)
         answers = np.zeros(sources.shape)
         answers[:size] = self._factor.solve(sources[:size] - pushed)
-        for n, own in enumerate(inside):
-            around = answers.take(self._outer[n], axis=0)
-            answers[self._inner[n]] = self._inverses[n] @ own - self._extensions[n] @ around
+        inside = _products(self._inverses, self._inner, sources)
+        inside -= _products(self._extensions, self._outer, answers)
+        answers[np.concatenate([each.ravel() for each in self._inner])] = inside
         return answers
 
 
-def _adder(size: int, dofs: Sequence[Integers]) -> sparse.csc_array:
-    """What sums the rows of all pieces into those of the whole."""
-    rows = np.concatenate([each.ravel() for each in dofs])
-    return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (size, len(rows)))
-
-
-def _products(pieces: Sequence[Reals], operands: Sequence[Reals]) -> Reals:
-    """Each piece times its operand, with all their rows one under the other."""
+def _products(pieces: Sequence[Reals], dofs: Sequence[Integers], columns: Reals) -> Reals:
+    """Each piece times the columns at its `dofs`, with all their rows one under the other."""
     counts = [len(piece) * piece.shape[1] for piece in pieces]
-    found = np.empty((sum(counts), operands[0].shape[-1]))
-    for piece, operand, own in zip(
-        pieces, operands, np.split(found, np.cumsum(counts)[:-1]), strict=True
-    ):
-        np.matmul(piece, operand, out=own.reshape(*piece.shape[:2], found.shape[1]))
+    found = np.empty((sum(counts), columns.shape[1]))
+    parts = np.split(found, np.cumsum(counts)[:-1])
+    for piece, places, part in zip(pieces, dofs, parts, strict=True):
+        own = part.reshape(*piece.shape[:2], columns.shape[1])
+        for some in (slice(n, n + _CHUNK) for n in range(0, len(piece), _CHUNK)):
+            np.matmul(piece[some], columns.take(places[some], axis=0), out=own[some])
     return found

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import ngsolve
 import numpy as np
@@ -40,8 +39,8 @@ MAX_UNKNOWNS = 2_000_000
 _LARGE = 130_000
 """Unknowns past which the arrays of a solve take about a gigabyte."""
 
-_QUICK = (3e-3, 3e-4)
-"""The tolerance and the precision of the quicker grades. Both leave less than their mesh's error."""
+_LOOSE_TOLERANCE, _LOOSE_PRECISION = 3e-3, 3e-4
+"""For tuning a multiport. Both leave less than the mesh's error."""
 
 _FIELDS_IN_BAND = 9
 """Enough for the mean share of the side walls in the loss."""
@@ -49,22 +48,36 @@ _FIELDS_IN_BAND = 9
 
 @dataclass(frozen=True)
 class PlanarFem:
-    """Polynomial `order`, geometric `layers` at sharp edges, and elements per guide width.
+    """The mesh, and how closely the sweep and the derivatives follow it.
 
-    A `grade` other than exact saves time where a tuning step needs less; see `quicker`.
+    Attributes:
+        order: Of the elements. Vias bring their own fine mesh, so with them it is two less.
+        layers: Geometric layers at sharp edges.
+        elements_per_width: Of the guide.
+        tolerance: Of the sweep, in S.
+        precision: Of the fields in the derivatives, against the strongest.
+        slivers: Whether to mesh three times as quickly, at three times the error by sharp edges.
     """
 
     order: int = 5
     layers: int = 3
     elements_per_width: float = 3.0
-    grade: Literal["exact", "quick", "rough"] = "exact"
+    tolerance: float = TOLERANCE
+    precision: float = PRECISION
+    slivers: bool = False
+
+    def looser(self) -> PlanarFem:
+        """The same mesh, with a sweep and derivatives that will do for tuning a multiport."""
+        return replace(self, tolerance=_LOOSE_TOLERANCE, precision=_LOOSE_PRECISION)
 
     def quicker(self, rough: bool = False) -> PlanarFem:
-        """One order less, at under half the time. A `rough` mesh also has a layer less, and slivers.
+        """Looser, and one order less. A `rough` mesh also has a layer less, and slivers.
 
         S of a multiport is then off by a few thousandths, or by about a hundredth.
         """
-        return replace(self, grade="rough" if rough else "quick")
+        return replace(
+            self.looser(), order=self.order - 1, layers=self.layers - rough, slivers=rough
+        )
 
     def finer(self) -> PlanarFem:
         """Settings whose error is far smaller, on another mesh: the basis of error estimates."""
@@ -79,14 +92,13 @@ class PlanarFem:
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         inlets = partial(slot_inlets, layout, outline.spots)
-        tolerance, precision = (TOLERANCE, PRECISION) if self.grade == "exact" else _QUICK
-        reduced = reduce(operators, layout.guide, frequency_ghz, inlets, tolerance)
+        reduced = reduce(operators, layout.guide, frequency_ghz, inlets, self.tolerance)
         sweep, derivatives = reduced.sweep(frequency_ghz, inlets), None
         if variables and outline.posts:
-            derivatives = post_derivatives(outline.posts, operators, sweep, precision)
+            derivatives = post_derivatives(outline.posts, operators, sweep, self.precision)
         elif variables:
             derivatives = shape_derivatives(
-                planar, outline, operators.space, sweep, areas, precision
+                planar, outline, operators.space, sweep, areas, self.precision
             )
             derivatives += slot_derivatives(
                 layout, outline.spots, variables, reduced, frequency_ghz
@@ -100,7 +112,6 @@ class PlanarFem:
         frequency_ghz: Reals,
         band: Band,
         variables: Sequence[Variable] = (),
-        tolerance: float = TOLERANCE,
     ) -> ReducedModel:
         """The part as a `Model` over the span of these frequencies, which take in its `band`.
 
@@ -114,8 +125,7 @@ class PlanarFem:
         def inlets(frequency: Reals) -> Mapping[int, Inlet]:
             return moved(frequency, np.zeros(len(variables)))
 
-        tolerance, precision = (tolerance, PRECISION) if self.grade == "exact" else _QUICK
-        reduced = reduce(operators, layout.guide, frequency_ghz, inlets, tolerance)
+        reduced = reduce(operators, layout.guide, frequency_ghz, inlets, self.tolerance)
         passing = band.frequency_ghz(np.linspace(-1, 1, _FIELDS_IN_BAND))
         in_band = np.hstack(list(reduced.sweep(passing, inlets).coefficients))
         size, ports = reduced.basis.shape[1], len(operators.port_widths)
@@ -129,7 +139,7 @@ class PlanarFem:
             rates = np.concatenate([post_matrices(posts, forces), holes]), None, moves
         else:
             by_stiffness, by_mass = shape_matrices(
-                planar, outline, operators.space, reduced.basis, areas, precision
+                planar, outline, operators.space, reduced.basis, areas, self.precision
             )
             rates = (
                 by_stiffness.astype(float),
@@ -159,13 +169,10 @@ class PlanarFem:
         guide = layout.guide
         middle = float(frequency_ghz.min() + frequency_ghz.max()) / 2
         offset = max(guide.skin_depth_mm(middle) / 2, 1e-8 * guide.width_mm)
-        # Vias have no sharp edges, and bring their own fine mesh, so a lower order does as well.
-        order = self.order - (2 if outline.posts else self.grade != "exact")
-        rough = self.grade == "rough"
-        delaunay = rough or (self.grade == "quick" and bool(outline.posts))
+        order = self.order - (2 if outline.posts else 0)
         size = guide.width_mm / self.elements_per_width / (1.5 if outline.posts else 1)
         try:
-            planar = build_mesh(outline, size, self.layers - rough, order, delaunay)
+            planar = build_mesh(outline, size, self.layers, order, self.slivers)
             space = ngsolve.H1(planar.mesh, order=order)
             if space.ndof > MAX_UNKNOWNS:
                 raise SolverError(

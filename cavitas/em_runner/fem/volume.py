@@ -69,16 +69,12 @@ class VolumeFem:
         cut, fed = cut_at_slots(layout), {slot.node for slot in layout.slots}
         counts = [1 if port in fed else PORT_MODES for port in range(layout.port_count)]
         counts += [int(np.clip(_JOINT_MODES * x, _FEWEST, _MOST)) for x in cut.slenderness]
-        work = [
-            (PlanarFem().finer().impedance, cut.planar),
-            *((self._impedance, x) for x in cut.solids),
-        ]
-        return [
-            solve(piece.drawing, [counts[n] for n in piece.numbers], frequency_ghz).renumbered(
-                piece.numbers
-            )
-            for solve, piece in work
-        ]
+        found = []
+        for piece in (cut.planar, *cut.solids):
+            solve = PlanarFem().finer().impedance if piece is cut.planar else self._impedance
+            own = solve(piece.drawing, [counts[n] for n in piece.numbers], frequency_ghz)
+            found.append(own.renumbered(piece.numbers))
+        return found
 
     def _impedance(self, shape: Shape, counts: Sequence[int], frequency_ghz: Reals) -> Impedance:
         """Between so many modes of each port."""
@@ -103,12 +99,9 @@ class VolumeFem:
                         continue
                     if parity < 0:
                         operators = shorted(operators, "mirror")
-                    loads = np.transpose(
-                        [_load(test, n, shape.ports[n], waves) for n, waves in own]
-                    )
-                    values += (
-                        spread @ impedance(operators, walled, frequency_ghz, loads, own) @ spread.T
-                    )
+                    loads = [_load(test, n, shape.ports[n], waves) for n, waves in own]
+                    half = impedance(operators, walled, frequency_ghz, np.transpose(loads), own)
+                    values += spread @ half @ spread.T
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error
         return Impedance(modes, values)

@@ -48,8 +48,8 @@ def cut_at_slots(layout: Layout) -> Pieces:
         edges = _with_joint(edges, passage.T, layout.port_count + len(slenderness))
         slenderness.append(float(sizes[1 - opening.axis] / sizes[opening.axis]))
     loops, solids = closed_loops({edge.start: edge for edge in edges}), []
+    regions = {loop: Outline((loop,)).polygon(1) for loop in loops}
     for riser in outline.risers:
-        regions = {loop: Outline((loop,)).polygon(1) for loop in loops}
         around = (loop for loop in loops if shapely.contains_xy(regions[loop], *riser.center))
         own = min(around, key=lambda loop: regions[loop].area)
         solids.append(_piece(layout, [own], riser))

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
+from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import Shape, draw, risers
 
 
@@ -17,8 +18,9 @@ def write_field_region(layout: Shape, path: Path) -> None:
 
 def field_region(occ: Any, layout: Shape) -> int:
     """Add the field region as one solid, with true cylinders, and return its tag."""
-    body, lid = plane_region(occ, layout), layout.guide.height_mm
-    for disc in draw(layout).discs:
+    outline, lid = draw(layout), layout.guide.height_mm
+    body = extruded(occ, _floor(occ, outline), lid)
+    for disc in outline.discs:
         tip = occ.addCylinder(*disc.center.point, lid, 0, 0, -disc.depth_mm, disc.radius_mm)
         body = occ.cut([(3, body)], [(3, tip)])[0][0][1]
     if feeds := top_feeds(occ, layout):
@@ -47,8 +49,11 @@ def extruded(occ: Any, face: int, height: float) -> int:
 
 def plane_region(occ: Any, layout: Shape) -> int:
     """Add the part of the field region that lies under the lid."""
+    return extruded(occ, _floor(occ, draw(layout)), layout.guide.height_mm)
+
+
+def _floor(occ: Any, outline: Outline) -> int:
     wires: list[int] = []
-    outline = draw(layout)
     for loop in outline.loops:
         starts = [occ.addPoint(*edge.start.point, 0) for edge in loop]
         curves = []
@@ -64,4 +69,4 @@ def plane_region(occ: Any, layout: Shape) -> int:
     if outline.posts:
         for (x, y), diameter in zip(outline.posts.centers, outline.posts.diameters, strict=True):
             wires.append(occ.addCurveLoop([occ.addCircle(x, y, 0, diameter / 2)]))
-    return extruded(occ, occ.addPlaneSurface(wires), layout.guide.height_mm)
+    return occ.addPlaneSurface(wires)
