@@ -9,6 +9,7 @@ import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.bilinear import between
+from cavitas.core.cores import chunks, on_all_cores, shares
 from cavitas.core.former_names import former_name, formerly
 from cavitas.geometry.layout import Layout
 from cavitas.synthesis.circuit import Circuit
@@ -123,9 +124,13 @@ class CircuitModel:
         found = between(voltages, matrices, -2j * voltages)
         own, phase = found.transpose(1, 3, 2, 0), np.split(mapping[len(rows) : -1], 2)
         turned, by_warp = (x.astype(own.dtype) for x in (-1j * s, self._by_warp(voltages)))
-        for n, omega in enumerate(self.omega.tolist()):
-            turns = turned[n, ..., None] * (phase[0] + omega * phase[1])
-            own[n] += turns + turns.transpose(1, 0, 2) + by_warp[n, ..., None] * mapping[-1]
+
+        def add_lines(share: slice) -> None:
+            for n in range(len(s))[share]:
+                turns = turned[n, ..., None] * (phase[0] + float(self.omega[n]) * phase[1])
+                own[n] += turns + turns.transpose(1, 0, 2) + by_warp[n, ..., None] * mapping[-1]
+
+        on_all_cores(add_lines, shares(len(s)), own.size // 4)
         return found
 
     def normal_equations(self, parameters: Reals, changes: Complexes) -> tuple[Reals, Reals]:
@@ -139,19 +144,29 @@ class CircuitModel:
         s, by_warp = s[:, outs, intos], self._by_warp(voltages)[:, outs, intos]
         touches = -1j * (np.eye(ports)[:, None, outs] + np.eye(ports)[:, None, intos])
         weights = np.where(rows == columns, -1j, -2j)[:, None, None]
-        gram, pushes = np.zeros((len(parameters),) * 2), np.zeros((len(parameters), len(changes)))
-        step = _CHUNK_ENTRIES // (len(parameters) * len(outs)) + 1
-        for some in (slice(start, start + step) for start in range(0, len(s), step)):
-            left, right = (voltages[some].transpose(1, 0, 2).take(x, axis=2) for x in (outs, intos))
-            rates = np.empty((len(parameters), *s[some].shape), complex)
-            rates[:count] = weights * (left[rows] * right[columns] + left[columns] * right[rows])
-            rates[count : count + ports] = by_phase = touches * s[some]
-            rates[count + ports : -1], rates[-1] = by_phase * self.omega[some, None], by_warp[some]
-            wanted = np.ascontiguousarray(changes[:, some, outs, intos], complex)
-            flat, wanted = (x.reshape(len(x), s[some].size).view(float) for x in (rates, wanted))
-            gram += flat @ flat.T
-            pushes += flat @ wanted.T
-        return gram, pushes
+        pieces = chunks(len(s), _CHUNK_ENTRIES // (len(parameters) * len(outs)) + 1)
+
+        def summed(share: slice) -> Reals:
+            sums = np.zeros((len(parameters), len(parameters) + len(changes)))
+            gram, pushes = np.hsplit(sums, [len(parameters)])
+            for some in pieces[share]:
+                left, right = (voltages[some].transpose(1, 0, 2).take(x, 2) for x in (outs, intos))
+                rates = np.empty((len(parameters), *s[some].shape), complex)
+                rates[:count] = left[rows] * right[columns] + left[columns] * right[rows]
+                rates[:count] *= weights
+                rates[count : count + ports] = by_phase = touches * s[some]
+                rates[count + ports : -1] = by_phase * self.omega[some, None]
+                rates[-1] = by_warp[some]
+                wanted = np.ascontiguousarray(changes[:, some, outs, intos], complex)
+                flat, wanted = (
+                    x.reshape(len(x), s[some].size).view(float) for x in (rates, wanted)
+                )
+                gram += flat @ flat.T
+                pushes += flat @ wanted.T
+            return sums
+
+        sums = np.sum(on_all_cores(summed, shares(len(pieces)), len(parameters) * s.size), axis=0)
+        return sums[:, : len(parameters)], sums[:, len(parameters) :]
 
     def _driven(self, parameters: Reals) -> tuple[Complexes, Complexes]:
         """S, and the node voltages with the delay of the line to the port that drives them."""

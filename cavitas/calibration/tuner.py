@@ -11,14 +11,14 @@ from cavitas.acceptance.figures import Figure, summary
 from cavitas.calibration.extraction import Fit
 from cavitas.calibration.masks import GOOD_MERIT, Masks, tuning_frequencies
 from cavitas.calibration.minimax import minimax_step
-from cavitas.calibration.probe import Point, Probe
+from cavitas.calibration.probe import Freedom, Point, Probe
 from cavitas.calibration.progress import Solve
 from cavitas.calibration.rounding import GRID_MM, round_steps
 from cavitas.calibration.space_mapping import SpaceMapping
 from cavitas.core.arrays import Reals
 from cavitas.em_runner.solver import Solver
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.partition import block_nodes, cut_block
+from cavitas.geometry.partition import Block, block_nodes, cut_block
 from cavitas.synthesis.target import Target
 
 MAX_SOLVES = 60
@@ -122,21 +122,30 @@ class Scout:
 def tune_blocks(
     layout: Layout, target: Target, solver: Solver, progress: Callable[[str], None] = lambda _: None
 ) -> Layout:
-    """Space-map each block of a part that has several, solving that block alone."""
+    """Space-map each block of a part that has several, solving that block alone.
+
+    One that is like an earlier block takes the same steps, if there is room for them.
+    """
     groups = block_nodes(target.built)
     frequency = tuning_frequencies(target)[::2]
+    done: list[tuple[Block, Reals]] = []
     for number, nodes in enumerate(groups if len(groups) > 1 else (), start=1):
-        block = cut_block(layout, target.built, nodes)
+        block, name = cut_block(layout, target.built, nodes), f"block {number} of {len(groups)}"
+        variables = block.layout.variables
+        steps = next((steps for other, steps in done if block.is_like(other)), None)
+        if steps is not None and Freedom.of([layout], variables).allows(steps):
+            layout = layout.moved(variables, steps.tolist())
+            progress(f"    {name}: like an earlier one")
+            continue
         probe = replace(Probe.of(solver, block.layout, block.circuit, frequency), whole=layout)
         mapping, first = SpaceMapping.toward(probe.model, block.cuts), probe.solve(block.layout)
-        last = mapping.run(first, probe.step, len(probe.variables), widest_radius(layout, target))
+        last = mapping.run(first, probe.step, len(variables), widest_radius(layout, target))
         layout = layout.with_dimensions(
-            {n: last.layout.dimensions[n] for k in probe.variables for n in k}
+            {n: last.layout.dimensions[n] for k in variables for n in k}
         )
-        progress(
-            f"    block {number} of {len(groups)}: circuit error "
-            f"{mapping.mismatch(first):.3f} to {mapping.mismatch(last):.3f}"
-        )
+        done.append((block, replace(block, layout=last.layout).sizes - block.sizes))
+        errors = f"{mapping.mismatch(first):.3f} to {mapping.mismatch(last):.3f}"
+        progress(f"    {name}: circuit error {errors}")
     return layout
 
 
@@ -161,7 +170,7 @@ def tune(
     guess = earlier.fit.parameters if earlier and earlier.fit else None
     point = run.record(run.probe.solve(layout, guess), "transfer" if earlier else "mapped start")
     if earlier:
-        to_vias = layout.vias and not earlier.layout.vias
+        to_vias = point.layout.vias and not earlier.layout.vias
         run.widest_radius /= _TRANSFER_SHRINK if to_vias else _TOUCH_UP_SHRINK
     run.minimax(run.mapping.run(point, run.mapping_move, run.free, run.widest_radius))
     best = run.best

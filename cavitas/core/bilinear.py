@@ -3,6 +3,7 @@
 import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.cores import chunks, on_all_cores
 
 _CHUNK_ENTRIES = 200_000
 """Numbers that are formed at once, so that they stay in the processor's cache."""
@@ -22,9 +23,11 @@ def between(left: Complexes, matrices: Reals, right: Complexes) -> Complexes:
     points, ins = len(right), right.shape[2]
     found = np.empty((points, ins, outs, count), np.result_type(real, np.complex64))
     step = _CHUNK_ENTRIES // max(2 * ins * rows * count, 1) + 1
-    for start in range(0, points, step):
-        some = slice(start, start + step)
+
+    def fill(some: slice) -> None:
         applied = parts[some].reshape(-1, columns) @ flat
         products = turns[some] @ applied.reshape(len(turns[some]), ins, 2 * rows, count)
         found.real[some], found.imag[some] = products[:, :, :outs], products[:, :, outs:]
+
+    on_all_cores(fill, chunks(points, step), points * ins * rows * count)
     return found.transpose(3, 0, 2, 1)

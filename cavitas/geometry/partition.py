@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
+from cavitas.core.arrays import Reals
 from cavitas.geometry.couplings.element import WallCoupling
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.plans.planner import Frame, after, around, feed_length_mm, middle
 from cavitas.geometry.regions import Feed
 from cavitas.synthesis.circuit import Circuit
+
+_ALIKE = 1e-3
+"""In couplings and in mm. Blocks only give the start, which is further off than this."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,19 @@ class Block:
     layout: Layout
     circuit: Circuit
     cuts: tuple[tuple[int, int], ...]
+
+    @property
+    def sizes(self) -> Reals:
+        """The value of each of its variables."""
+        return np.array([self.layout.dimensions[each[0]] for each in self.layout.variables])
+
+    def is_like(self, other: "Block") -> bool:
+        """Whether both have the same couplings and sizes, as mirror images have."""
+        pairs = (
+            (np.abs(self.circuit.matrix), np.abs(other.circuit.matrix)),
+            (self.sizes, other.sizes),
+        )
+        return all(a.shape == b.shape and np.allclose(a, b, atol=_ALIKE) for a, b in pairs)
 
 
 def block_nodes(circuit: Circuit) -> list[list[int]]:

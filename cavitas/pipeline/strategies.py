@@ -129,7 +129,7 @@ def tuning_solver(target: Target, layout: Layout) -> PlanarFem:
     shallow = all(each.ceiling > _DEEP for each in target.limited if each.key in _LEVELS)
     if not (circuit.ports > 2 and shallow and delay < _LONGEST_DELAY):
         return _USUAL
-    return replace(_USUAL.looser(), slivers=True) if layout.guide.board else _QUICK
+    return _USUAL.looser() if layout.guide.board else _QUICK
 
 
 def tune_with_fem(

@@ -9,12 +9,15 @@ Unlike an integral over the walls, this form stays accurate at singular corners.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
+from operator import iadd
 
 import ngsolve
 import numpy as np
 
 from cavitas.core.arrays import Complexes, Integers, Reals
+from cavitas.core.cores import on_all_cores, shares
 from cavitas.em_runner.fem.elements import Elements, area_elements
 from cavitas.em_runner.fem.mesh import PlanarMesh
 from cavitas.em_runner.fem.mesh_velocity import hat_slopes, mesh_velocity, parent_triangles
@@ -76,20 +79,26 @@ def shape_matrices(
     pieces = [(e.stiffness(_STRETCH), e.stiffness(_SHEAR), e.mass()) for e in areas]
 
     basis, size = np.ascontiguousarray(basis), basis.shape[1]
-    stiffness, mass = both = np.zeros((2, velocity.shape[2], size, size), real)
     strained = np.abs(moves).reshape(len(moves), 4, -1).max(axis=1) > precision
-    for patch in _patches(centers):
-        own_parents = [each[some] for each, some in zip(parents, patch, strict=True)]
-        felt = np.flatnonzero(strained[np.concatenate(own_parents)].any(axis=0))
-        dofs = [each.dofs[some] for each, some in zip(areas, patch, strict=True)]
-        span, fields = _local_fields(basis, dofs, precision, real)
-        rank = span.shape[1]
-        sums = np.zeros((2, len(felt), rank * rank), real)
-        for some, local, parent, terms in zip(patch, fields, own_parents, pieces, strict=True):
-            for which, rate, piece in zip((0, 0, 1), rates, terms, strict=True):
-                energy = (local.mT @ (piece[some] @ local)).reshape(len(some), rank * rank)
-                sums[which] += rate[parent][:, felt].T @ energy
-        both[:, felt] += span @ sums.reshape(2, len(felt), rank, rank) @ span.T
+    patches = _patches(centers)
+
+    def summed(share: slice) -> Reals:
+        both = np.zeros((2, velocity.shape[2], size, size), real)
+        for patch in patches[share]:
+            own_parents = [each[some] for each, some in zip(parents, patch, strict=True)]
+            felt = np.flatnonzero(strained[np.concatenate(own_parents)].any(axis=0))
+            dofs = [each.dofs[some] for each, some in zip(areas, patch, strict=True)]
+            span, fields = _local_fields(basis, dofs, precision, real)
+            rank = span.shape[1]
+            sums = np.zeros((2, len(felt), rank * rank), real)
+            for some, local, parent, terms in zip(patch, fields, own_parents, pieces, strict=True):
+                for which, rate, piece in zip((0, 0, 1), rates, terms, strict=True):
+                    energy = (local.mT @ (piece[some] @ local)).reshape(len(some), rank * rank)
+                    sums[which] += rate[parent][:, felt].T @ energy
+            both[:, felt] += span @ sums.reshape(2, len(felt), rank, rank) @ span.T
+        return both
+
+    stiffness, mass = reduce(iadd, on_all_cores(summed, shares(len(patches)), basis.size))
     for number, disc in enumerate(outline.discs):
         for each in areas:
             under = each.only(each.regions == f"disc{number}")

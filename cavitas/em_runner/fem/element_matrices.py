@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cavitas.core.arrays import Integers, Reals
+from cavitas.core.cores import chunks
 from cavitas.core.errors import SolverError
 
 _CHUNK = 128
@@ -89,6 +90,6 @@ def _products(pieces: Sequence[Reals], dofs: Sequence[Integers], columns: Reals)
     parts = np.split(found, np.cumsum(counts)[:-1])
     for piece, places, part in zip(pieces, dofs, parts, strict=True):
         own = part.reshape(*piece.shape[:2], columns.shape[1])
-        for some in (slice(n, n + _CHUNK) for n in range(0, len(piece), _CHUNK)):
+        for some in chunks(len(piece), _CHUNK):
             np.matmul(piece[some], columns.take(places[some], axis=0), out=own[some])
     return found

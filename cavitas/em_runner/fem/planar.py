@@ -32,6 +32,7 @@ from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import Shape, draw
 from cavitas.geometry.drawing.symmetry import even_half
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
 
 MAX_UNKNOWNS = 2_000_000
@@ -171,8 +172,10 @@ class PlanarFem:
         offset = max(guide.skin_depth_mm(middle) / 2, 1e-8 * guide.width_mm)
         order = self.order - (2 if outline.posts else 0)
         size = guide.width_mm / self.elements_per_width / (1.5 if outline.posts else 1)
+        # Delaunay's method leaves no slivers among evenly spaced vias.
+        delaunay = self.slivers or (isinstance(layout, Layout) and bool(outline.posts))
         try:
-            planar = build_mesh(outline, size, self.layers, order, self.slivers)
+            planar = build_mesh(outline, size, self.layers, order, delaunay)
             space = ngsolve.H1(planar.mesh, order=order)
             if space.ndof > MAX_UNKNOWNS:
                 raise SolverError(

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.bilinear import between
+from cavitas.core.cores import chunks, on_all_cores, product
 from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
+from cavitas.em_runner.fem.element_matrices import ElementMatrix
 from cavitas.em_runner.fem.operators import Operators
 
 TOLERANCE = 1e-5
@@ -62,7 +64,7 @@ class Sweep:
         kept = energies > precision**2 * energies[-1]
         vectors, sizes = vectors[:, kept], np.sqrt(energies[kept])
         coefficients = (vectors / sizes).T @ self.coefficients
-        return Sweep(self.s, self.basis @ (vectors * sizes), coefficients, self.k_squared)
+        return Sweep(self.s, product(self.basis, vectors * sizes), coefficients, self.k_squared)
 
     def between_ports(self, matrices: Reals, by_k_squared: Reals | None = None) -> Complexes:
         """u_i·(A − k²·B)·u_j as [matrix, frequency, i, j], for real matrices on the basis."""
@@ -113,10 +115,16 @@ class Projection:
             roomier = np.empty((size + room, len(block)))
             roomier[:old], self._rows = self._rows[:old], roomier
         self._rows[old:size] = block.T
-        rows, weighed = self._rows[:size], operators.mass @ block
+        rows = self._rows[:size]
         self._on_walls = np.vstack([self._on_walls, block[self._wall_dofs].T])
-        both = rows @ np.hstack([operators.stiffness @ block, weighed])
-        columns = np.array([*np.hsplit(both, 2), self._on_walls @ (self._wall @ block)])
+
+        def projected(matrix: sparse.csr_array | ElementMatrix) -> tuple[Reals, Reals]:
+            return (applied := matrix @ block), rows @ applied
+
+        (_, stiffness), (weighed, mass) = on_all_cores(
+            projected, [operators.stiffness, operators.mass], 4 * block.size
+        )
+        columns = np.array([stiffness, mass, self._on_walls @ (self._wall @ block)])
         matrices = np.empty((3, size, size))
         matrices[:, :old, :old] = self._matrices
         matrices[:, old:], matrices[:, :, old:] = columns.mT, columns
@@ -171,12 +179,15 @@ class Projection:
         terms = np.array([self.mass, self.wall_force])
         factors = np.column_stack([-k_squared, (self.operators.wall_offset - offset) * wall_loss])
         found, step = np.empty(sources.shape, complex), _CHUNK_ENTRIES // self.mass.size + 1
-        for some in (slice(start, start + step) for start in range(0, len(offset), step)):
+
+        def fill(some: slice) -> None:
             loaded = np.ascontiguousarray(loads[some, :, None] * modes.T)
             system = (modes @ loaded.view(float)).view(complex)
             system.real += self.stiffness + np.tensordot(factors[some].real, terms, 1)
             system.imag += np.tensordot(factors[some].imag, terms, 1)
             found[some] = np.linalg.solve(system, sources[some])
+
+        on_all_cores(fill, chunks(len(offset), step), len(offset) * self.mass.size)
         return found
 
 
@@ -225,7 +236,7 @@ def _lanczos(projection: Projection, sources: Reals) -> Iterator[int]:
         new = solve(weighed)
         products = np.vstack([recurrence.T @ projection.mass[:, -width:], weighed.T @ new])
         shares = np.linalg.solve(projection.mass, products)
-        block, sizes = _orthonormal(new - (shares.T @ projection.basis.T).T)
+        block, sizes = _orthonormal(new - product(projection.basis, shares))
         recurrence = np.block(
             [[recurrence, shares], [np.zeros((width, recurrence.shape[1])), sizes]]
         )
