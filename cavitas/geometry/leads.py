@@ -133,7 +133,8 @@ def _crowded(
     seats = np.array([lead.seat(room, spare_mm) for lead in leads])
     lines = np.array([lead.strip(room.line_mm, 0, lead.reach_mm) for lead in leads])
     blocked = shapely.distance(seats[:, None], lines) < room.apart_mm
-    blocked |= shapely.intersects(seats[:, None], seats)
+    # Shapely 2.1 fails on an array beside a view of it, so both are views.
+    blocked |= shapely.intersects(seats[:, None], seats[None])
     np.fill_diagonal(blocked, shapely.intersects(seats, core))
     return set(np.flatnonzero(blocked.any(axis=1)).tolist())
 

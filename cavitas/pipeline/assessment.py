@@ -30,6 +30,8 @@ from cavitas.pipeline.yields import FEWER_SAMPLES, SAMPLES, Production
 from cavitas.spec import Spec
 from cavitas.synthesis.target import Target
 
+_FOR_A_PICTURE = PlanarFem(layers=2, slivers=True).looser()
+
 
 @dataclass(frozen=True, eq=False)
 class Assessed:
@@ -100,7 +102,7 @@ def assess(
         for each in verdict.not_judged
     )
     # Other solvers give no field, so for them the picture alone comes from the planar FEM.
-    field = solution.field or PlanarFem().solve(layout, np.array([band.center_ghz])).field
+    field = solution.field or _FOR_A_PICTURE.solve(layout, np.array([band.center_ghz])).field
     assert field is not None
     sweep = target.sweep_ghz(*target.usable_ghz)
     sweep = sweep[within(sweep, tuple(frequencies_ghz(solution.network)[[0, -1]]))]

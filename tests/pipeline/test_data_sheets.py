@@ -257,3 +257,5 @@ def test_the_papers_parts_meet_their_data_sheets(case, openems):
     result = cavitas.design(case_spec(f"{case}_data_sheet"))
     print(case, result.built, result.solver_runs, *result.figures, sep="; ")
     assert result.met
+    # A milled multiport has margin to gain along a valley, past steps that gain nothing alone.
+    assert result.part.layout.vias or result.built.yield_ > 0.99

@@ -176,7 +176,11 @@ def assert_eight_port_meets_its_spec(s):
 
 @pytest.mark.slow
 def test_drilled_eight_port_meets_its_spec(tmp_path):
-    cavitas.save_design(cavitas.design(case_spec("eight_port_siw")), tmp_path)
+    result = cavitas.design(case_spec("eight_port_siw"))
+    stages = [step.stage for step in result.history]
+    # Vias change the circuit to first order, which a full step or two take back.
+    assert stages[stages.index("transfer") :].count("space mapping") <= 2
+    cavitas.save_design(result, tmp_path)
     frequency = band_ghz(11, 400, RIPPLE[::2])
     assert_eight_port_meets_its_spec(
         solve_board(drills(tmp_path), ports_of(tmp_path), frequency, **DUROID)
