@@ -130,7 +130,7 @@ class CircuitModel:
                 turns = turned[n, ..., None] * (phase[0] + float(self.omega[n]) * phase[1])
                 own[n] += turns + turns.transpose(1, 0, 2) + by_warp[n, ..., None] * mapping[-1]
 
-        on_all_cores(add_lines, shares(len(s)), own.size // 4)
+        on_all_cores(add_lines, shares(len(s)), own.size)
         return found
 
     def normal_equations(self, parameters: Reals, changes: Complexes) -> tuple[Reals, Reals]:
@@ -158,11 +158,9 @@ class CircuitModel:
                 rates[count + ports : -1] = by_phase * self.omega[some, None]
                 rates[-1] = by_warp[some]
                 wanted = np.ascontiguousarray(changes[:, some, outs, intos], complex)
-                flat, wanted = (
-                    x.reshape(len(x), s[some].size).view(float) for x in (rates, wanted)
-                )
+                flat = rates.reshape(len(rates), -1).view(float)
                 gram += flat @ flat.T
-                pushes += flat @ wanted.T
+                pushes += flat @ wanted.reshape(len(wanted), s[some].size).view(float).T
             return sums
 
         sums = np.sum(on_all_cores(summed, shares(len(pieces)), len(parameters) * s.size), axis=0)

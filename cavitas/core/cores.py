@@ -64,5 +64,5 @@ def product(tall: Reals, matrix: Reals) -> Reals:
     def fill(some: slice) -> None:
         np.matmul(matrix.T, tall[some].T, out=found[some].T)
 
-    on_all_cores(fill, shares(len(tall)), tall.size // 4)
+    on_all_cores(fill, shares(len(tall)), tall.size)
     return found

@@ -148,13 +148,11 @@ def tune_with_fem(
     runs, on_solve = len(tuned.history) + tuned.other_solves, shown_by(progress)
     if isinstance(solver := fine.solver, VolumeFem):
         progress("in 3D:")
+        frequency = tuning_frequencies(target)
         # The first solve only shows what the slots' models lack, so a layer less will do.
-        first = _Costly(
-            replace(solver, layers=solver.layers - 1), tuning_frequencies(target), _USUAL
-        )
-        tuned = tune(
-            tuned.layout, target, fine, on_solve, _TOUCH_UPS, tuned, scout=Scout(first, math.inf)
-        )
+        first = _Costly(replace(solver, layers=solver.layers - 1), frequency, _USUAL)
+        scout = Scout(first, math.inf)
+        tuned = tune(tuned.layout, target, fine, on_solve, _TOUCH_UPS, tuned, scout=scout)
         final = fine.whole(tuned.layout)
         return Solved(tuned, final, "3D FEM", runs + len(first.solved) + len(fine.solved))
     progress(Judging.of(tuned.layout))

@@ -122,7 +122,7 @@ class Projection:
             return (applied := matrix @ block), rows @ applied
 
         (_, stiffness), (weighed, mass) = on_all_cores(
-            projected, [operators.stiffness, operators.mass], 4 * block.size
+            projected, [operators.stiffness, operators.mass], rows.size
         )
         columns = np.array([stiffness, mass, self._on_walls @ (self._wall @ block)])
         matrices = np.empty((3, size, size))
