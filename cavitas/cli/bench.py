@@ -65,7 +65,7 @@ def _with_bench_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options of `_bench`, in place of its parameter `bench`."""
     shared = inspect.signature(_bench).parameters
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "bench"]
-    signature = inspect.Signature([*own, *shared.values()])
+    signature = inspect.Signature(sorted([*own, *shared.values()], key=lambda each: each.kind))
 
     # The annotations are not copied, since Typer would evaluate them and so load the solvers.
     @wraps(command, assigned=("__module__", "__name__", "__doc__"))
@@ -122,6 +122,7 @@ def compare(
     files: Files,
     output: Folder,
     fit: Fit = None,
+    *,
     serial: Serial = "",
 ) -> None:
     """Compare a measured part with its design, and say what is off."""
@@ -159,6 +160,7 @@ def tune(
     after: Annotated[
         Path | None, Option(metavar="DIR", help="The last round, whose turns were made.")
     ] = None,
+    *,
     serial: Serial = "",
 ) -> None:
     """From a measurement, say how far to turn each tuning screw."""
