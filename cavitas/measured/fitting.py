@@ -33,9 +33,6 @@ _MAX_ERROR = 0.08
 _GOOD_RESIDUAL = 0.015
 """A correct first fit has at most this rms error in S. Above it, other starts are tried."""
 
-_GOOD_HELD_RESIDUAL = 0.05
-"""The same for a first step that a strong prior holds back."""
-
 _DRAWS, _RESTARTS, _MAX_PORTS = 300, 12, 4
 """Random detunings drawn, and how many are refined. With more ports, restarts take too long."""
 
@@ -158,15 +155,13 @@ class _Problem:
         self.known = np.nonzero(~np.isnan(measured).any(axis=0))
         self.measured, self.ports, self.shapes = measured, measured.shape[1], shapes
         self.prior_weights = np.repeat([prior_weight, 1e-6], [len(so_far), 4 * self.ports])
-        is_held = prior_weight > _PRIOR_WEIGHT
-        self.good_residual = _GOOD_HELD_RESIDUAL if is_held else _GOOD_RESIDUAL
 
     def solve(self, lines: Reals | None) -> OptimizeResult:
         starts = self._starts() if lines is None else [np.concatenate([0 * self.so_far, lines])]
         best = min(map(self._refined, starts), key=lambda each: each.cost)
         if lines is None and self.ports <= _MAX_PORTS:
             more = self._random_starts()
-            while np.sqrt(np.mean(np.abs(self.misfit(best.x)) ** 2)) > self.good_residual:
+            while np.sqrt(np.mean(np.abs(self.misfit(best.x)) ** 2)) > _GOOD_RESIDUAL:
                 if (start := next(more, None)) is None:
                     break
                 best = min(best, self._refined(start), key=lambda each: each.cost)
