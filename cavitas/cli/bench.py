@@ -15,7 +15,9 @@ from cavitas.cli.progress import show_figures, working
 from cavitas.core.errors import InputError
 from cavitas.io.folders import REPORT, check_folder
 
-Files = Annotated[list[Path], Argument(metavar="FILE...", help="Touchstone, CSV or CITIfile.")]
+Files = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Touchstone, CSV, CITIfile or MDIF.")
+]
 Standard = Annotated[Path | None, Option(metavar="FILE", help="A raw TRL standard.")]
 SwitchTerms = Annotated[
     tuple[Path, Path] | None, Option(metavar="FWD REV", help="One-port files of the switch terms.")

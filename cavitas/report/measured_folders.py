@@ -43,14 +43,16 @@ def extraction_verdict(found: Extraction) -> str:
         "bandwidth_mhz": f"bandwidth {band.bandwidth_mhz:.4g} MHz",
     }
     chosen = f"Found {', '.join(values[key] for key in found.found)}. " if found.found else ""
+    notes = "".join(f" Note: {note}." for note in found.notes)
     if found.succeeded:
-        return f"{chosen}The circuit fits the data within {found.residual:.4f} rms."
+        return f"{chosen}The circuit fits the data within {found.residual:.4f} rms.{notes}"
     if found.residual > GOOD_RMS:
         faults.append(f"it leaves {found.residual:.3f} rms, over the limit of {GOOD_RMS:g}")
     advice = "Check the zeros and the calibration."
     if len(found.found) < len(values):
         advice = "Check the order, the centre and the bandwidth, or leave them out."
-    return f"{chosen}The fit failed: {'; '.join(faults)}. {advice}"
+    failure = f"{chosen}The fit failed: {'; '.join(faults)}."
+    return f"{failure}{notes}" if found.lacks_points else f"{failure} {advice}{notes}"
 
 
 def save_extraction(
@@ -70,6 +72,7 @@ def save_extraction(
         "met": found.succeeded,
         "doubts": found.doubts,
         "found": found.found,
+        "notes": found.notes,
         "residual": found.residual,
         "complex_residual": found.complex_residual,
         "circuit": circuit.to_json(),

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from cavitas.core.errors import InputError, SolverError
+from cavitas.core.systems import package_hint
 
 DEFAULT_PORT, DEFAULT_FOLDER = 8620, "cavitas_designs"
 
@@ -56,7 +57,7 @@ def serving(folder: Path, port: int | None) -> Iterator[tuple[str, threading.Thr
         if error.name not in ("flask", "werkzeug", "locket"):
             raise
         raise SolverError(
-            'the design page needs Flask; in the checkout, run: pip install ".[serve]"'
+            f"the design page needs Flask and locket; {package_hint('flask locket')}"
         ) from error
     from cavitas.web.guards import LOOPBACK
     from cavitas.web.jobs import Jobs

@@ -83,7 +83,7 @@ def test_trl_recovers_a_part_and_warns_where_the_line_is_half_a_wave():
         ("dut_p10_p12", (10, 12)),
         ("wr75_Port2-Port11_run34", (2, 11)),
         ("dut_13_25C (2)", (1, 3)),
-        ("coupler13", (1, 3)),
+        ("coupler13", None),
         ("dut_13_rev12", None),
         ("dut_13_03-12", None),
         ("dut_2026-03-12", None),

@@ -1,5 +1,7 @@
 """STEP solids of the field region, body and lid, and a volume mesh with named ports."""
 
+import errno
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -133,3 +135,6 @@ def _write_mesh(gmsh: Any, layout: Layout, volume: int, path: Path) -> None:
     gmsh.option.setNumber("Mesh.MshFileVersion", 2.2)
     model.mesh.generate(3)
     gmsh.write(str(path))
+    # gmsh reports no error when it runs out of room.
+    if not path.read_bytes().rstrip().endswith(b"$EndElements"):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))

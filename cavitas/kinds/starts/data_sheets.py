@@ -26,23 +26,10 @@ from cavitas.kinds.starts.coarse_search import Search
 from cavitas.kinds.starts.mapping import as_drawn, cavity_start, mapped, target_in
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Attempt, Problem, Start
 from cavitas.kinds.starts.stages import MULTIPORT_SIGMAS, Stages, circuit_stages, margin_stage
+from cavitas.kinds.zeros import SECTIONS, choices_with_zeros, orders_with_zeros
 from cavitas.spec import Spec
 from cavitas.spec.response import Accept
-from cavitas.spec.topology import KIND_KEYS
-from cavitas.spec.waveguide import IRIS
 from cavitas.synthesis.target import Target
-
-_SECTIONS = ("extracted_pole", "doublet")
-"""Those that cavitas tries by itself. They hang on the ends of an in-line filter."""
-
-_WIDEST_WITH_ZEROS, _HIGHEST_WITH_ZEROS, _SAVED_BY_ZEROS = 0.06, 6, 2
-"""Zeros are tried in a band up to this wide, and where so few resonators do, and so many fewer."""
-
-_FURTHEST_ZERO = 3.5
-"""As Ω. A zero further out saves little, and needs couplings that irises do not keep to."""
-
-_SPARE_FOR_METAL_DB = 2.0
-"""What a circuit with zeros must have to spare before the FEM is asked about it."""
 
 _SPARE_DB, _SPARE_FRACTION = 3.0, 0.6
 """A mapped layout is first tuned to its circuit, until it is this far inside each limit."""
@@ -116,22 +103,14 @@ def _searched(problem: Problem, search: Search) -> Iterator[_Proposal]:
 def _with_zeros(problem: Problem, filters: CoarseFilters) -> Iterator[Start]:
     """Where the circuit says that they save resonators, or where no plain part passes."""
     spec, plain = problem.spec, problem.best
-    possible = filters.sheet.stopbands and "section" in KIND_KEYS[spec.topology.kind]
-    possible = possible and spec.coupling == IRIS
-    if not (plain and possible and filters.band.fraction <= _WIDEST_WITH_ZEROS):
+    if not plain:
         return
-    highest = min(plain.start.order - _SAVED_BY_ZEROS * plain.passes, _HIGHEST_WITH_ZEROS)
-    orders = range(filters.orders.start, min(filters.orders.stop, highest + 1))
-    for section in _SECTIONS:
-        chosen = adequate_choices(spec, orders, filters.band, section, _SPARE_FOR_METAL_DB)
-        near = ((each, None) for each in chosen if _has_near_zeros(each))
+    orders = orders_with_zeros(spec, filters.band, plain.start.order, plain.passes)
+    for section in SECTIONS if orders else ():
+        near = ((each, None) for each in choices_with_zeros(spec, orders, filters.band, section))
         yield from _in_turn(problem, filters, near, most=1)
         if (last := problem.attempts[-1]).passes and last is not plain:
             return
-
-
-def _has_near_zeros(choice: Choice) -> bool:
-    return bool(np.abs(choice.band.omega(choice.zeros_ghz)).max(initial=0) <= _FURTHEST_ZERO)
 
 
 def _form(spec: Spec, choice: Choice, found: Found | None) -> str:
