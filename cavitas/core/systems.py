@@ -18,9 +18,9 @@ def pip_command(*arguments: str) -> str:
     return subprocess.list2cmdline(words) if platform.system() == "Windows" else shlex.join(words)
 
 
-def package_hint(package: str) -> str:
-    """How to install an optional package."""
-    return f"install it with `{pip_command(package)}`"
+def package_hint(*packages: str) -> str:
+    """How to install the packages of an optional feature."""
+    return f"install it with `{pip_command(*packages)}`"
 
 
 def openems_hint() -> str:

@@ -57,7 +57,7 @@ def serving(folder: Path, port: int | None) -> Iterator[tuple[str, threading.Thr
         if error.name not in ("flask", "werkzeug", "locket"):
             raise
         raise SolverError(
-            f"the design page needs Flask and locket; {package_hint('flask locket')}"
+            f"the design page needs Flask and locket; {package_hint('flask', 'locket')}"
         ) from error
     from cavitas.web.guards import LOOPBACK
     from cavitas.web.jobs import Jobs
