@@ -2,19 +2,12 @@
 
 import json
 import random
-import zipfile
 from pathlib import Path
 
 STORED = sorted(path.stem for path in (Path(__file__).parent / "released/folders").glob("*.zip"))
 
 _VALUES = [None, True, "", "nan", "x", [], {}, [[]], 0, -1, 1, 2, 7, 0.5, 1e-300, 1e300, 10**400]
 _FACTORS = [-1, 1e-3, 0.5, 0.99, 2, 1e3]
-
-
-def unpack(case, folder):
-    with zipfile.ZipFile(Path(__file__).parent / f"released/folders/{case}.zip") as archive:
-        archive.extractall(folder)
-    return folder
 
 
 def _paths(data, path=()):

@@ -6,9 +6,13 @@ from pathlib import Path
 import cavitas
 
 
-def stored_design(case, folder):
-    """Unpack it into this folder, and return its part and its response."""
+def unpack(case, folder):
     with zipfile.ZipFile(Path(__file__).parent / "released/folders" / f"{case}.zip") as archive:
         archive.extractall(folder)
-    part = cavitas.load_part(folder)
+    return folder
+
+
+def stored_design(case, folder):
+    """Unpack it into this folder, and return its part and its response."""
+    part = cavitas.load_part(unpack(case, folder))
     return part, cavitas.load_response(folder, part)

@@ -27,8 +27,8 @@ _PORT = r"([1-9]\d?)"
 _MARKED = re.compile(rf"(?<![a-z])p(?:ort)?{_PORT}[-_ ]?p(?:ort)?{_PORT}(?!\d)")
 _SEPARATED = re.compile(rf"(?<![^\W_])p?{_PORT}(?=[-_]p?{_PORT}(?![^\W_]))")
 _JOINED = re.compile(r"(?<![^\W_])[sp]?([1-9])([1-9])(?![^\W_])")
-_IN_A_WORD = re.compile(r"(?<=[^\W\d_])([1-9])([1-9])[\W_]*$")
-"""Digits that end a word, as in high15, never name ports, but they cast doubt on those that do."""
+_IN_A_WORD = re.compile(r"(?<=[^\W\d_])([1-9])p?([1-9])[\W_]*$")
+"""Digits that end a word. They name ports only in a set like dut12, dut13 and dut14."""
 
 _COUNTER = re.compile(
     r"(?<![^\W_])(?:sn|serial|no|nr|lot|rev|run|round)[-_. #]+\d+(?![^\W_]|[-_]\d\b)"
@@ -149,10 +149,11 @@ def _named_ports(path: Path, paths: list[Path], ports: int | None) -> tuple[int,
 def ports_in_name(path: Path, others: Collection[Path] = ()) -> tuple[int, int]:
     """The ports that a name gives: dut_13, dut_1_3, dut_p10_p12.
 
-    Dates, serial numbers and digits that end a word, as in high15, do not count. If a name has
-    several pairs, any that also appear in the names of all `others` are ignored.
+    Dates and serial numbers do not count. Digits that end a word, as in high15, count only if the
+    `others` differ from it in just those. If a name has several pairs, any that also appear in the
+    names of all `others` are ignored.
     """
-    pairs = _pairs(path)
+    pairs = _pairs(path) or _pair_in_a_set(path, others)
     if len(pairs) > 1 and others:
         common = set.intersection(*(set(_pairs(other)) for other in others))
         pairs = [pair for pair in pairs if pair not in common] or pairs
@@ -175,3 +176,10 @@ def _pairs(path: Path) -> list[tuple[int, int]]:
         found = _SEPARATED.findall(name) + _JOINED.findall(name)
         found += _IN_A_WORD.findall(name) if any(a != b for a, b in found) else []
     return list(dict.fromkeys((int(a), int(b)) for a, b in found if a != b))
+
+
+def _pair_in_a_set(path: Path, others: Collection[Path]) -> list[tuple[int, int]]:
+    names = [each.stem.lower() for each in (path, *others)]
+    words = {_IN_A_WORD.sub("+", name) for name in names}
+    found = _IN_A_WORD.findall(names[0]) if len(set(names)) > 1 and len(words) == 1 else []
+    return [(int(a), int(b)) for a, b in found if a != b]

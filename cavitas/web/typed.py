@@ -10,6 +10,9 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
+from cavitas.core.errors import InputError
+from cavitas.spec.toml_limits import check_toml_limits
+
 PERCENT = "%"
 """The unit of a field whose key holds a fraction."""
 
@@ -108,8 +111,9 @@ def items(text: str) -> list[Any]:
         return repr(float(plain)) if is_decimal else f"'{word}'"
 
     try:
-        (value,) = tomllib.loads(f"value = [{_BARE_WORD.sub(quoted, text)}]").values()
-    except (ValueError, RecursionError):
+        check_toml_limits(toml := f"value = [{_BARE_WORD.sub(quoted, text)}]", "the list")
+        (value,) = tomllib.loads(toml).values()
+    except (ValueError, InputError):
         raise Unreadable("put commas between the items, and close each bracket") from None
     return value
 

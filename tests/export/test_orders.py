@@ -3,17 +3,16 @@
 import itertools
 import math
 import re
-import zipfile
 
 import ezdxf
 import numpy as np
 import pytest
 import shapely
 from bolting import rod, shared, solid
-from conftest import ROOT
 from pypdf import PdfReader
 from reportlab.pdfbase.pdfmetrics import stringWidth
 from shapely.affinity import affine_transform
+from stored import unpack
 
 import cavitas
 from cavitas.core.fits import clearance_mm
@@ -34,9 +33,7 @@ POINTS_PER_MM = 72 / 25.4
 
 
 def stored(case, folder):
-    with zipfile.ZipFile(ROOT / "tests" / "released" / "folders" / f"{case}.zip") as archive:
-        archive.extractall(folder)
-    part = cavitas.load_part(folder)
+    part = cavitas.load_part(unpack(case, folder))
     return part.spec, part.layout
 
 

@@ -67,7 +67,8 @@ def test_exporters_see_what_it_draws(tmp_path):
 
 
 def test_design_file_names_its_kind(tmp_path):
-    spec = cavitas.load_spec(cavitas.example_specs()["filter"])
+    tables = cavitas.load_spec(cavitas.example_specs()["filter"]).written_tables()
+    spec = cavitas.parse_spec(tables | {"topology": {"order": len(BARRED.cavities)}})
     text = cavitas.Part(spec, cavitas.synthesize(spec), BARRED).to_text()
     assert [each.get("kind") for each in json.loads(text)["layout"]["openings"]] == [
         "barred iris",

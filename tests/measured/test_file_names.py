@@ -25,6 +25,12 @@ def test_ports_that_stand_apart_are_read(name):
     assert ports_in_name(Path(f"{name}.s2p")) == (1, 3)
 
 
+def test_digits_in_a_word_are_ports_in_a_set_that_differs_only_in_them():
+    assert ports_in_name(Path("dut13.s2p"), [Path("dut12.s2p"), Path("dut24.s2p")]) == (1, 3)
+    with pytest.raises(cavitas.InputError, match="does not give two ports"):
+        ports_in_name(Path("high15.s2p"), [Path("low12.s2p")])
+
+
 def test_port_that_the_part_lacks_is_refused_with_the_file(tmp_path):
     files = [written(tmp_path, CLEAN, name) for name in ("dut_12.s2p", "high_15.s2p")]
     with pytest.raises(cavitas.InputError, match=r"high_15\.s2p: .*1 and 5, and the part has 4"):

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import pytest
 from conftest import run_cli
-from damage import STORED, damaged, unpack
+from damage import STORED, damaged
+from stored import unpack
 
 import cavitas
 from cavitas.em_runner.fem.planar import PlanarFem

@@ -1,13 +1,12 @@
 """Design folders that de1f778 and 2a18ec4 wrote. Each archive has a folder's reports, part and response."""
 
 import json
-import zipfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from conftest import CASES, run_cli
+from stored import unpack
 
 import cavitas
 
@@ -23,9 +22,7 @@ LATER_KINDS = (
 
 
 def unpacked(case, folder):
-    with zipfile.ZipFile(Path(__file__).with_name("folders") / f"{case}.zip") as archive:
-        archive.extractall(folder)
-    return json.loads((folder / "report.json").read_text())
+    return json.loads((unpack(case, folder) / "report.json").read_text())
 
 
 def keys(data, prefix=""):
