@@ -31,8 +31,11 @@ class Quantity(ABC):
     absent: ClassVar[str] = "no path leads through this part"
     """Why a limit on it cannot be judged if it has no entries."""
 
-    floor: ClassVar[bool] = False
-    """Whether the figure is an attenuation in dB, so that its limit is a lower bound."""
+    floor: bool = False
+    """Whether its limit is a lower bound. By default the figure is then an attenuation in dB."""
+
+    signed: ClassVar[bool] = False
+    """Whether its sizes are counted from an arbitrary origin, and so can be negative."""
 
     pointwise: ClassVar[bool] = True
     """Whether more frequencies can only make it worse, so that a sparse sweep can prove failure."""
@@ -57,6 +60,19 @@ class Quantity(ABC):
 
         S is [..., frequency, out, in]; `slopes` is dS by variable, and is empty for a batch.
         """
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether each size is the magnitude of a complex number, and its figure that in dB."""
+        return self.floor and not self.signed
+
+    def value_of(self, size: Any) -> Any:
+        """A size in the unit of the limit."""
+        return -20 * np.log10(size) if self.floor else size
+
+    def size_of(self, value: float) -> float:
+        """The inverse of `value_of`."""
+        return 10 ** (-value / 20) if self.floor else value
 
     def also_reads(self) -> tuple[Entry, ...]:
         """The entries of S that it needs in addition to the requirement's own."""
@@ -119,9 +135,7 @@ class Requirement:
     @property
     def ceiling(self) -> float:
         """The limit as an upper bound on `sizes`; infinite if there is none."""
-        if self.limit is None:
-            return np.inf
-        return 10 ** (-self.limit / 20) if self.quantity.floor else self.limit
+        return np.inf if self.limit is None else self.quantity.size_of(self.limit)
 
     def sizes(
         self, frequency_ghz: Reals, s: Complexes, slopes: Complexes | None = None
@@ -139,7 +153,7 @@ class Requirement:
 
     def value_of(self, size: Any) -> Any:
         """Convert a value from `sizes` to the unit of the limit."""
-        return -20 * np.log10(size) if self.quantity.floor else size
+        return self.quantity.value_of(size)
 
     def margin_of(self, size: Any) -> Any:
         """How far a value from `sizes` is inside the limit, in the limit's unit."""
@@ -160,7 +174,7 @@ class Requirement:
         """The margin's derivative by each variable, from dS as [variable, frequency, out, in]."""
         values, grads = self.sizes(frequency_ghz, s, slopes)
         worst = int(np.nanargmax(values))
-        scale = 20 / np.log(10) / values.flat[worst] if self.quantity.floor else 1.0
+        scale = 20 / np.log(10) / values.flat[worst] if self.quantity.is_magnitude else 1.0
         return -scale * grads.reshape(len(grads), -1)[:, worst]
 
     def figure(self, size: float, not_judged: str = "") -> Figure:

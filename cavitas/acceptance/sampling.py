@@ -22,6 +22,9 @@ _PEAK_STEP = 0.05
 _MAX_POLE_DISTANCE = 0.1
 """Far out of band, resonances that the circuit lacks lie about this fraction of f apart."""
 
+_SPOT_STEP = 2e-3
+"""Where no pole is known, a single frequency is interpolated over steps up to this fraction of it."""
+
 _TOLERANCE = 1e-9
 """The relative tolerance within which two frequencies are equal."""
 
@@ -64,6 +67,23 @@ class Sampling:
         if (count := int(within(self.frequency_ghz, range_ghz).sum())) < FEWEST_IN_BAND:
             return f"the band has {count} points, and needs {FEWEST_IN_BAND}"
         return ""
+
+    def step_at(self, frequency_ghz: float) -> float:
+        """The longest step that a cubic spline is trusted over, at this frequency."""
+        distance = np.abs(frequency_ghz - self.poles_ghz).min(initial=np.inf)
+        return float(min(_PEAK_STEP * distance, _SPOT_STEP * frequency_ghz))
+
+    def point_gap(self, range_ghz: tuple[float, float]) -> str:
+        """As `band_gap`, for a range under `step_at`, which may be a single frequency."""
+        if (reason := self.short_of(range_ghz)) or not len(lacking := self.lacking(range_ghz)):
+            return reason
+        after = np.searchsorted(self.frequency_ghz, lacking)
+        step, needed = np.diff(self.frequency_ghz)[after - 1].max(), self.step_at(range_ghz[0])
+        if step <= needed:
+            return ""
+        return (
+            f"the sweep has steps of {1e3 * step:.3g} MHz there, and needs {1e3 * needed:.2g} MHz"
+        )
 
     def short_of(self, range_ghz: tuple[float, float]) -> str:
         """Why the sweep does not cover a range; empty if it does."""

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import skrf
 
+from cavitas.acceptance.entries import OfEntry
 from cavitas.acceptance.figures import Figure
-from cavitas.acceptance.passband import entries_of
+from cavitas.acceptance.passband import ReturnLoss, entries_of
 from cavitas.acceptance.paths import Paths
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import Sampling, merged, within
@@ -28,6 +29,12 @@ _SKIRT_POINTS = 61
 _STOPBAND_STEP = 0.04
 """A lobe between two zeros is then sampled within 0.01 dB of its top."""
 
+_SPOT_FRACTION = 0.005
+"""A limit at one frequency is swept and shown over a band that reaches this fraction to each side."""
+
+USUAL_RIPPLES = 5
+"""The ripples to expect in a band, where no circuit says how many there are."""
+
 
 class Specification:
     """The requirements, the frequencies that settle them, and the verdict on a response.
@@ -43,10 +50,12 @@ class Specification:
         others: Iterable[Figure] = (),
         paths: Paths | None = None,
         drift: tuple[float, float] = (1.0, 1.0),
+        ripples: int = USUAL_RIPPLES,
     ) -> None:
         """`usable_ghz` is the range in which the ports carry one mode. `others` are the limits that
         are not read from S, as figures without a value. `drift` holds the least and the greatest
-        factor that temperature puts on frequencies."""
+        factor that temperature puts on frequencies. `ripples` sets how finely a band is sampled."""
+        self._ripples = ripples
         self.ports, self.usable_ghz, self.others = ports, usable_ghz, tuple(others)
         self.paths, self._at_20_c = paths or Paths((), (), ()), tuple(requirements)
         self.requirements = over_temperature(self._at_20_c, drift)
@@ -54,13 +63,13 @@ class Specification:
     def with_drift(self, least: float, most: float) -> "Specification":
         """The same limits over another range of temperature."""
         own = self.ports, self._at_20_c, self.usable_ghz, self.others, self.paths
-        return Specification(*own, (least, most))
+        return Specification(*own, (least, most), self._ripples)
 
     @property
     def bands(self) -> tuple[Band, ...]:
-        """The pass bands."""
+        """The pass bands: all ranges that have a limit, but for the stop bands."""
         ranges = (each.range_ghz for each in self.applicable if each not in self.stopbands)
-        return tuple(Band.between(*each) for each in dict.fromkeys(ranges))
+        return tuple(map(_band_over, dict.fromkeys(ranges)))
 
     @property
     def held_bands(self) -> tuple[Band, ...]:
@@ -80,8 +89,8 @@ class Specification:
 
     @property
     def ripples(self) -> int:
-        """The number of ripples to expect in a band, where no circuit says how many there are."""
-        return 5
+        """The number of ripples to expect in a band."""
+        return self._ripples
 
     @cached_property
     def applicable(self) -> tuple[Requirement, ...]:
@@ -97,6 +106,23 @@ class Specification:
     def stopbands(self) -> tuple[Requirement, ...]:
         """The requirements on rejection over a range."""
         return tuple(each for each in self.applicable if isinstance(each.quantity, Stopband))
+
+    @cached_property
+    def entry_limits(self) -> tuple[Requirement, ...]:
+        """The requirements of [[requirements.limits]]."""
+        return tuple(each for each in self.applicable if isinstance(each.quantity, OfEntry))
+
+    @cached_property
+    def peaked(self) -> tuple[Requirement, ...]:
+        """The requirements that a narrow spike in one entry would break."""
+        of = ((each, each.quantity) for each in self.entry_limits)
+        return *self.stopbands, *(each for each, q in of if q.is_magnitude and not q.also_reads())
+
+    @property
+    def leading(self) -> Requirement:
+        """The limit that errors are ranked by: the return loss, or else the first."""
+        matches = (each for each in self.limited if isinstance(each.quantity, ReturnLoss))
+        return next(matches, self.limited[0])
 
     def sweep_ghz(self, lowest: float = 0.0, highest: float = np.inf) -> Reals:
         """The frequencies of reports, between these two."""
@@ -115,7 +141,11 @@ class Specification:
     def grid_ghz(self, band_points: int, skirt_points: int) -> Reals:
         """`frequencies_ghz` with this many points in each band, and on each skirt of a filter."""
         omega, points = np.cos(np.linspace(0, np.pi, band_points)), self.stopband_ghz
-        inside = (band.frequency_ghz(omega) for band in self.held_bands)
+        ranges = (each.range_ghz for each in self.entry_limits)
+        bands = dict.fromkeys(
+            [*self.held_bands, *(Band.between(*r) for r in ranges if r[0] < r[1])]
+        )
+        inside = (band.frequency_ghz(omega) for band in bands)
         return merged(*inside, points[within(points, self.usable_ghz)])
 
     def stopband_grid_ghz(self, share: float = _STOPBAND_STEP) -> Reals:
@@ -181,6 +211,12 @@ class Specification:
     def _described(self, frequency_ghz: Reals, s: Complexes, has_width: bool) -> tuple[Figure, ...]:
         """The figures that no limit applies to."""
         return ()
+
+
+def _band_over(range_ghz: tuple[float, float]) -> Band:
+    low, high = range_ghz
+    spare = _SPOT_FRACTION * low if low == high else 0.0
+    return Band.between(low - spare, high + spare)
 
 
 def over_temperature(

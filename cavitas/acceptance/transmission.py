@@ -8,7 +8,7 @@ import numpy as np
 from cavitas.acceptance.passband import NEPER_DB, band_magnitudes, entries_of
 from cavitas.acceptance.requirement import Magnitudes, Quantity, Requirement
 from cavitas.acceptance.sampling import span
-from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.arrays import Complexes, Integers, Reals
 
 _MIN_SPACING = 1e-5
 """Samples closer than this fraction of the band would give a delay that is mostly rounding."""
@@ -77,17 +77,27 @@ class DelayVariation(Quantity):
     def sizes(
         self, on: Requirement, frequency_ghz: Reals, s: Complexes, slopes: Complexes
     ) -> Magnitudes:
-        band = np.arange(len(frequency_ghz))[span(frequency_ghz, on.range_ghz)]
-        least = _MIN_SPACING * (on.range_ghz[1] - on.range_ghz[0])
-        band = band[np.diff(frequency_ghz[band], prepend=0) > least]
-        # Differentiating the phase to second order needs three samples.
-        band = band if len(band) > 2 else band[:0]
+        band = spaced_out(frequency_ghz, on.range_ghz)
         values, grads = (entries_of(each[..., band, :, :], on.entries) for each in (s, slopes))
-        if not len(band):
-            return values.real, grads.real
-        d_phase = (grads / values).imag if len(slopes) else grads.real
-        phases = np.unwrap(np.angle(values), axis=-2)
-        return _above_minimum(*(delays_ns(frequency_ghz[band], each) for each in (phases, d_phase)))
+        return delay_spread(frequency_ghz[band], values, grads)
+
+
+def spaced_out(frequency_ghz: Reals, range_ghz: tuple[float, float]) -> Integers:
+    """The places of those frequencies in a range that a delay is found from."""
+    band = np.arange(len(frequency_ghz))[span(frequency_ghz, range_ghz)]
+    least = _MIN_SPACING * (range_ghz[1] - range_ghz[0])
+    band = band[np.diff(frequency_ghz[band], prepend=0) > least]
+    # Differentiating the phase to second order needs three samples.
+    return band if len(band) > 2 else band[:0]
+
+
+def delay_spread(frequency_ghz: Reals, values: Complexes, grads: Complexes) -> Magnitudes:
+    """The group delay of each entry above its own minimum, and the derivatives of that."""
+    if not len(frequency_ghz):
+        return values.real, grads.real
+    d_phase = (grads / values).imag if len(grads) else grads.real
+    phases = np.unwrap(np.angle(values), axis=-2)
+    return _above_minimum(*(delays_ns(frequency_ghz, each) for each in (phases, d_phase)))
 
 
 def delays_ns(frequency_ghz: Reals, phases: Reals) -> Reals:

@@ -7,6 +7,8 @@ import skrf
 
 from cavitas.acceptance.figures import Figure, summary
 from cavitas.acceptance.specification import Specification
+from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.networks import make_network
 from cavitas.geometry.structure import Structure
 
 Progress = Callable[[str], None]
@@ -87,3 +89,28 @@ class RunLog:
     on_tuned: Callable[[Structure], None] = lambda _: None
     history: list[Iteration] = field(default_factory=list)
     solves: int = 0
+
+    def record(
+        self,
+        stage: str,
+        structure: Structure,
+        specification: Specification,
+        frequency_ghz: Reals,
+        s_at: Callable[[Reals], Complexes],
+        sigmas: float | None = None,
+    ) -> None:
+        """Add a solve to the history, and say so. Its merit is the largest magnitude over its limit."""
+        s = s_at(frequency_ghz)
+        merit = float(
+            max(each.worst(frequency_ghz, s) / each.ceiling for each in specification.limited)
+        )
+        figures = specification.sampled_figures(frequency_ghz, s)
+        self.history.append(Iteration(len(self.history) + 1, stage, figures, merit, None, None))
+
+        def response() -> skrf.Network:
+            return make_network(shown := specification.frequencies_ghz, s_at(shown))
+
+        text, cost = str(self.history[-1]), merit
+        if sigmas is not None:
+            text, cost = f"{text}, margin {sigmas:.1f} σ", -sigmas
+        self.say(Solve.of(text, (figures, cost), structure, specification, response))

@@ -29,3 +29,8 @@ def percent_hint(value: float, low: float, high: float) -> str:
         if low <= value / 100 <= high
         else ""
     )
+
+
+def capitalised(words: str) -> str:
+    """With a capital at the start, and the rest as it is."""
+    return words[:1].upper() + words[1:]

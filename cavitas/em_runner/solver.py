@@ -15,12 +15,13 @@ from cavitas.geometry.regions import Variable
 
 @dataclass(frozen=True, eq=False)
 class FieldMap:
-    """Ez as [point, driven port] on a triangulation of the field region, in arbitrary units."""
+    """The field `name` as [point, driven port] on a triangulation of a plane, in arbitrary units."""
 
     frequency_ghz: float
     points: Reals
     triangles: Integers
     values: Complexes
+    name: str = "Ez"
 
     def __repr__(self) -> str:
         return f"<FieldMap: {len(self.points)} points at {self.frequency_ghz:.6g} GHz>"

@@ -74,15 +74,19 @@ class Bulk:
 
 def housing_bulk(structure: Structure, housing: Housing, metal: Metal) -> Bulk:
     """That of a body and its lid. The ears of the body fill their recesses in the lid."""
-    outline, height, stock = draw(structure), structure.guide.height_mm, housing.stock
+    outline, height, stock = draw(structure), structure.joint_mm, housing.stock
     top = height + housing.lid_mm
-    volume = stock.area * (housing.plate_mm + top) - (outline.polygon() & stock).area * height
+    volume = (
+        stock.area * (housing.plate_mm + top)
+        - (outline.polygon() & stock).area * structure.depth_mm
+    )
     volume -= RELIEF_MM * sum(each.area for each in housing.relief)
     volume -= _drilled_mm3([*housing.body_holes, *housing.lid_holes])
     for step in (step for riser in outline.risers for step in riser.steps):
         area = math.prod(step.size) - (4 - math.pi) * step.radius**2
         volume -= area * max(min(step.top, top) - max(step.bottom, height), 0)
-    words = "body and lid, without screws and pins"
+    pieces = "both halves" if structure.is_side_view else "body and lid"
+    words = f"{pieces}, without screws and pins"
     return Bulk.of(stock, (-housing.plate_mm, top), volume * metal.density_g_per_cm3, words)
 
 

@@ -1,11 +1,13 @@
 """Shared by milled parts and boards: a blank DXF, and the table of dimensions."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.rework import DimensionChange
+from cavitas.geometry.structure import Structure
 
 if TYPE_CHECKING:
     from ezdxf.document import Drawing
@@ -22,10 +24,13 @@ def new_document(**layer_colors: int) -> "Drawing":
     return document
 
 
-def named_dimensions(layout: Layout) -> dict[str, float]:
+def named_dimensions(layout: Structure) -> dict[str, float]:
     """The guide's sizes, then every dimension of the layout."""
     guide = layout.guide
     sizes = {"guide_width": guide.width_mm, "guide_height": guide.height_mm, "wall": guide.wall_mm}
+    if not isinstance(layout, Layout):
+        del sizes["wall"]
+        return {**sizes, "cutter_radius": guide.cutter_radius_mm, **layout.dimensions}
     if board := guide.board:
         sizes["feed_row_spacing"] = guide.width_mm + guide.wall_mm
         sizes |= {"via_diameter": board.via_diameter_mm, "via_pitch": board.via_pitch_mm}
@@ -36,9 +41,15 @@ def named_dimensions(layout: Layout) -> dict[str, float]:
     return {**sizes, **layout.dimensions}
 
 
-def write_dimensions(sizes: Mapping[str, float], path: Path) -> None:
-    """Two columns, `name` and `value_mm`."""
+def write_dimensions(
+    sizes: Mapping[str, float], path: Path, changes: Sequence[DimensionChange] = ()
+) -> None:
+    """The columns `name` and `value_mm`; and with any changes, `before_mm`, `change_mm` and `effect`."""
+    by_name = {each.name: each for each in changes}
     with path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")
-        table.writerow(["name", "value_mm"])
-        table.writerows((name, f"{value:z.3f}") for name, value in sizes.items())
+        table.writerow(["name", "value_mm", *["before_mm", "change_mm", "effect"] * bool(changes)])
+        for name, value in sizes.items():
+            own = by_name.get(name, DimensionChange(name, value, value, moves_walls=False))
+            change = [f"{own.before_mm:z.3f}", f"{own.change_mm:z.3f}", own.effect]
+            table.writerow([name, f"{value:z.3f}", *change * bool(changes)])

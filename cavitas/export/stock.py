@@ -29,9 +29,9 @@ def stock_outline(
     far = float(np.ptp(ends))
     stock = shapely.box(*ends.ravel())
     for port in ports:
-        mouth = port_strip(port, -1.01 * least_rim, far, port.width_mm + 0.02 * least_rim)
+        mouth = port_strip(port, -1.01 * least_rim, far, port.plan_size_mm + 0.02 * least_rim)
         kept = (content - mouth).buffer(least_rim, join_style="mitre")
-        kept -= port_strip(port, 0, far, port.width_mm)
+        kept -= port_strip(port, 0, far, port.plan_size_mm)
         stock -= port_strip(port, 0, far, access) - kept
     # Remove slivers between two notches, or at a corner, that are too thin to stand.
     sliver = 0.45 * least_rim

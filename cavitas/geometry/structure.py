@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from cavitas.geometry.layout import ViaPattern
     from cavitas.geometry.screws import TuningScrew
 
+_SAME_SIZE = 1e-3
+"""In guide widths. A port that is this near to a guide's size is of that guide."""
+
 
 @dataclass(frozen=True)
 class Port:
@@ -30,10 +33,27 @@ class Port:
     width_mm: float
     height_mm: float
 
+    @property
+    def is_on_edge(self) -> bool:
+        """Whether it lies in a side view, where the plan shows its height and not its width."""
+        return self.normal[2] == 0 and self.e_direction[2] == 0
+
+    @property
+    def plan_size_mm(self) -> float:
+        """Its size as the plan shows it."""
+        return self.height_mm if self.is_on_edge else self.width_mm
+
+    def guide_like(self, guide: Guide) -> Guide:
+        """The port's own guide. It has the other's materials, and its flange if it has its size."""
+        sizes = self.width_mm - guide.port_width_mm, self.height_mm - guide.height_mm
+        if max(map(abs, sizes)) < _SAME_SIZE * guide.width_mm:
+            return guide
+        return replace(guide, width_mm=self.width_mm, height_mm=self.height_mm, flange_name=None)
+
 
 @dataclass(frozen=True)
 class Structure(ABC):
-    """An H-plane shape with named dimensions. It knows nothing of circuits or solvers.
+    """A planar shape with named dimensions. It knows nothing of circuits or solvers.
 
     A subclass gives its `ports`, its `constraints` and its outline. The other members have
     defaults for a plain milled shape; `Layout` overrides them for coupled cavities.
@@ -67,6 +87,31 @@ class Structure(ABC):
     def variables(self) -> tuple[Variable, ...]:
         """The design variables. By default each dimension is one."""
         return tuple((name,) for name in self.dimensions)
+
+    @property
+    def ranges(self) -> Mapping[str, tuple[float, float]]:
+        """The bounds of the dimensions that a search may spread over."""
+        return {}
+
+    @property
+    def unnamed_errors(self) -> tuple[str, ...]:
+        """Walls that no dimension moves, and that have errors of their own. `draw` takes each as a variable."""
+        return ()
+
+    @property
+    def is_side_view(self) -> bool:
+        """Whether it is drawn in the E plane, with z across the guide's width."""
+        return False
+
+    @property
+    def depth_mm(self) -> float:
+        """The extent of the field region along z, from z = 0."""
+        return self.guide.width_mm if self.is_side_view else self.guide.height_mm
+
+    @property
+    def joint_mm(self) -> float:
+        """The z at which its metal is split: at the lid, or in a side view where no current crosses."""
+        return self.depth_mm / 2 if self.is_side_view else self.depth_mm
 
     @property
     def fine_variables(self) -> tuple[Variable, ...]:
@@ -115,3 +160,9 @@ class Structure(ABC):
     def lossless(self) -> Self:
         """A copy with perfectly conducting walls and a lossless filling."""
         return replace(self, guide=self.guide.lossless())
+
+
+def single_mode_ghz(guide: Guide, ports: Sequence[Port]) -> tuple[float, float]:
+    """The range in which every port carries TE10 alone, less 2 % at each end."""
+    lows, highs = zip(*(port.guide_like(guide).usable_ghz for port in ports), strict=True)
+    return max(lows), min(highs)

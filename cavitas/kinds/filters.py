@@ -37,8 +37,8 @@ def insert_plan(spec: Spec, circuit: Circuit, feed_mm: float, half_waves: int = 
     return rough_septum_filter(spec.guide(), circuit, feed_mm, half_waves)
 
 
-def given_layout(spec: Spec) -> Layout:
-    """The part that the spec's [dimensions] describe, as its cutter leaves it."""
+def drawn_layout(spec: Spec) -> Layout:
+    """The part that the spec's [dimensions] describe. If it is symmetric, tuning keeps it so."""
     with naming(spec):
         if spec.dimensions is None:
             advice = "add it or [geometry], or give the folder that `design` wrote"
@@ -50,11 +50,21 @@ def given_layout(spec: Spec) -> Layout:
         if spec.waveguide.wall_mm is None:
             raise SpecError("waveguide.wall_mm: is missing; it is the thickness of the irises")
         guide, sizes = spec.waveguide.guide(existing=True), spec.dimensions
-        guide = replace(spec.finished(guide), flange_name=None)
         feed = sizes.feed_length_mm or feed_length_mm(guide, guide.cutoff_ghz)
-        layout = inline_filter(guide, sizes.iris_openings_mm, sizes.cavity_lengths_mm, feed)
-        check_clearances(layout)
-        offset = spec.waveguide.cutter_offset_mm or 0.0
+        both = sizes.iris_openings_mm, sizes.cavity_lengths_mm
+        mirrored = all(each == each[::-1] for each in both)
+        check_clearances(
+            layout := inline_filter(spec.finished(guide), *both, feed, mirrored=mirrored)
+        )
+        return layout
+
+
+def given_layout(spec: Spec) -> Layout:
+    """`drawn_layout`, as its cutter leaves it."""
+    with naming(spec):
+        guide = replace((drawn := drawn_layout(spec)).guide, flange_name=None)
+        layout = replace(drawn, guide=guide)
+        offset = (spec.waveguide and spec.waveguide.cutter_offset_mm) or 0.0
         if 2 * offset >= guide.wall_mm:
             raise SpecError(
                 f"waveguide.cutter_offset_mm: {offset:g} mm from each side would cut away "

@@ -1,10 +1,11 @@
 """From a spec to its circuit, its floor plan and its target, by the spec's kind."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
 
+from cavitas.acceptance.entries import entry_requirements
 from cavitas.acceptance.limits import (
     LENGTH,
     POWER,
@@ -14,14 +15,16 @@ from cavitas.acceptance.limits import (
     Limits,
     band_requirements,
 )
-from cavitas.acceptance.paths import Paths
-from cavitas.acceptance.specification import Specification
+from cavitas.acceptance.paths import Entry, Paths
+from cavitas.acceptance.requirement import Requirement
+from cavitas.acceptance.specification import USUAL_RIPPLES, Specification
 from cavitas.core.band import Band
 from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
 from cavitas.kinds.custom import CUSTOM
 from cavitas.kinds.filters import FILTER
 from cavitas.kinds.four_ports import FOUR_PORT
+from cavitas.kinds.given import GIVEN_KINDS
 from cavitas.kinds.multiplexers import MULTIPLEXER
 from cavitas.kinds.prototypes import drift_of, resolved
 from cavitas.kinds.registry import KINDS, Kind, register
@@ -39,11 +42,12 @@ USUAL_LEVEL_ERROR_DB = 0.5
 
 for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, CUSTOM):
     register(_kind)
+KINDS.update((kind.name, kind) for kind in GIVEN_KINDS)
 
 
 def kind_of(spec: Spec) -> Kind:
     """The spec's entry in the registry."""
-    return KINDS[spec.topology.kind]
+    return KINDS[spec.kind_name]
 
 
 def synthesize(spec: Spec) -> Circuit:
@@ -63,6 +67,8 @@ def synthesize(spec: Spec) -> Circuit:
     """
     with naming(spec):
         spec = resolved(spec)
+        if spec.requirements and not (spec.response or kind_of(spec).specification):
+            raise SpecError("requirements.passband_ghz: is missing; a circuit needs it")
         unloaded_q = None if kind_of(spec).specification else spec.needed_response.unloaded_q
         circuit = kind_of(spec).circuit(spec)
         return circuit.with_q(dict.fromkeys(circuit.resonators, unloaded_q))
@@ -109,6 +115,12 @@ def limits(spec: Spec) -> Limits:
     figures = tuple(replace(figure, limit=limit) for figure, limit in others if limit)
     hot = math.sqrt(1 + spec.finish.surface.resistivity_per_k * spec.warming_k[1])
     return replace(found, others=figures, drift=drift_of(spec), hot=hot)
+
+
+def entry_limits(spec: Spec, ports: int) -> tuple[Requirement, ...]:
+    """The requirements of [[requirements.limits]], for a part with so many ports."""
+    written = spec.requirements.limits if spec.requirements else None
+    return tuple(entry_requirements(written or (), ports))
 
 
 def _ranges(stopbands: Iterable[StopbandRange]) -> tuple[tuple[float, float, float], ...]:
@@ -163,15 +175,34 @@ def target_of(
     if spec.requirements and spec.requirements.passband_ghz:
         band = Band.between(*spec.requirements.passband_ghz)
         paths = replace(paths, each=tuple(replace(path, band=band) for path in paths.each))
-    found, extra = limits(spec), kind.requirements(spec, paths)
+    found, extra = (
+        limits(spec),
+        (*kind.requirements(spec, paths), *entry_limits(spec, circuit.ports)),
+    )
     return Target(circuit, found, usable_ghz, stand_in, paths, extra)
 
 
-def specification_of(spec: Spec, paths: Paths) -> Specification:
-    """What [requirements] ask of a part that has these paths and no circuit."""
-    if spec.requirements is None:
-        raise SpecError(f"[requirements]: is missing; a {spec.topology.kind} takes no [response]")
-    found, ports, usable = limits(spec), port_count(spec), spec.guide().usable_ghz
-    levels = {path.entry: path.level_db or 0.0 for path in paths.each}
-    each = (band_requirements(found, paths, b, ports, {}, usable, levels) for b in paths.bands)
-    return Specification(ports, chain(*each), usable, found.others, paths, found.drift)
+def specification_of(
+    spec: Spec,
+    paths: Paths,
+    of_ports: tuple[int, tuple[float, float]] | None = None,
+    levels_db: Mapping[Entry, float] | None = None,
+    ripples: int = USUAL_RIPPLES,
+) -> Specification:
+    """What [requirements] ask of a part that has these paths and no circuit.
+
+    Args:
+        spec: It needs [requirements].
+        paths: There may be none.
+        of_ports: Their number and their single-mode range; by default the kind's and the guide's.
+        levels_db: The ideal split of each path; by default the paths' own.
+        ripples: See `Specification`.
+    """
+    if (sheet := spec.requirements) is None:
+        raise SpecError(f"[requirements]: is missing; a {spec.kind_name} takes no [response]")
+    found, (ports, usable) = limits(spec), of_ports or (port_count(spec), spec.guide().usable_ghz)
+    levels = levels_db or {path.entry: path.level_db or 0.0 for path in paths.each}
+    bands = paths.bands or [Band.between(*each) for each in sheet.passbands_ghz]
+    each = (band_requirements(found, paths, band, ports, {}, usable, levels) for band in bands)
+    requirements = chain(*each, entry_limits(spec, ports))
+    return Specification(ports, requirements, usable, found.others, paths, found.drift, ripples)

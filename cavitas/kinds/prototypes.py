@@ -156,8 +156,8 @@ def resolved(spec: Spec) -> Spec:
 
     If none does, it has the highest order that may be tried.
     """
-    kind = KINDS[spec.topology.kind]
-    if spec.requirements is None or spec.response or kind.specification:
+    kind, sheet = KINDS[spec.kind_name], spec.requirements
+    if not (sheet and sheet.passbands_ghz) or spec.response or kind.specification:
         return spec
     if kind.choose:
         return kind.choose(spec)

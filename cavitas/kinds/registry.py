@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def _no_circuit(spec: Spec, *_: object) -> NoReturn:
-    raise SpecError(f"topology.kind: a {spec.topology.kind} has no coupling matrix; use `design`")
+    raise SpecError(f"topology.kind: a {spec.kind_name} has no coupling matrix; use `design`")
 
 
 def plan_from_the_graph(spec: Spec, circuit: Circuit) -> Layout:

@@ -18,6 +18,7 @@ from cavitas.core.errors import CavitasError, InputError, SolverError, SpecError
 from cavitas.em_runner.fdtd.process import find_bindings, require_bindings
 from cavitas.em_runner.solver import check_solver_name
 from cavitas.geometry.structure import Structure
+from cavitas.kinds.from_spec import entry_limits, port_count
 from cavitas.kinds.prototypes import ORDER_TOO_LOW
 from cavitas.kinds.starts.candidates import name_of
 from cavitas.kinds.starts.mapping import mapped_start
@@ -63,7 +64,8 @@ def design(
     A spec that is merely missed gives the best part found, with `met` false and with `advice`.
 
     Args:
-        spec: It needs [requirements] or [response], and [waveguide] or [siw].
+        spec: It needs [requirements] or [response], and [waveguide] or [siw]. With [dimensions] or
+            `geometry.shapes`, the design starts from that part.
         solver: "fem", or "openems" to go on from there with extrapolated FDTD, which then judges.
         verify: Whether to solve the finished part with openEMS too. The verdict stays as it is.
         progress: Takes a line of text after each solve; try `print`. Those of whole parts are `Solve`s.
@@ -88,7 +90,8 @@ def design(
     with threadpool_limits(1), naming(spec):
         unused, technology = check_keys(spec, "design"), technology_of(spec)
         # A new part from the spec of a stored one is judged as it will be ordered.
-        spec = spec.with_former_defaults(False)
+        spec = spec.to_be_made()
+        entry_limits(spec, port_count(spec))
         if spec.requirements:
             spec = spec.model_copy(update={"response": None, "accept": Accept()})
         manufacture = _manufacture(spec, yield_sigma_um)

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,15 +16,25 @@ from pydantic import TypeAdapter, ValidationError
 from cavitas.acceptance.sampling import within
 from cavitas.acceptance.specification import Specification
 from cavitas.core.errors import InputError
+from cavitas.core.guide import Guide
 from cavitas.core.networks import frequencies_ghz
 from cavitas.geometry.cavity_model import with_wall_loss
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.own.reader import own_shape
+from cavitas.geometry.own.shape import OwnShape
+from cavitas.geometry.structure import Structure
 from cavitas.io.folders import are_as_written, read_report
 from cavitas.io.text_files import read_text
 from cavitas.io.touchstone import read_touchstone
 from cavitas.kinds.from_spec import kind_of, target_of
 from cavitas.pipeline.own_response import mismatch
-from cavitas.pipeline.part_checks import check_circuit, check_launch, check_layout, check_range
+from cavitas.pipeline.part_checks import (
+    check_circuit,
+    check_guide,
+    check_launch,
+    check_layout,
+    check_range,
+)
 from cavitas.spec import Spec, parse_spec
 from cavitas.spec.response import Response
 from cavitas.synthesis.buildable import buildable
@@ -39,6 +49,12 @@ NEAR_THE_BAND = "The sweep around the pass band runs from"
 
 _HEAD_BYTES = 2000
 _MAX_BYTES = 20_000_000
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    guide: Guide
+    dimensions: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -59,7 +75,7 @@ class Part:
     launch: Launch | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
-        return f"<Part: {self.circuit or self.spec.topology.kind}, {self.layout.guide}>"
+        return f"<Part: {self.circuit or self.spec.kind_name}, {self.layout.guide}>"
 
     def specification(self) -> Specification:
         """What it is judged by."""
@@ -71,28 +87,41 @@ class Part:
     def to_text(self) -> str:
         """design.json. It holds the whole floor plan, and so outlasts changes to the plans."""
         tables, chosen = self.spec.written_tables(), {}
-        if self.spec.requirements:
-            prototype = self.spec.needed_response
-            chosen["prototype"] = prototype.model_dump(mode="json", exclude_none=True)
-        layout = TypeAdapter(Layout).dump_python(self.layout, mode="json")
-        optional = [(layout["guide"], "roughness_um"), (layout["guide"], "flange_name")]
-        optional += [(layout, "screws"), *((feed, "jog") for feed in layout["feeds"])]
-        optional += [(cavity, "channel_ghz") for cavity in layout["cavities"]]
-        for table, key in optional:
-            if not table[key]:
-                del table[key]
+        if self.spec.requirements and self.spec.response:
+            chosen["prototype"] = self.spec.response.model_dump(mode="json", exclude_none=True)
+        structure: Structure = self.layout
+        if isinstance(structure, OwnShape):
+            # The shapes of a function are stored as they are linearised about these dimensions.
+            shapes = [each.model_dump(mode="json", exclude_none=True) for each in structure.shapes]
+            tables["geometry"]["shapes"] = shapes
         stored = {
             "format": FORMAT,
             "spec": tables,
             **({} if self.spec.has_former_defaults else {"finish": str(self.spec.finish)}),
             **chosen,
-            "circuit": self.circuit.to_json(),
-            "layout": layout,
+            **({"circuit": self.circuit.to_json()} if self.circuit else {}),
+            "layout": _layout_json(structure),
             **({"figures": dict(self.figures)} if self.figures else {}),
             **({"nominal": self.nominal} if self.nominal else {}),
             **({"launch": self.launch.to_json()} if self.launch else {}),
         }
         return json.dumps(stored, indent=1) + "\n"
+
+
+def _layout_json(structure: Structure) -> dict[str, Any]:
+    """The floor plan of cavities; or the guide and the dimensions, where the spec has the shapes."""
+    if not isinstance(structure, Layout):
+        return TypeAdapter(_Sizes).dump_python(
+            _Sizes(structure.guide, structure.dimensions), mode="json"
+        )
+    layout = TypeAdapter(Layout).dump_python(structure, mode="json")
+    optional = [(layout["guide"], "roughness_um"), (layout["guide"], "flange_name")]
+    optional += [(layout, "screws"), *((feed, "jog") for feed in layout["feeds"])]
+    optional += [(cavity, "channel_ghz") for cavity in layout["cavities"]]
+    for table, key in optional:
+        if not table[key]:
+            del table[key]
+    return layout
 
 
 def load_part(folder: str | PathLike[str]) -> Part:
@@ -134,26 +163,43 @@ def _part_of(stored: Any) -> Part:
     """All that a command derives from the file without a solver is tried here."""
     if stored["format"] != FORMAT:
         raise ValueError(f"it has format {stored['format']!r}, and this release reads {FORMAT}")
-    layout = TypeAdapter(Layout).validate_python(stored["layout"])
-    check_layout(layout)
     spec = parse_spec(stored["spec"], "spec")
-    if "finish" not in stored:
-        spec = spec.with_former_defaults()
-    if spec.requirements:
-        spec = spec.choosing(Response.model_validate(stored["prototype"]))
-    if (spec.siw is None) != (layout.guide.board is None):
-        raise ValueError("only one of the spec and the layout is that of a board")
-    check_circuit(circuit := Circuit.from_json(stored["circuit"]), layout)
+    spec = spec.to_be_made() if "finish" in stored else spec.with_former_defaults()
+    spec, circuit, layout = (_of_shapes if spec.has_shapes else _of_cavities)(spec, stored)
     figures = {key: _finite(value) for key, value in dict(stored.get("figures", {})).items()}
     nominal = tuple(map(_finite, stored.get("nominal", ())))
     launch = Launch.from_json(stored["launch"]) if "launch" in stored else None
     if launch:
         check_launch(launch, layout.guide)
     part = Part(spec, circuit, layout, figures, nominal, launch)
-    guide = layout.guide
-    for edge in (edge for band in part.specification().held_bands for edge in band.edges_ghz):
+    guide, bands = layout.guide, part.specification().held_bands
+    for edge in (edge for band in bands for edge in band.edges_ghz):
         check_range("the band's edge in GHz", edge, guide.cutoff_ghz, guide.second_cutoff_ghz)
     return part
+
+
+def _of_cavities(spec: Spec, stored: Any) -> tuple[Spec, Circuit, Layout]:
+    check_layout(layout := TypeAdapter(Layout).validate_python(stored["layout"]))
+    if spec.requirements:
+        spec = spec.choosing(Response.model_validate(stored["prototype"]))
+    if (spec.siw is None) != (layout.guide.board is None):
+        raise ValueError("only one of the spec and the layout is that of a board")
+    check_circuit(circuit := Circuit.from_json(stored["circuit"]), layout)
+    return spec, circuit, layout
+
+
+def _of_shapes(spec: Spec, stored: Any) -> tuple[Spec, Any, Any]:
+    """The spec's parameters then start where the design ended."""
+    sizes, tables = TypeAdapter(_Sizes).validate_python(stored["layout"]), spec.written_tables()
+    check_guide(sizes.guide)
+    if sizes.dimensions.keys() != (parameters := tables.get("parameters", {})).keys():
+        raise ValueError("layout.dimensions: are not the parameters of the spec")
+    for name, value in sizes.dimensions.items():
+        parameters[name]["start"] = value
+    spec = parse_spec(tables, "spec").to_be_made()
+    shape = replace(own_shape(spec), guide=sizes.guide)
+    shape.draw()
+    return spec, None, shape
 
 
 def load_response(folder: str | PathLike[str], part: Part, whole: bool = False) -> skrf.Network:
@@ -168,7 +214,7 @@ def load_response(folder: str | PathLike[str], part: Part, whole: bool = False) 
         InputError: The file is missing or damaged, or holds the response of another part.
     """
     home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
-    network = read_touchstone(path := home / f"response.s{part.circuit.ports}p").network
+    network = read_touchstone(path := home / f"response.s{len(part.layout.ports)}p").network
     if not _is_written_for(part, path):
         by_fem = read_report(home).get("judged_by") == "FEM" and not part.layout.slots
         if cause := mismatch(part.layout, part.specification(), network, by_fem):

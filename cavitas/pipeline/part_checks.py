@@ -42,7 +42,7 @@ def check_range(key: str, value: Any, low: float, high: float) -> None:
 
 def check_layout(layout: Layout) -> None:
     """Its sizes, the names and nodes that its members refer to, its clearances and its outline."""
-    _check_guide(layout.guide)
+    check_guide(layout.guide)
     nodes = sorted(each.node for each in (*layout.feeds, *layout.cavities, *layout.slots))  # type: ignore[attr-defined]
     if not layout.port_count or nodes != list(range(len(nodes))):
         raise ValueError("the feeds and cavities are not numbered in a row")
@@ -102,7 +102,8 @@ def check_launch(launch: Launch, guide: Guide) -> None:
         check_range("launch.frequency_ghz", frequency, 0, 100 * guide.cutoff_ghz)
 
 
-def _check_guide(guide: Guide) -> None:
+def check_guide(guide: Guide) -> None:
+    """Its sizes and its materials."""
     check_range("layout.guide.width_mm", width := guide.width_mm, 0.01, 10_000)
     size, size_or_none = (_SMALLEST_WIDTHS * width, 10 * width), (0, 10 * width)
     ranges = {

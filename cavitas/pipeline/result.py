@@ -19,6 +19,8 @@ from cavitas.em_runner.solver import FieldMap
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.bulk import Bulk
 from cavitas.export.housings import Metalwork
+from cavitas.geometry.rework import DimensionChange, dimension_changes
+from cavitas.kinds.filters import drawn_layout
 from cavitas.kinds.starts.candidates import Candidate
 from cavitas.pipeline.advice.changes import Remedy
 from cavitas.pipeline.assessment.compliance import Compliance
@@ -110,6 +112,12 @@ class Design:
         return self.bulk.mass_g
 
     @cached_property
+    def changes(self) -> tuple[DimensionChange, ...]:
+        """For a spec with [dimensions], each opening and length before and after."""
+        spec = self.part.spec
+        return dimension_changes(drawn_layout(spec), self.part.layout) if spec.dimensions else ()
+
+    @cached_property
     def at_connectors(self) -> skrf.Network | None:
         """Of an SIW part, the response with its microstrip tapers and lines."""
         return self.launch.around(self.response) if self.launch else None
@@ -176,4 +184,4 @@ class Design:
         return {figure.key: figure for figure in self.figures}[key]
 
     def __repr__(self) -> str:
-        return f"<Design: {self.part.circuit or self.part.spec.topology.kind}; {summary(self.figures)}; {self.verdict.status}>"
+        return f"<Design: {self.part.circuit or self.part.spec.kind_name}; {summary(self.figures)}; {self.verdict.status}>"

@@ -55,6 +55,12 @@ def require_between(key: str, value: float | None, low: float, high: float, what
         raise KeyFault(key, f"{value:g} is outside {limits}{hint}")
 
 
+def require_rising(key: str, ends: tuple[float, float]) -> None:
+    """Raise `KeyFault` for a range whose ends are swapped."""
+    if ends[0] > ends[1]:
+        raise KeyFault(key, f"the ends are swapped; write [{ends[1]:g}, {ends[0]:g}]")
+
+
 def one_of(names: Collection[str], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
     """Accept these names in any letter case and with any spaces, hyphens or underscores.
 

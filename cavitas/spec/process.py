@@ -3,8 +3,7 @@
 from pydantic import StrictFloat
 
 from cavitas.core.materials import DRAWN_AT_C
-from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between
-from cavitas.spec.requirements import require_rising
+from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between, require_rising
 from cavitas.spec.siw import Siw
 
 SIGMAS = 3

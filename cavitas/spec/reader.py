@@ -9,13 +9,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from cavitas.core.errors import InputError, SpecError
 from cavitas.core.hints import nearest
 from cavitas.io.text_files import read_text
 from cavitas.spec.base import KeyFault, Table
+from cavitas.spec.given import Parameter
+from cavitas.spec.shape_functions import ShapeFunction, linearised
 from cavitas.spec.tables import Spec
 from cavitas.spec.toml_limits import MAX_FAULTS, check_toml_limits
 
@@ -29,6 +31,7 @@ _RULES = {
     "tuple_type": "must be a list such as [1.0, 2.0]",
     "string_type": "must be a name in quotes",
     "model_type": "must be a table",
+    "dict_type": "must be a table",
     "literal_error": "must be {expected}",
     "greater_than": "must be more than {gt:g}",
     "greater_than_equal": "must be at least {ge:g}",
@@ -41,8 +44,13 @@ _RULES = {
 }
 """By pydantic's name for a fault, with the fields of its context."""
 
-_ROWS = {"channels": "channel", "stopbands": "stop band", "rejection": "point", "paths": "path"}
+_ROWS = {
+    "channels": "channel", "stopbands": "stop band", "rejection": "point", "paths": "path",
+    "limits": "limit", "shapes": "shape",
+}  # fmt: skip
 """What one entry of these lists is called."""
+
+_PARAMETERS = TypeAdapter(dict[str, dict[str, Parameter]], config={"defer_build": True})
 
 
 def load_spec(path: str | PathLike[str]) -> Spec:
@@ -87,9 +95,10 @@ def parse_toml(text: str, path: str | PathLike[str]) -> dict[str, Any]:
 
 def find_key(name: str, tables: Mapping[str, Any], source: str) -> tuple[str, ...]:
     """The table and key that a [sweep] names, as `table.key` or, where that is clear, as `key`."""
-    known = [path for path in _keys(Spec, ()) if len(path) == 2]
-    found = [path for path in known if name in (".".join(path), path[1])]
     present = {name: table for name, table in tables.items() if isinstance(table, dict)}
+    known = [path for path in _keys(Spec, ()) if len(path) == 2 and path[0] != "parameters"]
+    known += [("parameters", key) for key in present.get("parameters", ())]
+    found = [path for path in known if name in (".".join(path), path[1])]
     rivals = ("response", "accept") if "requirements" in present else ("requirements",)
     found = [path for path in found if path[0] not in rivals] or found
     found = [path for path in found if path[0] in present] or found
@@ -104,12 +113,16 @@ def find_key(name: str, tables: Mapping[str, Any], source: str) -> tuple[str, ..
     raise InputError(f"{source}: sweep.{name[:60]}: {cause}")
 
 
-def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:
+def parse_spec(
+    tables: Mapping[str, Any], source: str = "spec", shapes: ShapeFunction | None = None
+) -> Spec:
     """Make a spec from nested dictionaries laid out like the TOML file.
 
     Args:
         tables: The tables by name.
         source: What messages call the spec. Files that it names lie relative to this.
+        shapes: In place of `geometry.shapes`, a function that takes each parameter by its name and
+            returns that list, with numbers. It need not be linear.
 
     Example:
         >>> response = {"center_ghz": 9.4, "bandwidth_mhz": 200, "return_loss_db": 22}
@@ -117,12 +130,17 @@ def parse_spec(tables: Mapping[str, Any], source: str = "spec") -> Spec:
         <Spec: filter, 9.4 GHz, 200 MHz, WR90>
     """
     try:
+        if shapes:
+            starts = _PARAMETERS.validate_python({"parameters": tables.get("parameters", {})})
+            values = {name: each.start for name, each in starts["parameters"].items()}
+            geometry = {**tables.get("geometry", {}), "shapes": linearised(shapes, values)}
+            tables = {**tables, "geometry": geometry}
         spec = Spec.model_validate(tables)
     except ValidationError as error:
         # A misspelt key also leaves a required one missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError(f"{source}: {_describe(first)}") from None
-    spec._source = source
+    spec._source, spec._shape_function = source, shapes
     return spec
 
 
@@ -188,6 +206,7 @@ def _shown(value: Any) -> str:
 
 def _suggestion(keys: Sequence[str]) -> str:
     *tables, key = keys
+    tables = tables[:1] if tables[:1] == ["parameters"] else tables
     known = list(_keys(Spec, ()))
     for path in known:
         if path[-1] == key and len(path) > 1:

@@ -9,7 +9,8 @@ from pydantic import Field, StrictFloat
 
 from cavitas.core.guide import SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
-from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between
+from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between, require_rising
+from cavitas.spec.entry_limits import EntryLimit
 from cavitas.spec.response import Accept, ImbalanceLimit, IsolationLimit, PhaseLimit
 
 MAX_FRACTION = 0.25
@@ -20,13 +21,12 @@ MIN_FRACTION = 1e-4
 STOPBAND_REACH = 2
 """Stop bands may reach so many times the top of the pass band. TE40 is still cut off there."""
 
-MAX_CHANNELS = 4
+MAX_CHANNELS, MAX_LIMITS = 4, 100
 
-
-def require_rising(key: str, ends: tuple[float, float]) -> None:
-    """Raise `KeyFault` for a range whose ends are swapped."""
-    if ends[0] > ends[1]:
-        raise KeyFault(key, f"the ends are swapped; write [{ends[1]:g}, {ends[0]:g}]")
+_OF_THE_PASS_BAND = (
+    "return_loss_db", "vswr", "insertion_loss_db", "stopbands", "isolation_db", "imbalance_db",
+    "phase_deg", "ripple_db", "delay_variation_ns",
+)  # fmt: skip
 
 
 class StopbandRange(Table):
@@ -111,15 +111,22 @@ class Requirements(Table):
     channels: tuple[Channel, ...] | None = optional(
         "Of a multiplexer; channel n ends at port n + 1"
     )
+    limits: tuple[EntryLimit, ...] | None = optional(
+        "On any entry of S, or on a ratio of two; alone they need no pass band",
+        min_length=1,
+        max_length=MAX_LIMITS,
+    )
 
     def _check(self) -> None:
         if self.channels is not None:
             self._check_channels(self.channels)
         elif self.passband_ghz:
             _check_passband(self.passband_ghz)
-        else:
+        elif not self.limits:
             raise KeyFault("passband_ghz", "is missing")
-        if self.return_loss_db is None and self.vswr is None:
+        elif needing := [key for key in _OF_THE_PASS_BAND if getattr(self, key)]:
+            raise KeyFault("passband_ghz", f"is missing, and {needing[0]} needs it")
+        if self.passbands_ghz and self.return_loss_db is None and self.vswr is None:
             raise KeyFault("return_loss_db", "is missing; give it, or vswr")
         if self.return_loss_db and self.vswr:
             raise KeyFault("vswr", "give either return_loss_db or vswr, not both")
@@ -167,8 +174,9 @@ class Requirements(Table):
 
     @property
     def span_ghz(self) -> tuple[float, float]:
-        """From the lowest frequency that must pass to the highest."""
-        return min(self.passbands_ghz)[0], max(self.passbands_ghz)[1]
+        """From the lowest frequency that must pass to the highest; or else over all `limits`."""
+        ranges = self.passbands_ghz or [each.range_ghz for each in self.limits or ()]
+        return min(low for low, _ in ranges), max(high for _, high in ranges)
 
     @property
     def passband_key(self) -> str:
@@ -191,10 +199,11 @@ class Requirements(Table):
     def accept(self) -> Accept:
         """The limits that [accept] can state too."""
         shared = self.model_dump(include={"isolation_db", "imbalance_db", "phase_deg"})
-        return Accept(return_loss_db=self.match_db, **shared)
+        return Accept(return_loss_db=self.match_db or None, **shared)
 
     def check_in(self, guide: Guide) -> None:
-        """Raise `KeyFault` unless the guide has one mode over all of each pass band."""
+        """Raise `KeyFault` unless the guide has one mode over each pass band and each of `limits`."""
+        self.check_limits_in(guide.usable_ghz)
         (first, last), (low, high) = self.span_ghz, guide.usable_ghz
         if low <= first and last <= high:
             return
@@ -208,6 +217,18 @@ class Requirements(Table):
             f"{first:g} to {last:g} GHz leaves the guide's single-mode range, "
             f"{low:.4g} to {high:.4g} GHz; {advice}",
         )
+
+    def check_limits_in(self, usable_ghz: tuple[float, float]) -> None:
+        """Raise `KeyFault` unless each of `limits` lies in this single-mode range."""
+        low, high = usable_ghz
+        for number, each in enumerate(self.limits or (), start=1):
+            for end in (end for end in each.range_ghz if not low <= end <= high):
+                advice = unit_hint(end, low, high) or "; stopbands may reach further"
+                raise KeyFault(
+                    "requirements.limits.range_ghz",
+                    f"{end:g} GHz is outside the ports' single-mode range, {low:.4g} to {high:.4g} "
+                    f"GHz (in limit {number}){advice}",
+                )
 
 
 def _size_for(first_ghz: float, last_ghz: float) -> str | None:

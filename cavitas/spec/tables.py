@@ -1,26 +1,30 @@
 """The tables of a spec. The unit of each value is in its key."""
 
-import re
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, StrictFloat, model_validator
+from pydantic import Field, PrivateAttr
 
 from cavitas.core.errors import SpecError
 from cavitas.core.finish import Finish
 from cavitas.core.guide import SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
 from cavitas.core.materials import DRAWN_AT_C, Metal
-from cavitas.spec.base import KeyFault, Numbers, Pair, Table, one_of, optional, require_between
+from cavitas.spec.base import KeyFault, Table, one_of, require_between
+from cavitas.spec.given import E_PLANE, MAX_PARAMETERS, Parameter, check_parameters
+from cavitas.spec.given import Dimensions as Dimensions
+from cavitas.spec.given import Geometry as Geometry
+from cavitas.spec.given import PortPlane as PortPlane
 from cavitas.spec.process import Process
 from cavitas.spec.requirements import Requirements
 from cavitas.spec.response import Accept, Response
+from cavitas.spec.shape_functions import ShapeFunction
 from cavitas.spec.siw import Siw
-from cavitas.spec.topology import MAX_ORDER, PROTOTYPE_REACH, Custom, Topology
-from cavitas.spec.waveguide import IRIS, POST
+from cavitas.spec.topology import PROTOTYPE_REACH, Custom, Topology
+from cavitas.spec.waveguide import IRIS, NO_SIZE, POST
 from cavitas.spec.waveguide import Waveguide as Waveguide
 
-_NOT_USED = "Not used; it lets a port be copied from report.json"
+OWN_SHAPE, EXISTING_FILTER = "part of shapes", "existing filter"
 
 _USUAL_OVER_CUTOFF, _USUAL_BOARD_GHZ = 1.55, 10.0
 """The middle of a guide's usual band, and the frequency of laminates' data sheets."""
@@ -32,88 +36,6 @@ class Tuning(Table):
     screws: Annotated[str, one_of(["cavities", "all"])] = Field(
         description="cavities, or all, which adds one to each coupling"
     )
-
-
-class Dimensions(Table):
-    """An in-line filter that already exists. Lengths are face to face."""
-
-    iris_openings_mm: Numbers = Field(
-        description="From port 1 on; one more than there are cavities"
-    )
-    cavity_lengths_mm: Numbers = Field(
-        description="Face to face", min_length=1, max_length=MAX_ORDER
-    )
-    feed_length_mm: StrictFloat | None = optional("From each port to its iris")
-
-    def _check(self) -> None:
-        cavities, irises = len(self.cavity_lengths_mm), len(self.iris_openings_mm)
-        if irises != cavities + 1:
-            message = f"{cavities} cavities need {cavities + 1} irises, not {irises}"
-            raise KeyFault("iris_openings_mm", message)
-
-
-class PortPlane(Table):
-    """A plane across a feed, in plan. `normal` points out of the part.
-
-    With a taper it lies across a microstrip of `width_mm`, which widens inward from there.
-    """
-
-    center_mm: Pair = Field(description="The middle of the port, as [x, y]")
-    normal: Pair = Field(description="The direction out of the part, as [x, y]")
-    width_mm: StrictFloat | None = optional(
-        "Of the guide, or its equivalent, or the microstrip", ge=0.2, le=1000
-    )
-    taper_length_mm: StrictFloat | None = optional(
-        "Of a microstrip taper that starts here", ge=0.1, le=1000
-    )
-    taper_width_mm: StrictFloat | None = optional("At the taper's wide end", ge=0.1, le=1000)
-    height_mm: StrictFloat | None = optional(_NOT_USED)
-    e_direction: Numbers | None = optional(_NOT_USED)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _in_plan(cls, written: Any) -> Any:
-        """Drop the z coordinates that a port has in report.json."""
-        if not isinstance(written, dict):
-            return written
-        return {k: v[:2] if isinstance(v, list) and len(v) == 3 else v for k, v in written.items()}
-
-
-def _drill_format(written: Any) -> str:
-    if not (found := re.fullmatch(r"(\d)[.:](\d)[ ,]*([LT]Z)?", str(written).strip().upper())):
-        raise ValueError(f'{str(written)[:40]!r} is not a format such as "2.4" or "3.3 LZ"')
-    return f"{found[1]}.{found[2]} {found[3] or ''}".rstrip()
-
-
-class Geometry(Table):
-    """A user's own shape: a board's `vias` (CSV or Excellon), or a waveguide's `outline` (DXF)."""
-
-    vias: str | None = optional("A CSV or Excellon file, relative to the spec")
-    outline: str | None = optional("A DXF file, relative to the spec")
-    layer: str | None = optional(
-        "Of the DXF; by default CAVITY if there is one, else all that show"
-    )
-    units: Annotated[str, one_of(["mm", "inch", "mil", "um", "cm", "m"])] | None = optional(
-        "For a file that does not say, or a DXF that is wrong"
-    )
-    drill_format: Annotated[str, BeforeValidator(_drill_format)] | None = optional(
-        "Digits before and after the point, and the zeros kept: 2.4 TZ"
-    )
-    ports: tuple[PortPlane, ...] = Field(
-        description="In the order of the S-parameters", min_length=1, max_length=32
-    )
-
-    def _check(self) -> None:
-        if (self.vias is None) == (self.outline is None):
-            raise KeyFault("vias", "give either vias or outline")
-        for n, port in enumerate(self.ports, start=1):
-            if not any(port.normal):
-                raise KeyFault("ports", f"the normal of port {n} is zero")
-            tapered = (port.taper_length_mm, port.taper_width_mm)
-            if any(tapered) and not (all(tapered) and self.vias):
-                raise KeyFault("ports", "a taper needs its length and width, and a board")
-            if self.vias and port.width_mm is None:
-                raise KeyFault("ports", f"port {n} needs width_mm, its feed's equivalent width")
 
 
 class Spec(Table):
@@ -133,9 +55,12 @@ class Spec(Table):
     requirements: Requirements | None = None
     process: Process | None = None
     tuning: Tuning | None = None
+    parameters: dict[str, Parameter] | None = Field(None, max_length=MAX_PARAMETERS)
 
     _source: str = PrivateAttr("spec")
     _has_former_defaults: bool = PrivateAttr(False)
+    _is_to_be_made: bool = PrivateAttr(False)
+    _shape_function: ShapeFunction | None = PrivateAttr(None)
 
     @property
     def source(self) -> str:
@@ -157,7 +82,35 @@ class Spec(Table):
     @property
     def has_guide(self) -> bool:
         """Whether the spec gives its guide. That of a board with [geometry] comes from its vias."""
-        return bool(self.waveguide or (self.siw and not self.geometry))
+        return self.waveguide.has_size if self.waveguide else bool(self.siw and not self.geometry)
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user gives the part's shape, by [dimensions] or [geometry]."""
+        return bool(self.dimensions or self.geometry)
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether its part is drawn by `geometry.shapes`."""
+        return bool(self.geometry and self.geometry.shapes)
+
+    @property
+    def kind_name(self) -> str:
+        """That of `topology.kind`, unless `design` starts from the user's shapes or dimensions."""
+        if self.has_shapes:
+            return OWN_SHAPE
+        return EXISTING_FILTER if self.dimensions and self._is_to_be_made else self.topology.kind
+
+    @property
+    def is_to_be_tuned(self) -> bool:
+        """Whether it leaves anything to `design`: a whole part, or parameters to meet limits with."""
+        has_ranges = any(each.range for each in (self.parameters or {}).values())
+        return not self.is_given or bool(has_ranges and self.requirements)
+
+    @property
+    def shape_function(self) -> ShapeFunction | None:
+        """The function that gives its shapes, if `parse_spec` had one."""
+        return self._shape_function
 
     @property
     def coupling(self) -> str:
@@ -167,7 +120,7 @@ class Spec(Table):
     @property
     def is_judged_as_ordered(self) -> bool:
         """Whether it is of a new part, and has [requirements] or [process]."""
-        is_new = not (self.dimensions or self.geometry or self._has_former_defaults)
+        is_new = (self._is_to_be_made or not self.is_given) and not self._has_former_defaults
         return is_new and bool(self.requirements or self.process)
 
     @property
@@ -179,6 +132,12 @@ class Spec(Table):
         """The same tables, read as such a design read them; or else as a new one does."""
         spec = self.model_copy()
         spec._has_former_defaults = former
+        return spec
+
+    def to_be_made(self) -> Self:
+        """The same tables as `design` reads them: even a given shape is then of a new part."""
+        spec = self.with_former_defaults(False)
+        spec._is_to_be_made = True
         return spec
 
     @property
@@ -200,7 +159,7 @@ class Spec(Table):
         """Where the finish is reckoned: at the band's centre, or else that of the guide's usual band."""
         if self.requirements or self.response:
             return self.center_ghz
-        if self.waveguide:
+        if self.waveguide and self.has_guide:
             return _USUAL_OVER_CUTOFF * self.waveguide.guide().cutoff_ghz
         return _USUAL_BOARD_GHZ
 
@@ -265,9 +224,10 @@ class Spec(Table):
         ]
 
     def __repr__(self) -> str:
-        words = [self.topology.kind]
-        if self.requirements:
-            words += ["{:g} to {:g} GHz".format(*each) for each in self.requirements.passbands_ghz]
+        words = [OWN_SHAPE if self.has_shapes else self.topology.kind]
+        if sheet := self.requirements:
+            bands = sheet.passbands_ghz or [sheet.span_ghz]
+            words += ["{:g} to {:g} GHz".format(*each) for each in bands]
         elif self.response:
             words.append(f"{self.response.center_ghz:g} GHz, {self.response.bandwidth_mhz:g} MHz")
         if self.waveguide or self.siw:
@@ -285,6 +245,7 @@ class Spec(Table):
             raise KeyFault("siw", "give either [waveguide] or [siw], not both")
         if self.dimensions and self.geometry:
             raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
+        self._check_geometry()
         self._check_multiplexer()
         if self.requirements:
             self._check_data_sheet(self.requirements)
@@ -296,10 +257,10 @@ class Spec(Table):
             self.siw.check_foil(self.process.roughness_um if self.process else None, self.finish)
         if self.process and self.siw:
             self.process.check_board(self.siw)
-        elif self.process and self.waveguide:
+        elif self.process and self.waveguide and self.has_guide:
             self.process.check_milled(self.waveguide.cross_section_mm[0])
         if self.response:
-            if self.waveguide:
+            if self.waveguide and self.has_guide:
                 _check_center("response.center_ghz", self.response.center_ghz, self.waveguide)
             center = 1e3 * self.response.center_ghz
             key, what = "response.bandwidth_mhz", "0.01 to 50 % of the centre"
@@ -315,8 +276,27 @@ class Spec(Table):
         if self.dimensions and self.waveguide:
             _check_dimensions(self.dimensions, self.waveguide)
 
+    def _check_geometry(self) -> None:
+        geometry = self.geometry
+        if self.waveguide and not (self.has_guide or (geometry and geometry.solid)):
+            raise KeyFault("waveguide.width_mm", NO_SIZE)
+        check_parameters(self.parameters or {}, geometry)
+        if geometry and self.siw and (geometry.shapes or geometry.solid):
+            key = "shapes" if geometry.shapes else "solid"
+            raise KeyFault(f"geometry.{key}", "describes air in metal; give [waveguide], not [siw]")
+        if (
+            geometry
+            and geometry.plane == E_PLANE
+            and self.requirements
+            and self.requirements.power_w
+        ):
+            message = (
+                "cannot be judged in the E plane, where the field at a sharp edge has no bound"
+            )
+            raise KeyFault("requirements.power_w", message)
+
     def _check_tuning(self) -> None:
-        if self.siw or self.dimensions or self.geometry:
+        if self.siw or self.is_given:
             raise KeyFault("tuning.screws", "are for milled parts that cavitas designs")
         if self.topology.feed == "top_wall":
             message = 'a top feed\'s flange covers its cavity; use feed = "side_wall"'
@@ -324,7 +304,7 @@ class Spec(Table):
 
     def _check_inserts(self) -> None:
         has_zeros = self.topology.section or (self.response and self.response.zeros_ghz)
-        if self.topology.kind != "filter" or has_zeros or self.dimensions or self.geometry:
+        if self.topology.kind != "filter" or has_zeros or self.is_given:
             scope = "in-line filters with no zeros that cavitas designs"
             raise KeyFault("waveguide.coupling", f'"{self.coupling}" is for {scope}; use "iris"')
         if self.tuning and self.coupling != POST:
@@ -359,7 +339,10 @@ class Spec(Table):
             raise KeyFault("requirements", "give either [requirements] or [response], not both")
         if self.accept != Accept():
             raise KeyFault("accept", "goes with [response]; put the limits in [requirements]")
-        if self.waveguide and not sheet.channels:
+        if not (sheet.passbands_ghz or self.is_given):
+            message = "is missing; limits alone are for a part from [geometry] or [dimensions]"
+            raise KeyFault("requirements.passband_ghz", message)
+        if self.waveguide and self.has_guide and sheet.passband_ghz:
             _check_center("requirements.passband_ghz", sheet.center_ghz, self.waveguide)
         elif self.siw and not self.geometry:
             self.siw.check_at(sheet.center_ghz)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cavitas.core.errors import SpecError
 from cavitas.spec.base import Table
+from cavitas.spec.given import Geometry
 from cavitas.spec.tables import Spec
 from cavitas.spec.waveguide import IRIS
 
@@ -58,6 +59,7 @@ _LIMITS = _keys(
     requirements="return_loss_db vswr insertion_loss_db isolation_db imbalance_db phase_deg "
     "ripple_db delay_variation_ns power_w max_length_mm",
     requirements__stopbands="range_ghz rejection_db",
+    requirements__limits="s range_ghz min_db max_db min_deg max_deg delay_variation_ns",
     requirements__channels="insertion_loss_db stopbands.range_ghz stopbands.rejection_db",
 )
 _GUIDE = _keys(
@@ -80,8 +82,14 @@ _CONSTRUCTION = _keys(
 _TOLERANCES = _keys(process="tolerance_um drill_tolerance_um permittivity_tolerance")
 _SHAPE = _keys(
     dimensions="iris_openings_mm cavity_lengths_mm feed_length_mm",
-    geometry="vias outline layer units drill_format",
-    geometry__ports="center_mm normal width_mm taper_length_mm taper_width_mm",
+    geometry="plane",
+    geometry__shapes="box circle polygon metal",
+    geometry__ports="center_mm normal width_mm height_mm",
+    parameters="start",
+)
+_SHAPE_FILE = _keys(
+    geometry="vias outline solid layer units drill_format",
+    geometry__ports="taper_length_mm taper_width_mm e_direction",
 )
 
 _FOR_DESIGN = "it applies only to a part that `cavitas design` makes"
@@ -100,8 +108,9 @@ USES: Mapping[str, Use] = {
         (_FENCE, _DESIGNED | {"synth"}, "the file gives the place of each via"),
         ([*_IRISES, "process.drill_oversize_mm"], _DESIGNED | _GIVEN, _NO_GEOMETRY),
         ([*_CONSTRUCTION, *_TOLERANCES], _DESIGNED, _FOR_DESIGN),
-        (_SHAPE, _GIVEN, "a given part is for `cavitas simulate` and `cavitas batch`"),
-        (_keys(geometry__ports="e_direction height_mm"), (), "the guide sets the ports' field and height"),
+        (_SHAPE, _GIVEN | _DESIGNED, _NO_GEOMETRY),
+        (["parameters.range"], _DESIGNED, "it takes the start of each parameter"),
+        (_SHAPE_FILE, _GIVEN, "it is for a shape file, which `cavitas simulate` and `cavitas batch` take"),
     )
     for key in keys
 }  # fmt: skip
@@ -143,8 +152,10 @@ def check_keys(spec: Spec, command: str) -> list[str]:
 def _job(spec: Spec, command: str) -> str:
     if command not in COMMANDS:
         raise ValueError(f"{command!r} is not one of {', '.join(COMMANDS)}")
-    if spec.dimensions or spec.geometry:
-        return "judge" if command == "batch" else command
+    if spec.is_given and command == "batch":
+        return "design" if spec.is_to_be_tuned else "judge"
+    if spec.is_given and not spec.is_judged_as_ordered:
+        return command
     return {"batch": "design", "simulate": "reopen"}.get(command, command)
 
 
@@ -154,6 +165,7 @@ def _written(table: Table, prefix: str, stored: bool) -> Iterator[str]:
         value = getattr(table, name)
         if name not in table.model_fields_set or (stored and value == field.default):
             continue
+        value = tuple(value.values()) if isinstance(value, dict) else value
         for each in value if isinstance(value, tuple) else (value,):
             if isinstance(each, Table):
                 yield from _written(each, f"{prefix}{name}.", stored)
@@ -219,10 +231,10 @@ def _material_rules(spec: Spec, job: str) -> Iterator[_Rule]:
 
 
 def _shape_rules(spec: Spec, job: str) -> Iterator[_Rule]:
-    if spec.geometry and spec.geometry.outline:
-        yield [*_IRISES, "geometry.drill_format"], "the outline gives the whole shape"
-    if spec.geometry and spec.geometry.vias:
-        yield ["geometry.layer"], "a list of vias has no layers"
+    if spec.geometry:
+        yield from _geometry_rules(spec, spec.geometry, job)
+    if job == "design" and spec.dimensions:
+        yield ["topology.order"], "[dimensions] gives the number of cavities"
     if job == "judge" and spec.dimensions:
         yield ["topology.order"], "[dimensions] gives the number of cavities"
     if job == "judge" and not (spec.response or spec.requirements):
@@ -230,14 +242,28 @@ def _shape_rules(spec: Spec, job: str) -> Iterator[_Rule]:
         yield keys, "there is no [requirements] or [response] to judge the part by"
 
 
+def _geometry_rules(spec: Spec, geometry: Geometry, job: str) -> Iterator[_Rule]:
+    if geometry.outline or geometry.solid:
+        source = "outline" if geometry.outline else "solid"
+        yield [*_IRISES, "geometry.drill_format"], f"the {source} gives the whole shape"
+    if geometry.vias or geometry.solid:
+        yield ["geometry.layer"], f"a {'list of vias' if geometry.vias else 'solid'} has no layers"
+    if geometry.vias or geometry.outline:
+        ports = _keys(geometry__ports="e_direction height_mm")
+        yield ports, "the guide sets the ports' field and height"
+    if geometry.shapes:
+        yield _SHAPE_FILE, "it is for a shape file"
+        yield _keys(waveguide="wall_mm coupling"), "the shapes give every wall"
+        sheet = spec.requirements
+        has_paths = sheet.passbands_ghz if sheet else job == "judge"
+        idle = _keys(topology="order section section_starts") if has_paths else _CIRCUIT
+        yield idle if sheet else [], "the shape of the part is given"
+
+
 def _refusal(spec: Spec, job: str) -> str | None:
-    if job == "design" and (spec.dimensions or spec.geometry):
-        return (
-            f"[{'dimensions' if spec.dimensions else 'geometry'}]: `cavitas design` makes a new "
-            "part, and cannot start from this one; judge this part with `cavitas batch`, solve it "
-            "with `cavitas simulate`, or remove the table"
-        )
-    if job not in _GIVEN:
+    if job == "design" and spec.is_given and (message := _not_designed(spec)):
+        return message
+    if not (spec.is_given and job in {*_GIVEN, "design"}):
         return None
     if spec.topology.feed == "top_wall":
         return "topology.feed: a given part is solved with side-wall feeds only; remove the key"
@@ -246,4 +272,21 @@ def _refusal(spec: Spec, job: str) -> str | None:
             "waveguide.cutter_offset_mm: cannot be applied to an outline; draw the outline as it "
             "is cut, and remove the key"
         )
+    return None
+
+
+def _not_designed(spec: Spec) -> str | None:
+    if spec.geometry and (key := spec.geometry.file_key):
+        return (
+            f"geometry.{key}: a file has no parameters for `cavitas design` to tune; judge this part "
+            "with `cavitas batch`, solve it with `cavitas simulate`, or draw it with geometry.shapes"
+        )
+    if spec.requirements is None and (spec.geometry or not spec.response):
+        return "[requirements]: is missing; it says what the part is to be tuned for"
+    if spec.dimensions and spec.requirements and not spec.requirements.passband_ghz:
+        return "requirements.passband_ghz: is missing; the filter of [dimensions] is tuned to that"
+    has_zeros = spec.response and (spec.response.zeros_ghz or spec.response.complex_zeros)
+    if spec.dimensions and (has_zeros or spec.topology.section):
+        key = "response.zeros_ghz" if has_zeros else "topology.section"
+        return f"{key}: the in-line filter of [dimensions] can make no transmission zeros"
     return None

@@ -14,6 +14,8 @@ from cavitas.spec.base import KeyFault, Numbers, Table, one_of, optional, requir
 
 IRIS, POST, SEPTUM = "iris", "post", "septum"
 
+NO_SIZE = "give either size, or both width_mm and height_mm"
+
 _USUAL_METALS = {IRIS: "6061-T6", SEPTUM: "6061-T6", POST: "copper"}
 """An alloy that mills and takes a thread; and for posts, a tube that can be soldered."""
 
@@ -59,8 +61,18 @@ class Waveguide(Table):
     )
 
     def _check(self) -> None:
-        self._check_size()
         self._check_finish()
+        require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
+        if self.has_size:
+            self._check_sizes()
+
+    @property
+    def has_size(self) -> bool:
+        """Only a solid, whose faces give the sizes of its ports, can do without one."""
+        return any(each is not None for each in (self.size, self.width_mm, self.height_mm))
+
+    def _check_sizes(self) -> None:
+        self._check_size()
         width, height = self.cross_section_mm
         require_between("width_mm", width, 0.2, 1000)
         require_between("height_mm", height, 0.01 * width, 0.9 * width, "1 to 90 % of the width")
@@ -70,7 +82,6 @@ class Waveguide(Table):
             what = "0.03 to 45 % of the guide's width; 0 gives sharp corners"
             require_between("cutter_radius_mm", radius, 3e-4 * width, 0.45 * width, what)
         require_between("cutter_offset_mm", self.cutter_offset_mm, -0.01 * width, 0.01 * width)
-        require_between("conductivity_s_per_m", self.conductivity_s_per_m, 1e5, 1e8)
         if self.flange and (guide := self.guide()).flange is None:
             names = ", ".join(each.name for each in with_sealed(guide.flanges))
             advice = f"choose from {names}" if names else "none is known for it"
@@ -81,14 +92,12 @@ class Waveguide(Table):
         for axis, key in enumerate(("width_mm", "height_mm")):
             value = getattr(self, key)
             if value is None and self.size is None:
-                raise KeyFault(key, "give either size, or both width_mm and height_mm")
+                raise KeyFault(key, NO_SIZE)
             if value is not None and self.size:
                 own, most = SIZES_MM[self.size][axis], MEASURED_DEVIATION * SIZES_MM[self.size][0]
                 if abs(value - own) >= most:
                     fault = f"{value:g} is not a measured {self.size}, which has {own:g} mm"
-                    raise KeyFault(
-                        key, f"{fault}; give either size, or both width_mm and height_mm"
-                    )
+                    raise KeyFault(key, f"{fault}; {NO_SIZE}")
 
     def _check_finish(self) -> None:
         for key in ("metal", "plating"):

@@ -18,7 +18,13 @@ from cavitas.export.inserts.split_block_files import SPLIT_BLOCK_FILES, write_sp
 from cavitas.export.inserts.tube import Tube, drilled_tube
 from cavitas.export.inserts.tube_files import TUBE_FILES, write_tube_files
 from cavitas.export.milling.dxf import write_dxf
-from cavitas.export.milling.hardware import Housing, build_housing, check_cutter, joint_screw
+from cavitas.export.milling.hardware import (
+    BODY_AND_LID,
+    Housing,
+    build_housing,
+    check_cutter,
+    joint_screw,
+)
 from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.milling.solids import with_cutter_compensation, write_solids
 from cavitas.geometry.layout import Layout
@@ -36,7 +42,11 @@ only a slower cut, which is cheaper than plating. Finer takes diamond tools or p
 class Milled(Technology):
     """A pocket in a body, under a lid. The other metal parts differ only in hardware and files."""
 
-    files: tuple[str, ...] = ("cavity.msh", "body.step", "lid.step", "drawing.pdf")
+    files: tuple[str, ...] = (
+        "cavity.msh",
+        "drawing.pdf",
+        *(f"{name}.step" for name in BODY_AND_LID),
+    )
     screw_options: tuple[str, ...] = ("cavities", "all")
 
     def errors(self, spec: Spec, process: Process) -> ManufacturingErrors:

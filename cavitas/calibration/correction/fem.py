@@ -9,7 +9,7 @@ from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.specification import Specification
 from cavitas.calibration.correction.fine_model import Difference, FineModel, FineResult, difference
 from cavitas.calibration.objectives.masks import tuning_frequencies
-from cavitas.calibration.statistics.peaks import Peaks
+from cavitas.calibration.statistics.peaks import Peaks, worst_frequencies
 from cavitas.calibration.statistics.perturbed import wideband_model
 from cavitas.core.arrays import Reals
 from cavitas.core.networks import frequencies_ghz, make_network, resampled
@@ -37,6 +37,14 @@ def all_frequencies(specification: Specification) -> Reals:
     return merged(sweep, *tuned, specification.frequencies_ghz)
 
 
+def with_worst_cases(frequency_ghz: Reals, model: ReducedModel, target: Specification) -> Reals:
+    """These frequencies, and those at which each of the limits on single entries is worst."""
+    no_change = np.zeros(len(model.by_stiffness))
+    return merged(
+        frequency_ghz, worst_frequencies(model, no_change, target.entry_limits, model.guide)
+    )
+
+
 def stopband_response(
     model: ReducedModel, target: Specification, single_mode: bool = False
 ) -> skrf.Network:
@@ -59,14 +67,18 @@ class FineFem(FineModel):
             self.log.say("    solving on the finer mesh")
             self.log.on_tuned(structure)
         name = "FEM" if planar else "3D FEM"
-        if not specification.stopbands:
+        if not (specification.stopbands or specification.entry_limits):
             return FineResult(solver.solve(cast(Layout, structure), frequency), name)
         model = wideband_model(structure, specification, frequency, PlanarFem().finer())
+        frequency = with_worst_cases(frequency, model, specification)
         if planar:
             solution = Solution(make_network(frequency, model.te10(frequency)))
         else:
             solution = solver.solve(cast(Layout, structure), frequency)
-        return FineResult(solution, name, stopband_response(model, specification, not planar))
+        stopbands = (
+            stopband_response(model, specification, not planar) if specification.stopbands else None
+        )
+        return FineResult(solution, name, stopbands)
 
     def mesh_error(self, structure: Structure, coarse: skrf.Network) -> Difference | None:
         """The tuning mesh minus the finer one. In 3D, that takes the further solve of `mesh_error_in_3d`."""

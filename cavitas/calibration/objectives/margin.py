@@ -26,7 +26,7 @@ from cavitas.calibration.optimisation.trust_region import (
     Step,
     trust_region,
 )
-from cavitas.calibration.progress import Iteration, RunLog, Solve
+from cavitas.calibration.progress import RunLog
 from cavitas.calibration.stages import Iterate
 from cavitas.calibration.statistics.errors import ManufacturingErrors, parameters
 from cavitas.calibration.statistics.perturbed import Connectors, PerturbedModel
@@ -151,6 +151,8 @@ class MostMargin:
         return Margin.of(perturbed, MarginGoal(_RESERVE, lengths, self.relaxed), guess)
 
     def _improved(self, first: MarginPoint, max_solves: int, log: RunLog) -> MarginPoint:
+        if not (self.max_solves and first.structure.variables):
+            return first
         wavelength = first.structure.guide.speed / self.specification.band.center_ghz
         wavelength /= _VIAS_SHRINK if first.structure.vias else 1
         region = Region(_FIRST_WAVELENGTHS * wavelength, _LARGEST_WAVELENGTHS * wavelength)
@@ -210,21 +212,8 @@ def _variables(structure: Structure) -> tuple[tuple[str, ...], ...]:
 
 
 def _record(point: MarginPoint, log: RunLog) -> MarginPoint:
-    """Add a solve to the history. Its merit is the largest magnitude over its limit, as drawn."""
-    perturbed, sigmas = point.perturbed, point.margin.sigmas
-    specification = perturbed.specification
+    perturbed, log.solves = point.perturbed, log.solves + 1
     frequency = perturbed.with_peaks(point.margin.cases.peaks, perturbed.no_change)
-    s = perturbed.nominal(frequency)
-    merit = max(each.worst(frequency, s) / each.ceiling for each in specification.limited)
-    figures = specification.sampled_figures(frequency, s)
-    number = len(log.history) + 1
-    log.history.append(Iteration(number, "most margin", figures, float(merit), None, None))
-    log.solves += 1
-
-    def response() -> skrf.Network:
-        shown = specification.frequencies_ghz
-        return make_network(shown, perturbed.nominal(shown))
-
-    text = f"{log.history[-1]}, margin {sigmas:.1f} σ"
-    log.say(Solve.of(text, (figures, -sigmas), point.structure, specification, response))
+    own = point.structure, perturbed.specification, frequency, perturbed.nominal
+    log.record("most margin", *own, point.margin.sigmas)
     return point

@@ -18,7 +18,7 @@ from cavitas.geometry.structure import Structure
 from cavitas.spec.process import SIGMAS
 
 HOLES, DRILL, PERMITTIVITY = "hole positions", "drill diameter", "permittivity"
-LID, FOIL = "lid offset", "foil roughness"
+LID, FOIL, OTHER_WALLS = "lid offset", "foil roughness", "walls that no parameter moves"
 
 _STATED = ("dimension_mm", "hole_mm", "drill_mm", "permittivity")
 """The errors that [process] sets. The others come with the stock and the fits."""
@@ -114,6 +114,9 @@ class ManufacturingErrors:
         settings = {each.depth: SETTING_TURNS * each.pitch_mm / SIGMAS for each in structure.screws}
         settings |= {GUIDE_WIDTH: self.tube_width_mm} if self.tube_width_mm else {}
         sigmas = [settings.get(name, self.dimension_mm) for name in names]
+        names += structure.unnamed_errors
+        kinds += [OTHER_WALLS] * len(structure.unnamed_errors)
+        sigmas += [self.dimension_mm] * len(structure.unnamed_errors)
         if structure.slots:
             names += [name for (name,) in LID_OFFSETS]
             kinds += [LID] * len(LID_OFFSETS)
@@ -162,9 +165,9 @@ class ManufacturingErrors:
 
 
 def parameters(structure: Structure) -> list[Variable]:
-    """Every dimension alone; the offsets of a lid with slots; and on a board the drill."""
+    """Every dimension and unnamed error alone; the offsets of a lid with slots; and on a board the drill."""
     lid, drill = LID_OFFSETS if structure.slots else (), [VIA_DIAMETER] if structure.vias else []
-    return [*((name,) for name in structure.dimensions), *lid, *drill]
+    return [*((name,) for name in (*structure.dimensions, *structure.unnamed_errors)), *lid, *drill]
 
 
 def screw_places(structure: Structure) -> list[int]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.requirement import Requirement
 from cavitas.calibration.statistics.errors import ErrorSources, ManufacturingErrors
 from cavitas.calibration.statistics.perturbed import PerturbedModel, Samples, normal_draws
@@ -31,7 +30,10 @@ _DEEPEST = 1e-3
 
 @dataclass(frozen=True)
 class Influence:
-    """What one kind of error does alone: the yield, and the return loss that one sample in 20 loses."""
+    """What one kind of error does alone: the yield, and the return loss that one sample in 20 loses.
+
+    For a part with no limit on its return loss, that is the margin of its first limit.
+    """
 
     kind: str
     yield_: float
@@ -117,7 +119,8 @@ class MonteCarlo:
         found, magnitudes = self.perturbed.sample(np.vstack([0 * draws[:1], draws])), {}
         for each, own in found.magnitudes.items():
             fine = self.nominal.get(each, own[0])
-            magnitudes[each] = np.maximum(own[1:] + fine - own[0], _DEEPEST * min(fine, own[0]))
+            least = -np.inf if each.quantity.signed else _DEEPEST * min(fine, own[0])
+            magnitudes[each] = np.maximum(own[1:] + fine - own[0], least)
         curves = found.reflections[1:], found.transmissions[1:]
         return Samples(magnitudes, found.frequency_ghz, *curves)
 
@@ -150,10 +153,11 @@ class MonteCarlo:
         """What each kind of error does alone, the most harmful first."""
         sources, kinds, found = self.sources, self.kinds, []
         acting = self._padded(sources.changes.any(axis=1) | (sources.wavenumber_changes != 0))
-        match = self.sample(1, 0.0).values(ReturnLoss.key)[0]
+        key = self.perturbed.specification.leading.key
+        nominal = self.sample(1, 0.0).margins(key)[0]
         for kind in dict.fromkeys(kinds[acting].tolist()):
             alone = self.sample(_STUDY_SAMPLES, 1.0 * (kinds == kind))
-            lost = match - np.percentile(alone.values(ReturnLoss.key), PERCENTILES[0])
+            lost = nominal - np.percentile(alone.margins(key), PERCENTILES[0])
             found.append(Influence(kind, alone.yield_, max(float(lost), 0.0)))
         return tuple(sorted(found, key=lambda each: (each.yield_, -each.return_loss_lost_db)))
 

@@ -15,7 +15,7 @@ from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import within
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.guide import Guide
-from cavitas.em_runner.model import Model
+from cavitas.em_runner.model import Model, Sweeps
 
 _HIGHEST_Q = 2e5
 """The Q assumed for perfectly conducting walls. No metal guide reaches it."""
@@ -28,6 +28,9 @@ _MIN_LEVEL, _MAX_PEAKS = 0.03, 40
 
 _ITERATIONS, _MAX_STEP = 3, 0.004
 """Number of successive parabolic fits, and the largest relative frequency step of each."""
+
+_AROUND_THE_WORST = np.linspace(-1, 1, 9)
+"""In steps of the scan. One of these points is within 0.07 dB of the top of the narrowest spike."""
 
 _SCAN_POINTS = 4096
 """Number of frequencies solved at once."""
@@ -48,14 +51,11 @@ class Peaks:
     ) -> "Peaks":
         """Find the peaks of one part by scanning each stop band."""
         sweep, rows, gains = model.sweeps(changes[None]), [], []
-        highest = max((each.range_ghz[1] for each in stopbands), default=1.0)
-        step = 0.5 / min(guide.highest_q(highest), _HIGHEST_Q)
+        step = _scan_step(stopbands, guide)
         for each in stopbands:
             low, high = each.range_ghz
             ends = low * (1 - _RANGE_MARGIN), high * (1 + _RANGE_MARGIN)
-            scan = np.geomspace(*ends, math.ceil(math.log(ends[1] / ends[0]) / step) + 2)
-            pieces = np.array_split(scan, len(scan) // _SCAN_POINTS + 1)
-            s = np.concatenate([sweep(piece[None])[0] for piece in pieces])
+            scan, s = _scanned(sweep, ends, step)
             weights = np.zeros(s.shape[1:])
             weights[*np.transpose(each.entries)] = each.sizes(np.array([low]), 1 + 0 * s[:1])[0][0]
             level = np.abs(entries_of(s * weights, each.entries)).max(axis=1)
@@ -96,3 +96,28 @@ class Peaks:
                 move = np.clip(spacing * (below - above) / (2 * curvature), -limit, limit)
                 here = np.clip(here + move, *self.ends_ghz)
         return best
+
+
+def worst_frequencies(
+    model: Model, no_change: Reals, limits: Sequence[Requirement], guide: Guide
+) -> Reals:
+    """Frequencies around the worst case of each limit, be that a spike or a dip, from a scan of its range."""
+    sweep, step, found = model.sweeps(no_change[None]), _scan_step(limits, guide), [np.empty(0)]
+    for ends in dict.fromkeys(each.range_ghz for each in limits):
+        scan, s = _scanned(sweep, ends, step)
+        for each in (r for r in limits if r.range_ghz == ends and r.quantity.local):
+            worst = scan[each.sizes(scan, s)[0].argmax()]
+            found.append(np.clip(worst * (1 + step * _AROUND_THE_WORST), *ends))
+    return np.concatenate(found)
+
+
+def _scan_step(requirements: Sequence[Requirement], guide: Guide) -> float:
+    """As a fraction of the frequency."""
+    highest = max((each.range_ghz[1] for each in requirements), default=1.0)
+    return 0.5 / min(guide.highest_q(highest), _HIGHEST_Q)
+
+
+def _scanned(sweep: Sweeps, ends: tuple[float, float], step: float) -> tuple[Reals, Complexes]:
+    scan = np.geomspace(*ends, math.ceil(math.log(ends[1] / ends[0]) / step) + 2)
+    pieces = np.array_split(scan, len(scan) // _SCAN_POINTS + 1)
+    return scan, np.concatenate([sweep(piece[None])[0] for piece in pieces])

@@ -65,7 +65,7 @@ def wideband_model(
 ) -> ReducedModel:
     """The FEM's reduced model over these frequencies and every stop band."""
     ends = [end for each in specification.stopbands for end in each.range_ghz]
-    ceiling = min((each.ceiling for each in specification.stopbands), default=1.0)
+    ceiling = min((each.ceiling for each in specification.peaked), default=1.0)
     tolerance = min(solver.tolerance, max(_UNDER_THE_LIMIT * ceiling, _FINEST))
     span, solver = merged(frequency_ghz, np.array(ends)), replace(solver, tolerance=tolerance)
     return solver.model(shape, span, specification.band, list(variables))
@@ -116,8 +116,8 @@ class PerturbedModel:
             changes = tuned_in(model, specification.circuit_bands, changes, screws)
             stops = np.outer([-1, 1], np.full(changes.shape[1], np.inf))
             stops.T[screws] = [each.reach(depths[each.depth]) for each in structure.screws]
-        own = changes, sources.wavenumber_changes, connectors, None, stops
-        return cls(model, specification, structure.guide, *own, errors.misalignment(structure))
+        own = model, specification, structure.guide, changes, sources.wavenumber_changes, connectors
+        return cls(*own, stops=stops, misalignment=errors.misalignment(structure))
 
     def corrected(self, fine: skrf.Network) -> "PerturbedModel":
         """Made to agree over the band with this fine response of the nominal part."""
@@ -145,8 +145,8 @@ class PerturbedModel:
         return np.zeros(self.errors.shape[1])
 
     def peaks(self, changes: Reals) -> Peaks:
-        """Those in the stop bands of the part with these changes."""
-        return Peaks.of(self.model, changes, self.specification.stopbands, self.guide)
+        """The spikes under the limits on rejection, of the part with these changes."""
+        return Peaks.of(self.model, changes, self.specification.peaked, self.guide)
 
     def with_peaks(self, peaks: Peaks, changes: Reals) -> Reals:
         """The grid, and the frequencies to which these changes have moved the peaks."""
@@ -259,6 +259,11 @@ class Samples:
     def yield_(self) -> float:
         """The yield."""
         return 1 - float(self.missing().mean())
+
+    def margins(self, key: str) -> Reals:
+        """How far each sample is inside the limits with this key, in their unit."""
+        own = (each for each in self.magnitudes if each.key == key)
+        return np.min([each.margin_of(self.magnitudes[each]) for each in own], axis=0)
 
     def values(self, key: str) -> Reals:
         """The figure with this key, for each sample."""

@@ -243,7 +243,7 @@ def _blocks(perturbed: PerturbedModel, views: list[View]) -> Iterator[tuple[Requ
 
 def _block(each: Requirement, ratios: Reals, derivatives: Reals, parts: Integers | int) -> _Rows:
     """A level that is far past its limit counts in nepers, which are nearer to linear."""
-    over = np.maximum(ratios, 1) if each.quantity.floor else np.ones(len(ratios))
+    over = np.maximum(ratios, 1) if each.quantity.is_magnitude else np.ones(len(ratios))
     excesses, keys = ratios / over - 1 + np.log(over), np.full(len(ratios), each.key)
     parts = np.broadcast_to(parts, ratios.shape)
     return _Rows(excesses, derivatives / (each.ceiling * over), keys, parts)
@@ -265,7 +265,7 @@ def _candidates(
     """
     magnitudes, along = ratios[0].ravel(), ratios[1].reshape(len(ratios[1]), -1)
     across, angles = 0 * along, np.zeros(1)
-    if each.quantity.floor:
+    if each.quantity.is_magnitude:
         across = each.sizes(frequency_ghz, view[0], 1j * view[1])[1].reshape(along.shape)
         across, angles = across / each.ceiling, np.arange(_ANGLES) * 2 * np.pi / _ANGLES
     cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]

@@ -129,13 +129,14 @@ def _mesh_velocity(planar: PlanarMesh, outline: Outline, gradients: Reals) -> Re
     velocity[on_wall] = first + fraction[:, None, None] * (last - first)
     for number, edge in enumerate(edges):
         if edge.center is not None:
-            # An arc moves rigidly, even where its ends slide along it.
-            ends = (edge.start, edge.end)
+            # An arc moves rigidly but for its growth, even where its ends slide along it.
+            ends, growth = (edge.start, edge.end), 0 if edge.growth is None else edge.growth
             radii = np.array([end.point - edge.center for end in ends])
             outward = np.einsum("ea,eak->ek", radii, [end.velocity for end in ends])
             here = planar.wall_edge == number
-            normals = (planar.points[here] - edge.center) / np.linalg.norm(radii[0])
-            lag = np.linalg.solve(radii, outward) - velocity[here]
+            normals = (planar.points[here] - edge.center) / (radius := np.linalg.norm(radii[0]))
+            lag = np.linalg.solve(radii, outward - radius * growth) - velocity[here]
+            lag += normals[..., None] * growth
             velocity[here] += np.einsum("pa,pb,pbk->pak", normals, normals, lag)
 
     # The mesh moves rigidly with a top feed's source and with a screw, so that neither deforms.

@@ -12,9 +12,11 @@ from ngsolve import ds, dx
 from scipy import sparse
 
 from cavitas.core.arrays import Reals
+from cavitas.core.guide import Guide
 from cavitas.em_runner.fem.element_matrices import CondensedInverse, ElementMatrix
 from cavitas.em_runner.fem.elements import Elements, boundary_elements
-from cavitas.geometry.drawing.outline import Edge, Outline
+from cavitas.em_runner.fem.equations import EPlane, HPlane
+from cavitas.geometry.drawing.outline import Edge, Outline, field_direction
 
 PORT_MODES = 3
 """The modes that leave each port without reflection: TE10 to TE30, or TEM and the next two."""
@@ -37,6 +39,7 @@ class Operators:
     """K = ∫∇u·∇v, M = ∫uv, W = ∮uv on the walls, and the port modes as [dof, mode, port].
 
     The walls obey u = −ε·∂u/∂n with ε = `wall_offset`, as if they stood ε further out.
+    In the E plane they are free instead, and `wall_slope` is ∮∂u/∂t·∂v/∂t along them.
     """
 
     space: ngsolve.FESpace
@@ -49,6 +52,11 @@ class Operators:
     wall_offset: float
     _factor: Any
     _form: ngsolve.BilinearForm | None
+    wall_slope: sparse.csr_array | None = None
+
+    def equation(self, guide: Guide) -> HPlane:
+        """The coefficients of these matrices, with the materials of a guide."""
+        return (HPlane if self.wall_slope is None else EPlane)(guide, self.wall_offset)
 
     def solve(self, sources: Reals) -> Reals:
         """(K + W/ε − k0²M)⁻¹ times each column."""
@@ -66,7 +74,7 @@ class Operators:
 def planar_operators(
     space: ngsolve.FESpace, areas: Sequence[Elements], outline: Outline, k0: float, offset_mm: float
 ) -> Operators:
-    """The operators for Ez, with K and M as element matrices. `areas` are the elements of the space."""
+    """The operators of an outline, with K and M as element matrices. `areas` are the elements of the space."""
     stiffness, mass, dofs = [], [], [each.dofs for each in areas]
     for each in areas:
         stiffer, heavier = np.ones((2, len(each.dofs), 1))
@@ -80,10 +88,16 @@ def planar_operators(
     wall = ElementMatrix(space.ndof, [sides.dofs[walls]], [sides.mass()[walls]]).assembled()
     on_elements = partial(ElementMatrix, space.ndof, dofs)
     shifted = on_elements([k - k0**2 * m for k, m in zip(stiffness, mass, strict=True)])
-    inverse = CondensedInverse(shifted, [each.shared for each in areas], wall / offset_mm)
+    penalty, slope = 1 / offset_mm, None
+    if outline.is_side_view:
+        u, v = (ngsolve.grad(each).Trace() for each in space.TnT())
+        form = ngsolve.BilinearForm(u * v * ds("wall"), check_unused=False).Assemble()
+        penalty, slope = 0.0, to_scipy(form).copy()
+        slope.eliminate_zeros()
+    inverse = CondensedInverse(shifted, [each.shared for each in areas], penalty * wall)
     matrices = on_elements(stiffness), on_elements(mass), wall.T
     ports = _port_modes(space.ndof, areas, sides, outline)
-    return Operators(space, *matrices, *ports, offset_mm, inverse, None)
+    return Operators(space, *matrices, *ports, offset_mm, inverse, None, slope)
 
 
 def _port_modes(
@@ -96,6 +110,12 @@ def _port_modes(
     widths = np.ones(count)
     for port, edge in ports.items():
         widths[port] = math.dist(*edge.port_ends)
+        if outline.is_side_view:
+            # Across the height, the modes are cosines. The first has its E along `field_direction`.
+            half_waves[:, port], along = np.arange(PORT_MODES), edge.start.point - edge.end.point
+            loads = port_loads(size, sides, replace(edge, open=True), half_waves[:, port])
+            modes[:, :, port] = np.sign(field_direction(along) @ along) * loads
+            continue
         half_waves[:, port] = (2 if edge.whole else 1) * np.arange(PORT_MODES) + (not edge.open)
         modes[:, :, port] = port_loads(size, sides, edge, half_waves[:, port])
     for spot in outline.spots:

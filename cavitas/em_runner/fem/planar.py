@@ -1,4 +1,4 @@
-"""The planar FEM solver. An H-plane part is exactly one scalar problem, for Ez.
+"""The planar FEM solver. A part in the H plane or the E plane is exactly one scalar problem.
 
 A top feed is represented by a slot model, which is accurate enough to tune but not to verify.
 """
@@ -21,6 +21,7 @@ from cavitas.core.networks import make_network
 from cavitas.core.process import return_freed_memory
 from cavitas.em_runner.fem.derivatives import shape_derivatives, shape_matrices
 from cavitas.em_runner.fem.elements import Elements, area_elements, boundary_elements
+from cavitas.em_runner.fem.equations import EPlane, HPlane
 from cavitas.em_runner.fem.joints import Impedance, impedance, modes_of
 from cavitas.em_runner.fem.mesh import PlanarMesh, build_mesh
 from cavitas.em_runner.fem.operators import Operators, planar_operators, port_loads
@@ -100,7 +101,9 @@ class PlanarFem:
         elif variables:
             derivatives = shape_derivatives(planar, outline, space, sweep, areas, self.precision)
             derivatives += slot_derivatives(layout, spots, variables, reduced, frequency_ghz)
-        field = partial(_field, planar, sweep, space.globalorder, frequency_ghz)
+        field = partial(
+            _field, planar, sweep, space.globalorder, frequency_ghz, outline.is_side_view
+        )
         return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
 
     def model(
@@ -164,14 +167,20 @@ class PlanarFem:
             if unknowns > _MANY_UNKNOWNS:
                 return_freed_memory()
             areas = area_elements(space)
-            operators = planar_operators(space, areas, outline, guide.wavenumber(middle), offset)
+            k0 = (EPlane if outline.is_side_view else HPlane)(guide, offset).wavenumber(middle)
+            operators = planar_operators(space, areas, outline, k0, offset)
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error
         return planar, areas, operators
 
 
 def _field(
-    planar: PlanarMesh, sweep: Sweep, order: int, solved_ghz: Reals, frequency_ghz: float
+    planar: PlanarMesh,
+    sweep: Sweep,
+    order: int,
+    solved_ghz: Reals,
+    is_side_view: bool,
+    frequency_ghz: float,
 ) -> FieldMap:
     nearest = int(np.argmin(np.abs(solved_ghz - frequency_ghz)))
     parts = np.ascontiguousarray(sweep.coefficients[nearest]).view(float)
@@ -182,4 +191,5 @@ def _field(
     inside = where["nr"] >= 0
     values = np.zeros((len(points), parts.shape[1]))
     values[inside] = function(where[inside])
-    return FieldMap(float(solved_ghz[nearest]), points, triangles, values.view(complex))
+    name = "Hz" if is_side_view else "Ez"
+    return FieldMap(float(solved_ghz[nearest]), points, triangles, values.view(complex), name)

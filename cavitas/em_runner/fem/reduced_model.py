@@ -34,8 +34,8 @@ class ReducedModel:
         guide: The guide, for its materials.
         stiffness: K, including the port modes that stay well below cutoff.
         mass: M.
-        wall_force: The derivative of K as all walls move inward.
-        wall_offset: The outward offset of the walls that K includes.
+        equation: The coefficients at each frequency.
+        wall_forces: The matrices of the walls' loss.
         by_stiffness: K' as [parameter, row, column].
         by_mass: M' likewise; None if it is zero.
         modes: The other port modes as columns, TE10 of each port first.
@@ -43,7 +43,7 @@ class ReducedModel:
         cutoffs: For each mode, mπ and the width of its port.
         port_moves: How far each parameter moves each port outward without a change in K.
         inlets: The top feeds.
-        wall_ratio: The ratio of `wall_force` to `mass` for the field in the pass band.
+        wall_ratios: The ratio of each of `wall_forces` to `mass` for the field in the pass band.
     """
 
     def __init__(
@@ -55,22 +55,22 @@ class ReducedModel:
         inlets: MovedInlets,
     ) -> None:
         """Build from a projection, its in-band fields as columns, and K', M' and `port_moves`."""
-        operators, guide = reduced.operators, reduced.guide
+        operators, guide, self.equation = reduced.operators, reduced.guide, reduced.equation
         waves = np.pi * operators.half_waves
         widths = np.broadcast_to(operators.port_widths, waves.shape)
-        kept = waves / widths < _NEAR_CUTOFF * guide.wavenumber(frequency_ghz.max())
+        kept = waves / widths < _NEAR_CUTOFF * self.equation.wavenumber(frequency_ghz.max())
         kept = (kept & reduced.modes.any(axis=0)) | (np.arange(len(waves)) == 0)[:, None]
-        middle = guide.wavenumber(float(np.median(frequency_ghz)))
+        middle = self.equation.wavenumber(float(np.median(frequency_ghz)))
         decay = np.sqrt(np.abs((waves / widths)[~kept] ** 2 - middle**2))
         evanescent = reduced.modes[:, ~kept]
         self.guide, self.inlets, self.ports = guide, inlets, len(operators.port_widths)
         self.stiffness = reduced.stiffness + (evanescent * decay) @ evanescent.T
-        self.mass, self.wall_force = reduced.mass, reduced.wall_force
+        self.mass, self.wall_forces = reduced.mass, reduced.wall_forces
         self.by_stiffness, self.by_mass, self.port_moves = derivatives
         self.modes, self.mode_ports = reduced.modes[:, kept], np.nonzero(kept)[1]
         self.cutoffs = waves[kept], widths[kept]
-        force, mass = (np.vdot(in_band, m @ in_band).real for m in (self.wall_force, self.mass))
-        self.wall_offset, self.wall_ratio = operators.wall_offset, float(force / mass)
+        mass, *forces = (np.vdot(in_band, m @ in_band).real for m in (self.mass, *self.wall_forces))
+        self.wall_ratios = np.array(forces) / mass
 
     def solve(
         self, frequency_ghz: Reals, changes: Reals, along: Reals | None = None
@@ -93,13 +93,13 @@ class ReducedModel:
         residues = (taps[..., None] * taps[..., None, :]).reshape(*taps.shape[:2], -1)
 
         def at(frequency_ghz: Reals) -> Complexes:
-            k_squared, offset = self.guide.k_squared(frequency_ghz)
-            apart = k_squared - (self.wall_offset - offset) * self.wall_ratio
+            k_squared, by_wall = self.equation.coefficients(frequency_ghz)
+            apart = k_squared - by_wall @ self.wall_ratios
             real, imaginary = squares[:, None] - apart.real[..., None], apart.imag[..., None]
             size = 1 / (real**2 + imaginary**2)
             open_ports = (real * size) @ residues + 1j * imaginary * (size @ residues)
             open_ports = open_ports.reshape(*frequency_ghz.shape, count, count)
-            load, drive, direct = self._ports(frequency_ghz, changes[:, None], k_squared, offset)
+            load, drive, direct = self._ports(frequency_ghz, changes[:, None])
             loaded = np.eye(count) + open_ports * load[..., None, :]
             s = self._waves(np.linalg.solve(loaded, open_ports[..., : self.ports]), drive, direct)
             return self._all_modes(k_squared, s, s[None][:0])[0]
@@ -125,15 +125,15 @@ class ReducedModel:
     @cached_property
     def _terms(self) -> Reals:
         outlets = np.einsum("am,bm->mab", self.modes, self.modes)
-        return np.array([self.mass, self.wall_force, *outlets]).reshape(-1, self.mass.size)
+        return np.array([self.mass, *self.wall_forces, *outlets]).reshape(-1, self.mass.size)
 
     def _fields(
         self, frequency_ghz: Reals, changes: Reals, sources: int
-    ) -> tuple[Complexes, tuple[Complexes, Complexes, Complexes], tuple[Complexes, Complexes]]:
-        """The fields for the first `sources` modes, with the port and wall coefficients used."""
-        k_squared, offset = self.guide.k_squared(frequency_ghz)
-        ports = self._ports(frequency_ghz, changes, k_squared, offset)
-        factors = np.column_stack([-k_squared, self.wall_offset - offset, ports[0]])
+    ) -> tuple[Complexes, tuple[Complexes, Complexes, Complexes], Complexes]:
+        """The fields for the first `sources` modes, with the ports' coefficients and k²."""
+        k_squared, by_wall = self.equation.coefficients(frequency_ghz)
+        ports = self._ports(frequency_ghz, changes)
+        factors = np.column_stack([-k_squared, by_wall, ports[0]])
         system = np.empty((len(factors), *self.mass.shape), complex)
         system.real, system.imag = (
             (part @ self._terms).reshape(system.shape) for part in (factors.real, factors.imag)
@@ -143,7 +143,7 @@ class ReducedModel:
         if by_mass is not None:
             system -= k_squared[:, None, None] * by_mass
         fields = np.linalg.solve(system, self.modes[None, :, :sources].astype(complex))
-        return fields, ports, (k_squared, offset)
+        return fields, ports, k_squared
 
     def _solve(
         self, frequency_ghz: Reals, changes: Reals, along: Reals, by_k: Reals, by_m: Reals | None
@@ -151,34 +151,32 @@ class ReducedModel:
         """`solve` for one chunk. `by_k` and `by_m` are K' and M' in the directions of `along`."""
         ports = self.ports
         sources = len(self.mode_ports) if len(along) else ports
-        fields, coefficients, walls = self._fields(frequency_ghz, changes, sources)
+        fields, coefficients, k_squared = self._fields(frequency_ghz, changes, sources)
         (load, drive, direct), inverse = coefficients, self.modes.T @ fields
         s = self._waves(inverse[..., :ports], drive, direct)
         if not len(along):
-            return self._all_modes(walls[0], s, s[None][:0])
+            return self._all_modes(k_squared, s, s[None][:0])
         by_inverse = -between(fields, by_k, fields[..., :ports])
         if by_m is not None:
-            by_inverse += walls[0][:, None, None] * between(fields, by_m, fields[..., :ports])
+            by_inverse += k_squared[:, None, None] * between(fields, by_m, fields[..., :ports])
         ds = self._waves(by_inverse, drive, 0 * direct)
         if self.port_moves.any() or self.inlets(frequency_ghz[:1], along[0]):
             perturbed = changes + _DIFFERENCE_STEP_MM * along[:, None]
-            moved = self._ports(frequency_ghz, perturbed, *walls)
+            moved = self._ports(frequency_ghz, perturbed)
             correction = (inverse * (moved[0] - load)[..., None, :]) @ inverse[..., :ports]
             stepped = self._waves(inverse[..., :ports] - correction, *moved[1:])
             ds += (stepped - s) / _DIFFERENCE_STEP_MM
-        return self._all_modes(walls[0], s, ds)
+        return self._all_modes(k_squared, s, ds)
 
     def _ports(
-        self, frequency_ghz: Reals, changes: Reals, k_squared: Complexes, offset: Complexes
+        self, frequency_ghz: Reals, changes: Reals
     ) -> tuple[Complexes, Complexes, Complexes]:
         """The three coefficients of `Inlet` for each mode, as [..., mode]."""
-        waves, widths = self.cutoffs
-        squares = (waves / (widths + 2 * offset[..., None])) ** 2
-        load = np.sqrt(squares - k_squared[..., None] + 1e-30j)
+        load, polarity = self.equation.decay(frequency_ghz, *self.cutoffs), self.equation.polarity
         moves = (changes @ self.port_moves)[..., self.mode_ports]
         line: Complexes = np.exp(-load * moves) if moves.any() else np.ones(moves.shape, complex)
-        drive = np.sqrt(-1j * load) * line
-        load, direct = load + 0 * drive, 0 * drive - line**2
+        drive = polarity * np.sqrt(-1j * load) * line
+        load, direct = load + 0 * drive, 0 * drive - (polarity * line) ** 2
         for port, inlet in self.inlets(frequency_ghz, changes).items():
             load[..., port], drive[..., port] = inlet.load, inlet.drive
             direct[..., port] = inlet.direct

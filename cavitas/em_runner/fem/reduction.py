@@ -96,13 +96,17 @@ class Projection:
     """The operators on one basis, where a frequency costs a small dense solve."""
 
     def __init__(self, operators: Operators, guide: Guide, basis: Reals) -> None:
-        self.operators, self.guide = operators, guide
+        self.operators, self.guide, self.equation = operators, guide, operators.equation(guide)
+        slope = operators.wall_slope
+        walls = (
+            [operators.wall / operators.wall_offset] if slope is None else [operators.wall, slope]
+        )
         self._rows = np.empty((0, len(basis)))
-        self._matrices = np.empty((3, 0, 0))
+        self._matrices = np.empty((2 + len(walls), 0, 0))
         self.modes = np.empty((0, *operators.modes.shape[1:]))
         self._driven_dofs = np.flatnonzero(operators.modes.any(axis=(1, 2)))
         self._wall_dofs = np.flatnonzero(np.diff(operators.wall.indptr))
-        self._wall = operators.wall[self._wall_dofs] / operators.wall_offset
+        self._walls = [each[self._wall_dofs] for each in walls]
         self._on_walls = np.empty((0, len(self._wall_dofs)))
         self.extend(basis)
 
@@ -125,17 +129,21 @@ class Projection:
         (_, stiffness), (mass_block, mass) = on_all_cores(
             projected, [operators.stiffness, operators.mass], rows.size
         )
-        columns = np.array([stiffness, mass, self._on_walls @ (self._wall @ block)])
-        matrices = np.empty((3, size, size))
+        columns = np.array(
+            [stiffness, mass, *(self._on_walls @ (each @ block) for each in self._walls)]
+        )
+        matrices = np.empty((len(columns), size, size))
         matrices[:, :old, :old] = self._matrices
         matrices[:, old:], matrices[:, :, old:] = columns.mT, columns
         dofs = self._driven_dofs
         modes = np.tensordot(block[dofs], operators.modes[dofs], (0, 0))
         self.basis, self._matrices = rows.T, matrices
         self.modes = np.concatenate([self.modes, modes])
-        self.stiffness, self.mass = matrices[0] + matrices[2], matrices[1]
-        # This is ∮(∂u/∂n)², the change in energy when all walls move outward.
-        self.wall_force = matrices[2] / operators.wall_offset
+        self.stiffness, self.mass, self.wall_forces = matrices[0], matrices[1], matrices[2:]
+        if operators.wall_slope is None:
+            # The force is ∮(∂u/∂n)², the change in energy when all walls move outward.
+            self.stiffness = matrices[0] + matrices[2]
+            self.wall_forces = matrices[2:] / operators.wall_offset
         return mass_block
 
     def sweep(
@@ -146,20 +154,21 @@ class Projection:
         The loss in the side walls is a first-order change from the real offset that the basis
         was built with to the complex one of a good conductor.
         """
-        k_squared, offset = self.guide.k_squared(frequency_ghz)
-        widths = self.operators.port_widths + 2 * offset[:, None, None]
-        cutoffs = self.operators.half_waves * np.pi / widths
-        decay = np.sqrt(cutoffs**2 - k_squared[:, None, None] + 1e-30j)
-        drive, direct = np.sqrt(-1j * decay[:, 0]), np.full_like(decay[:, 0], -1)
+        equation, half_waves = self.equation, self.operators.half_waves
+        widths = np.broadcast_to(self.operators.port_widths, half_waves.shape).ravel()
+        decay = equation.decay(frequency_ghz, np.pi * half_waves.ravel(), widths)
+        decay = decay.reshape(-1, *half_waves.shape)
+        drive = equation.polarity * np.sqrt(-1j * decay[:, 0])
+        direct = np.full_like(drive, -(equation.polarity**2))
         for port, inlet in inlets(frequency_ghz).items():
             decay[:, 0, port] = inlet.load
             drive[:, port], direct[:, port] = inlet.drive, inlet.direct
         flat = self.modes.reshape(len(self.modes), -1)
         sources = self.modes[:, 0] * drive[:, None, :]
-        loads = decay.reshape(len(offset), -1)
+        loads = decay.reshape(len(decay), -1)
         coefficients = self.fields(frequency_ghz, 2j * sources, (flat, loads), wall_loss)
         s = sources.transpose(0, 2, 1) @ coefficients + direct[:, None] * np.eye(direct.shape[1])
-        return Sweep(s, self.basis, coefficients, k_squared)
+        return Sweep(s, self.basis, coefficients, equation.coefficients(frequency_ghz)[0])
 
     def fields(
         self,
@@ -172,10 +181,10 @@ class Projection:
 
         `outlets` are modes as columns, and the load on each at each frequency.
         """
-        k_squared, offset = self.guide.k_squared(frequency_ghz)
-        modes, loads = outlets or (self.mass[:, :0], np.empty((len(offset), 0), complex))
-        terms = np.array([self.mass, self.wall_force])
-        factors = np.column_stack([-k_squared, (self.operators.wall_offset - offset) * wall_loss])
+        (k_squared, by_wall), count = self.equation.coefficients(frequency_ghz), len(frequency_ghz)
+        modes, loads = outlets or (self.mass[:, :0], np.empty((count, 0), complex))
+        terms = np.array([self.mass, *self.wall_forces])
+        factors = np.column_stack([-k_squared, by_wall * wall_loss])
         found, step = np.empty(sources.shape, complex), _CHUNK_ENTRIES // self.mass.size + 1
 
         def fill(chunk: slice) -> None:
@@ -185,7 +194,7 @@ class Projection:
             system.imag += np.tensordot(factors[chunk].imag, terms, 1)
             found[chunk] = np.linalg.solve(system, sources[chunk])
 
-        on_all_cores(fill, chunks(len(offset), step), len(offset) * self.mass.size)
+        on_all_cores(fill, chunks(count, step), count * self.mass.size)
         return found
 
 
@@ -198,7 +207,8 @@ def reduce(
 ) -> Projection:
     """Grow the basis until more blocks no longer change S by `tolerance` over these frequencies."""
     probes = np.linspace(frequency_ghz.min(), frequency_ghz.max(), _PROBES)
-    highest, used = guide.wavenumber(frequency_ghz.max()), operators.modes.any(axis=0)
+    highest = operators.equation(guide).wavenumber(frequency_ghz.max())
+    used = operators.modes.any(axis=0)
     cutoffs = operators.half_waves * np.pi / operators.port_widths
     driven = used & (cutoffs < highest)
     driven[0] = True

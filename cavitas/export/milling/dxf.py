@@ -14,10 +14,10 @@ from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.holes import DOWEL, Hole
 from cavitas.geometry.drawing.outline import Outline, Step
 from cavitas.geometry.drawing.shapes import draw
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.structure import Structure
 
 
-def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
+def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
     """Write the plan in mm: the walls, with true arcs, on CAVITY, and a layer per other feature."""
     outline, (x0, y0, _, _) = draw(layout), housing.stock.bounds
     colors = {"SCREWS": 1, "DOWELS": 6, "FLANGES": 30, "TUNING": 5, "LID": 4, "NOTES": 3}
@@ -51,10 +51,11 @@ def write_dxf(layout: Layout, housing: Housing, path: Path) -> None:
         "FLANGES": housing.flange and housing.flange.screw.name,
         "TUNING": ", ".join(sorted({f"M{each.diameter_mm:g}" for each in layout.screws})),
     }
+    in_each = " in each half" if layout.is_side_view else ""
     lines = [
-        f"mm. Pocket {guide.height_mm:g} deep, corner radius {guide.cutter_radius_mm:g}.",
+        f"mm. Pocket {layout.joint_mm:g} deep{in_each}, corner radius {guide.cutter_radius_mm:g}.",
         f"Tap {', '.join(f'{layer} {name}' for layer, name in threads.items() if name)}.",
-        f"DOWELS are {PRESS_FIT} in the body. LID_DOWELS are the lid's hole and slot, {SLIDING_FIT}.",
+        f"DOWELS are {PRESS_FIT} in {housing.titles[0]}. LID_DOWELS are the hole and slot of {housing.titles[1]}, {SLIDING_FIT}.",
         "Depths, thread classes and tolerances are in drawing.pdf.",
     ]
     labels = [(line, (x0, y0 - 2 * size * row)) for row, line in enumerate(lines, start=2)]

@@ -18,9 +18,12 @@ from cavitas.export.milling.port_faces import Ear, PortFace, side_face, top_face
 from cavitas.export.stock import places_along, stock_outline
 from cavitas.geometry.drawing.shapes import draw, port_strip, risers
 from cavitas.geometry.feed_routing import top_seat
-from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.layout import Port
+from cavitas.geometry.structure import Structure
 
 __all__ = ["FLANGES", "Flange", "Hole", "Housing", "Screw", "build_housing", "check_cutter"]
+
+BODY_AND_LID, HALVES = ("body", "lid"), ("half_1", "half_2")
 
 RELIEF_MM = 0.2
 """The depth of the relief: more than any lid is bent by its screws."""
@@ -62,6 +65,7 @@ class Housing:
         notes: What the user should know.
         ears: Where the joint steps over a flange's hole.
         relief: Where the lid's underside is cut back.
+        names: Those of the two pieces, the lower first. A part in the E plane has two halves.
     """
 
     stock: shapely.Polygon
@@ -76,19 +80,26 @@ class Housing:
     dowels_mm: Places = ()
     ears: tuple[Ear, ...] = ()
     relief: tuple[shapely.Polygon, ...] = ()
+    names: tuple[str, str] = BODY_AND_LID
+
+    @property
+    def titles(self) -> tuple[str, str]:
+        """The pieces as a sentence names them, such as `the body` or `half 1`."""
+        first, second = (n.replace("_", " ") if n in HALVES else f"the {n}" for n in self.names)
+        return first, second
 
     def __repr__(self) -> str:
         x0, y0, x1, y1 = self.stock.bounds
         return f"<Housing: {x1 - x0:.1f} × {y1 - y0:.1f} mm, {len(self.screws_mm)} {self.screw.name} screws>"
 
 
-def check_cutter(layout: Layout) -> None:
+def check_cutter(layout: Structure) -> None:
     """Roll the cutter through the drawn shape, and raise `SpecError` if it misses any of it."""
     radius = layout.guide.cutter_radius_mm
     if radius == 0:
         return
     pocket = draw(layout).polygon()
-    approaches = [port_strip(p, -radius, 3 * radius, p.width_mm) for p in _side_ports(layout)]
+    approaches = [port_strip(p, -radius, 3 * radius, p.plan_size_mm) for p in _side_ports(layout)]
     centers = shapely.union_all([pocket, *approaches]).buffer(-0.99 * radius)
     missed = pocket - centers.buffer(1.01 * radius)
     if missed.area > 1e-4 * radius**2:
@@ -99,10 +110,10 @@ def check_cutter(layout: Layout) -> None:
         )
 
 
-def deep_cut_mm(layout: Layout) -> float | None:
+def deep_cut_mm(layout: Structure) -> float | None:
     """The depth of the deepest pocket in body or lid, if an ordinary cutter does not reach it."""
     in_lid = [step.top - step.bottom for riser in risers(layout) for step in riser.steps[:2]]
-    depth, radius = max([layout.guide.height_mm, *in_lid]), layout.guide.cutter_radius_mm
+    depth, radius = max([layout.joint_mm, *in_lid]), layout.guide.cutter_radius_mm
     return depth if radius and round(depth / radius, 6) > _USUAL_REACH else None
 
 
@@ -131,17 +142,20 @@ def groove_note(flange: Flange) -> str:
     )
 
 
-def build_housing(layout: Layout) -> Housing:
+def build_housing(layout: Structure) -> Housing:
     """Size the stock, and place the flange holes, two dowel pins and as many lid screws as fit."""
-    guide, flange = layout.guide, layout.guide.flange
-    width, height = guide.width_mm, guide.height_mm
+    guide, flange = layout.guide, layout.ports[0].guide_like(layout.guide).flange
+    width, height = guide.width_mm, layout.joint_mm
     screw = joint_screw(guide)
     size, pocket = screw.diameter_mm, draw(layout).polygon()
+    _check_ports(layout, pocket)
     rim, plate = 3.5 * size, max(2.5 * size, width / 8)
-    if flange:
-        rim = max(rim, (flange.outline_mm[0] - width) / 2)
-        plate = max(plate, (flange.outline_mm[1] - height) / 2)
-    lid = max((round(riser.steps[1].top - height, 9) for riser in risers(layout)), default=plate)
+    for port, own in _flanges(layout):
+        beyond = np.subtract(own.outline_mm, (port.width_mm, port.height_mm)) / 2
+        in_plan, upright = beyond[:: -1 if port.is_on_edge else 1].tolist()
+        rim, plate = max(rim, in_plan), max(plate, upright)
+    tops = (round(riser.steps[1].top - height, 9) for riser in risers(layout))
+    lid = max(tops, default=plate + layout.depth_mm - height if layout.is_side_view else plate)
     stock = _stock(layout, pocket, rim)
     faces, notes = _port_faces(layout, stock, height + lid)
 
@@ -183,16 +197,33 @@ def build_housing(layout: Layout) -> Housing:
     cover += [*tuning_holes(layout, lid), *(hole for face in faces for hole in face.lid_holes)]
     holes, ears = (tuple(body), tuple(cover)), tuple(ear for face in faces for ear in face.ears)
     relief = _relief(stock, pocket, size) if pocket.interiors or farthest > 1.2 * pitch else ()
-    return Housing(
-        stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
-    )
+    own = stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
+    return Housing(*own, HALVES if layout.is_side_view else BODY_AND_LID)
 
 
-def _side_ports(layout: Layout) -> list[Port]:
+def _flanges(layout: Structure) -> list[tuple[Port, Flange]]:
+    """Each port that has a flange, with that flange."""
+    found = ((port, port.guide_like(layout.guide).flange) for port in layout.ports)
+    return [(port, flange) for port, flange in found if flange]
+
+
+def _check_ports(layout: Structure, pocket: shapely.Polygon) -> None:
+    """Raise `SpecError` for a port that cannot lie in a face of the block."""
+    for number, port in enumerate(layout.ports, start=1):
+        fault = f"geometry.ports: port {number}"
+        if np.count_nonzero(port.normal) > 1:
+            raise SpecError(f"{fault} is slanted; the faces of a milled block lie along x and y")
+        if not port.normal[2] and pocket.intersects(
+            port_strip(port, 1e-3, pocket.length, port.plan_size_mm)
+        ):
+            raise SpecError(f"{fault} faces the part itself, so no guide can be joined to it")
+
+
+def _side_ports(layout: Structure) -> list[Port]:
     return [port for port in layout.ports if port.normal[2] == 0]
 
 
-def _stock(layout: Layout, pocket: shapely.Polygon, rim: float) -> shapely.Polygon:
+def _stock(layout: Structure, pocket: shapely.Polygon, rim: float) -> shapely.Polygon:
     guide, flange = layout.guide, layout.guide.flange
     # A flange on the lid may reach further than the rim around its cavity.
     seats = [
@@ -200,25 +231,27 @@ def _stock(layout: Layout, pocket: shapely.Polygon, rim: float) -> shapely.Polyg
         for port in layout.ports
         if flange and port.normal[2]
     ]
-    access = flange.seat_mm if flange else guide.width_mm + 2 * rim + GAP_MM
+    plain = guide.width_mm + 2 * rim + GAP_MM
+    access = max((own.seat_mm for _, own in _flanges(layout)), default=plain)
     content = shapely.union_all([pocket, *seats])
     return stock_outline(content, _side_ports(layout), rim, access, guide.wall_mm)
 
 
 def _port_faces(
-    layout: Layout, stock: shapely.Polygon, top_mm: float
+    layout: Structure, stock: shapely.Polygon, top_mm: float
 ) -> tuple[list[PortFace], list[str]]:
     """Those that can take their flange, and a note on each that cannot."""
     faces: list[PortFace] = []
-    notes = flange_notes(layout.guide)
-    if (flange := layout.guide.flange) is None:
-        return faces, notes
-    for number, port in enumerate(layout.ports, start=1):
+    guides = [port.guide_like(layout.guide) for port in layout.ports]
+    notes = list(dict.fromkeys(note for guide in guides for note in flange_notes(guide)))
+    for number, (port, guide) in enumerate(zip(layout.ports, guides, strict=True), start=1):
+        if (flange := guide.flange) is None:
+            continue
         use = f"port {number} flange"
         if port.normal[2]:
             face = top_face(port, flange, top_mm, use)
         else:
-            face = side_face(port, flange, use, stock.length)
+            face = side_face(port, flange, use, stock.length, layout.joint_mm)
         claimed = face.footprint | face.front
         crowded = any(claimed.intersects(other.footprint | other.front) for other in faces)
         if crowded or stock.intersects(face.front) or not stock.buffer(1e-6).covers(face.footprint):
@@ -228,7 +261,7 @@ def _port_faces(
     return faces, notes
 
 
-def tuning_holes(layout: Layout, lid_mm: float) -> Iterator[Hole]:
+def tuning_holes(layout: Structure, lid_mm: float) -> Iterator[Hole]:
     """Those for the tuning screws, in a lid of this thickness."""
     height = layout.guide.height_mm
     for each in layout.screws:

@@ -4,11 +4,13 @@ import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from cavitas.core.hints import capitalised
 from cavitas.export.drawings import named_dimensions
 from cavitas.export.milling.hardware import OPEN_JOINT, groove_note
 from cavitas.export.milling.metals import finish_notes, material_text, plating_text, roughness_text
 from cavitas.export.milling.sheets import Sheets
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_UM
 
@@ -25,7 +27,7 @@ _NUMBER_DIGITS = 8
 class Terms:
     """A layout, with the manufacturing requirements from its spec as a drawing words them."""
 
-    def __init__(self, layout: Layout, spec: Spec) -> None:
+    def __init__(self, layout: Structure, spec: Spec) -> None:
         stated_um = spec.process.tolerance_um if spec.process else None
         tolerance_um = stated_um or ORDINARY_UM
         self.layout, self.spec, self.walls = layout, spec, spec.finish
@@ -43,6 +45,8 @@ class Terms:
         layout, flange = self.layout, self.layout.guide.flange
         sizes = [f"{name} {size:z.3f}" for name, size in sorted(named_dimensions(layout).items())]
         ports = [f"{at:z.3f}" for port in layout.ports for at in port.center_mm]
+        if not isinstance(layout, Layout):
+            ports += [f"{at:z.3f}" for edge in layout.draw().edges for at in edge.start.point]
         finish = (self.material, plating_text(self.walls), roughness_text(self.walls))
         words = [*sizes, *ports, flange.name if flange else "", *finish, self.tolerance]
         digest = hashlib.sha256("\n".join(words).encode()).hexdigest()
@@ -56,9 +60,9 @@ class Terms:
         """Those on what holds pressure, and what does not."""
         flange = self.layout.guide.flange
         if flange and flange.flat_name:
-            yield _sentence(groove_note(flange))
+            yield f"{capitalised(groove_note(flange))}."
         if has_joint:
-            yield _sentence(OPEN_JOINT)
+            yield f"{capitalised(OPEN_JOINT)}."
 
     def sheets(self, path: Path, faces: str) -> Sheets:
         """A drawing with its title block. The roughness is for the `faces`."""
@@ -73,7 +77,3 @@ class Terms:
         }
         title = "".join(c if c.isprintable() else " " for c in Path(self.spec.source).stem)[:80]
         return Sheets(path, title, block)
-
-
-def _sentence(note: str) -> str:
-    return f"{note[0].upper()}{note[1:]}."

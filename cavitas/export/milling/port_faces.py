@@ -66,11 +66,11 @@ def top_face(port: Port, flange: Flange, top_mm: float, use: str) -> PortFace:
     return PortFace(top_seat(port, flange), shapely.Polygon(), (), tuple(holes))
 
 
-def side_face(port: Port, flange: Flange, use: str, far_mm: float) -> PortFace:
-    """The face for a flange that spans the joint, which lies at the top of the guide."""
+def side_face(port: Port, flange: Flange, use: str, far_mm: float, joint: float) -> PortFace:
+    """The face for a flange that spans the joint, which lies at this z."""
     body: list[Hole] = []
     lid: list[Hole] = []
-    joint, ears = port.height_mm, []
+    ears: list[Ear] = []
     for hole in flange_holes(np.array(port.center_mm), port, flange, use):
         level, half = hole.mouth_mm[2], hole.widest_mm / 2 + WEB_MM
         (lid if level >= joint + half else body).append(hole)
@@ -81,7 +81,7 @@ def side_face(port: Port, flange: Flange, use: str, far_mm: float) -> PortFace:
             box = shapely.MultiPoint(port_points(port, corners)).bounds
             ears.append(Ear(box, radius, round(level + half, 2)))
     depth = flange.depth_mm + (WEB_MM + EAR_GAP_MM if ears else 0)
-    width = max(2 * u for u, _ in flange.screws_mm) + 1.5 * flange.screw.diameter_mm
+    width = max(2 * at[port.is_on_edge] for at in flange.screws_mm) + 1.5 * flange.screw.diameter_mm
     front = port_strip(port, 1e-3, far_mm, flange.side_mm)
     return PortFace(port_strip(port, -depth, 0, width), front, tuple(body), tuple(lid), tuple(ears))
 

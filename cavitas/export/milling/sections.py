@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import shapely
 
-from cavitas.export.milling.hardware import RELIEF_MM, Housing
+from cavitas.export.milling.hardware import BODY_AND_LID, HALVES, RELIEF_MM, Housing
 from cavitas.export.milling.holes import Hole
 from cavitas.geometry.drawing.shapes import draw, risers
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.structure import Structure
 
 Prism = tuple[shapely.Geometry, float, float]
 """A plan, with its bottom and its top."""
@@ -27,6 +27,11 @@ class Piece:
     pockets: Sequence[Prism]
     holes: Sequence[Hole]
 
+    @property
+    def is_lower(self) -> bool:
+        """Whether it is the body, or the first half."""
+        return self.name in (BODY_AND_LID[0], HALVES[0])
+
     def section(self, axis: int, level: float) -> shapely.Geometry:
         """The metal in the plane where this axis has this value, as (the other axis, z)."""
         metal, pockets = (
@@ -37,20 +42,25 @@ class Piece:
         return left.buffer(-_SLIVER_MM, join_style="mitre").buffer(_SLIVER_MM, join_style="mitre")
 
 
-def pieces(layout: Layout, housing: Housing) -> tuple[Piece, Piece]:
+def pieces(layout: Structure, housing: Housing) -> tuple[Piece, Piece]:
     """The body, and the lid."""
-    joint, stock = layout.guide.height_mm, housing.stock
+    joint, stock = layout.joint_mm, housing.stock
     ears = [(ear.plan & stock, joint, ear.top_mm) for ear in housing.ears]
     pocket = (draw(layout).polygon(), 0.0, joint)
-    body = Piece("body", [(stock, -housing.plate_mm, joint), *ears], [pocket], housing.body_holes)
+    body = Piece(
+        housing.names[0], [(stock, -housing.plate_mm, joint), *ears], [pocket], housing.body_holes
+    )
     hollows = [(plan, joint, joint + RELIEF_MM) for plan in housing.relief]
     hollows += [(ear.recess.plan & stock, joint, ear.recess.top_mm) for ear in housing.ears]
+    hollows += [(pocket[0], joint, layout.depth_mm)] if layout.is_side_view else []
     for riser in risers(layout):
         for step in riser.steps[:2]:
             half = [size / 2 - step.radius for size in step.size]
             core = shapely.MultiPoint([riser.center - half, riser.center + half]).envelope
             hollows.append((core.buffer(step.radius), step.bottom, step.top))
-    return body, Piece("lid", [(stock, joint, joint + housing.lid_mm)], hollows, housing.lid_holes)
+    return body, Piece(
+        housing.names[1], [(stock, joint, joint + housing.lid_mm)], hollows, housing.lid_holes
+    )
 
 
 def _cut(prism: Prism, axis: int, level: float) -> Iterator[shapely.Polygon]:

@@ -11,11 +11,11 @@ from cavitas.export.milling.order import Terms
 from cavitas.export.milling.sections import pieces
 from cavitas.export.milling.shop_tables import dimension_tables, hole_table, parts_list
 from cavitas.export.milling.views import datums, draw_piece, draw_port_face
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 
 
-def write_drawing(layout: Layout, housing: Housing, spec: Spec, path: Path) -> None:
+def write_drawing(layout: Structure, housing: Housing, spec: Spec, path: Path) -> None:
     """Write the drawing: a sheet for the body, one for the lid, and tables."""
     terms, (body, lid) = Terms(layout, spec), pieces(layout, housing)
     sheets = terms.sheets(path, "on pockets, joint and port faces")
@@ -24,8 +24,11 @@ def write_drawing(layout: Layout, housing: Housing, spec: Spec, path: Path) -> N
         draw_piece(sheets, layout, housing, piece, tags)
         sheets.notes([*_common_notes(terms), *notes])
     top = draw_port_face(sheets, layout.ports[0], housing, (body, lid))
-    origin = [*datums(layout), layout.guide.height_mm]
-    holes = [hole_table(f"the {piece.name}", piece.holes, origin, tags) for piece in (body, lid)]
+    origin = [*datums(layout), layout.joint_mm]
+    holes = [
+        hole_table(title, piece.holes, origin, tags)
+        for title, piece in zip(housing.titles, (body, lid), strict=True)
+    ]
     sheets.finish([parts_list(terms, housing), *dimension_tables(terms, tags), *holes], top)
 
 
@@ -41,16 +44,16 @@ def _common_notes(terms: Terms) -> Iterator[str]:
 
 
 def _body_notes(terms: Terms, housing: Housing) -> Iterator[str]:
-    guide, waveguide = terms.layout.guide, terms.spec.waveguide
-    radius = guide.cutter_radius_mm
+    depth, waveguide = terms.layout.joint_mm, terms.spec.waveguide
+    radius = terms.layout.guide.cutter_radius_mm
     corners = f"have R{radius:g} {terms.tolerance}" if radius else "are sharp, by spark erosion"
     yield (
-        f"The pocket is {guide.height_mm:.3f} {terms.tolerance} deep, with upright walls. Its "
+        f"The pocket is {depth:.3f} {terms.tolerance} deep, with upright walls. Its "
         f"upright inside corners {corners}. That is part of the tuning: use no other radius. "
         "Leave the corners at the floor sharp."
     )
     if deep := deep_cut_mm(terms.layout):
-        where = "The pocket" if deep == guide.height_mm else "The lid's pocket"
+        where = "The pocket" if deep == depth else "The lid's pocket"
         yield (
             f"{where} is {deep / radius:.1f} cutter radii deep. Rough it with a larger cutter, and "
             "finish the corners with a long-reach one in light passes. The tolerance holds down to the floor."
@@ -64,26 +67,29 @@ def _body_notes(terms: Terms, housing: Housing) -> Iterator[str]:
     if housing.ears:
         yield (
             "The ears beside each port stand above A, so that no flange hole lies in the joint. "
-            "Their shape is in body.step."
+            f"Their shape is in {housing.names[0]}.step."
         )
     yield from terms.finish_notes()
 
 
 def _lid_notes(terms: Terms, housing: Housing) -> Iterator[str]:
-    yield "What sheet 1 says of the metal, its plating and its corners holds for the lid too."
+    lower, upper = housing.titles
+    yield f"What sheet 1 says of the metal, its plating and its corners holds for {upper} too."
+    if terms.layout.is_side_view:
+        yield f"Its pocket matches that of {lower}, and is as deep. Mill both from the pins' holes."
     if housing.relief:
         yield (
-            f"Relieve the underside by {RELIEF_MM:g} where it is shaded, as in lid.step. The lid "
+            f"Relieve the underside by {RELIEF_MM:g} where it is shaded, as in {housing.names[1]}.step. It "
             "then bears on the walls, islands too. A may be convex within its flatness, but not hollow."
         )
     if housing.ears:
-        yield "The recesses clear the body's ears, and must not touch them."
+        yield f"The recesses clear the ears of {lower}, and must not touch them."
     if terms.layout.screws:
         yield "Tap the holes T from A, and leave no burr and no chamfer there."
     if housing.dowels_mm:
-        yield pin_note(housing.screw.diameter_mm, "the body", "the lid")
+        yield pin_note(housing.screw.diameter_mm, lower, upper)
     yield (
-        "Finish the port faces and drill their holes with the lid pinned and screwed on, so that no "
+        f"Finish the port faces and drill their holes with {upper} pinned and screwed on, so that no "
         "step is left. Take the pins out for any plating. Mark both pieces outside with the drawing's number."
     )
     yield "Clean both pieces of chips and oil. Tighten the screws from the middle outward."

@@ -1,6 +1,7 @@
 """The tables of the shop drawing: parts, controlled dimensions and holes."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -15,10 +16,11 @@ from cavitas.export.milling.metals import is_plated
 from cavitas.export.milling.order import Terms
 from cavitas.export.milling.sheets import Table
 from cavitas.export.milling.views import datums
-from cavitas.geometry.drawing.shapes import risers
+from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Box
 from cavitas.geometry.screws import TIP_RADIUS
+from cavitas.geometry.structure import Structure
 
 
 def screw_length(passed_mm: float, tapped_mm: float) -> int:
@@ -56,20 +58,30 @@ def parts_list(terms: Terms, housing: Housing) -> Table:
     """The two pieces, and every screw, nut and pin."""
     layout, (x0, y0, x1, y1) = terms.layout, housing.stock.bounds
     plan = f"{x1 - x0:.1f} × {y1 - y0:.1f}"
-    joint, size = layout.guide.height_mm, housing.screw.diameter_mm
+    joint, size = layout.joint_mm, housing.screw.diameter_mm
     high = housing.plate_mm + max([joint, *(ear.top_mm for ear in housing.ears)])
     tapped = [h.length_mm for h in housing.body_holes if h.use == LID_SCREW]
     length = screw_length(housing.lid_mm, min(tapped, default=0))
     rows = [
-        (1, "Body", f"{terms.material}, {plan} × {high:.1f}; body.step"),
-        (1, "Lid", f"{terms.material}, {plan} × {housing.lid_mm:.1f}; lid.step"),
+        (
+            1,
+            name.replace("_", " ").capitalize(),
+            f"{terms.material}, {plan} × {thickness:.1f}; {name}.step",
+        )
+        for name, thickness in zip(housing.names, (high, housing.lid_mm), strict=True)
+    ]
+    rows += [
         (len(tapped), "Lid screw", screw_description(housing.screw, length)),
         (len(housing.dowels_mm), "Dowel pin", pin_description(size)),
     ]
-    if flange := housing.flange:
-        holes = (*housing.body_holes, *housing.lid_holes)
-        count = sum(hole.use.endswith("flange screw") for hole in holes)
-        rows.append((count, "Flange screw", flange_screw_description(flange)))
+    screws: Counter[str] = Counter()
+    for number, port in enumerate(layout.ports, start=1):
+        if flange := port.guide_like(layout.guide).flange:
+            uses = (hole.use for hole in (*housing.body_holes, *housing.lid_holes))
+            screws[flange_screw_description(flange)] += list(uses).count(
+                f"port {number} flange screw"
+            )
+    rows += [(count, "Flange screw", description) for description, count in screws.items()]
     for diameter in sorted({each.diameter_mm for each in layout.screws}):
         travels = [each.travel_mm for each in layout.screws if each.diameter_mm == diameter]
         screw, long = METRIC[diameter], sold_length(housing.lid_mm + max(travels) + 1.5 * diameter)
@@ -82,7 +94,7 @@ def parts_list(terms: Terms, housing: Housing) -> Table:
     return parts_table(rows)
 
 
-def _nuts_fit(layout: Layout, housing: Housing) -> bool:
+def _nuts_fit(layout: Structure, housing: Housing) -> bool:
     heads = [
         ([c.at(layout.dimensions) for c in s.center], METRIC[s.diameter_mm].nut_mm)
         for s in layout.screws
@@ -98,6 +110,9 @@ def _nuts_fit(layout: Layout, housing: Housing) -> bool:
 def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
     """The position and size of every feature, and the settings of any tuning screws."""
     layout, origin = terms.layout, datums(terms.layout)
+    if not isinstance(layout, Layout):
+        yield from _outline_tables(terms)
+        return
 
     def row(name: str, ends: np.ndarray) -> list[str]:
         figures = [each for low, high in ends - origin[:, None] for each in (low, high, high - low)]
@@ -140,7 +155,36 @@ def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
     yield settings_table(layout, tags, "below A")
 
 
-def settings_table(layout: Layout, tags: Mapping[Hole, str], where: str) -> Table:
+def _outline_tables(terms: Terms) -> Iterator[Table]:
+    """For any shape: its named dimensions, and each wall from end to end."""
+    named = [
+        (name, f"{size:z.3f}", terms.tolerance) for name, size in terms.layout.dimensions.items()
+    ]
+    yield Table(
+        "Controlled dimensions of the design", {"Name": 110, "Size": 45, "Tolerance": 30}, named
+    )
+    origin, rows = datums(terms.layout), []
+    for number, loop in enumerate(draw(terms.layout).loops):
+        for edge in loop:
+            name = f"island {number}" if number else "wall"
+            figures = [
+                f"{each:z.3f}" for end in (edge.start, edge.end) for each in end.point - origin
+            ]
+            arc = ""
+            if edge.center is not None:
+                x, y = edge.center - origin
+                arc = f"R{math.dist(edge.center, edge.start.point):.3f} about {x:z.3f}, {y:z.3f}"
+            name = name if edge.port is None else f"port {edge.port + 1}"
+            rows.append((name, *figures, arc, terms.tolerance))
+    ends = dict.fromkeys(("x from", "y from", "x to", "y to"), 21)
+    yield Table(
+        "Controlled dimensions of the pocket",
+        {"Feature": 25, **ends, "Arc": 58, "Tolerance": 18},
+        rows,
+    )
+
+
+def settings_table(layout: Structure, tags: Mapping[Hole, str], where: str) -> Table:
     """How deep each tuning screw is set. `where` says what that is measured from."""
     holes = {hole.use: tag for hole, tag in tags.items()}
     settings = [

@@ -15,39 +15,43 @@ from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
 from cavitas.geometry.drawing.solid import extruded, field_region, plane_region, top_feeds
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.offset import with_offset
+from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 
 
-def with_cutter_compensation(layout: Layout, spec: Spec) -> Layout:
+def with_cutter_compensation(layout: Structure, spec: Spec) -> Structure:
     """The layout as the body is drawn, which differs if the cutter is known to run wide."""
     offset = spec.waveguide.cutter_offset_mm if spec.waveguide else None
-    return with_offset(layout, -offset, feeds_too=True) if offset else layout
+    if offset and isinstance(layout, Layout):
+        return with_offset(layout, -offset, feeds_too=True)
+    return layout
 
 
-def write_solids(layout: Layout, pocket: Layout, housing: Housing, folder: Path) -> None:
-    """Write cavity.step, cavity.msh, body.step and lid.step, in mm with the floor at z = 0.
+def write_solids(layout: Structure, pocket: Structure, housing: Housing, folder: Path) -> None:
+    """Write cavity.step, cavity.msh and the two pieces, in mm with the floor at z = 0.
 
     `pocket` is from `with_cutter_compensation`.
     """
-    height, plate = layout.guide.height_mm, housing.plate_mm
+    height, plate = layout.joint_mm, housing.plate_mm
     with gmsh_session() as gmsh:
         _write_field_solids(gmsh, layout, folder)
-        with gmsh_model(gmsh, "body") as occ:
+        with gmsh_model(gmsh, housing.names[0]) as occ:
             stock = _prism(occ, housing.stock, -plate, height)
             for ear in housing.ears:
                 block = _prism(occ, housing.stock, height, ear.top_mm)
                 inside = occ.intersect([(3, _ear(occ, ear, height))], [(3, block)])[0]
                 stock = occ.fuse([(3, stock)], inside)[0][0][1]
             _write_piece(gmsh, stock, [plane_region(occ, pocket)], housing.body_holes, folder)
-        with gmsh_model(gmsh, "lid") as occ:
+        with gmsh_model(gmsh, housing.names[1]) as occ:
             lid = _prism(occ, housing.stock, height, height + housing.lid_mm)
             pockets = [_prism(occ, each, height, height + RELIEF_MM) for each in housing.relief]
             pockets += [_ear(occ, ear.recess, height) for ear in housing.ears]
+            pockets += [plane_region(occ, pocket)] if pocket.is_side_view else []
             _write_piece(gmsh, lid, [*pockets, *top_feeds(occ, layout)], housing.lid_holes, folder)
 
 
 def write_straight_solids(
-    layout: Layout, folder: Path, **pieces: tuple[Sequence[float], Sequence[Hole]]
+    layout: Structure, folder: Path, **pieces: tuple[Sequence[float], Sequence[Hole]]
 ) -> None:
     """Write cavity.step, cavity.msh and a STEP file for each named piece of a straight guide.
 
@@ -62,7 +66,7 @@ def write_straight_solids(
                 _write_piece(gmsh, stock, [channel], holes, folder)
 
 
-def _write_field_solids(gmsh: Any, layout: Layout, folder: Path) -> None:
+def _write_field_solids(gmsh: Any, layout: Structure, folder: Path) -> None:
     """Write cavity.step and cavity.msh."""
     with gmsh_model(gmsh, "cavity") as occ:
         volume = field_region(occ, layout)
@@ -119,7 +123,7 @@ def _write_piece(
     gmsh.write(str(folder / f"{gmsh.model.getCurrent()}.step"))
 
 
-def _write_mesh(gmsh: Any, layout: Layout, volume: int, path: Path) -> None:
+def _write_mesh(gmsh: Any, layout: Structure, volume: int, path: Path) -> None:
     model = gmsh.model
     faces = {tag: model.occ.getCenterOfMass(2, tag) for _, tag in model.getEntities(2)}
     for number, port in enumerate(layout.ports, start=1):

@@ -10,8 +10,9 @@ from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.holes import Hole
 from cavitas.export.milling.sections import Piece
 from cavitas.export.milling.sheets import HEIGHT, MARGIN, TEXT, THICK, Sheets, View
-from cavitas.geometry.drawing.shapes import risers
+from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.structure import Structure
 
 _SCALES = (10, 5, 4, 3, 2, 1.5, 1, 1 / 1.5, 1 / 2, 1 / 2.5, 1 / 3, 1 / 4, 1 / 5, 1 / 10, 1 / 20, 1 / 100)  # fmt: skip
 
@@ -31,7 +32,7 @@ _END_ROOM, _END_CENTER = (150.0, 75.0), (168.0, 68.0)
 _TAG = 0.7 * TEXT
 """The size of a hole's tag."""
 
-_GREY = 0.9
+_GREY, _SAME_MM = 0.9, 1e-6
 
 
 def _fitting_scale(sizes_mm: ArrayLike, room_mm: ArrayLike) -> float:
@@ -45,27 +46,27 @@ def _scale_text(scale: float) -> str:
     return f"{scale:g}:1" if scale >= 1 else f"1:{1 / scale:g}"
 
 
-def datums(layout: Layout) -> np.ndarray:
+def datums(layout: Structure) -> np.ndarray:
     """Where x and y are measured from: the middle of port 1."""
     return np.array(layout.ports[0].center_mm[:2])
 
 
 def draw_piece(
-    sheets: Sheets, layout: Layout, housing: Housing, piece: Piece, tags: Mapping[Hole, str]
+    sheets: Sheets, layout: Structure, housing: Housing, piece: Piece, tags: Mapping[Hole, str]
 ) -> None:
     """A sheet with the plan from above, and sections below it and to its right, in third angle."""
     low, high = np.reshape(housing.stock.bounds, (2, 2))
     bottom, top = (f(level for _, *ends in piece.metal for level in ends) for f in (min, max))
     sizes = high - low + top - bottom
     scale = _fitting_scale(sizes, _PLAN_ROOM)
-    sheets.begin(piece.name.capitalize(), _scale_text(scale))
+    sheets.begin(piece.name.replace("_", " ").capitalize(), _scale_text(scale))
     left, foot = _CENTER - (scale * sizes + _VIEW_GAP) / 2
     under = foot + scale * (top - bottom) + _VIEW_GAP
     plan = View((left - scale * low[0], under - scale * low[1]), scale)
     _plan(sheets, plan, layout, piece, tags)
     _plan_figures(sheets, plan, layout, housing, piece)
 
-    joint, beside = layout.guide.height_mm, plan.at(high)[0] + _VIEW_GAP
+    joint, beside = layout.joint_mm, plan.at(high)[0] + _VIEW_GAP
     levels = {z for _, *ends in (*piece.metal, *piece.pockets) for z in ends}
     for axis, letter, level in zip((1, 0), "EF", _cuts(layout, housing)[::-1], strict=True):
         cut = piece.section(axis, level)
@@ -100,7 +101,8 @@ def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[
     """Begin a sheet with the face of this side port. Returns the level where tables may start."""
     axis, flange = int(abs(port.normal[1])), housing.flange
     middle = np.array([port.center_mm[1 - axis], port.center_mm[2]])
-    halves = np.array(flange.outline_mm if flange else (2 * port.width_mm,) * 2) / 2
+    turned = slice(None, None, -1 if port.is_on_edge else 1)
+    halves = np.array(flange.outline_mm[turned] if flange else (2 * port.width_mm,) * 2) / 2
     scale = _fitting_scale(2 * halves, _FACE_ROOM)
     sheets.begin("Port face and parts list", _scale_text(scale))
     x, y = np.array([MARGIN + 85, HEIGHT - MARGIN - 62]) - scale * middle
@@ -110,6 +112,7 @@ def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[
         sheets.draw(view.shown(piece.section(axis, just_inside) & window), THICK, grey=grey)
     places = [*(flange.screws_mm + flange.dowels_mm if flange else ()), (0.0, 0.0)]
     places += [(side * port.width_mm / 2, side * port.height_mm / 2) for side in (-1, 1)]
+    places = [at[turned] for at in places]
     bounds = view.shown(window).bounds
     for along in (0, 1):
         marks = _marks(view, along, (middle[along] + at[along] for at in places), middle[along])
@@ -188,9 +191,12 @@ def _marks(view: View, axis: int, places: Iterable[float], origin: float = 0.0) 
     return {_figure_text(at - origin): view.at((at, at))[axis] for at in sorted(places)}
 
 
-def _cuts(layout: Layout, housing: Housing) -> tuple[float, float]:
+def _cuts(layout: Structure, housing: Housing) -> tuple[float, float]:
     """The x and the y of the sections: through a cavity, and a lid screw or a top feed."""
-    x, y = (sum(layout.extent(span)) / 2 for span in layout.cavities[0].box)
+    x, y = (
+        next(iter(_cavity_centers(layout)), None)
+        or draw(layout).polygon().point_on_surface().coords[0]
+    )
     if layout.slots:
         x, y = (place.at(layout.dimensions) for place in layout.slots[0].center)
         return x, y
@@ -199,10 +205,30 @@ def _cuts(layout: Layout, housing: Housing) -> tuple[float, float]:
     return x, min((at[1] for at in housing.screws_mm), key=lambda at: abs(at - y), default=y)
 
 
+def _cavity_centers(layout: Structure) -> list[list[float]]:
+    if not isinstance(layout, Layout):
+        return []
+    return [[layout.middle(span) for span in cavity.box] for cavity in layout.cavities]
+
+
+def _wall_places(layout: Structure, axis: int) -> set[float]:
+    """The coordinates along an axis that are worth an ordinate dimension."""
+    if not isinstance(layout, Layout):
+        edges = draw(layout).edges
+        upright = (e for e in edges if abs((e.end.point - e.start.point)[axis]) < _SAME_MM)
+        centers = (e.center for e in edges if e.center is not None and e.angle < 0)
+        return {round(float(at[axis]), 6) for at in (*(e.start.point for e in upright), *centers)}
+    if any(feed.jog for feed in layout.feeds):
+        return set()
+    boxes = [region.box for region in layout.regions.values()]
+    boxes += [layout.passage(opening) for opening in layout.openings]
+    return {end for box in boxes for end in layout.extent(box[axis])}
+
+
 def _plan(
-    sheets: Sheets, view: View, layout: Layout, piece: Piece, tags: Mapping[Hole, str]
+    sheets: Sheets, view: View, layout: Structure, piece: Piece, tags: Mapping[Hole, str]
 ) -> None:
-    is_body = piece.name == "body"
+    is_body = piece.is_lower
     slots = [shapely.Point(riser.center) for riser in risers(layout)]
     for plan, _, _ in sorted(piece.pockets, key=lambda prism: -prism[0].area):
         hidden = not is_body and not any(plan.contains(each) for each in slots)
@@ -213,9 +239,8 @@ def _plan(
     for hole in piece.holes:
         _hole_from_above(sheets, view, hole, is_hidden=is_body and hole.depth_mm[2] > 0)
     size, labels = min(1.2 * TEXT, view.scale * layout.guide.width_mm / 3), []
-    for number, cavity in enumerate(layout.cavities if is_body else (), start=1):
-        center = view.at([sum(layout.extent(span)) / 2 for span in cavity.box])
-        labels.append((center + size, str(number), False))
+    for number, center in enumerate(_cavity_centers(layout) if is_body else (), start=1):
+        labels.append((view.at(center) + size, str(number), False))
     for number, port in enumerate(layout.ports, start=1):
         inside = view.at(port.center_mm[:2]) - 1.5 * size * np.array(port.normal[:2])
         beside = size * np.abs(port.normal[1::-1]) * (1, -1)
@@ -273,20 +298,14 @@ def _tag_holes(
 
 
 def _plan_figures(
-    sheets: Sheets, view: View, layout: Layout, housing: Housing, piece: Piece
+    sheets: Sheets, view: View, layout: Structure, housing: Housing, piece: Piece
 ) -> None:
     """Ordinates of the outline, the pins, and the walls if they fit; and the two datums."""
     bounds, origin = np.reshape(housing.stock.bounds, (2, 2)), datums(layout)
-    boxes = [region.box for region in layout.regions.values()]
-    boxes += [layout.passage(opening) for opening in layout.openings]
     for axis in (0, 1):
         places = {*bounds[:, axis], origin[axis], *(at[axis] for at in housing.dowels_mm)}
-        if piece.name != "body":
-            more = {screw.center[axis].at(layout.dimensions) for screw in layout.screws}
-        elif any(feed.jog for feed in layout.feeds):
-            more = set()
-        else:
-            more = {end for box in boxes for end in layout.extent(box[axis])}
+        screws = {screw.center[axis].at(layout.dimensions) for screw in layout.screws}
+        more = _wall_places(layout, axis) if piece.is_lower else screws
         marks, optional = (_marks(view, axis, each, origin[axis]) for each in (places, more))
         sheets.ordinates(marks, axis, view.shown(housing.stock).bounds, optional)
     port = layout.ports[0]

@@ -37,6 +37,7 @@ class Edge:
     `reentrant` says that the edge starts at a sharp metal edge, where the field is singular.
     An `open` edge is the side of a microstrip, a magnetic wall, or a port across one.
     A port that is halved by a mirror plane keeps the ends of the full port in `whole`.
+    `growth` is the derivative of an arc's radius by each variable, if that can change.
     """
 
     start: Vertex
@@ -46,6 +47,7 @@ class Edge:
     reentrant: bool = False
     open: bool = False
     whole: tuple[Reals, Reals] | None = None
+    growth: Reals | None = None
 
     @property
     def angle(self) -> float:
@@ -136,13 +138,17 @@ class Riser:
 
 @dataclass(frozen=True)
 class Outline:
-    """Closed loops around the field region: the outer one first, then any metal islands."""
+    """Closed loops around the field region: the outer one first, then any metal islands.
+
+    They are a view from above, or if `is_side_view`, one across the guide's width: the E plane.
+    """
 
     loops: tuple[tuple[Edge, ...], ...]
     posts: Posts | None = None
     spots: tuple[Spot, ...] = ()
     risers: tuple[Riser, ...] = ()
     discs: tuple[Disc, ...] = ()
+    is_side_view: bool = False
 
     @property
     def edges(self) -> list[Edge]:
@@ -168,6 +174,12 @@ def closed_loops(leaving: Mapping[Vertex, Edge]) -> list[tuple[Edge, ...]]:
             loop.append(left.pop(loop[-1].end))
         loops.append(tuple(loop))
     return loops
+
+
+def field_direction(along: Reals) -> Reals:
+    """Of the two unit vectors along a line, that whose largest component is positive."""
+    unit = along / np.linalg.norm(along)
+    return unit * np.sign(unit[np.abs(unit).round(9).argmax()]) + 0.0
 
 
 def cross(first: Reals, second: Reals) -> float:

@@ -38,6 +38,11 @@ class Drawing:
         widths = [port.width_mm for number, port in enumerate(self.ports) if number not in strips]
         return self.guide.speed / 2 / min(widths, default=2 * self.guide.width_mm)
 
+    @property
+    def depth_mm(self) -> float:
+        """The extent of the field region along z."""
+        return self.guide.width_mm if self.outline.is_side_view else self.guide.height_mm
+
     def lossless(self) -> "Drawing":
         """A copy with perfectly conducting walls and a lossless filling."""
         return replace(self, guide=self.guide.lossless())

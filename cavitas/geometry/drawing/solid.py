@@ -18,7 +18,7 @@ def write_field_region(layout: Shape, path: Path) -> None:
 
 def field_region(occ: Any, layout: Shape) -> int:
     """Add the field region as one solid, with true cylinders, and return its tag."""
-    outline, lid = draw(layout), layout.guide.height_mm
+    outline, lid = draw(layout), layout.depth_mm
     body = extruded(occ, _floor(occ, outline), lid)
     for disc in outline.discs:
         tip = occ.addCylinder(*disc.center.point, lid, 0, 0, -disc.depth_mm, disc.radius_mm)
@@ -47,8 +47,8 @@ def extruded(occ: Any, face: int, height: float) -> int:
 
 
 def plane_region(occ: Any, layout: Shape) -> int:
-    """Add the part of the field region that lies under the lid."""
-    return extruded(occ, _floor(occ, draw(layout)), layout.guide.height_mm)
+    """Add the field region without any screws and top feeds."""
+    return extruded(occ, _floor(occ, draw(layout)), layout.depth_mm)
 
 
 def _floor(occ: Any, outline: Outline) -> int:

@@ -54,7 +54,13 @@ def even_half(outline: Outline) -> Outline | None:
     edges = outline.edges
     ports = [n for n, edge in enumerate(edges) if edge.port is not None]
     plain = not (outline.posts or outline.spots or outline.discs or any(e.open for e in edges))
-    if not plain or len(outline.loops) > 1 or len(ports) != 2 or 2 * np.ptp(ports) != len(edges):
+    if (
+        not plain
+        or outline.is_side_view
+        or len(outline.loops) > 1
+        or len(ports) != 2
+        or 2 * np.ptp(ports) != len(edges)
+    ):
         return None
     first, *side, last = edges[ports[0] : ports[1] + 1]
     other = (edges[ports[1] + 1 :] + edges[: ports[0]])[::-1]

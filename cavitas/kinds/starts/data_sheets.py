@@ -134,7 +134,7 @@ def _start(problem: Problem, filters: CoarseFilters, choice: Choice, found: Foun
             shape = found.filter.cascade.feed_mm, found.filter.half_waves
             rough = insert_plan(spec, synthesize(spec), *shape)
         layout, target = mapped(spec, rough)
-        stages = circuit_stages(layout, _prototype_target(spec, layout), _CIRCUIT_SOLVES)
+        stages = circuit_stages(layout, prototype_target(spec, layout), _CIRCUIT_SOLVES)
     relaxed, length = found.relaxed if found else (), None
     if found and filters.most_mm:
         length = (layout.feeds[1].plane - layout.feeds[0].plane) / filters.most_mm
@@ -158,7 +158,7 @@ def _transferred(
     return layout, [Stage(CoarseResponse(target, coarse.cascade), PlanarFem())]
 
 
-def _prototype_target(spec: Spec, layout: Layout) -> Target:
+def prototype_target(spec: Spec, layout: Layout) -> Target:
     """The target as if the user had written the chosen prototype as a [response]."""
     own, response = spec.accept, spec.needed_response
     match = min(prototype_return_loss_db(spec) - 1, (own.return_loss_db or 0) + _SPARE_DB)

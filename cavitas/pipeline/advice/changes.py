@@ -95,7 +95,9 @@ def with_limits(tables: Tables, figures: list[Figure]) -> Tables:
         own = sheet
         if channel := re.fullmatch(r"channel_(\d+)_(.+)", key):
             own, key = sheet["channels"][int(channel[1]) - 1], channel[2]
-        if stopband := re.fullmatch(r"rejection_(\d+)_db", key):
+        if limit := re.fullmatch(r"limit_(\d+)_(.+)", key):
+            sheet["limits"][int(limit[1]) - 1][limit[2]] = rounded(value, figure.floor)
+        elif stopband := re.fullmatch(r"rejection_(\d+)_db", key):
             own["stopbands"][int(stopband[1]) - 1]["rejection_db"] = rounded(value, down=True)
         elif key == ReturnLoss.key and "vswr" in sheet:
             sheet["vswr"] = rounded(1 / math.tanh(max(value, 0.1) * math.log(10) / 40), down=False)

@@ -195,7 +195,7 @@ class RemedySearch:
         own, change = self.problem, str(Remedy.between(self.written, tables))
         own.progress("looking for a trade:" if relaxed else f"trying {change}:")
         try:
-            spec = parse_spec(tables)
+            spec = _reread(own.spec, tables)
             technology = technology_of(spec)
             manufacture = (
                 own.manufacture if own.manufacture.sigma_um else technology.manufacture(spec)
@@ -241,6 +241,11 @@ class RemedySearch:
         return found or self._met(changed(1.0))
 
 
+def _reread(spec: Spec, tables: Tables) -> Spec:
+    """These changed tables of a spec, as `design` reads them."""
+    return parse_spec(tables, shapes=spec.shape_function).to_be_made()
+
+
 def _missed_as_drawn(best: Assessed) -> list[Figure]:
     return [each for each in best.verdict.missed if each.key != YIELD.key]
 
@@ -256,7 +261,7 @@ def _needed_loss(best: Assessed) -> float | None:
 def _loss_ratio(spec: Spec, changed: Tables) -> float:
     """The loss with the walls of the changed spec over that with the spec's own."""
     before, after = (
-        each.guide().highest_q(spec.center_ghz) for each in (spec, parse_spec(changed))
+        each.guide().highest_q(spec.center_ghz) for each in (spec, _reread(spec, changed))
     )
     return before / after
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skrf
 
+from cavitas.acceptance.entries import OfEntry
 from cavitas.acceptance.figures import ROUNDING, Figure
 from cavitas.acceptance.limits import POWER, YIELD
 from cavitas.acceptance.requirement import Requirement, listed
@@ -149,6 +150,8 @@ def _other_nominal(best: Assessed, figure: Figure) -> float | None:
 
 
 def _where(requirements: list[Requirement]) -> str:
+    if isinstance(requirements[0].quantity, OfEntry):
+        return ""
     entries = listed(tuple(dict.fromkeys(e for each in requirements for e in each.entries)), 3)
     if isinstance(requirements[0].quantity, Stopband | Rejection):
         return entries

@@ -92,11 +92,20 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         problem.progress(f"    {check}")
         return replace(design, screw_check=check, warnings=design.warnings + check.warnings)
 
+    has_orders = best.start.order > 0 and not spec.is_given
     for is_wanted, if_failed, step in (
-        (spec.requirements or len(attempts) > 1, "the candidates are not listed", with_candidates),
+        (
+            has_orders and (spec.requirements or len(attempts) > 1),
+            "the candidates are not listed",
+            with_candidates,
+        ),
         (True, "the order was not checked", with_order_warnings),
         (spec.requirements or spec.process, "the kinds of error were not ranked", with_influences),
-        (spec.requirements, "the wide-band response was not solved", with_wideband),
+        (
+            spec.requirements and specification.paths.through,
+            "the wide-band response was not solved",
+            with_wideband,
+        ),
         (True, "the response's file lacks the stop bands", with_whole_response),
         (True, "the worst cases were not found", with_compliance),
         (True, "the fonts were not checked", with_name_check),

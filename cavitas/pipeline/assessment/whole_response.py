@@ -30,12 +30,13 @@ def whole_response(
     result: FineResult,
     wideband: skrf.Network | None,
 ) -> skrf.Network:
-    """`response`, with the very values that the stop bands and rejection points were judged by.
+    """`response`, with the very values that all further ranges and points were judged by.
 
     A coarser solve bridges the gaps between those, which a reader would else interpolate over.
     """
     stopbands = [each.range_ghz for each in specification.stopbands]
     points = [r.range_ghz for r in specification.applicable if isinstance(r.quantity, Rejection)]
+    points += [each.range_ghz for each in specification.entry_limits]
     own, solved = frequencies_ghz(response), result.solution.network
     whole = united(response, solved, _inside(frequencies_ghz(solved), points))
     if (judged := result.stopbands) is not None:

@@ -51,6 +51,7 @@ def draw_outline(paper: Paper, bulk: Bulk, ports: Sequence[Port]) -> None:
             xs, ys = np.transpose([center - half, center + half])
             paper.box(xs, ys, "#ffffff", _PORT)
         else:
+            across = scale * port.plan_size_mm / 2 * normal[::-1] * (-1, 1)
             paper.line([center - across, center + across], _PORT, 0.9)
         x, y = center + (_NUMBER_MM + 1.2) * normal
         paper.area([shapely.Point(x, y).buffer(_NUMBER_MM, 6).exterior.coords], _PORT)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cavitas.acceptance.figures import Figure
 from cavitas.acceptance.verdict import Verdict
+from cavitas.core.hints import capitalised
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.milling.hardware import Housing
 from cavitas.geometry.structure import Port
@@ -53,8 +54,10 @@ def _head(paper: Paper, name: str, design: Design, rows: Sequence[Compliance]) -
     paper.text(RIGHT, top - 3, _SIMULATED, align=1, bold=True)
     paper.text(LEFT, top - 12, name, 7, bold=True, max_mm=RIGHT - LEFT)
     paper.level -= 15
-    bands = ", ".join("{:.6g} to {:.6g}".format(*band.edges_ghz) for band in design.target.bands)
-    kind, ports = part.spec.topology.kind.replace("_", "-"), len(part.layout.ports)
+    bands = ", ".join(
+        "{:.6g} to {:.6g}".format(*band.edges_ghz) for band in at_20_c(design.target).bands
+    )
+    kind, ports = part.spec.kind_name.replace("_", "-"), len(part.layout.ports)
     guide = "SIW" if part.spec.siw else part.layout.guide
     paper.paragraph(f"{kind.capitalize()}, {ports} ports, {bands} GHz, {guide}", color=GREY)
     words, color = _headline(design.verdict, rows)
@@ -102,7 +105,7 @@ def _limits(paper: Paper, design: Design, rows: Sequence[Compliance]) -> None:
     ]
     listed = {row.figure.key for row in rows}
     left = [
-        [Cell(_sentence(each.label), each.reason), *[Cell(_NONE)] * 6, _result("not judged")]
+        [Cell(capitalised(each.label), each.reason), *[Cell(_NONE)] * 6, _result("not judged")]
         for each in design.not_judged
         if each.key not in listed
     ]
@@ -143,7 +146,7 @@ def _cells(row: Compliance) -> list[Cell]:
     # Rounded down, so that only all parts are 100 %.
     meeting = _NONE if row.meeting is None else f"{math.floor(1e3 * row.meeting + 1e-6) / 10:g} %"
     return [
-        Cell(_sentence(figure.label), "; ".join(filter(None, (row.where, figure.not_judged)))),
+        Cell(capitalised(figure.label), "; ".join(filter(None, (row.where, figure.not_judged)))),
         Cell(f"{figure.limit:g} {figure.unit} {'min' if figure.floor else 'max'}"),
         *(Cell(_NONE if each is None else f"{each:z.{digits}f}") for each in values),
         Cell(f"{row.margin:+z.{digits}f}", color=color, bold=status != "pass"),
@@ -160,10 +163,6 @@ def _digits(figure: Figure) -> int:
 
 def _result(status: str) -> Cell:
     return Cell(status.upper(), color=_COLORS[status], bold=True)
-
-
-def _sentence(words: str) -> str:
-    return words[:1].upper() + words[1:]
 
 
 def _response(paper: Paper, design: Design) -> None:
@@ -216,18 +215,18 @@ def _finish(design: Design) -> Iterator[tuple[str, str]]:
         )
     ordered = replace(finish, metal=finish.ordered_metal, roughness_um=finish.ordered_roughness_um)
     if ordered == finish:
-        yield "Finish", f"{_sentence(str(finish))}; as ordered and as judged. Roughness is rms."
+        yield "Finish", f"{capitalised(str(finish))}; as ordered and as judged. Roughness is rms."
     else:
-        yield "Finish as ordered", f"{_sentence(str(ordered))}. Roughness is rms."
+        yield "Finish as ordered", f"{capitalised(str(ordered))}. Roughness is rms."
         yield (
             "Finish as judged",
-            f"{_sentence(str(finish))}. The part as ordered will have more loss than is stated here.",
+            f"{capitalised(str(finish))}. The part as ordered will have more loss than is stated here.",
         )
 
 
 def _interface(design: Design, number: int, port: Port) -> tuple[str, str]:
     """The line at a port, and what is bolted to it."""
-    guide, housing = design.part.layout.guide, design.housing
+    guide, housing = port.guide_like(design.part.layout.guide), design.housing
     if isinstance(housing, Artwork):
         line = f"50 ohm microstrip, {housing.taper.line_width_mm:g} mm wide"
         return line, "None; lands for an end-launch connector"

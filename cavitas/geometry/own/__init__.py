@@ -1,0 +1,1 @@
+"""A structure that the user draws from boxes, circles and polygons with parameters."""
