@@ -24,7 +24,7 @@ from cavitas.io.text_files import read_text
 from cavitas.io.touchstone import read_touchstone
 from cavitas.kinds.from_spec import kind_of, target_of
 from cavitas.pipeline.own_response import mismatch
-from cavitas.pipeline.part_checks import check_circuit, check_launch, check_layout, check_range
+from cavitas.pipeline.part_checks import check_bands, check_circuit, check_launch, check_layout
 from cavitas.spec import Spec, parse_spec
 from cavitas.spec.response import Response
 from cavitas.synthesis.buildable import buildable
@@ -150,9 +150,7 @@ def _part_of(stored: Any) -> Part:
     if launch:
         check_launch(launch, layout.guide)
     part = Part(spec, circuit, layout, figures, nominal, launch)
-    guide = layout.guide
-    for edge in (edge for band in part.specification().held_bands for edge in band.edges_ghz):
-        check_range("the band's edge in GHz", edge, guide.cutoff_ghz, guide.second_cutoff_ghz)
+    check_bands(part.specification(), layout.guide)
     return part
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from cavitas.acceptance.specification import Specification
 from cavitas.core.guide import Guide
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.layout import Layout
@@ -29,6 +30,9 @@ _SMALLEST_WIDTHS = 1e-4
 
 _LARGEST_ENTRY = 1e4
 """Of a coupling matrix, a screw's curve or a weight. Those of a design are of the order of 1 to 100."""
+
+_FURTHEST_OMEGA = 3.0
+"""A pass band lies within this |Ω| of its circuit's band. That of a design lies within about 1."""
 
 _MOST_HALF_WAVES = 20
 """Along one side of a cavity."""
@@ -88,6 +92,15 @@ def check_circuit(circuit: Circuit, layout: Layout) -> None:
     for each in layout.couplings:
         if (min(each.nodes), max(each.nodes)) not in coupled:
             raise ValueError(f"circuit.matrix: has no entry for {each.driver}")
+
+
+def check_bands(specification: Specification, guide: Guide) -> None:
+    """That the pass bands lie in the guide's single-mode range, and are those of any circuit."""
+    for edge in (edge for band in specification.held_bands for edge in band.edges_ghz):
+        check_range("the band's edge in GHz", edge, guide.cutoff_ghz, guide.second_cutoff_ghz)
+    edges = [band.edges_ghz for band in specification.bands]
+    if np.abs(specification.band.omega(edges)).max() > _FURTHEST_OMEGA:
+        raise ValueError("circuit: its band is not that of the spec")
 
 
 def check_launch(launch: Launch, guide: Guide) -> None:

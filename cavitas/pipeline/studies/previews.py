@@ -88,7 +88,9 @@ def preview(spec: Spec) -> Preview:
         - decibels(response.s[within(frequency, path.band.edges_ghz), *path.entry]).min()
         for path in target.paths.each
     ]
-    judged = [each for each in target.limited if isinstance(each.quantity, InsertionLoss)]
+    # Only a data sheet limits the loss, and the limits of a [response] are slow to compute.
+    limited = target.limited if spec.requirements else ()
+    judged = [each for each in limited if isinstance(each.quantity, InsertionLoss)]
     figures = [each.figure(each.worst(frequency, response.s)) for each in (*judged, *stopbands)]
     misses = tuple(each for each in (*figures, length) if each and each.missed)
     plain_order = None if spec is plain else plain.topology.order
