@@ -41,6 +41,8 @@ from .pipeline.part import load_part as load_part
 from .pipeline.part import load_response as load_response
 from .pipeline.studies.previews import Preview as Preview
 from .pipeline.studies.previews import preview as preview
+from .pipeline.studies.simulation import Simulation as Simulation
+from .pipeline.studies.simulation import analyse as analyse
 from .pipeline.studies.simulation import simulate as simulate
 from .pipeline.studies.tolerances import Tolerances as Tolerances
 from .pipeline.studies.tolerances import ToleranceStudy as ToleranceStudy
@@ -62,7 +64,9 @@ from .plotting.public import plot_yield as plot_yield
 from .report.design_folder import save_design as save_design
 from .report.measured_folders import save_comparison as save_comparison
 from .report.measured_folders import save_extraction as save_extraction
+from .report.shape_picture import save_field as save_field
 from .report.shape_picture import save_shape as save_shape
+from .report.simulation_folder import save_simulation as save_simulation
 from .report.synth_folder import save_circuit as save_circuit
 from .report.tolerance_folder import save_tolerance as save_tolerance
 from .report.tuning_folder import load_tuning_step as load_tuning_step

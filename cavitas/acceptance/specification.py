@@ -1,14 +1,17 @@
 """What a part must do: its ports, and a list of requirements. No circuit is needed."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import skrf
 
 from cavitas.acceptance.entries import OfEntry
 from cavitas.acceptance.figures import Figure
+from cavitas.acceptance.limits import YIELD
 from cavitas.acceptance.passband import ReturnLoss, entries_of
 from cavitas.acceptance.paths import Paths
 from cavitas.acceptance.requirement import Requirement
@@ -65,6 +68,12 @@ class Specification:
         own = self.ports, self._at_20_c, self.usable_ghz, self.others, self.paths
         return Specification(*own, (least, most), self._ripples)
 
+    def for_one_part(self) -> Self:
+        """Without any limit on the yield, which does not apply to a single part."""
+        own = copy.copy(self)
+        own.others = tuple(each for each in self.others if each.key != YIELD.key)
+        return own
+
     @property
     def bands(self) -> tuple[Band, ...]:
         """The pass bands: all ranges that have a limit, but for the stop bands."""
@@ -86,6 +95,11 @@ class Specification:
         """One band that spans them all."""
         edges = np.array([band.edges_ghz for band in self.bands])
         return Band.between(edges.min(), edges.max())
+
+    @property
+    def has_channels(self) -> bool:
+        """Whether its paths have several pass bands."""
+        return len(self.paths.bands) > 1
 
     @property
     def ripples(self) -> int:
@@ -123,6 +137,12 @@ class Specification:
         """The limit that errors are ranked by: the return loss, or else the first."""
         matches = (each for each in self.limited if isinstance(each.quantity, ReturnLoss))
         return next(matches, self.limited[0])
+
+    @property
+    def lost_words(self) -> str:
+        """What an error costs of `leading`, for the heading of a table."""
+        of = self.leading.quantity
+        return of.label if isinstance(of, ReturnLoss) else f"margin of the {of.label}"
 
     def sweep_ghz(self, lowest: float = 0.0, highest: float = np.inf) -> Reals:
         """The frequencies of reports, between these two."""

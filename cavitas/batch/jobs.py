@@ -118,11 +118,10 @@ def _read_shape(file: Path) -> bytes:
 
 def _task(spec: Spec, solver: str, read_shape: Callable[[Path], bytes]) -> Task:
     stored, shape = spec.model_dump(mode="json", exclude_none=True), b""
-    if spec.geometry:
-        key = "vias" if spec.geometry.vias else "outline"
+    if spec.geometry and (key := spec.geometry.file_key):
         shape = read_shape(Path(spec.source).parent / stored["geometry"][key])
         stored["geometry"][key] = "shape"
-    command = "simulate" if spec.geometry or spec.dimensions else "design"
+    command = "design" if spec.is_to_be_tuned else "simulate"
     return Task(command, solver, json.dumps(stored, sort_keys=True), shape, software(spec, solver))
 
 

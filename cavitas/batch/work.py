@@ -5,14 +5,13 @@ import os
 import tempfile
 import threading
 from pathlib import Path
-from typing import Any
 
 import cavitas
 from cavitas.batch.task import Files, Task, software
 from cavitas.core.errors import InputError, SolverError
 from cavitas.core.failures import explained
 from cavitas.core.process import CORES_VARIABLE
-from cavitas.io.folders import staged_names, write_index
+from cavitas.io.folders import staged_names
 from cavitas.spec.reader import parse_spec
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -50,16 +49,7 @@ def run_task(task: Task, cores: int) -> Files:
 
 
 def _simulate(spec: cavitas.Spec, solver: str, folder: Path) -> None:
-    from cavitas.pipeline.studies.simulation import overridden_keys, simulate_and_judge
+    from cavitas.report.simulation_folder import write_simulation
 
-    reading = cavitas.read_shape(spec) if spec.geometry else None
-    network, verdict = simulate_and_judge(reading or spec, solver, keep=folder / "openems")
-    cavitas.save_network(network, folder / f"response.s{network.nports}p")
-    account: dict[str, Any] = {}
-    if reading:
-        cavitas.save_shape(reading, folder / "shape.png")
-        path = str(reading.path)
-        notes = [note.removeprefix(f"{path}: ") for note in reading.warnings]
-        account = {"read": str(reading).replace(path, "the file"), "shape_warnings": notes}
-        account["unused_keys"] = overridden_keys(reading)
-    write_index(folder, "simulate", {**verdict.to_json(), **account})
+    source = cavitas.read_shape(spec) if spec.geometry else spec
+    write_simulation(cavitas.analyse(source, solver, keep=folder / "openems", judge=True), folder)

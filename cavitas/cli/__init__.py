@@ -37,7 +37,7 @@ app = typer.Typer(
 
 for _command in (
     design.design, parts.synth, parts.simulate, bench.measure, bench.extract, bench.compare,
-    bench.tune, design.tolerance, parts.batch, setup.serve, setup.init, setup.doctor,
+    bench.tune, design.tolerance, parts.batch, parts.show, setup.serve, setup.init, setup.doctor,
 ):  # fmt: skip
     app.command()(_command)
 

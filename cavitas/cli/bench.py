@@ -133,10 +133,10 @@ def compare(
     from cavitas.spec.usage import unused_keys
 
     part = cavitas.load_part(folder)
-    sweep = f"measured.s{part.circuit.ports}p"
+    sweep = f"measured.s{len(part.layout.ports)}p"
     check_folder(output, "compare", [REPORT, "report.html", "corrected.toml", sweep])
     check_unit(output, checked_serial(serial))
-    data = _measured(files, bench, part.circuit.ports)
+    data = _measured(files, bench, len(part.layout.ports))
     with working("comparing") as progress:
         response = cavitas.load_response(folder, part, whole=True)
         found = cavitas.compare(part, response, data.network, fit or (), progress, serial)
@@ -172,10 +172,10 @@ def tune(
     part = cavitas.load_part(folder)
     if not part.layout.screws:
         raise InputError(f"{folder}: has no tuning screws; design it with [tuning], or use compare")
-    sweeps = (f"{name}.s{part.circuit.ports}p" for name in ("measured", "expected"))
+    sweeps = (f"{name}.s{len(part.layout.ports)}p" for name in ("measured", "expected"))
     check_folder(output, "tune", [REPORT, "report.html", *sweeps])
     last = cavitas.load_tuning_step(after, part) if after else None
-    data = _measured(files, bench, part.circuit.ports)
+    data = _measured(files, bench, len(part.layout.ports))
     with working("tuning") as progress:
         response = cavitas.load_response(folder, part, whole=True)
         advice = cavitas.tune(part, response, data.network, last, progress, serial)

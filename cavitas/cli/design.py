@@ -47,10 +47,11 @@ def design(
             from cavitas.report.design_folder import COMPLIANCE_FILE, check_design_folder
 
             import_gmsh()
-        check_design_folder(output, port_count(spec), spec.siw is not None, spec.coupling)
+        in_halves = bool(spec.geometry and spec.geometry.plane == "E")
+        check_design_folder(output, port_count(spec), bool(spec.siw), spec.coupling, in_halves)
 
         def on_tuned(structure: "Structure") -> None:
-            if isinstance(plotter, PlotterProcess) and isinstance(structure, cavitas.Layout):
+            if isinstance(plotter, PlotterProcess):
                 plotter.start_solids(spec, structure)
 
         def on_missed(best: "cavitas.Design") -> None:
@@ -67,6 +68,7 @@ def design(
             failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
         cavitas.save_design(result, output, plotter)
     show_figures(result.verdict)
+    _say_dimensions(result)
     warn(result.warnings)
     if (sheet := output / COMPLIANCE_FILE).exists():
         say(f"The compliance sheet is {sheet}")
@@ -78,6 +80,18 @@ def design(
     if failure:
         raise failure
     raise typer.Exit(0 if result.met else 1)
+
+
+def _say_dimensions(result: "cavitas.Design") -> None:
+    """What has become of the user's own dimensions or parameters."""
+    from cavitas.geometry.rework import rework_sentence
+
+    for each in (change for change in result.changes if change.change_mm):
+        say(f"{each.name}: {each.before_mm:.3f} to {each.after_mm:.3f} mm; it {each.effect}")
+    if result.changes:
+        say(rework_sentence(result.changes))
+    if tuned := result.part.layout.ranges:
+        say(", ".join(f"{name} = {result.part.layout.dimensions[name]:.3f}" for name in tuned))
 
 
 def tolerance(

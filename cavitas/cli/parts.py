@@ -1,6 +1,8 @@
 """The commands that synthesise a circuit, solve a given part, and run a batch."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -63,25 +65,56 @@ def simulate(
     warn(unused)
     keep = output.with_name(f"{output.stem}_openems")
     with working("solving") as progress:
-        network = cavitas.simulate(
-            part, solver, start_ghz, stop_ghz, points, lossless, progress, keep
+        found = cavitas.analyse(part, solver, start_ghz, stop_ghz, points, lossless, progress, keep)
+    sentences = [walls_sentence(part, lossless), *[found.summary] * bool(found.mesh_error)]
+    for sentence in sentences:
+        say(sentence)
+    if found.mesh_error:
+        _draw(
+            partial(cavitas.save_field, found),
+            output.with_name(f"{output.stem}_field.png"),
+            "its field",
         )
-    say(walls := walls_sentence(part, lossless))
     # A Touchstone file is ASCII.
-    comments = "".join(f"\n! {sentence}" for sentence in (walls.replace("µ", "u"), *unused))
-    write_file(output, touchstone_text(network).replace("\n#", f"{comments}\n#", 1), SIGNATURE)
+    comments = "".join(f"\n! {each}" for each in (*sentences, *unused))
+    comments = comments.replace("µ", "u").replace("±", "+/-")
+    write_file(
+        output, touchstone_text(found.network).replace("\n#", f"{comments}\n#", 1), SIGNATURE
+    )
     say(f"Wrote {output}")
+
+
+def show(
+    spec_file: SpecFile,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The PNG file to write.")
+    ],
+) -> None:
+    """Draw the shape of [geometry] with its ports and parameters, and solve nothing."""
+    spec = cavitas.load_spec(spec_file)
+    reading = cavitas.read_shape(spec.to_be_made() if spec.is_to_be_tuned else spec)
+    if reading.used:
+        say(str(reading))
+        cavitas.save_shape(reading, output)
+        say(f"Drew it in {output}")
+    warn(reading.warnings)
+    if reading.fault:
+        raise reading.fault
 
 
 def _show(reading: "cavitas.ShapeReading", picture: Path) -> None:
     if reading.used:
         say(str(reading))
-        try:
-            cavitas.save_shape(reading, picture)
-            say(f"Drew it in {picture}")
-        except InputError as error:
-            warn([f"no picture of it is written: {error}"])
+        _draw(partial(cavitas.save_shape, reading), picture, "it")
     warn(reading.warnings)
+
+
+def _draw(save: Callable[[Path], None], picture: Path, what: str) -> None:
+    try:
+        save(picture)
+        say(f"Drew {what} in {picture}")
+    except InputError as error:
+        warn([f"no picture of {what} is written: {error}"])
 
 
 def batch(

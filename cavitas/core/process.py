@@ -2,12 +2,14 @@
 
 import ctypes
 import gc
+import math
 import os
 import platform
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 CORES_VARIABLE = "CAVITAS_CORES"
 
@@ -22,6 +24,16 @@ def available_cores() -> int:
     if (setting := os.environ.get(CORES_VARIABLE, "")).isdigit() and int(setting):
         return int(setting)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory_bytes() -> float:
+    """The machine's memory, or less where a container limits it. Infinite if the system does not say."""
+    found = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        found.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(found)
 
 
 def keep_freed_memory() -> None:

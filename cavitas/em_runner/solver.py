@@ -15,13 +15,17 @@ from cavitas.geometry.regions import Variable
 
 @dataclass(frozen=True, eq=False)
 class FieldMap:
-    """The field `name` as [point, driven port] on a triangulation of a plane, in arbitrary units."""
+    """The field `name` as [point, driven port] on a triangulation of a plane, in arbitrary units.
+
+    `where` names the plane, if it is a slice through a solid.
+    """
 
     frequency_ghz: float
     points: Reals
     triangles: Integers
     values: Complexes
     name: str = "Ez"
+    where: str = ""
 
     def __repr__(self) -> str:
         return f"<FieldMap: {len(self.points)} points at {self.frequency_ghz:.6g} GHz>"

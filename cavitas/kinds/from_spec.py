@@ -94,7 +94,12 @@ def prototype_return_loss_db(spec: Spec) -> float:
 
 def limits(spec: Spec) -> Limits:
     """Every limit of the spec, with the defaults filled in, and the temperatures that they hold at."""
-    found, sheet = _of_the_response(spec := resolved(spec)), spec.requirements
+    return _as_written(resolved(spec))
+
+
+def _as_written(spec: Spec) -> Limits:
+    """`limits`, without first choosing a circuit for a data sheet."""
+    found, sheet = _of_the_response(spec), spec.requirements
     wanted = spec.process.wanted_yield if spec.process else None
     others = [(YIELD, wanted and round(100 * wanted, 9))]
     if sheet:
@@ -200,7 +205,10 @@ def specification_of(
     """
     if (sheet := spec.requirements) is None:
         raise SpecError(f"[requirements]: is missing; a {spec.kind_name} takes no [response]")
-    found, (ports, usable) = limits(spec), of_ports or (port_count(spec), spec.guide().usable_ghz)
+    found, (ports, usable) = (
+        _as_written(spec),
+        of_ports or (port_count(spec), spec.guide().usable_ghz),
+    )
     levels = levels_db or {path.entry: path.level_db or 0.0 for path in paths.each}
     bands = paths.bands or [Band.between(*each) for each in sheet.passbands_ghz]
     each = (band_requirements(found, paths, band, ports, {}, usable, levels) for band in bands)

@@ -40,7 +40,7 @@ def given_specification(spec: Spec, ports: int, usable_ghz: tuple[float, float])
         raise SpecError(f"{sheet.passband_key}: leaves the ports' single-mode range, {limits}")
     paths, levels = Paths((), (), ()), None
     if sheet.passbands_ghz and spec.topology.kind != FILTER.name:
-        plain = spec.model_copy(update={"geometry": None})
+        plain = spec.model_copy(update={"geometry": None, "waveguide": None})
         if (circuit := synthesize(plain)).ports != ports:
             raise SpecError(f"topology.kind: has {circuit.ports} ports, and the shape {ports}")
         target = target_of(plain, circuit)

@@ -70,7 +70,10 @@ def sheet_of(spec: Spec) -> Requirements:
 
 def half_wave_q(spec: Spec) -> float | None:
     """That of a plain cavity in the spec's guide, if it has one."""
-    if not (spec.waveguide or (spec.siw and spec.siw.via_diameter_mm and spec.siw.via_pitch_mm)):
+    if not (
+        (spec.waveguide and spec.has_guide)
+        or (spec.siw and spec.siw.via_diameter_mm and spec.siw.via_pitch_mm)
+    ):
         return None
     layout = rough_filter(spec.guide(), 1, spec.center_ghz)
     return unloaded_q(layout, layout.cavities[0], spec.center_ghz)

@@ -20,7 +20,9 @@ LIBRARIES = GMSH_LIBRARIES
 
 def read_drawing(spec: Spec) -> Drawing:
     """The shape of `read_shape`. Raises `InputError` if it is refused."""
-    return read_shape(spec).drawing
+    if not isinstance(drawing := read_shape(spec).drawing, Drawing):
+        raise InputError(f"{spec.source}: geometry.solid: is no flat drawing; use `read_shape`")
+    return drawing
 
 
 def read_outline(path: Path, layer: str | None = None, unit: str | None = None) -> Outline:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.figures import Figure, summary
-from cavitas.acceptance.limits import YIELD
 from cavitas.acceptance.sampling import merged, within
 from cavitas.acceptance.verdict import NotJudged, Verdict
 from cavitas.calibration.extraction.causes import Cause, changed, process_cause
@@ -25,6 +25,7 @@ from cavitas.measured.faults import Fault as Fault
 from cavitas.measured.faults import dimension_faults
 from cavitas.measured.fitting import Explanation, explain, milling_causes
 from cavitas.measured.likely_cause import likely_cause
+from cavitas.measured.resolution import coarsely_sampled
 from cavitas.measured.serials import checked_serial
 from cavitas.measured.shifts import BandShift, band_shifts, is_covered
 from cavitas.pipeline.part import Part
@@ -186,6 +187,8 @@ def compare(
         Spec met by the measured part.
         >>> cavitas.save_comparison(found, "out")
     """
+    if part.circuit is None:
+        return _judged_alone(part, simulated, measured, fit, serial)
     layout, circuit = part.layout, buildable(part.circuit)
     process = [process_cause(name, layout) for name in dict.fromkeys(fit)]
     judged, frequency, data = verdict_and_data(part, simulated, measured, serial)
@@ -231,6 +234,22 @@ def compare(
     return diagnosed(judged, lambda: changed(layout, [*drivers, loss], errors))
 
 
+def _judged_alone(
+    part: Part, simulated: skrf.Network, measured: skrf.Network, fit: Sequence[str], serial: str
+) -> Comparison:
+    """For a part with no circuit, which the fits need."""
+    if fit:
+        raise InputError("`fit`: needs a part of cavities, and this one is drawn from shapes")
+    judged = _judged(part, cast(Target, part.specification()), simulated, measured, serial)
+    note = "a part that is drawn from shapes is judged, but its dimensions are not fitted"
+    shifts = band_shifts(judged.target, simulated, measured)
+    left = coarsely_sampled(judged.target, simulated, measured, judged.not_judged)
+    reasons = {each.key: each.reason for each in left}
+    figures = tuple(replace(f, not_judged=reasons.get(f.key, f.not_judged)) for f in judged.figures)
+    judged = replace(judged, figures=figures, not_judged=(*judged.not_judged, *left))
+    return replace(judged, band_shifts=shifts, warnings=(*judged.warnings, note))
+
+
 def diagnosed(found: Comparison, fitted: Callable[[], Layout] | None = None) -> Comparison:
     """With the shift of each pass band, and the likely cause. `fitted` gives the part with its faults."""
     target, is_explained = found.target, fitted and _is_conclusive(found)
@@ -270,20 +289,23 @@ def verdict_and_data(
 
     Entries with no phase are NaN. Raises `InputError` for wrong ports, or a sweep of another range.
     """
-    serial = checked_serial(serial)
     target = target_of(part.spec, part.circuit, part.layout.guide.usable_ghz)
-    _check_sweep(measured, simulated, target)
+    judged = _judged(part, target, simulated, measured, serial)
     frequency = _fitting_frequencies(measured, simulated, target)
-    # A yield limit does not apply to a single part.
-    others = tuple(each for each in target.limits.others if each.key != YIELD.key)
-    target = replace(target, limits=replace(target.limits, others=others))
+    data = measured.s[np.searchsorted(frequencies_ghz(measured), frequency)]
+    return judged, frequency, np.where(lacks_phase(data), np.nan, data)
+
+
+def _judged(
+    part: Part, target: Target, simulated: skrf.Network, measured: skrf.Network, serial: str
+) -> Comparison:
+    serial, target = checked_serial(serial), target.for_one_part()
+    _check_sweep(measured, simulated, target)
     verdict = target.verdict(measured, others=part.figures)
     partial = ("the figures cover only the entries that were measured",)
     warnings = partial if np.isnan(measured.s).any() else ()
     judged = Comparison(part, target, measured, simulated, verdict.figures, target.judge(simulated))
-    judged = replace(judged, warnings=warnings, not_judged=verdict.not_judged, serial=serial)
-    data = measured.s[np.searchsorted(frequencies_ghz(measured), frequency)]
-    return judged, frequency, np.where(lacks_phase(data), np.nan, data)
+    return replace(judged, warnings=warnings, not_judged=verdict.not_judged, serial=serial)
 
 
 def uncovered(found: Comparison) -> str:

@@ -129,8 +129,8 @@ def tune(
         >>> advice = cavitas.tune(part, cavitas.load_response("out", part), measured)  # doctest: +SKIP
         >>> cavitas.save_screw_advice(advice, "round1")  # doctest: +SKIP
     """
-    design, circuit = part.layout, buildable(part.circuit)
-    now = _as_set(design, after)
+    now = _as_set(design := part.layout, after)
+    circuit = buildable(part.circuit)
     judged, frequency, data = verdict_and_data(part, simulated, measured, _serial(serial, after))
     depths = {screw.name: now.dimensions[screw.depth] for screw in now.screws}
     number = after.number + 1 if after else 1

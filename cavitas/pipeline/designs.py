@@ -101,7 +101,8 @@ def design(
         with technology.launching(spec, progress) as launch:
             problem = Problem(spec, manufacture, launch, progress, solver)
             # The part of a data sheet is not known before its search, and so is checked at the end.
-            check_first = solver == "openems" or bool(verify and find_bindings() and spec.response)
+            is_known = spec.response or spec.is_given
+            check_first = solver == "openems" or bool(verify and find_bindings() and is_known)
             try:
                 best = best_part(problem, on_tuned, check_first)
             except InputError as error:

@@ -28,7 +28,13 @@ from cavitas.io.text_files import read_text
 from cavitas.io.touchstone import read_touchstone
 from cavitas.kinds.from_spec import kind_of, target_of
 from cavitas.pipeline.own_response import mismatch
-from cavitas.pipeline.part_checks import check_bands, check_circuit, check_guide, check_launch, check_layout
+from cavitas.pipeline.part_checks import (
+    check_bands,
+    check_circuit,
+    check_guide,
+    check_launch,
+    check_layout,
+)
 from cavitas.spec import Spec, parse_spec
 from cavitas.spec.response import Response
 from cavitas.synthesis.buildable import buildable

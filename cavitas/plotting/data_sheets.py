@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.paths import entry_name
 from cavitas.acceptance.sampling import within
+from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.stopband import Stopband
 from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.calibration.statistics.monte_carlo import PERCENTILES, Built
@@ -20,15 +21,14 @@ from cavitas.pipeline.studies.tolerances import ToleranceStudy
 from cavitas.plotting.figures import COLORS, new_figure, new_panels
 from cavitas.plotting.masks import draw_masks
 from cavitas.plotting.responses import draw_delay, draw_levels, finish_axes
-from cavitas.synthesis.target import Target
 
 _MAX_CAUSES = 12
 
 
-def wideband_plot(wideband: skrf.Network, response: skrf.Network, target: Target) -> Figure:
+def wideband_plot(wideband: skrf.Network, response: skrf.Network, target: Specification) -> Figure:
     """The paths over the whole range, beside their group delay unless they are channels."""
     figure = new_figure(11, 3.8)
-    if target.limits.channels:
+    if target.has_channels:
         draw_wideband(figure.subplots(), wideband, target)
         return figure
     left, right = figure.subplots(1, 2, width_ratios=(2, 1))
@@ -37,7 +37,7 @@ def wideband_plot(wideband: skrf.Network, response: skrf.Network, target: Target
     return figure
 
 
-def draw_wideband(axis: Axes, network: skrf.Network, target: Target) -> None:
+def draw_wideband(axis: Axes, network: skrf.Network, target: Specification) -> None:
     """The paths with the stop-band masks. The range with higher port modes is shaded grey."""
     draw_levels(axis, {"part": network}, target.paths.through, "Wide band")
     lowest = draw_masks(axis, target.requirements, (Stopband,), network)
@@ -48,7 +48,7 @@ def draw_wideband(axis: Axes, network: skrf.Network, target: Target) -> None:
     axis.set(xlim=(first, last), ylim=(min(-80, lowest - 25), 3))
 
 
-def built_plot(built: Built, target: Target) -> Figure:
+def built_plot(built: Built, target: Specification) -> Figure:
     """The Monte Carlo spread of the match and of the first path, over the band."""
     figure, (left, right) = new_panels(4.35, 2.8, (0.95, 0.55, 0.2, 0.35), 1, 2)
     draw_spread(left, built, target)
@@ -61,7 +61,7 @@ def built_plot(built: Built, target: Target) -> Figure:
     return figure
 
 
-def draw_spread(axis: Axes, built: Built, target: Target) -> None:
+def draw_spread(axis: Axes, built: Built, target: Specification) -> None:
     """The spread of the samples' worst reflection at each frequency, with its mask."""
     bands = [within(built.frequency_ghz, band.edges_ghz) for band in target.held_bands]
     for inside in bands:
@@ -116,10 +116,9 @@ def draw_yield(axis: Axes, study: ToleranceStudy) -> None:
     """The return loss of the samples, against its limit."""
     matches = study.return_losses_db
     axis.hist(matches, bins=50, range=(matches.min() - 0.1, matches.max() + 0.1), color=COLORS[0])
-    for each in study.target.requirements:
-        if isinstance(each.quantity, ReturnLoss) and each.limit is not None:
-            axis.axvline(each.limit, color=COLORS[1], gid=each.key)
-    axis.set(xlabel="worst return loss, dB", ylabel="samples")
+    leading = study.target.leading
+    axis.axvline(leading.limit or 0, color=COLORS[1], gid=leading.key)
+    axis.set(xlabel=f"worst {leading.quantity.label}, {leading.quantity.unit}", ylabel="samples")
 
 
 def draw_sensitivities(axis: Axes, study: ToleranceStudy) -> None:
@@ -127,4 +126,4 @@ def draw_sensitivities(axis: Axes, study: ToleranceStudy) -> None:
     worst = study.sensitivities[:_MAX_CAUSES][::-1]
     lost = [each.return_loss_lost_db for each in worst]
     axis.barh([each.name for each in worst], lost, color=COLORS[0])
-    axis.set(xlabel="return loss lost at 1 σ, dB")
+    axis.set(xlabel=f"{study.target.lost_words} lost at 1 σ, {study.target.leading.quantity.unit}")

@@ -3,6 +3,7 @@
 import base64
 import io
 from itertools import product
+from typing import Literal
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -13,6 +14,9 @@ COLORS = (
     "#0b63ad", "#d1495b", "#2a9d67", "#e09100", "#7b52ab", "#00a0b0", "#8c564b", "#666666",
     "#c45fb4", "#7a8a00",
 )  # fmt: skip
+LINE_STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
+"""They tell up to three networks apart."""
+
 METAL = "#c9ced4"
 
 Margins = tuple[float, float, float, float]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from cavitas.acceptance.passband import Imbalance
 from cavitas.acceptance.requirement import Quantity, Requirement
 from cavitas.plotting.figures import COLORS
-from cavitas.plotting.mask_shapes import KeepOut, Point, lowest_db, masks_of
+from cavitas.plotting.mask_shapes import KeepOut, Mask, Point, lowest_db, masks_of
 
 
 def draw_masks(
@@ -23,7 +23,12 @@ def draw_masks(
     Rejection is drawn relative to the peak of the `network`.
     """
     top = axis.get_ylim()[1] if Imbalance in quantities else 0.0
-    masks = list(masks_of(requirements, quantities, network, top))
+    draw_mask_shapes(axis, masks := list(masks_of(requirements, quantities, network, top)))
+    return lowest_db(masks)
+
+
+def draw_mask_shapes(axis: Axes, masks: Sequence[Mask]) -> None:
+    """Draw these masks."""
     for each in masks:
         if isinstance(each, KeepOut):
             ends, level = each.range_ghz, each.level_db
@@ -34,4 +39,3 @@ def draw_masks(
             axis.plot(*place, marker=7, color="0.1", clip_on=False, gid=each.key)
         else:
             axis.axvspan(*each.range_ghz, color=COLORS[2], alpha=0.15, linewidth=0, gid=each.key)
-    return lowest_db(masks)

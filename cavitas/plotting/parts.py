@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, EllipseCollection, LineCollection, PolyCollection
+from matplotlib.collections import Collection, EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, PathPatch, Polygon
-from matplotlib.path import Path
+from matplotlib.patches import Circle, Polygon
 from matplotlib.tri import Triangulation
 
 from cavitas.em_runner.solver import FieldMap
@@ -16,22 +15,21 @@ from cavitas.export.board.artwork import Artwork
 from cavitas.export.board.gerber import drills
 from cavitas.export.housings import Metalwork
 from cavitas.export.milling.hardware import Housing
-from cavitas.geometry.drawing.shapes import draw, port_points, risers
-from cavitas.geometry.importers.reading import ShapeReading
+from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Span
-from cavitas.plotting.figures import COLORS, METAL, inches_per_unit, new_figure, new_panels
+from cavitas.geometry.structure import Structure
+from cavitas.plotting.figures import COLORS, METAL, inches_per_unit, new_panels
 
 _POINTS_PER_INCH, _SMALLEST_FONT, _LARGEST_FONT = 72, 5.5, 9
 
 _LABEL_EMS = 6.5
 """The width in ems needed for a cavity's dimensions, with an opening's beside them."""
 
-_FIELD = "#e2effa"
 _CENTERED: dict[str, Any] = {"ha": "center", "va": "center"}
 
 
-def layout_plot(layout: Layout, making: Metalwork | Artwork) -> Figure:
+def layout_plot(layout: Structure, making: Metalwork | Artwork) -> Figure:
     """The plan alone, as large as the page allows."""
     x0, y0, x1, y1 = making.stock.bounds
     scale = min(10 / (x1 - x0), 8 / (y1 - y0))
@@ -40,7 +38,7 @@ def layout_plot(layout: Layout, making: Metalwork | Artwork) -> Figure:
     return figure
 
 
-def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None = None) -> None:
+def draw_layout(axis: Axes, layout: Structure, making: Metalwork | Artwork | None = None) -> None:
     """The part from above, with cavity sizes and iris openings in mm."""
     if making is None:
         stock = draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
@@ -69,7 +67,8 @@ def draw_layout(axis: Axes, layout: Layout, making: Metalwork | Artwork | None =
         )
         circles.set(facecolor="white", edgecolor="0.3", linewidth=0.6)
         axis.add_collection(circles)
-    _label(axis, layout, scale)
+    if isinstance(layout, Layout):
+        _label(axis, layout, scale)
     for riser in risers(layout):
         x, y = riser.center
         for dx, dy in (step.size for step in riser.steps[:2]):
@@ -101,7 +100,7 @@ def _label(axis: Axes, layout: Layout, scale: float) -> None:
         _dimension(axis, layout, span, level, 1 - along, font)
 
 
-def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figure:
+def field_plot(layout: Structure, field: FieldMap, ports: tuple[int, ...]) -> Figure:
     """|Ez| with each of the given ports driven in turn."""
     width, height = np.ptp(field.points, axis=0)
     scale = min((11 / len(ports) - 1) / width, 5 / height)
@@ -115,14 +114,14 @@ def field_plot(layout: Layout, field: FieldMap, ports: tuple[int, ...]) -> Figur
     return figure
 
 
-def draw_field(axis: Axes, layout: Layout, field: FieldMap, port: int) -> Collection:
+def draw_field(axis: Axes, layout: Structure, field: FieldMap, port: int) -> Collection:
     """|Ez| relative to its peak with one port driven, counted from 0. Returns the shading."""
     mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.triangles)
     magnitude = np.abs(field.values[:, port])
     shading = axis.tripcolor(mesh, magnitude / magnitude.max(), shading="gouraud", cmap="magma")
     _walls(axis, layout, "none")
     _port_names(axis, layout, "white")
-    title = f"|Ez| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven"
+    title = f"|{field.name}| at {field.frequency_ghz:.5g} GHz, port {port + 1} driven"
     axis.set_title(title, fontsize=10, y=1)
     axis.set(aspect="equal", xmargin=0.002, ymargin=0.002)
     axis.set_axis_off()
@@ -134,17 +133,17 @@ def _fill(axis: Axes, shape: shapely.Polygon, color: str) -> None:
     axis.add_patch(Polygon(corners, facecolor=color, edgecolor="0.15", linewidth=0.8))
 
 
-def _walls(axis: Axes, layout: Layout, air: str) -> None:
+def _walls(axis: Axes, layout: Structure, air: str) -> None:
     region = draw(layout).polygon(arc_steps=6)
     _fill(axis, region, air)
     islands = [np.array(hole.coords) for hole in region.interiors]
     axis.add_collection(PolyCollection(islands, facecolor=METAL, edgecolor="0.15", linewidth=0.5))
 
 
-def _port_names(axis: Axes, layout: Layout, color: str) -> None:
-    size = 10 if layout.port_count <= 4 else 7
+def _port_names(axis: Axes, layout: Structure, color: str) -> None:
+    size = 10 if len(layout.ports) <= 4 else 7
     for number, port in enumerate(layout.ports, start=1):
-        x, y = (port.center_mm[n] - 0.3 * port.width_mm * port.normal[n] for n in (0, 1))
+        x, y = (port.center_mm[n] - 0.3 * port.plan_size_mm * port.normal[n] for n in (0, 1))
         y += 0.4 * port.width_mm * port.normal[2]
         axis.text(x, y, f"P{number}", color=color, weight="bold", fontsize=size, **_CENTERED)
 
@@ -159,42 +158,3 @@ def _dimension(
     box = {"facecolor": "white", "edgecolor": "none", "pad": 0.4}
     look: dict[str, Any] = {"color": COLORS[0], "fontsize": font - 0.5, "bbox": box, **_CENTERED}
     axis.annotate(f"{layout.length(span):.3f}", middle, rotation=0 if normal else 90, **look)
-
-
-def shape_plot(reading: ShapeReading) -> Figure:
-    """The picture of a shape file alone, in a figure of about the same aspect ratio."""
-    figure = new_figure(10, 6)
-    draw_shape(axis := figure.add_subplot(), reading)
-    width, height = axis.dataLim.size
-    figure.set_figheight(float(np.clip(1.6 + 9 * height / width, 3.5, 10)))
-    return figure
-
-
-def draw_shape(axis: Axes, reading: ShapeReading) -> None:
-    """Metal edges in black, ignored curves in orange, and each port with its outward normal."""
-    if reading.region:
-        rings = shapely.get_rings(shapely.orient_polygons(reading.region))
-        area = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
-        axis.add_patch(PathPatch(area, facecolor=_FIELD, linewidth=0, label="solved"))
-    layers = (reading.unused, COLORS[3], "left out"), (reading.used, "0.1", "read")
-    for curves, color, label in layers:
-        if curves:
-            axis.add_collection(LineCollection(curves, colors=color, linewidths=0.9, label=label))
-    for number, port in enumerate(reading.ports, start=1):
-        half = port.width_mm / 2
-        *ends, middle, tip = port_points(port, [(0, -half), (0, half), (0, 0), (0.6 * half, 0)])
-        axis.plot(*np.transpose(ends), color=COLORS[0], linewidth=2.5, label="port" * (number == 1))
-        arrow = {"arrowstyle": "->", "color": COLORS[0]}
-        axis.annotate("", tuple(tip), tuple(middle), arrowprops=arrow)
-        name, at = f"P{number}", tuple(tip)
-        axis.annotate(name, at, (0, 6), textcoords="offset points", ha="center", color=COLORS[0])
-        axis.update_datalim([tip])
-    if reading.fault_mm is not None:
-        x, y = reading.fault_mm
-        axis.plot(x, y, "o", color=COLORS[1], fillstyle="none", markersize=16, label="fault")
-    axis.autoscale_view()
-    axis.set_aspect("equal", adjustable="datalim")
-    axis.set(xlabel="x, mm", ylabel="y, mm")
-    state = "refused" if reading.fault else reading.contents
-    axis.set_title(f"{reading.path.name}: {state}", loc="left", fontsize=10, parse_math=False)
-    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)

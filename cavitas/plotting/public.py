@@ -17,7 +17,8 @@ from cavitas.pipeline.studies.tolerances import ToleranceStudy
 from cavitas.plotting import responses
 from cavitas.plotting.circuits import draw_circuit
 from cavitas.plotting.data_sheets import draw_sensitivities, draw_spread, draw_wideband, draw_yield
-from cavitas.plotting.parts import draw_field, draw_layout, draw_shape
+from cavitas.plotting.parts import draw_field, draw_layout
+from cavitas.plotting.shapes import draw_shape
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.target import Target
 
@@ -132,8 +133,8 @@ def plot_field(design: Design, port: int = 1, *, ax: Axes | None = None) -> Axes
         port: The driven port, counted from 1.
         ax: The axes to draw on; by default those of a new figure.
     """
-    if not 1 <= port <= design.part.circuit.ports:
-        raise InputError(f"`port`: {port} is outside 1 to {design.part.circuit.ports}")
+    if not 1 <= port <= design.target.ports:
+        raise InputError(f"`port`: {port} is outside 1 to {design.target.ports}")
     return _drawn(draw_field, ax, design.part.layout, design.field, port - 1)
 
 

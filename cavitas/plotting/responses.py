@@ -1,8 +1,8 @@
 """Plots of S-parameters against their masks, and of how tuning converged."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import cycle, product
-from typing import Literal
 
 import numpy as np
 import skrf
@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from cavitas.acceptance.passband import Imbalance, Isolation, PhaseError, ReturnLoss, entries_of
 from cavitas.acceptance.paths import Entry, Paths, entry_name
 from cavitas.acceptance.sampling import merged, within
+from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.stopband import Rejection, Stopband, ZeroDepth, ZeroError
 from cavitas.acceptance.transmission import DelayVariation, InsertionLoss, delays_ns
 from cavitas.calibration.progress import Iteration
@@ -21,19 +22,22 @@ from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.core.networks import decibels, frequencies_ghz, thinned
 from cavitas.plotting.charts import LABEL_SEPARATOR
-from cavitas.plotting.figures import COLORS, new_panels
+from cavitas.plotting.entry_limits import draw_limit
+from cavitas.plotting.figures import COLORS, LINE_STYLES, new_panels
+from cavitas.plotting.mask_shapes import limit_panels
 from cavitas.plotting.masks import draw_masks
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.denormalise import group_delay_ns
-from cavitas.synthesis.target import Target
 
-_STYLES: tuple[Literal["-", ":", "--"], ...] = ("-", ":", "--")
 _MAX_LEGEND_ENTRIES = len(COLORS)
 _MAX_BALANCES = 48
 _PALE = ("#a9c9e6", "#eeb4bb")
 
 _PALE_POINTS = 500
 """Points per pale curve, which keeps a sixteen-port's report small. The worst curve has all."""
+
+_USUAL_MATCH_DB = 20.0
+"""It sets the depth of a plot where no limit on the return loss does."""
 
 _DELAY_OMEGA = 1.15
 """The delay is shown out to this |Ω|, since it peaks just outside the band."""
@@ -42,30 +46,46 @@ _FEWEST_FOR_DELAY = 3
 """A derivative of second order needs this many points. A measurement may leave a channel out."""
 
 
-def response_plot(networks: Mapping[str, skrf.Network], target: Target) -> Figure:
-    """Match and transmission, then any isolation, and the balance or the channels' delay.
+def response_plot(networks: Mapping[str, skrf.Network], target: Specification) -> Figure:
+    """Match and transmission; any isolation, and the balance or the delay; and each entry's limits.
 
     Colours tell entries apart and line styles tell the networks apart, the first being solid.
     """
-    multiport = bool(target.paths.isolated or target.paths.balances)
-    figure, axes = _panels(3.0, rows=2 if multiport else 1, twinned=multiport)
-    draw_response(axes[0], networks, target)
-    draw_passband(axes[1], networks, target)
+    paths, first = target.paths, next(iter(networks.values()))
+    multiport = bool(paths.isolated or paths.balances)
+    drawers: list[Callable[[Axes], object]] = [
+        partial(draw_response, networks=networks, target=target)
+    ]
+    if paths.through or not target.entry_limits:
+        drawers.append(partial(draw_passband, networks=networks, target=target))
     if multiport:
-        draw_isolation(axes[2], networks, target)
-    if target.limits.channels:
-        draw_delay(axes[3], next(iter(networks.values())), target)
-    elif multiport:
-        draw_balance(axes[3], next(iter(networks.values())), target)
+        last = draw_delay if target.has_channels else draw_balance
+        drawers += [
+            partial(draw_isolation, networks=networks, target=target),
+            partial(last, network=first, target=target),
+        ]
+    drawers += [
+        partial(draw_limit, networks=networks, panel=each)
+        for each in limit_panels(target.entry_limits)
+    ]
+    figure, axes = _panels(3.0, rows=(len(drawers) + 1) // 2, twinned=multiport)
+    for axis, drawer in zip(axes, [*drawers, Axes.set_axis_off], strict=False):
+        drawer(axis)
     _styles_legend(figure, networks)
     return figure
 
 
-def draw_response(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
-    """The reflections and the paths, under the masks of match, rejection and zeros."""
-    reflections = [(port, port) for port in range(target.circuit.ports)]
-    draw_levels(axis, networks, [*reflections, *target.paths.through], "Match and transmission")
-    depth = target.limits.return_loss_db + (35 if target.circuit.ports > 2 else 55)
+def draw_response(axis: Axes, networks: Mapping[str, skrf.Network], target: Specification) -> None:
+    """The reflections and the paths, under the masks of match, rejection and zeros.
+
+    A part with no paths shows all that comes out with port 1 driven.
+    """
+    entries = [*((port, port) for port in range(target.ports)), *target.paths.through]
+    if target.entry_limits and not target.paths.through:
+        entries = [(port, 0) for port in range(target.ports)]
+    draw_levels(axis, networks, entries, "Match and transmission")
+    matches = (each.limit for each in target.limited if isinstance(each.quantity, ReturnLoss))
+    depth = (next(matches, None) or _USUAL_MATCH_DB) + (35 if target.ports > 2 else 55)
     first = next(iter(networks.values()))
     shown = (ReturnLoss, Rejection, Stopband, ZeroError, ZeroDepth)
     lowest = draw_masks(axis, target.requirements, shown, first)
@@ -74,7 +94,7 @@ def draw_response(axis: Axes, networks: Mapping[str, skrf.Network], target: Targ
     axis.set_ylim(min(-depth, lowest - 10), 2)
 
 
-def draw_passband(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
+def draw_passband(axis: Axes, networks: Mapping[str, skrf.Network], target: Specification) -> None:
     """The transmission of each path in the pass band."""
     draw_levels(axis, networks, target.paths.through, "Passband")
     first = next(iter(networks.values()))
@@ -90,7 +110,7 @@ def draw_passband(axis: Axes, networks: Mapping[str, skrf.Network], target: Targ
     shade_bands(axis, target.bands)
 
 
-def draw_delay(axis: Axes, network: skrf.Network, target: Target) -> None:
+def draw_delay(axis: Axes, network: skrf.Network, target: Specification) -> None:
     """The group delay of each path over its band, under any limit on its variation."""
     frequency, least = frequencies_ghz(network), {}
     for path, color in zip(target.paths.each, cycle(COLORS)):
@@ -110,7 +130,7 @@ def draw_delay(axis: Axes, network: skrf.Network, target: Target) -> None:
     finish_axes(axis, "Group delay", "ns", len(least))
 
 
-def draw_isolation(axis: Axes, networks: Mapping[str, skrf.Network], target: Target) -> None:
+def draw_isolation(axis: Axes, networks: Mapping[str, skrf.Network], target: Specification) -> None:
     """The entries that should be isolated, with their mask."""
     draw_levels(axis, networks, target.paths.isolated, "Isolation", small=True)
     lowest = draw_masks(axis, target.requirements, (Isolation,), next(iter(networks.values())))
@@ -123,6 +143,7 @@ def overlay_plot(networks: Mapping[str, skrf.Network]) -> Figure:
     ports = range(next(iter(networks.values())).nports)
     draw_levels(left, networks, [(port, port) for port in ports], "Reflection")
     draw_levels(right, networks, [(port, 0) for port in ports[1:]], "Transmission")
+    right.set_visible(len(ports) > 1)
     left.set_ylim(max(left.get_ylim()[0], -50), 1)
     _styles_legend(figure, networks)
     return figure
@@ -138,7 +159,7 @@ def _panels(
 
 def style_handles(names: Iterable[str]) -> list[Line2D]:
     """The legend's entries for the networks' line styles."""
-    styles = zip(names, _STYLES, strict=False)
+    styles = zip(names, LINE_STYLES, strict=False)
     return [Line2D([], [], color="0.2", linestyle=style, label=name) for name, style in styles]
 
 
@@ -206,14 +227,15 @@ def convergence_plot(history: Sequence[Iteration]) -> Figure:
 def draw_convergence(axis: Axes, history: Sequence[Iteration]) -> None:
     """The figures in dB at each solve, with their limits dashed."""
     for first, color in zip(history[-1].figures, cycle(COLORS)):
-        if first.floor:
+        if first.floor or (first.key.startswith("limit_") and first.unit == "dB"):
             own = [(s.number, f.value) for s in history for f in s.figures if f.key == first.key]
             numbers, values = zip(*own, strict=True)
             axis.plot(numbers, values, "o-", color=color, markersize=4, label=first.label)
             if first.limit is not None:
                 axis.axhline(first.limit, color=color, linestyle="--", linewidth=0.8)
     axis.set(ylabel="dB")
-    axis.legend(frameon=False)
+    if axis.lines:
+        axis.legend(frameon=False, fontsize=8)
     _by_solve(axis)
 
 
@@ -235,7 +257,7 @@ def draw_levels(
     If there are too many entries, colours only separate reflections from the rest. Each curve is
     then pale, with a bold line for the highest (reflections, and if `small`) or else the lowest.
     """
-    styles = list(zip(networks.items(), _STYLES, strict=False))
+    styles = list(zip(networks.items(), LINE_STYLES, strict=False))
     if len(entries) <= _MAX_LEGEND_ENTRIES:
         colored = zip(entries, COLORS, strict=False)
         for (entry, color), ((name, network), style) in product(colored, styles):
@@ -276,7 +298,7 @@ def _label(entry: str, network: str, style: str) -> str:
     return entry if style == "-" else f"_{entry}{LABEL_SEPARATOR}{network}"
 
 
-def draw_balance(axis: Axes, network: skrf.Network, target: Target) -> None:
+def draw_balance(axis: Axes, network: skrf.Network, target: Specification) -> None:
     """The amplitude imbalance with its masks, and the phase error on a second scale."""
     frequency, phase_axis = frequencies_ghz(network), axis.twinx()
     count = 0

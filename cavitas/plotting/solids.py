@@ -11,7 +11,7 @@ from cavitas.export.board.gerber import drills
 from cavitas.export.housings import Metalwork
 from cavitas.export.milling.hardware import Housing
 from cavitas.geometry.drawing.shapes import draw, port_strip, risers
-from cavitas.geometry.layout import Layout
+from cavitas.geometry.structure import Structure
 from cavitas.plotting.figures import METAL
 
 _FLOOR, _LAMINATE, _COPPER, _BRASS, _AIR = "#aeb6bf", "#cfdcbb", "#e3a96b", "#d1a23a", "#7fb2de"
@@ -23,7 +23,7 @@ _Layer = tuple[shapely.Geometry, float, float, str]
 """A plan, its bottom and top, and its colour."""
 
 
-def solid_of(layout: Layout, making: Metalwork | Artwork) -> dict[str, Any]:
+def solid_of(layout: Structure, making: Metalwork | Artwork) -> dict[str, Any]:
     """The layers from the bottom up, and the port positions. A metal part has its lid off."""
     layers = _board(layout, making) if isinstance(making, Artwork) else _metal(layout, making)
     present = (layer for layer in layers if not layer[0].is_empty)
@@ -42,16 +42,16 @@ def _discs(places: Any, diameter: float, steps: int = _ARC_STEPS) -> shapely.Geo
     return shapely.union_all(shapely.buffer(points, diameter / 2, quad_segs=steps))
 
 
-def _metal(layout: Layout, making: Metalwork) -> Iterator[_Layer]:
+def _metal(layout: Structure, making: Metalwork) -> Iterator[_Layer]:
     guide, outline = layout.guide, draw(layout)
-    mouths = [port_strip(p, -1e-3, 1.0, p.width_mm) for p in layout.ports if not p.normal[2]]
+    mouths = [port_strip(p, -1e-3, 1.0, p.plan_size_mm) for p in layout.ports if not p.normal[2]]
     walls = making.stock - shapely.union_all([outline.polygon(_ARC_STEPS), *mouths])
     floor = max(guide.wall_mm, guide.height_mm / 8)
     if isinstance(making, Housing):
         walls -= _discs([*making.screws_mm, *making.dowels_mm], making.screw.tap_mm)
         floor = making.plate_mm
     yield making.stock, -floor, 0.0, _FLOOR
-    yield walls, 0.0, guide.height_mm, METAL
+    yield walls, 0.0, layout.joint_mm, METAL
     screws = [_discs(disc.center.point, 2 * disc.radius_mm) for disc in outline.discs]
     yield shapely.union_all(screws), guide.height_mm, 2 * guide.height_mm, _BRASS
     for steps in zip(*([(r.center, s) for s in r.steps[:2]] for r in risers(layout)), strict=True):
@@ -60,7 +60,7 @@ def _metal(layout: Layout, making: Metalwork) -> Iterator[_Layer]:
         yield shapely.union_all(plans), steps[0][1].bottom, steps[0][1].top, _AIR
 
 
-def _board(layout: Layout, making: Artwork) -> Iterator[_Layer]:
+def _board(layout: Structure, making: Artwork) -> Iterator[_Layer]:
     holes = [_discs(making.vias_mm, making.via_diameter_mm, steps=2)]
     holes += [_discs(drill.places_mm, drill.diameter_mm) for drill in drills(making)[1:]]
     drilled, height = shapely.union_all(holes), layout.guide.height_mm

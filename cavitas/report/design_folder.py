@@ -9,7 +9,10 @@ from typing import Any
 from cavitas.acceptance.verdict import figures_json
 from cavitas.core.errors import InputError
 from cavitas.export.drawings import named_dimensions, write_dimensions
+from cavitas.export.milling.hardware import HALVES
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.own.shape import OwnShape
+from cavitas.geometry.rework import DimensionChange, rework_sentence
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_texts
 from cavitas.pipeline.assessment.details import attempted
 from cavitas.pipeline.designs import Design
@@ -27,12 +30,15 @@ COMPLIANCE_FILE = "compliance.pdf"
 _COMMON = (REPORT, "report.html", DESIGN_FILE, "dimensions.csv", "cavity.step", "outline.dxf")
 
 
-def check_design_folder(folder: Path, ports: int, siw: bool = False, coupling: str = IRIS) -> None:
+def check_design_folder(
+    folder: Path, ports: int, siw: bool = False, coupling: str = IRIS, in_halves: bool = False
+) -> None:
     """Raise `InputError` now if `save_design` would have to refuse this folder later."""
     networks = ["circuit", "response", "openems", *(["connectors"] if siw else [])]
     own = TECHNOLOGIES[SIW if siw else coupling].files
     sweeps = (f"{name}.s{ports}p" for name in networks)
-    check_folder(folder, "design", [*_COMMON, COMPLIANCE_FILE, *own, *sweeps])
+    halves = [f"{name}.step" for name in HALVES] * in_halves
+    check_folder(folder, "design", [*_COMMON, COMPLIANCE_FILE, *own, *halves, *sweeps])
 
 
 def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = plot_here) -> None:
@@ -46,14 +52,14 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
     Raises:
         InputError: The folder cannot be written, or someone else's file is in the way.
     """
-    if not isinstance(design.part.layout, Layout):
+    if not isinstance(design.part.layout, Layout | OwnShape):
         raise InputError(
-            f"{folder}: only a layout of cavities has files for a shop; use `save_network` for its response"
+            f"{folder}: only cavities and `geometry.shapes` can be stored; use `save_network` for its response"
         )
     images = plotter(design)
     part, check = design.part, design.verification
     layout, circuit = part.layout, part.circuit
-    files = {"circuit": circuit.network(design.target.sweep_ghz())}
+    files = {"circuit": circuit.network(design.target.sweep_ghz())} if circuit else {}
     used, sizes = versions("ngsolve", "gmsh"), named_dimensions(layout)
     if check:
         files["openems"], used["openEMS"] = check.fdtd.network, check.version
@@ -75,10 +81,11 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
         write_responses(design, stage)
         write_texts(stage / "openems", check.fdtd.files if check else design.solver_files)
         (stage / DESIGN_FILE).write_text(part.to_text(), encoding="utf-8")
-        write_dimensions(sizes, stage / "dimensions.csv")
+        write_dimensions(sizes, stage / "dimensions.csv", design.changes)
         page = {
             "title": Path(part.spec.source).stem,
-            "subtitle": f"{circuit}, {layout.guide}",
+            "subtitle": f"{circuit or f'{len(layout.ports)} ports'}, {layout.guide}",
+            "rework": rework_sentence(design.changes) if design.changes else "",
             "screws": screws_json(layout),
             "design": design,
             "dimensions": dimension_tables(sizes),
@@ -96,7 +103,12 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "ports": [asdict(port) for port in layout.ports],
             "screws": screws_json(layout),
             **({"screws_in_3d": asdict(design.screw_check)} if design.screw_check else {}),
-            "circuit": circuit.to_json(),
+            **({"circuit": circuit.to_json()} if circuit else {"parameters": layout.dimensions}),
+            **(
+                {"changes": [_change_json(each) for each in design.changes]}
+                if design.changes
+                else {}
+            ),
             "fem_error": asdict(design.fem_error) if design.fem_error else None,
             "judged_by": design.judged_by,
             "openems": _verification_json(design),
@@ -110,6 +122,11 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "versions": used,
         }
         write_report(stage, "design", data, page)
+
+
+def _change_json(change: DimensionChange) -> dict[str, Any]:
+    derived = {key: getattr(change, key) for key in ("change_mm", "removes_metal", "effect")}
+    return asdict(change) | derived
 
 
 def _note_bulk(bulk: dict[str, Any], design: Design) -> Design:

@@ -106,7 +106,8 @@ def save_comparison(
     circuit, warnings = found.part.circuit, [*notes, *found.warnings]
     sweep = found.target.sweep_ghz()
     shown = shown_with_limits(found.measured, found.target)
-    curves = {"measured": shown, "circuit": circuit.network(sweep), "simulated": found.simulated}
+    ideal = {"circuit": circuit.network(sweep)} if circuit else {}
+    curves = {"measured": shown, **ideal, "simulated": found.simulated}
     images = image_and_chart("response", response_plot(curves, found.target))
     if found.fitted:
         near = {"measured": shown_within(found.measured, sweep), "fitted": found.fitted}
@@ -127,12 +128,12 @@ def save_comparison(
             "diagnosis_residual": found.fault_residual,
             "fit": {name: asdict(estimate) for name, estimate in found.fit.items()},
             "fit_residual": found.fit_residual,
-            "circuit": circuit.to_json(),
+            "circuit": circuit and circuit.to_json(),
             "warnings": warnings,
             "versions": versions("ngsolve"),
         }
         title = unit_title(found.serial, "Measured against designed")
-        page = {"title": title, "subtitle": str(circuit), "found": found}
+        page = {"title": title, "subtitle": str(circuit or found.part.layout.guide), "found": found}
         write_report(stage, "compare", report, {**page, "warnings": warnings, "images": images})
 
 

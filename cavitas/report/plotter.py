@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 from cavitas.core.process import available_cores, keep_freed_memory, quick_imports
 
 if TYPE_CHECKING:
-    from cavitas.geometry.layout import Layout
+    from cavitas.geometry.structure import Structure
     from cavitas.pipeline.designs import Design
     from cavitas.spec import Spec
 
@@ -41,13 +41,13 @@ class PlotterProcess:
 
     def __init__(self, process: Popen[bytes], executor: ThreadPoolExecutor, scratch: Path) -> None:
         self._process, self._executor, self._scratch = process, executor, scratch
-        self._solids: tuple[Spec, Layout, Future[dict[str, bytes] | None]] | None = None
+        self._solids: tuple[Spec, Structure, Future[dict[str, bytes] | None]] | None = None
 
     def __call__(self, design: Design) -> Callable[[], Images]:
         reply = self._ask(_images, design)
         return lambda: reply.result() or plot_here(design)()
 
-    def start_solids(self, spec: Spec, layout: Layout) -> None:
+    def start_solids(self, spec: Spec, layout: Structure) -> None:
         """Start writing the solids of this layout, in case it turns out to be the final one."""
         if self._solids:
             self._solids[2].cancel()
@@ -103,7 +103,7 @@ def _images(design: Design) -> Images:
     return plot_here(design)()
 
 
-def _solids(spec: Spec, layout: Layout, scratch: Path) -> dict[str, bytes] | None:
+def _solids(spec: Spec, layout: Structure, scratch: Path) -> dict[str, bytes] | None:
     from cavitas.export.milling.hardware import Housing
     from cavitas.export.milling.solids import with_cutter_compensation, write_solids
     from cavitas.technologies.registry import technology_of

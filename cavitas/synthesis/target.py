@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from cavitas.acceptance.figures import Figure
-from cavitas.acceptance.limits import Limits, band_requirements
+from cavitas.acceptance.limits import YIELD, Limits, band_requirements
 from cavitas.acceptance.paths import Entry, Paths
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import FEWEST_IN_BAND, merged, within
@@ -78,6 +78,10 @@ class Target(Specification):
         return self.circuit.ports
 
     @property
+    def has_channels(self) -> bool:
+        return bool(self.limits.channels)
+
+    @property
     def ripples(self) -> int:
         """About the order of one path."""
         return -(-2 * len(self.circuit.resonators) // self.ports)
@@ -99,6 +103,10 @@ class Target(Specification):
 
     def with_drift(self, least: float, most: float) -> "Target":
         return replace(self, limits=replace(self.limits, drift=(least, most)))
+
+    def for_one_part(self) -> "Target":
+        others = tuple(each for each in self.others if each.key != YIELD.key)
+        return replace(self, limits=replace(self.limits, others=others))
 
     @cached_property
     def levels_db(self) -> dict[Entry, float]:

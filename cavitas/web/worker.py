@@ -70,7 +70,9 @@ def _measured(job: JobFolder, task: dict[str, Any], progress: _Progress) -> dict
 
     design = job_folder(job.path.parent, task["of"]).result
     part = cavitas.load_part(design)
-    data = cavitas.measure([job.uploads / name for name in task["files"]], ports=part.circuit.ports)
+    data = cavitas.measure(
+        [job.uploads / name for name in task["files"]], ports=len(part.layout.ports)
+    )
     response, serial = cavitas.load_response(design, part, whole=True), task.get("serial", "")
     if task["kind"] != TUNE:
         found = cavitas.compare(part, response, data.network, progress=progress, serial=serial)

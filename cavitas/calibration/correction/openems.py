@@ -13,7 +13,7 @@ from cavitas.calibration.extrapolation.fdtd import ExtrapolatedFdtd, Extrapolati
 from cavitas.core.errors import InputError
 from cavitas.core.guide import Guide
 from cavitas.core.networks import frequencies_ghz, make_network
-from cavitas.em_runner.fdtd.openems import fdtd_range_ghz
+from cavitas.em_runner.fdtd.openems import fdtd_range_ghz, refuse_side_view
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.solver import Solution
 from cavitas.geometry.structure import Structure
@@ -71,6 +71,7 @@ class FineFdtd(FineModel):
 
 def check_verifiable(layout: Structure, target: Specification) -> None:
     """Raise at once if openEMS is missing, or could not solve a part like this."""
+    refuse_side_view(layout)
     require_bindings()
     try:
         ExtrapolatedFdtd().cost(layout, target.band.frequency_ghz([-1, 1]))

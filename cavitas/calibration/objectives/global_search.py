@@ -99,7 +99,7 @@ class GlobalSearch:
         self.others = [each.point.structure for each in ranked[1:]]
         final = replace(rough, solver=solver)
         last = final.start(ranked[0].point.structure)
-        last.region.radius = min(last.region.radius, 2 * ranked[0].region.radius)
+        last.region.radius = _DISTINCT_WAVELENGTHS * final.wavelength_mm(structure)
         return Bare(trust_region(final, last.point, last.region, _SETTINGS, _FINAL_STEPS).structure)
 
 

@@ -56,8 +56,15 @@ def fdtd_range_ghz(guide: Guide) -> tuple[float, float]:
     return _ABOVE_CUTOFF * guide.cutoff_ghz, _BELOW_SECOND_CUTOFF * guide.second_cutoff_ghz
 
 
+def refuse_side_view(shape: Shape) -> None:
+    """Raise `InputError` for a part in the E plane, since the grids have no lines over the height."""
+    if shape.outline.is_side_view if isinstance(shape, Drawing) else shape.is_side_view:
+        raise InputError("openEMS cannot check a part in the E plane; use the FEM alone")
+
+
 def solvable_ghz(shape: Shape) -> tuple[float, float]:
     """The same for a shape, whose ports may be narrower than its guide."""
+    refuse_side_view(shape)
     low, high = fdtd_range_ghz(shape.guide)
     return (_ABOVE_CUTOFF * shape.cutoff_ghz if isinstance(shape, Drawing) else low), high
 

@@ -27,7 +27,7 @@ from cavitas.geometry.drawing.symmetry import Mirror, mirrors
 from cavitas.geometry.layout import Layout, Port
 from cavitas.geometry.regions import Variable
 
-MAX_UNKNOWNS = 900_000
+MAX_UNKNOWNS, BYTES_PER_UNKNOWN = 900_000, 13_000
 """They take about 12 GB."""
 
 _FINE_PLANAR = PlanarFem().finer()
@@ -114,7 +114,7 @@ class VolumeFem:
             mesh = build_volume_mesh(shape, mirror, size, self.layers, self.order)
             ngsolve.SetNumThreads(available_cores())
             with ngsolve.TaskManager():
-                operators = _operators(_space(mesh, self.order, shape), guide, frequency_ghz)
+                operators = volume_operators(_space(mesh, self.order, shape), guide, frequency_ghz)
                 test = operators.space.TestFunction()
                 for parity in (1, -1) if mirror else (1,):
                     own, spread = _half_modes(shape.ports, modes, mirror, parity)
@@ -122,7 +122,7 @@ class VolumeFem:
                         continue
                     if parity < 0:
                         operators = shorted(operators, "mirror")
-                    loads = [_load(test, n, shape.ports[n], waves) for n, waves in own]
+                    loads = [mode_load(test, n, shape.ports[n], waves) for n, waves in own]
                     half = impedance(operators, walled, frequency_ghz, np.transpose(loads), own)
                     values += spread @ half @ spread.T
         except NgException as error:
@@ -146,7 +146,7 @@ def _space(mesh: ngsolve.Mesh, order: int, shape: Shape) -> ngsolve.FESpace:
     return space
 
 
-def _operators(space: ngsolve.FESpace, guide: Guide, frequency_ghz: Reals) -> Operators:
+def volume_operators(space: ngsolve.FESpace, guide: Guide, frequency_ghz: Reals) -> Operators:
     """The factorised operators, with no ports and a magnetic wall on any mirror plane."""
     if space.ndof > MAX_UNKNOWNS:
         raise InputError(f"the 3D FEM needs {space.ndof} unknowns; the limit is {MAX_UNKNOWNS}")
@@ -161,14 +161,24 @@ def _across(port: Port) -> Reals:
     return np.cross(port.e_direction, port.normal)
 
 
-def _load(test: Any, number: int, port: Port, waves: int) -> Reals:
-    """∫ of the test function times one unit TE_m0 mode of a port."""
+def mode_load(
+    test: Any, number: int, port: Port, across: int, up: int = 0, is_tm: bool = False
+) -> Reals:
+    """∫ of the test function times one unit mode of a port, with so many half waves across and up."""
     offset = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)) - ngsolve.CF(port.center_mm)
-    place = offset * ngsolve.CF(tuple(_across(port))) / port.width_mm + 0.5
-    size = math.sqrt(2 / (port.width_mm * port.height_mm))
-    field = size * ngsolve.sin(waves * math.pi * place) * ngsolve.CF(port.e_direction)
-    face = ngsolve.ds(f"port{number}", bonus_intorder=4 + 2 * waves)
-    return load_vector(field * test.Trace() * face)
+    u, v = ngsolve.CF(tuple(_across(port))), ngsolve.CF(port.e_direction)
+    kx, ky = math.pi * across / port.width_mm, math.pi * up / port.height_mm
+    x, y = kx * (offset * u + port.width_mm / 2), ky * (offset * v + port.height_mm / 2)
+    along_u, along_v = (kx, ky) if is_tm else (-ky, kx)
+    field = (
+        along_u * ngsolve.cos(x) * ngsolve.sin(y) * u
+        + along_v * ngsolve.sin(x) * ngsolve.cos(y) * v
+    )
+    size = math.sqrt((4 if across * up else 2) / (port.width_mm * port.height_mm)) / math.hypot(
+        kx, ky
+    )
+    face = ngsolve.ds(f"port{number}", bonus_intorder=4 + 2 * max(across, up))
+    return load_vector(size * field * test.Trace() * face)
 
 
 def _half_modes(

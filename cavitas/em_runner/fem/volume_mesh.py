@@ -12,6 +12,7 @@ from netgen import occ
 
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import SolverError
+from cavitas.geometry.air_solid import xyz
 from cavitas.geometry.drawing.outline import Disc, Outline, Riser
 from cavitas.geometry.drawing.shapes import Shape, draw
 from cavitas.geometry.drawing.solid import write_field_region
@@ -45,13 +46,13 @@ def build_volume_mesh(
         write_field_region(layout, Path(folder) / "cavity.step")
         shape = occ.OCCGeometry(str(Path(folder) / "cavity.step")).shape
     if mirror:
-        low, high = _xyz(shape.bounding_box[0]) - 1, _xyz(shape.bounding_box[1]) + 1
+        low, high = xyz(shape.bounding_box[0]) - 1, xyz(shape.bounding_box[1]) + 1
         low[mirror.axis] = mirror.level
         shape = shape * occ.Box(tuple(low), tuple(high))
     outline, lid = draw(layout), layout.guide.height_mm
     posts = round_posts(outline)
     for face in shape.faces:
-        face.name = _face_name(_xyz(face.center), layout.ports, mirror)
+        face.name = _face_name(xyz(face.center), layout.ports, mirror)
         for axis, radius in posts:
             if all(math.dist(axis, (v.p.x, v.p.y)) < radius + _ON_MM for v in face.vertices):
                 face.maxh = _POST_RADII * radius
@@ -60,7 +61,7 @@ def build_volume_mesh(
             face.edges.maxh = _LEDGE_RADII * layout.guide.cutter_radius_mm
     sharp = np.reshape([e.start.point for e in outline.edges if e.reentrant], (-1, 2))
     for edge in shape.edges:
-        center = _xyz(edge.center)
+        center = xyz(edge.center)
         upright = len(sharp) and np.linalg.norm(sharp - center[:2], axis=1).min() < _ON_MM
         if (upright and 0 < center[2] < lid - _ON_MM) or _on_a_rim(outline.risers, edge):
             edge.hpref = 1
@@ -88,10 +89,6 @@ def round_posts(outline: Outline) -> list[tuple[Reals, float]]:
     ]
 
 
-def _xyz(point: Any) -> Reals:
-    return np.array([point.x, point.y, point.z])
-
-
 def _face_name(center: Reals, ports: Sequence[Port], mirror: Mirror | None) -> str:
     if mirror and abs(center[mirror.axis] - mirror.level) < _ON_MM:
         return "mirror"
@@ -104,7 +101,7 @@ def _face_name(center: Reals, ports: Sequence[Port], mirror: Mirror | None) -> s
 
 def _on_a_rim(risers: Sequence[Riser], edge: Any) -> bool:
     """Whether an edge is part of the upper or the lower rim of a slot."""
-    ends = np.array([_xyz(edge.start), _xyz(edge.end)])
+    ends = np.array([xyz(edge.start), xyz(edge.end)])
     for riser in risers:
         step = riser.steps[0]
         offsets = np.abs(ends[:, :2] - riser.center)

@@ -54,7 +54,7 @@ def write_split_block_files(layout: Layout, block: SplitBlock, spec: Spec, folde
     _halves_sheet(sheets, layout, block, tags)
     sheets.notes(_halves_notes(terms, block))
     holes = [hole_table(f"half {n}", own, (0, 0, 0), tags) for n, own in enumerate(block.holes, 1)]
-    sheets.finish([_parts(terms, block), _strips(terms), _foil_holes(block, tags), *holes])
+    sheets.finish([_parts(terms, block), _strips(layout, terms), _foil_holes(block, tags), *holes])
 
 
 def _write_foil(block: SplitBlock, thickness_mm: float, path: Path) -> None:
@@ -178,8 +178,8 @@ def _foil_holes(block: SplitBlock, tags: dict[Hole, str]) -> Table:
     )
 
 
-def _strips(terms: Terms) -> Table:
-    layout, rows = terms.layout, []
+def _strips(layout: Layout, terms: Terms) -> Table:
+    rows = []
     features = [(layout.region_name(each.node), each.box[0]) for each in layout.cavities]
     for number, strip in enumerate(layout.openings, start=1):
         features.append((f"strip {number}", layout.passage(strip)[0]))

@@ -197,8 +197,8 @@ def build_housing(layout: Structure) -> Housing:
     cover += [*tuning_holes(layout, lid), *(hole for face in faces for hole in face.lid_holes)]
     holes, ears = (tuple(body), tuple(cover)), tuple(ear for face in faces for ear in face.ears)
     relief = _relief(stock, pocket, size) if pocket.interiors or farthest > 1.2 * pitch else ()
-    own = stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
-    return Housing(*own, HALVES if layout.is_side_view else BODY_AND_LID)
+    found = stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
+    return Housing(*found, HALVES if layout.is_side_view else BODY_AND_LID)
 
 
 def _flanges(layout: Structure) -> list[tuple[Port, Flange]]:
@@ -254,11 +254,20 @@ def _port_faces(
             face = side_face(port, flange, use, stock.length, layout.joint_mm)
         claimed = face.footprint | face.front
         crowded = any(claimed.intersects(other.footprint | other.front) for other in faces)
+        crowded = crowded or any(
+            _breaks_in(hole, layout) for hole in (*face.body_holes, *face.lid_holes)
+        )
         if crowded or stock.intersects(face.front) or not stock.buffer(1e-6).covers(face.footprint):
             notes.append(f"the {flange.name} holes do not fit at port {number}; its face is plain")
         else:
             faces.append(face)
     return faces, notes
+
+
+def _breaks_in(hole: Hole, layout: Structure) -> bool:
+    """Whether a hole in a side face would open into the pocket."""
+    is_level = abs(hole.mouth_mm[2] - layout.depth_mm / 2) < (layout.depth_mm + hole.widest_mm) / 2
+    return not hole.is_upright and is_level and hole.plan.intersects(draw(layout).polygon())
 
 
 def tuning_holes(layout: Structure, lid_mm: float) -> Iterator[Hole]:

@@ -112,10 +112,10 @@ def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[
         sheets.draw(view.shown(piece.section(axis, just_inside) & window), THICK, grey=grey)
     places = [*(flange.screws_mm + flange.dowels_mm if flange else ()), (0.0, 0.0)]
     places += [(side * port.width_mm / 2, side * port.height_mm / 2) for side in (-1, 1)]
-    places = [at[turned] for at in places]
     bounds = view.shown(window).bounds
     for along in (0, 1):
-        marks = _marks(view, along, (middle[along] + at[along] for at in places), middle[along])
+        levels = (middle[along] + at[turned][along] for at in places)
+        marks = _marks(view, along, levels, middle[along])
         sheets.ordinates(marks, along, bounds)
     y0 = bounds[1]
     name = f", flat, for {flange.name}" if flange else ""

@@ -28,7 +28,7 @@ def import_gmsh() -> Any:
 def gmsh_session() -> Iterator[Any]:
     """gmsh, initialised and silent, for one thread at a time."""
     gmsh = import_gmsh()
-    with _LOCK, _silent(), ExitStack() as cleanup:
+    with _LOCK, silenced(), ExitStack() as cleanup:
         if not gmsh.isInitialized():
             _keeping_signals(gmsh.initialize, readConfigFiles=False, interruptible=False)
             cleanup.callback(_keeping_signals, gmsh.finalize)
@@ -64,7 +64,8 @@ def _keeping_signals(call: Callable[..., None], **keywords: bool) -> None:
 
 
 @contextmanager
-def _silent() -> Iterator[None]:
+def silenced() -> Iterator[None]:
+    """Discard what native code prints to standard output."""
     if sys.stdout is None:  # As under pythonw.exe.
         yield
         return

@@ -11,18 +11,19 @@ from cavitas.geometry.drawing.shapes import Drawing, cut_ports
 from cavitas.geometry.importers.boards import board_outline
 from cavitas.geometry.importers.dxf_outlines import outline_of
 from cavitas.geometry.importers.fences import Feed
-from cavitas.geometry.importers.reading import ShapeReading
+from cavitas.geometry.importers.reading import ShapeReading, plan_port
+from cavitas.geometry.importers.shapes import read_shapes
+from cavitas.geometry.importers.step import read_solid
 from cavitas.geometry.importers.via_lists import read_holes
-from cavitas.geometry.layout import Port
 from cavitas.spec import Spec, naming
-from cavitas.spec.tables import Geometry, PortPlane
+from cavitas.spec.tables import PortPlane
 
 MAX_AREA = 2000
 """The largest shape, in squares of a port's width."""
 
 
 def read_shape(spec: Spec) -> ShapeReading:
-    """Read the file that [geometry] names, and record how it was interpreted.
+    """Read the shapes of [geometry], or the file that it names, and record how it was interpreted.
 
     A file that is refused still gives its reading, with the `fault`, so that it can be plotted.
     `simulate` takes the reading in place of the spec.
@@ -42,23 +43,31 @@ def read_shape(spec: Spec) -> ShapeReading:
         <ShapeReading: vias.csv, 20 vias of 0.8 mm>
     """
     geometry = spec.geometry
-    if geometry is None or not (spec.siw if geometry.vias else spec.waveguide):
-        needs = "vias need a [siw] table, and an outline needs [waveguide]"
+    if geometry is None or not (geometry.solid or (spec.siw if geometry.vias else spec.waveguide)):
+        needs = "vias need a [siw] table, and an outline or shapes need [waveguide]"
         raise SpecError(f"{spec.source}: [geometry]: {needs if geometry else 'is missing'}")
-    reading = ShapeReading(Path(spec.source).parent / (geometry.vias or geometry.outline or ""))
+    source, key = Path(spec.source), geometry.file_key
+    reading = ShapeReading(source.parent / getattr(geometry, key) if key else source)
     reading.spec = spec
     try:
         with naming(spec):
-            reading.shape = _drawing(spec, geometry, reading)
+            reader = read_solid if geometry.solid else _drawing if key else read_shapes
+            reading.shape = reader(spec, reading)
     except InputError as error:
-        read = f". The file was read in {reading.unit}: {reading.extent}" if reading.used else ""
+        read = (
+            f". The file was read in {reading.unit}: {reading.extent}"
+            if key and reading.used
+            else ""
+        )
         blames_ports = read and geometry.outline and "geometry.ports" in str(error)
         advice = ". If that size is wrong, give geometry.units" if blames_ports else ""
         reading.fault = type(error)(f"{error}{read}{advice}")
     return reading
 
 
-def _drawing(spec: Spec, geometry: Geometry, reading: ShapeReading) -> Drawing:
+def _drawing(spec: Spec, reading: ShapeReading) -> Drawing:
+    geometry = spec.geometry
+    assert geometry is not None
     if geometry.vias and (siw := spec.siw):
         feeds = [_feed(plane, siw.height_mm, siw.material[0]) for plane in geometry.ports]
         reading.ports = tuple(feed.port for feed in feeds)
@@ -72,7 +81,7 @@ def _drawing(spec: Spec, geometry: Geometry, reading: ShapeReading) -> Drawing:
     else:
         assert spec.waveguide is not None
         metal = spec.waveguide.guide(existing=True)
-        reading.ports = tuple(_port(p, metal.width_mm, metal.height_mm) for p in geometry.ports)
+        reading.ports = tuple(plan_port(p, metal.width_mm, metal.height_mm) for p in geometry.ports)
         outer, *islands = outline_of(reading, geometry.layer, geometry.units).loops
         outline = Outline((cut_ports(outer, reading.ports), *islands))
         width = max(port.width_mm for port in reading.ports)
@@ -85,12 +94,6 @@ def _drawing(spec: Spec, geometry: Geometry, reading: ShapeReading) -> Drawing:
     return Drawing(spec.finished(guide), outline, reading.ports)
 
 
-def _port(plane: PortPlane, width: float, height: float) -> Port:
-    (nx, ny), size = plane.normal, math.hypot(*plane.normal)
-    center, normal = (*plane.center_mm, height / 2), (nx / size, ny / size, 0.0)
-    return Port(center, normal, (0.0, 0.0, 1.0), plane.width_mm or width, height)
-
-
 def _feed(plane: PortPlane, height: float, permittivity: float) -> Feed:
     """A microstrip becomes the parallel-plate guide with its impedance, after Hammerstad."""
 
@@ -100,7 +103,7 @@ def _feed(plane: PortPlane, height: float, permittivity: float) -> Feed:
         equivalent = height * (ratio + 1.393 + 0.667 * math.log(ratio + 1.444))
         return equivalent * math.sqrt(effective / permittivity)
 
-    port = _port(plane, 0.0, height)
+    port = plan_port(plane, 0.0, height)
     if not (plane.taper_length_mm and plane.taper_width_mm):
         return Feed(port, port.width_mm)
     narrow = replace(port, width_mm=widened(port.width_mm))

@@ -1,5 +1,6 @@
 """The record of what was read from a shape file, kept so that a rejected file can be plotted."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,9 +9,11 @@ import shapely
 
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
+from cavitas.geometry.air_solid import AirSolid
 from cavitas.geometry.drawing.shapes import Drawing
 from cavitas.geometry.layout import Port
 from cavitas.spec import Spec
+from cavitas.spec.given import PortPlane
 
 MM_PER_UNIT = {
     "mm": 1.0, "inch": 25.4, "in": 25.4, "mil": 0.0254, "um": 1e-3, "cm": 10.0, "m": 1000.0,
@@ -25,7 +28,7 @@ class ShapeReading:
     """How `read_shape` interpreted a file. `str` gives a summary of a line or two.
 
     Attributes:
-        path: The file.
+        path: The file; for `geometry.shapes`, the spec.
         ports: Where the spec puts them.
         spec: The spec that names the file.
         unit: The unit, and where it comes from.
@@ -39,6 +42,8 @@ class ShapeReading:
         fault: Why the shape is refused, if it is.
         fault_mm: The place of that fault, if it has one.
         shape: What solvers take, unless it is refused; see `drawing`.
+        marks: For each parameter of `geometry.shapes`, its label, and the walls that it moves as
+            [wall, place/velocity, axis].
     """
 
     path: Path
@@ -54,10 +59,11 @@ class ShapeReading:
     region: shapely.Polygon | None = None
     fault: InputError | None = None
     fault_mm: Reals | None = None
-    shape: Drawing | None = None
+    shape: Drawing | AirSolid | None = None
+    marks: dict[str, Reals] = field(default_factory=dict)
 
     @property
-    def drawing(self) -> Drawing:
+    def drawing(self) -> Drawing | AirSolid:
         """The shape to solve. Raises the `fault` if there is one."""
         if self.fault:
             raise self.fault
@@ -66,10 +72,12 @@ class ShapeReading:
 
     def found(self, contents: str, points: Reals) -> None:
         """Note what the file holds, and the points that span it."""
-        (x0, y0), (x1, y1) = (ends.round(3) + 0.0 for ends in (points.min(0), points.max(0)))
-        size = f"{x1 - x0:.6g} × {y1 - y0:.6g} mm"
-        self.contents = contents
-        self.extent = f"{size}, from x = {x0:g} to {x1:g} and y = {y0:g} to {y1:g}"
+        ends = np.column_stack([points.min(0), points.max(0)]).round(3) + 0.0
+        size = " × ".join(f"{high - low:.6g}" for low, high in ends)
+        spans = (
+            f"{axis} = {low:g} to {high:g}" for axis, (low, high) in zip("xyz", ends, strict=False)
+        )
+        self.contents, self.extent = contents, f"{size} mm, from {' and '.join(spans)}"
 
     def warn(self, note: str) -> None:
         """Add a warning that names the file."""
@@ -89,6 +97,13 @@ class ShapeReading:
 
     def __repr__(self) -> str:
         return f"<ShapeReading: {self.path.name}, {'refused' if self.fault else self.contents}>"
+
+
+def plan_port(plane: PortPlane, width_mm: float, height_mm: float) -> Port:
+    """A port as the spec writes it in a plan, with these sizes unless it states its width."""
+    (x, y), (nx, ny), size = plane.center_mm, plane.normal, math.hypot(*plane.normal)
+    center, normal = (x, y, height_mm / 2), (nx / size, ny / size, 0.0)
+    return Port(center, normal, (0.0, 0.0, 1.0), plane.width_mm or width_mm, height_mm)
 
 
 def place(point: Reals) -> str:

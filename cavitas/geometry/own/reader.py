@@ -1,6 +1,5 @@
 """From a spec with `geometry.shapes` to its structure, with the checks that refuse a bad one."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,7 +8,8 @@ import numpy as np
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import Guide
 from cavitas.geometry.drawing.outline import field_direction
-from cavitas.geometry.own.curves import SAME_ANGLE, Curve, Loop, joints, place, turn
+from cavitas.geometry.drawing.shapes import port_strip
+from cavitas.geometry.own.curves import Loop, place
 from cavitas.geometry.own.shape import OwnShape
 from cavitas.geometry.structure import Port
 from cavitas.spec import Spec
@@ -81,33 +81,16 @@ def check_ranges(shape: OwnShape) -> None:
 
 def feed_warnings(shape: OwnShape) -> Iterator[str]:
     """One for each port that has too little plain guide before it."""
-    outer = shape.sharp_loops[0]
-    others = [wall for loop in shape.sharp_loops for wall in loop]
-    for index, port in ((n, each) for n, each in enumerate(outer) if each.port is not None):
-        before, after = outer[index - 1], outer[(index + 1) % len(outer)]
-        is_square = all(
-            abs(turn(*joint) - math.pi / 2) < _PORT_ANGLE
-            for joint in list(joints([before, port, after]))[1:]
-        )
-        beside = (
-            w for w in others if w not in (before, port, after) and not _in_line(w, before, after)
-        )
-        clear = min(
-            (w.distance(port.at(at)) for w in beside for at in (0, 0.25, 0.5, 0.75, 1)),
-            default=math.inf,
-        )
-        if port.port is not None and (not is_square or clear < _SHORTEST_FEED * port.length):
+    air = shape.draw().polygon()
+    for number, port in enumerate(shape.ports, start=1):
+        needed, slack = _SHORTEST_FEED * port.plan_size_mm, _SLIVER * shape.guide.width_mm
+        feed = port_strip(port, -needed, 0, port.plan_size_mm)
+        around = port_strip(port, -needed, 0, port.plan_size_mm + 4 * slack)
+        if ((air & around) ^ feed).area > slack * needed / 2:
             yield (
-                f"port {port.port + 1} has under {_SHORTEST_FEED * port.length:.2g} mm of plain "
-                "guide before it, which makes S less exact; lengthen its feed"
+                f"port {number} has under {needed:.2g} mm of plain guide before it, which makes S "
+                "less exact; lengthen its feed"
             )
-
-
-def _in_line(wall: Curve, *feeds: Curve) -> bool:
-    """Whether a wall continues one of a feed's two."""
-    offsets = (np.array([wall.start, wall.end]) - each.start for each in feeds)
-    pairs = zip(offsets, feeds, strict=True)
-    return any(np.abs((own / each.tangent(0)).imag).max() < SAME_ANGLE for own, each in pairs)
 
 
 def _port(number: int, plane: PortPlane, outer: Loop, shape: OwnShape) -> Port:

@@ -85,6 +85,24 @@ def trace(areas: Sequence[Area]) -> list[Loop]:
     return loops
 
 
+def closed_walls(curves: Sequence[Curve]) -> list[Loop]:
+    """As `trace`, for the edges of one face, in any order and direction."""
+    left, loops = list(curves), []
+    while left:
+        loop = [left.pop()]
+        while left and abs(loop[-1].end - loop[0].start) > _BESIDE_MM:
+            apart = np.abs(np.array([(each.start, each.end) for each in left]) - loop[-1].end)
+            index, backward = np.unravel_index(apart.argmin(), apart.shape)
+            loop.append(left.pop(index).piece(1, 0) if backward else left.pop(index))
+        loops.append(loop)
+    loops.sort(key=lambda loop: -abs(_signed_area(loop)))
+    is_turned = ((_signed_area(loop) > 0) == bool(number) for number, loop in enumerate(loops))
+    return [
+        _merged([each.piece(1, 0) for each in loop[::-1]] if turned else loop)
+        for loop, turned in zip(loops, is_turned, strict=True)
+    ]
+
+
 def _cut(edges: Sequence[Curve]) -> list[Curve]:
     cuts, tracks = [[0.0, 1.0] for _ in edges], [Track.beside(each) for each in edges]
     for pair in neighbours(edges, 0.0) if edges else ():

@@ -13,6 +13,7 @@ from cavitas.calibration.correction.openems import fdtd_window_ghz
 from cavitas.calibration.extrapolation.fdtd import ExtrapolatedFdtd, Extrapolation
 from cavitas.calibration.progress import Progress
 from cavitas.core.networks import frequencies_ghz, make_network
+from cavitas.em_runner.fdtd.openems import refuse_side_view
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.geometry.layout import Layout
 
@@ -55,6 +56,7 @@ def verify_part(
 
     If openEMS has judged the part and given `fdtd`, the second opinion is the FEM's.
     """
+    refuse_side_view(layout)
     if fdtd:
         by_fem = fine_solver(layout).solve(layout, frequencies_ghz(fdtd.network)).network
     else:

@@ -3,42 +3,41 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.sampling import merged, within
+from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.verdict import NotJudged, Verdict
-from cavitas.calibration.correction.fem import fine_solver, stopband_response
+from cavitas.calibration.correction.fem import stopband_response, with_worst_cases
 from cavitas.calibration.correction.fine_model import joined
-from cavitas.calibration.extrapolation.fdtd import ExtrapolatedFdtd
 from cavitas.calibration.statistics.perturbed import wideband_model
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.core.errors import InputError
 from cavitas.core.hints import unit_hint
-from cavitas.core.networks import resampled
-from cavitas.em_runner.fdtd.openems import solvable_ghz
-from cavitas.em_runner.fdtd.process import require_bindings
+from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
-from cavitas.em_runner.solver import check_solver_name
+from cavitas.em_runner.mesh_error import MeshError
+from cavitas.em_runner.solver import FieldMap
+from cavitas.geometry.air_solid import AirSolid
 from cavitas.geometry.cavity_model import estimate_circuit
-from cavitas.geometry.drawing.shapes import Drawing, Shape
 from cavitas.geometry.importers.reader import read_shape
 from cavitas.geometry.importers.reading import ShapeReading
 from cavitas.geometry.layout import Layout
-from cavitas.io.folders import REPORT, check_folder, staged_folder, write_index, write_texts
 from cavitas.kinds.filters import given_layout
 from cavitas.kinds.from_spec import synthesize, target_of
+from cavitas.kinds.given import given_specification
 from cavitas.pipeline.part import Part
+from cavitas.pipeline.studies.given_parts import GivenShape, Solved, allowed_ghz, solve_given
 from cavitas.spec import Spec, naming
 from cavitas.spec.usage import check_keys
 from cavitas.synthesis.from_response import band_of
-from cavitas.synthesis.target import Target
 from cavitas.technologies.registry import technology_of
 
 MAX_POINTS = 100_001
@@ -46,12 +45,55 @@ MAX_POINTS = 100_001
 _USUAL_POINTS, _USUAL_OMEGA = 1001, (-5, 5)
 """The default sweep is that of a design's report: five bandwidths, with 200 points in the band."""
 
-_CLEAR_OF_CUTOFF, _USUALLY_CLEAR = 0.001, 0.02
-"""Port modes are singular at a cutoff. Any sweep keeps the first fraction of the frequency from one,
-and the default sweep keeps the second fraction more."""
+_USUALLY_CLEAR = 0.02
+"""The default sweep keeps this fraction of the frequency from the ends of the single-mode range."""
+
+_POINTS_FOR_A_RANGE = 2001
+"""Across each limit of a solid, whose poles are not known: a resonance with a Q of 2000 gets three in a 30 % range."""
+
+Source = Spec | Part | ShapeReading
 
 
-def shape_of(source: Spec | Part | ShapeReading) -> Shape:
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """What `analyse` finds.
+
+    Attributes:
+        spec: That of the part.
+        network: Its S-parameters.
+        solved_by: The solver, in words.
+        mesh_error: For a solid, an estimate of how far `network` may be from the truth.
+        reading: What was read from [geometry].
+        target: The limits that it was judged by, if it was.
+        verdict: None unless that was asked for.
+    """
+
+    spec: Spec
+    network: skrf.Network
+    solved_by: str
+    mesh_error: MeshError | None = None
+    reading: ShapeReading | None = None
+    target: Specification | None = None
+    verdict: Verdict | None = None
+    _fields: Callable[[float], tuple[FieldMap, ...]] | None = None
+
+    @cached_property
+    def fields(self) -> tuple[FieldMap, ...]:
+        """With port 1 driven, at the frequency where it reflects least. openEMS gives none."""
+        best = float(frequencies_ghz(self.network)[np.abs(self.network.s[:, 0, 0]).argmin()])
+        return self._fields(best) if self._fields else ()
+
+    @property
+    def summary(self) -> str:
+        """The solver and any mesh error, in sentences."""
+        error = f" The mesh error is about {self.mesh_error}." if self.mesh_error else ""
+        return f"Solved by the {self.solved_by}.{error}"
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {self.network.nports} ports. {self.summary}>"
+
+
+def shape_of(source: Source) -> GivenShape:
     """The shape of a designed part, or of a spec with [dimensions] or [geometry].
 
     The warnings of a file that is read here are logged, since the caller gets no reading.
@@ -60,27 +102,28 @@ def shape_of(source: Spec | Part | ShapeReading) -> Shape:
         return source.layout
     if isinstance(source, ShapeReading):
         return source.drawing
-    if not source.geometry:
-        return given_layout(source)
-    reading = read_shape(source)
+    return _logged(read_shape(source)).drawing if source.geometry else given_layout(source)
+
+
+def _logged(reading: ShapeReading) -> ShapeReading:
     for note in reading.warnings:
         logging.getLogger("cavitas").warning(note)
-    return reading.drawing
+    return reading
 
 
-def _spec_of(source: Spec | Part | ShapeReading) -> Spec:
+def _spec_of(source: Source) -> Spec:
     spec = source if isinstance(source, Spec) else source.spec
     assert spec is not None
     return spec
 
 
-def checked_keys(source: Spec | Part | ShapeReading, command: str) -> list[str]:
+def checked_keys(source: Source, command: str) -> list[str]:
     """`check_keys` of the part's spec, with the spec's file named in any error."""
     with naming(spec := _spec_of(source)):
         return check_keys(spec, command)
 
 
-def walls_sentence(source: Spec | Part | ShapeReading, lossless: bool) -> str:
+def walls_sentence(source: Source, lossless: bool) -> str:
     """What `simulate` takes the walls to be."""
     return "Solved without loss." if lossless else f"Solved with {_spec_of(source).finish}."
 
@@ -102,7 +145,7 @@ def overridden_keys(reading: ShapeReading) -> list[str]:
 
 
 def simulate(
-    source: Spec | Part | ShapeReading,
+    source: Source,
     solver: str = "fem",
     start_ghz: float | None = None,
     stop_ghz: float | None = None,
@@ -133,100 +176,118 @@ def simulate(
         >>> bool(network["10.95GHz"].s_db[0, 1, 0] > -0.5)
         True
     """
-    checked_keys(source, "simulate")
-    spec, shape = _spec_of(source), shape_of(source)
+    return analyse(source, solver, start_ghz, stop_ghz, points, lossless, progress, keep).network
+
+
+def analyse(
+    source: Source,
+    solver: str = "fem",
+    start_ghz: float | None = None,
+    stop_ghz: float | None = None,
+    points: int = _USUAL_POINTS,
+    lossless: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+    keep: str | PathLike[str] | None = None,
+    judge: bool = False,
+) -> Simulation:
+    """As `simulate`, with the field, the mesh error of a solid, and a verdict if `judge`.
+
+    Example:
+        >>> import cavitas
+        >>> found = cavitas.analyse(cavitas.load_spec(cavitas.example_specs()["own_tee"]), judge=True)
+        >>> found.verdict.status, found.fields[0].name
+        ('missed', 'Ez')
+        >>> cavitas.save_simulation(found, "out")
+    """
+    spec = _spec_of(source)
+    checked_keys(source, "batch" if judge and not spec.is_to_be_tuned else "simulate")
+    if isinstance(source, Spec) and source.geometry:
+        source = _logged(read_shape(source))
+    shape, reading = shape_of(source), source if isinstance(source, ShapeReading) else None
     shape = shape.lossless() if lossless else shape
-    with threadpool_limits(1):
-        allowed = _allowed_ghz(shape, solver)
-        frequency = _sweep(_usual_ghz(spec, shape, allowed), allowed, start_ghz, stop_ghz, points)
-        return _solve(shape, solver, frequency, progress, keep)
+    with threadpool_limits(1), naming(spec):
+        allowed = allowed_ghz(shape, solver)
+        sweep = _sweep(_usual_ghz(spec, shape, allowed), allowed, start_ghz, stop_ghz, points)
+        solve = partial(solve_given, shape, solver, progress=progress, keep=keep)
+        target, verdict = _target(spec, len(shape.ports), allowed) if judge else (None, None)
+        if target is None:
+            solved = solve(sweep)
+        else:
+            solved, verdict = _judged(shape, target, sweep, solve, solver == "fem")
+            conditions = f"{technology_of(spec).conditions(spec)} No tolerances are included."
+            verdict = replace(verdict, conditions=conditions)
+    own = spec, solved.network, solved.solved_by, solved.mesh_error, reading
+    return Simulation(*own, target, verdict, solved.fields)
 
 
 def simulate_and_judge(
     spec: Spec | ShapeReading, solver: str, keep: str | PathLike[str] | None = None
 ) -> tuple[skrf.Network, Verdict]:
     """The default sweep of a given part, and its verdict. With no limits, it is not judged."""
-    checked_keys(spec, "batch")
-    spec, shape = _spec_of(spec), shape_of(spec)
-    with threadpool_limits(1):
-        allowed = _allowed_ghz(shape, solver)
-        sweep = _sweep(_usual_ghz(spec, shape, allowed), allowed, None, None, _USUAL_POINTS)
-        try:
-            target = _target(spec, len(shape.ports), allowed)
-        except InputError as error:
-            label = "every limit" if spec.response or spec.requirements else "the part"
-            left = NotJudged("spec", label, str(error).removeprefix(f"{spec.source}: "))
-            return _solve(shape, solver, sweep, keep=keep), Verdict((), (left,))
-        needed = target.frequencies_ghz
-        network = _solve(shape, solver, merged(sweep, needed[within(needed, allowed)]), keep=keep)
-        stopbands = None
-        if target.stopbands and solver == "fem":
-            model = wideband_model(shape, target, sweep, PlanarFem().finer())
-            stopbands = stopband_response(model, target)
-        verdict = target.verdict(joined(network, stopbands, target), all_modes=bool(stopbands))
-        conditions = f"{technology_of(spec).conditions(spec)} No tolerances are included."
-        return resampled(network, sweep), replace(verdict, conditions=conditions)
+    found = analyse(spec, solver, keep=keep, judge=True)
+    assert found.verdict is not None
+    return found.network, found.verdict
 
 
-def _target(spec: Spec, ports: int, usable_ghz: tuple[float, float]) -> Target:
+def _judged(
+    shape: GivenShape,
+    target: Specification,
+    sweep: Reals,
+    solve: Callable[[Reals], Solved],
+    by_fem: bool,
+) -> tuple[Solved, Verdict]:
+    """The solution on the sweep, and the verdict from all the frequencies that settle it."""
+    needed, stopbands = target.frequencies_ghz, None
+    planar = shape.prism and shape.prism.drawing if isinstance(shape, AirSolid) else shape
+    if planar and by_fem and (target.stopbands or target.entry_limits):
+        model = wideband_model(planar, target, merged(sweep, needed), PlanarFem().finer())
+        needed = with_worst_cases(needed, model, target)
+        stopbands = stopband_response(model, target) if target.stopbands else None
+    elif not planar:
+        ranges = (each.range_ghz for each in (*target.stopbands, *target.entry_limits))
+        needed = merged(needed, *(np.linspace(*each, _POINTS_FOR_A_RANGE) for each in ranges))
+    solved = solve(merged(sweep, needed[within(needed, target.usable_ghz)]))
+    verdict = target.verdict(joined(solved.network, stopbands, target), all_modes=bool(stopbands))
+    return replace(solved, network=resampled(solved.network, sweep)), verdict
+
+
+def _target(
+    spec: Spec, ports: int, usable_ghz: tuple[float, float]
+) -> tuple[Specification, None] | tuple[None, Verdict]:
+    """What the part is judged by; or else the verdict that says why it is not."""
+    try:
+        return _limits(spec, ports, usable_ghz), None
+    except InputError as error:
+        label = "every limit" if spec.response or spec.requirements else "the part"
+        left = NotJudged("spec", label, str(error).removeprefix(f"{spec.source}: "))
+        return None, Verdict((), (left,))
+
+
+def _limits(spec: Spec, ports: int, usable_ghz: tuple[float, float]) -> Specification:
     if not (spec.response or spec.requirements):
         tables = "[requirements] or [response]"
         raise InputError(f"it was solved, but the spec has no {tables} to judge it by")
+    is_free_form = spec.geometry and (spec.geometry.shapes or spec.geometry.solid)
+    if spec.requirements and (is_free_form or not spec.requirements.passbands_ghz):
+        return given_specification(spec, ports, usable_ghz)
+    changes: dict[str, object] = {"geometry": None} if spec.has_shapes else {}
     if spec.dimensions:
         order = {"order": len(spec.dimensions.cavity_lengths_mm)}
-        spec = spec.model_copy(update={"topology": spec.topology.model_copy(update=order)})
-    circuit = synthesize(spec)
+        changes["topology"] = spec.topology.model_copy(update=order)
+    circuit = synthesize(spec := spec.model_copy(update=changes))
     if circuit.ports != ports:
         raise InputError(f"the shape has {ports} ports, and [topology] {circuit.ports}")
     return target_of(spec, circuit, usable_ghz)
 
 
-def _allowed_ghz(shape: Shape, solver: str) -> tuple[float, float]:
-    check_solver_name(solver)
-    if solver != "fem":
-        return solvable_ghz(shape)
-    guide = shape.guide
-    low = shape.cutoff_ghz if isinstance(shape, Drawing) else guide.speed / 2 / guide.port_width_mm
-    return (1 + _CLEAR_OF_CUTOFF) * low, (1 - _CLEAR_OF_CUTOFF) * guide.second_cutoff_ghz
-
-
-def _usual_ghz(spec: Spec, shape: Shape, allowed: tuple[float, float]) -> Reals:
+def _usual_ghz(spec: Spec, shape: GivenShape, allowed: tuple[float, float]) -> Reals:
     if spec.response:
         return band_of(spec.response).frequency_ghz(_USUAL_OMEGA)
-    if spec.requirements:
-        return Band.between(*spec.requirements.span_ghz).frequency_ghz(_USUAL_OMEGA)
+    if (sheet := spec.requirements) and sheet.span_ghz[0] < sheet.span_ghz[1]:
+        return Band.between(*sheet.span_ghz).frequency_ghz(_USUAL_OMEGA)
     if isinstance(shape, Layout):
         return estimate_circuit(shape).band.frequency_ghz(_USUAL_OMEGA)
     return np.array(allowed)
-
-
-def _solve(
-    shape: Shape,
-    solver: str,
-    frequency_ghz: Reals,
-    progress: Callable[[str], None] = lambda _: None,
-    keep: str | PathLike[str] | None = None,
-) -> skrf.Network:
-    if solver == "fem":
-        if isinstance(shape, Layout) and shape.slots:
-            return fine_solver(shape).solve(shape, frequency_ghz).network
-        # Vias converge more slowly than walls do, so they get the settings of the verdict.
-        fem = PlanarFem().finer() if shape.guide.permittivity > 1 else PlanarFem()
-        return fem.solve(shape, frequency_ghz).network
-    require_bindings()
-    fdtd = ExtrapolatedFdtd(on_grid=lambda run: progress(str(run)))
-    progress(f"openEMS on three grids: {fdtd.cost(shape, frequency_ghz)}")
-    if keep is not None:
-        check_folder(Path(keep), "simulate", [REPORT])
-    result = fdtd.extrapolate(shape, frequency_ghz)
-    assert result.uncertainty is not None
-    in_mhz, in_s = result.uncertainty_mhz, result.uncertainty.max()
-    progress(f"its error estimate is ±{in_mhz:.2g} MHz, and ±{in_s:.2g} in S")
-    if keep is not None:
-        with staged_folder(Path(keep), "simulate") as stage:
-            write_texts(stage, result.files)
-            write_index(stage, "simulate", {})
-    return result.network
 
 
 def _sweep(

@@ -6,7 +6,6 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
-from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.verdict import NotJudged
@@ -95,12 +94,12 @@ class ToleranceStudy:
         tolerances: What was asked.
         target: The requirements that each sample was judged by.
         yield_: The fraction of the samples that meet them all, from 0 to 1.
-        return_losses_db: The worst return loss of each sample.
+        return_losses_db: The worst return loss of each sample; with no limit on that, the figure of the first limit.
         sensitivities: What each cause does alone, the most harmful first.
         scale_for_yield: The factor on all tolerances that gives the wanted yield; 0 if none does.
         drift_khz_per_k: Of the band's centre.
         temperature_range_k: How far the part may cool and warm before it misses its spec.
-        peak_field_v_per_m: For 1 W into the worst port.
+        peak_field_v_per_m: For 1 W into the worst port. None in the E plane, where it has no bound at a sharp edge.
         breakdown_power_w: In dry air at the spec's altitude and temperature, with no margin.
         basis: What was judged, where that is a model of the part.
         conditions: The sentence on the mode, the walls and the temperatures.
@@ -115,8 +114,8 @@ class ToleranceStudy:
     scale_for_yield: float
     drift_khz_per_k: float
     temperature_range_k: tuple[float, float]
-    peak_field_v_per_m: float
-    breakdown_power_w: float
+    peak_field_v_per_m: float | None
+    breakdown_power_w: float | None
     basis: str = ""
     conditions: str = ""
     inherent: str = ""
@@ -134,9 +133,12 @@ class ToleranceStudy:
         return f"Yield {100 * self.yield_:.1f} % at {self.tolerances.shop} (3σ){basis and ','}{basis}{self.inherent}. {self.conditions}"
 
     def __repr__(self) -> str:
+        breakdown = (
+            f", breakdown at {self.breakdown_power_w:.3g} W" if self.breakdown_power_w else ""
+        )
         return (
             f"<ToleranceStudy: yield {self.yield_:.1%} at σ = {self.tolerances.sigma_um:g} µm, "
-            f"{self.drift_khz_per_k:.0f} kHz/K, breakdown at {self.breakdown_power_w:.3g} W>"
+            f"{self.drift_khz_per_k:.0f} kHz/K{breakdown}>"
         )
 
 
@@ -179,18 +181,19 @@ def tolerance(
         own = model.solve(frequencies_ghz(response)[rows], monte_carlo.perturbed.no_change)[0]
         _refuse_response(mismatch_in_s(response.s[rows], own))
         samples = monte_carlo.sample(given.samples)
-        field = peak_field_v_per_m(structure, *specification.held_bands)
+        bands = specification.held_bands
+        field = None if structure.is_side_view else peak_field_v_per_m(structure, *bands)
         return ToleranceStudy(
             given,
             specification,
             monte_carlo.yield_of(samples),
-            samples.values(ReturnLoss.key),
+            samples.values(specification.leading.key),
             _sensitivities(monte_carlo, structure),
             monte_carlo.scale_for(given.wanted_yield),
             1e6 * specification.band.center_ghz * drift,
             _temperature_range(monte_carlo, drift),
             field,
-            breakdown_power_w(spec, field),
+            field and breakdown_power_w(spec, field),
             "in the plane, with models of the slots" if structure.slots else basis,
             technology.conditions(spec),
             errors.inherent,
@@ -222,7 +225,8 @@ def _check(given: Tolerances, structure: Structure) -> None:
 def _sensitivities(monte_carlo: MonteCarlo, structure: Structure) -> tuple[Sensitivity, ...]:
     sources = monte_carlo.sources
     unit = np.eye(len(sources.names))
-    nominal, *others = monte_carlo.at(np.vstack([0 * unit[:1], unit, -unit])).values(ReturnLoss.key)
+    key = monte_carlo.perturbed.specification.leading.key
+    nominal, *others = monte_carlo.at(np.vstack([0 * unit[:1], unit, -unit])).margins(key)
     lost = nominal - np.reshape(others, (2, -1)).min(axis=0)
     names = ["via_diameter_mm" if name == DRILL else name for name in sources.names]
     of_permittivity = 2 * structure.guide.permittivity * sources.wavenumber_changes

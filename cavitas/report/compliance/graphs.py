@@ -17,7 +17,15 @@ from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.core.arrays import Reals
 from cavitas.core.networks import decibels, frequencies_ghz
 from cavitas.export.lettering import text_width
-from cavitas.plotting.mask_shapes import KeepOut, Mask, Point, lowest_db, masks_of
+from cavitas.plotting.mask_shapes import (
+    KeepOut,
+    LimitPanel,
+    Mask,
+    Point,
+    limit_panels,
+    lowest_db,
+    masks_of,
+)
 from cavitas.report.compliance.paper import GREY, INK, LEFT, RIGHT, RULE, SMALL, Paper
 
 GRAPH_MM = 55.0
@@ -37,7 +45,7 @@ _MOST_TICKS = 8
 
 @dataclass(frozen=True)
 class Graph:
-    """Curves in dB by name, over `frequency_ghz`, and the ranges of the two axes."""
+    """Curves by name, over `frequency_ghz`, and the ranges of the two axes."""
 
     title: str
     frequency_ghz: Reals
@@ -45,6 +53,7 @@ class Graph:
     masks: Sequence[Mask]
     range_ghz: tuple[float, float]
     range_db: tuple[float, float]
+    unit: str = "dB"
 
 
 def graph_rows(network: skrf.Network, specification: Specification) -> Iterator[list[Graph]]:
@@ -64,7 +73,7 @@ def graph_rows(network: skrf.Network, specification: Specification) -> Iterator[
     for number, band in enumerate(specification.bands, start=1):
         here = [each for each in limits if np.allclose(each.range_ghz, band.edges_ghz)]
         low, high = band.frequency_ghz([-_SHOWN_OMEGA, _SHOWN_OMEGA]).tolist()
-        name = f"channel {number}" if len(specification.bands) > 1 else "the pass band"
+        name = f"channel {number}" if len(paths.bands) > 1 else "the pass band"
         row = []
         for title, quantity in (("Reflection", ReturnLoss), ("Isolation", Isolation)):
             if curves := _curves(network, _entries(here, quantity), "highest"):
@@ -84,6 +93,17 @@ def graph_rows(network: skrf.Network, specification: Specification) -> Iterator[
                 1, Graph(f"Transmission in {name}", frequency, curves, masks, (low, high), levels)
             )
         yield from filter(None, (row[:2], row[2:]))
+    graphs = [_of_a_limit(each, network) for each in limit_panels(limits)]
+    yield from (graphs[first : first + 2] for first in range(0, len(graphs), 2))
+
+
+def _of_a_limit(panel: LimitPanel, network: skrf.Network) -> Graph:
+    frequency, curve = frequencies_ghz(network), panel.curve(network)
+    ends, known = panel.shown(frequency, curve), np.isfinite(curve)
+    curves = {panel.name: curve[known]}
+    return Graph(
+        panel.title, frequency[known], curves, panel.masks(ends), panel.shown_ghz, ends, panel.unit
+    )
 
 
 def _entries(requirements: Sequence[Requirement], quantity: type[Quantity]) -> list[Entry]:
@@ -148,7 +168,7 @@ def _draw(paper: Paper, graph: Graph, xs: tuple[float, float], ys: tuple[float, 
     for tick, y in zip(y_ticks, y_of(y_ticks), strict=True):
         paper.text(xs[0] - 1, y - 0.9, f"{tick:zg}", SMALL, GREY, align=1)
     paper.text(sum(xs) / 2, ys[0] - 6.5, "GHz", SMALL, GREY, align=0.5)
-    paper.text(xs[0], ys[1] + 1.5, f"{graph.title}, dB", SMALL, bold=True)
+    paper.text(xs[0], ys[1] + 1.5, f"{graph.title}, {graph.unit}", SMALL, bold=True)
     right = xs[1]
     for name, color in reversed(list(zip(graph.curves, colors, strict=True))):
         paper.text(right, ys[1] + 1.5, name, SMALL, color, align=1, bold=True)
