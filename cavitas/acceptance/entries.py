@@ -16,9 +16,6 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import SpecError
 from cavitas.spec.entry_limits import EntryLimit
 
-_DEEP_DB = -6.0
-"""Under this level, an upper bound alone is a match or an isolation, and limits the magnitude."""
-
 _LEAST_SCALE_DB, _USUAL_SCALE_DB, _USUAL_SCALE_DEG = 0.05, 1.0, 10.0
 """What counts as the whole of a limit that has one bound, when margins are weighed against each other."""
 
@@ -223,7 +220,7 @@ def _quantities(
             origin = bound + (scale if floor else -scale) if middle is None else middle
             if unit == "deg":
                 yield key, Phase(*own, floor, origin, middle or 0.0)
-            elif middle is None and not floor and bound <= _DEEP_DB:
+            elif limit.is_deep:
                 yield key, HighestMagnitude(*own)
             else:
                 yield key, Level(*own, floor, origin)

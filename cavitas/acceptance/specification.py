@@ -132,6 +132,19 @@ class Specification:
         of = ((each, each.quantity) for each in self.entry_limits)
         return *self.stopbands, *(each for each, q in of if q.is_magnitude and not q.also_reads())
 
+    @cached_property
+    def rejections(self) -> tuple[Requirement, ...]:
+        """The stop bands, and the `entry_limits` that stop a path wholly outside its pass band."""
+        stopped = [
+            each
+            for each in self.peaked[len(self.stopbands) :]
+            for path in self.paths.each
+            if sorted(each.entries[0]) == sorted(path.entry)
+            if each.range_ghz[0] > path.band.edges_ghz[1]
+            or each.range_ghz[1] < path.band.edges_ghz[0]
+        ]
+        return *self.stopbands, *stopped
+
     @property
     def leading(self) -> Requirement:
         """The limit that errors are ranked by: the return loss, or else the first."""

@@ -90,7 +90,7 @@ def channel_alone(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> S
     others = [each.passband_ghz for each in channels_of(spec) if each is not channel]
     leak_db = max(sheet.isolation_db or 0, sheet.match_db / 2 + _CLEAR_OF_THE_MATCH_DB)
     stopbands = []
-    written = [(each.range_ghz, each.rejection_db) for each in sheet.stopbands + channel.stopbands]
+    written = [(each.range_ghz, each.rejection_db) for each in _stopbands(spec, number).values()]
     for ends, wanted in dict(sorted([*written, *((each, leak_db) for each in others)])).items():
         nearest = ends[ends[1] < channel.passband_ghz[0]]
         if any(low <= nearest <= high for low, high in others):
@@ -100,7 +100,7 @@ def channel_alone(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> S
         "passband_ghz": channel.passband_ghz,
         "insertion_loss_db": channel.insertion_loss_db or sheet.insertion_loss_db,
         "stopbands": tuple(stopbands),
-        **dict.fromkeys(("channels", "isolation_db", "max_length_mm")),
+        **dict.fromkeys(("channels", "isolation_db", "max_length_mm", "limits")),
     }
     order = pinned(spec)[number].order or spec.topology.order
     tables = {"response": None, "accept": Accept(), "topology": Topology(order=order)}
@@ -109,17 +109,25 @@ def channel_alone(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> S
 
 def keys_in_the_whole(spec: Spec, number: int, key: str) -> Iterator[str]:
     """The keys of the multiplexer's limits that this one of a channel's filter alone stands for."""
-    sheet, prefix = sheet_of(spec), f"channel_{number + 1}_"
     stopbands = enumerate(sheet_of(channel_alone(spec, number)).stopbands, start=1)
     ends = next((each.range_ghz for n, each in stopbands if key == f"rejection_{n}_db"), None)
     if ends is None:
-        yield prefix + key if key == InsertionLoss.key else key
+        yield f"channel_{number + 1}_{key}" if key == InsertionLoss.key else key
     elif ends in sheet_of(apart(spec)).passbands_ghz:
         yield Isolation.key
-    for start, written in (("", sheet.stopbands), (prefix, channels_of(spec)[number].stopbands)):
-        for n, each in enumerate(written, 1):
-            if each.range_ghz == ends:
-                yield f"{start}rejection_{n}_db"
+    yield from (own for own, each in _stopbands(spec, number).items() if each.range_ghz == ends)
+
+
+def _stopbands(spec: Spec, number: int) -> dict[str, StopbandRange]:
+    """All that the user wrote for a channel, by key."""
+    sheet, channel = sheet_of(spec), channels_of(spec)[number]
+    tables = ("", sheet.stopbands), (f"channel_{number + 1}_", channel.stopbands)
+    found = {
+        f"{prefix}rejection_{n}_db": each
+        for prefix, written in tables
+        for n, each in enumerate(written, start=1)
+    }
+    return found | sheet.stopbands_in_limits(number + 2, channel.passband_ghz)
 
 
 def with_channels(spec: Spec, filters: Sequence[ChannelFilter]) -> Spec:

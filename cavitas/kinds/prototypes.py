@@ -12,7 +12,7 @@ from cavitas.geometry.cavity_model import unloaded_q
 from cavitas.geometry.plans.inline import rough_filter
 from cavitas.kinds.registry import KINDS
 from cavitas.spec import Spec
-from cavitas.spec.requirements import Requirements
+from cavitas.spec.requirements import Requirements, StopbandRange
 from cavitas.spec.response import Response
 from cavitas.synthesis.prototype import Prototype
 
@@ -68,6 +68,14 @@ def sheet_of(spec: Spec) -> Requirements:
     return spec.requirements
 
 
+def stopbands_of(spec: Spec) -> tuple[StopbandRange, ...]:
+    """The ranges that decide the order: the stop bands, and a filter's like `limits` on S21."""
+    sheet = sheet_of(spec)
+    if spec.topology.kind != "filter":
+        return sheet.stopbands
+    return *sheet.stopbands, *sheet.stopbands_in_limits(2, sheet.span_ghz).values()
+
+
 def half_wave_q(spec: Spec) -> float | None:
     """That of a plain cavity in the spec's guide, if it has one."""
     if not (
@@ -91,7 +99,7 @@ def guarded_band(spec: Spec, detuning: float | None = None) -> Band:
     sheet, (least, most) = sheet_of(spec), drift_of(spec)
     low, high = sheet.span_ghz[0] / most, sheet.span_ghz[1] / least
     guard = _USUAL_GUARD * (high - low) if detuning is None else detuning * sheet.center_ghz
-    ends = np.array([end for each in sheet.stopbands for end in each.range_ghz])
+    ends = np.array([end for each in stopbands_of(spec) for end in each.range_ghz])
     below = low - ends[ends < sheet.center_ghz].max(initial=0) / least
     above = ends[ends > sheet.center_ghz].min(initial=np.inf) / most - high
     if min(below, above) <= 0:
@@ -178,7 +186,7 @@ def resolved(spec: Spec) -> Spec:
 def stopband_points(spec: Spec, band: Band) -> tuple[Reals, Reals]:
     """Values of Ω over the stop bands, and the rejection that each needs."""
     (least, most), omega, wanted = drift_of(spec), [np.empty(0)], [np.empty(0)]
-    for each in sheet_of(spec).stopbands:
+    for each in stopbands_of(spec):
         low, high = each.range_ghz
         ends = band.omega([max(low, high / 100) / most, high / least])
         omega.append(1 / np.linspace(1 / ends[0], 1 / ends[1], _STOPBAND_POINTS))

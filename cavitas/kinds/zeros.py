@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cavitas.core.band import Band
-from cavitas.kinds.prototypes import Choice, adequate_choices, sheet_of
+from cavitas.kinds.prototypes import Choice, adequate_choices, stopbands_of
 from cavitas.kinds.registry import KINDS
 from cavitas.spec import Spec
 from cavitas.spec.topology import KIND_KEYS
@@ -26,7 +26,7 @@ _SPARE_FOR_METAL_DB = 2.0
 
 def orders_with_zeros(spec: Spec, band: Band, plain_order: int, plain_passes: bool = True) -> range:
     """The orders at which zeros are worth a try, beside a part without them. Often there are none."""
-    ends = [end for each in sheet_of(spec).stopbands for end in each.range_ghz if end]
+    ends = [end for each in stopbands_of(spec) for end in each.range_ghz if end]
     possible = "section" in KIND_KEYS[spec.topology.kind] and spec.coupling == IRIS
     nearest = np.abs(band.omega(ends)).min(initial=np.inf)
     if not possible or band.fraction > _WIDEST or nearest > _FURTHEST_ZERO:

@@ -9,6 +9,9 @@ from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between, 
 
 BOUNDS = ("min_db", "max_db", "min_deg", "max_deg", "delay_variation_ns")
 
+DEEP_DB = -6.0
+"""Under this level, an upper bound alone is a match, an isolation or a rejection."""
+
 _ENTRY = re.compile(r"S(?:([1-9])([1-9])|\(?([1-9]\d?)[,_]([1-9]\d?)\)?)", re.ASCII)
 
 
@@ -46,6 +49,11 @@ class EntryLimit(Table):
     def entries(self) -> list[tuple[int, int]]:
         """The entry and any divisor, each as (out, in), counted from 0."""
         return _entries(self.s)
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether its level need only stay under a low bound."""
+        return self.min_db is None and self.max_db is not None and self.max_db <= DEEP_DB
 
     def _check(self) -> None:
         require_rising("range_ghz", self.range_ghz)

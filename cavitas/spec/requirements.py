@@ -178,6 +178,19 @@ class Requirements(Table):
         ranges = self.passbands_ghz or [each.range_ghz for each in self.limits or ()]
         return min(low for low, _ in ranges), max(high for _, high in ranges)
 
+    def stopbands_in_limits(
+        self, port: int, passband_ghz: tuple[float, float]
+    ) -> dict[str, StopbandRange]:
+        """Those of `limits` that stop the path from port 1 to this one outside its pass band, by key."""
+        return {
+            f"limit_{number}_max_db": StopbandRange(
+                range_ghz=each.range_ghz, rejection_db=-each.max_db
+            )
+            for number, each in enumerate(self.limits or (), start=1)
+            if each.max_db and each.is_deep and each.entries in ([(0, port - 1)], [(port - 1, 0)])
+            if each.range_ghz[0] > passband_ghz[1] or each.range_ghz[1] < passband_ghz[0]
+        }
+
     @property
     def passband_key(self) -> str:
         """Where the pass bands are written, for messages."""

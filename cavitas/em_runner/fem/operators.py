@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import ngsolve
 import numpy as np
@@ -34,6 +34,28 @@ def to_scipy(form: ngsolve.BilinearForm) -> sparse.csr_array:
     return matrix
 
 
+class SymmetricMatrix:
+    """One that keeps only its lower triangle, and so half the memory."""
+
+    def __init__(self, integral: Any) -> None:
+        form = ngsolve.BilinearForm(
+            integral, symmetric=True, symmetric_storage=True, check_unused=False
+        )
+        self._lower = to_scipy(form.Assemble())
+        self._diagonal = sparse.diags_array(self._lower.diagonal())
+
+    def __matmul__(self, columns: Reals) -> Reals:
+        return self._lower @ columns + self._lower.T @ columns - self._diagonal @ columns
+
+    def whole(self) -> sparse.csr_array:
+        """With both triangles, and no stored zeros."""
+        self._lower.eliminate_zeros()
+        return self._lower + self._lower.T - self._diagonal
+
+
+Matrix: TypeAlias = sparse.csr_array | ElementMatrix | SymmetricMatrix
+
+
 @dataclass(frozen=True, eq=False)
 class Operators:
     """K = ∫∇u·∇v, M = ∫uv, W = ∮uv on the walls, and the port modes as [dof, mode, port].
@@ -43,8 +65,8 @@ class Operators:
     """
 
     space: ngsolve.FESpace
-    stiffness: sparse.csr_array | ElementMatrix
-    mass: sparse.csr_array | ElementMatrix
+    stiffness: Matrix
+    mass: Matrix
     wall: sparse.csr_array
     modes: Reals
     half_waves: Reals
@@ -154,15 +176,12 @@ def factorised(
     ports: tuple[Reals, Reals, Reals],
 ) -> Operators:
     """Assemble the integrands of K, M and W, and factorise once at wavenumber `k0`."""
-    stiffness, mass, wall = (
-        to_scipy(ngsolve.BilinearForm(term * measure, check_unused=False).Assemble())
-        for term, measure in zip(terms, (dx, dx, ds("wall")), strict=True)
-    )
-    wall.eliminate_zeros()
+    wall = SymmetricMatrix(terms[2] * ds("wall")).whole()
     form = ngsolve.BilinearForm(space, symmetric=True, condense=True)
     form += (terms[0] - k0**2 * terms[1]) * dx + terms[2] / wall_offset * ds("wall")
     factor = _inverse(form.Assemble(), space.FreeDofs(coupling=True))
-    return Operators(space, stiffness, mass, wall.copy(), *ports, wall_offset, factor, form)
+    stiffness, mass = (SymmetricMatrix(term * dx) for term in terms[:2])
+    return Operators(space, stiffness, mass, wall, *ports, wall_offset, factor, form)
 
 
 def shorted(operators: Operators, boundary: str) -> Operators:

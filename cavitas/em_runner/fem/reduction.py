@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.bilinear import between
 from cavitas.core.cores import chunks, on_all_cores, product
 from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
-from cavitas.em_runner.fem.element_matrices import ElementMatrix
-from cavitas.em_runner.fem.operators import Operators
+from cavitas.em_runner.fem.operators import Matrix, Operators
 
 TOLERANCE = 1e-5
 """In S. The basis converges so fast that what is left is far smaller still."""
@@ -123,7 +122,7 @@ class Projection:
         rows = self._rows[:size]
         self._on_walls = np.vstack([self._on_walls, block[self._wall_dofs].T])
 
-        def projected(matrix: sparse.csr_array | ElementMatrix) -> tuple[Reals, Reals]:
+        def projected(matrix: Matrix) -> tuple[Reals, Reals]:
             return (applied := matrix @ block), rows @ applied
 
         (_, stiffness), (mass_block, mass) = on_all_cores(
@@ -145,6 +144,10 @@ class Projection:
             self.stiffness = matrices[0] + matrices[2]
             self.wall_forces = matrices[2:] / operators.wall_offset
         return mass_block
+
+    def forget_basis(self) -> None:
+        """Keep only the small matrices, which `fields` needs."""
+        self.basis = self._rows = self._on_walls = np.empty((0, 0))
 
     def sweep(
         self, frequency_ghz: Reals, inlets: Inlets = lambda _: {}, wall_loss: bool = True

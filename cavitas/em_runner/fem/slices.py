@@ -25,15 +25,13 @@ def field_slices(
         frame = np.array([along, other])
         ends = np.sort(corners @ frame.T, axis=0)[[0, -1]].T
         step = np.sqrt(np.ptp(ends, axis=1).prod() / _POINTS)
-        # The straight mesh lies inside a round wall, so the grid reaches a little further.
-        lines = [
-            np.arange(low - 0.02 * (high - low), high + 0.02 * (high - low), step)
-            for low, high in ends
-        ]
+        lines = [np.linspace(low, high, int((high - low) / step) + 2) for low, high in ends]
         points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
         where = mesh(*np.ascontiguousarray((center + (points - frame @ center) @ frame).T))
         inside, values = where["nr"] >= 0, np.zeros((len(points), 1), complex)
         values[inside] = magnitude(where[inside])
+        # A point is found in the straight mesh, and has moved with the round walls.
+        points[inside] = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z))(where[inside]) @ frame.T
         grid = np.arange(len(points)).reshape(len(lines[0]), -1)
         a, b, c, d = (
             each.ravel() for each in (grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:])

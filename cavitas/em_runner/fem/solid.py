@@ -13,9 +13,15 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import InputError, SolverError
 from cavitas.core.networks import make_network
 from cavitas.core.process import available_cores, memory_bytes, return_freed_memory
+from cavitas.em_runner.fem.element_orders import (
+    FIRST_ORDER,
+    entries,
+    predicted_errors,
+    raised_space,
+)
 from cavitas.em_runner.fem.reduction import reduce, with_sources
 from cavitas.em_runner.fem.slices import field_slices
-from cavitas.em_runner.fem.solid_mesh import coarse_meshes, refined
+from cavitas.em_runner.fem.solid_mesh import solid_mesh
 from cavitas.em_runner.fem.volume import (
     BYTES_PER_UNKNOWN,
     MAX_UNKNOWNS,
@@ -33,11 +39,18 @@ _MODE_REACH = 3.0
 _TOLERANCE = 1e-4
 """Of the sweep, in S. The mesh's error is larger."""
 
-_ELEMENT_VOLUME, _UNKNOWNS_PER_ELEMENT = 0.2, 25
-"""The largest mean volume of an element in cubes of its size, and its unknowns at order 3."""
+_ELEMENT_VOLUME, _UNKNOWNS_PER_ELEMENT = 0.2, 22
+"""The largest mean volume of an element in cubes of its size, and the fewest unknowns that it gets."""
 
-_ERROR_RATIO = 0.15
-"""A bound on the error, as a fraction of the change to one order less."""
+_LEAST_GROWTH = 4
+"""However large the mesh, the second solution's matrices are this many times the first's, as at order 3."""
+
+_ERROR_FACTOR, _LEAST_ERROR_RATIO = 3.0, 0.04
+"""A bound on the error, as a fraction of the change between the solutions: the factor over the square
+of their growth, and at least the ratio. Filters of irises and of round cavities gave half of it or less."""
+
+_FIELD_SAMPLES = 3
+"""So many random sums of the fields over the sweep show where they vary."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,35 +64,39 @@ class SolidSolution(Solution):
 
 @dataclass(frozen=True)
 class SolidFem:
-    """Edge elements of this `order`, geometric `layers` at sharp edges, and elements per wavelength."""
+    """Curved edge elements, with geometric layers at sharp edges.
 
-    order: int = 3
-    layers: int = 2
+    A first solution at order 2 shows where higher orders gain most. They are raised there, until
+    the element matrices have so many entries; the default takes about 2.5 GB.
+    """
+
+    matrix_entries: float = 4e7
     elements_per_wavelength: float = 4.0
 
     def solve(self, solid: AirSolid, frequency_ghz: Reals) -> SolidSolution:
         """S at the ports. Raises `InputError` at once if the mesh would not fit in memory."""
         size = solid.guide.speed / float(frequency_ghz.max()) / self.elements_per_wavelength
-        _check_fits(solid.shape.mass / (_ELEMENT_VOLUME * size**3) * _UNKNOWNS_PER_ELEMENT)
-        for coarse in coarse_meshes(solid, size):
-            _check_fits(len(coarse.Elements3D()) * _UNKNOWNS_PER_ELEMENT)
-            if mesh := refined(coarse, solid, self.layers, self.order + 1):
-                break
-        assert mesh is not None
-        _check_fits(unknowns := ngsolve.HCurl(mesh, order=self.order).ndof)
+        _check_fits(solid.shape.mass / (_ELEMENT_VOLUME * size**3))
         ngsolve.SetNumThreads(available_cores())
         try:
-            lower = _Reduced(solid, mesh, self.order - 1, frequency_ghz)
-            return_freed_memory()
-            own = _Reduced(solid, mesh, self.order, frequency_ghz)
+            mesh = solid_mesh(solid, size, _check_fits)
+            first = _Reduced(solid, ngsolve.HCurl(mesh, order=FIRST_ORDER), frequency_ghz)
+            most = max(self.matrix_entries, _LEAST_GROWTH * entries(first.space))
+            space = raised_space(mesh, first.errors(frequency_ghz), most)
+            first.forget_fields()
+            own = _Reduced(solid, space, frequency_ghz)
         except NgException as error:
             raise SolverError(f"NGSolve failed: {error}") from error
-        estimate = mesh_error(own.scattering, lower.scattering, frequency_ghz, _ERROR_RATIO)
+        ratio = max(
+            _ERROR_FACTOR * (entries(first.space) / entries(space)) ** 2, _LEAST_ERROR_RATIO
+        )
+        estimate = mesh_error(own.scattering, first.scattering, frequency_ghz, ratio)
         network = make_network(frequency_ghz, own.scattering(frequency_ghz))
-        return SolidSolution(network, mesh_error=estimate, unknowns=unknowns, slices=own.slices)
+        return SolidSolution(network, mesh_error=estimate, unknowns=space.ndof, slices=own.slices)
 
 
-def _check_fits(unknowns: float) -> None:
+def _check_fits(elements: float) -> None:
+    unknowns = elements * _UNKNOWNS_PER_ELEMENT
     if unknowns > (most := min(MAX_UNKNOWNS, memory_bytes() / BYTES_PER_UNKNOWN)):
         raise InputError(
             f"geometry.solid: its mesh would have {unknowns:.2g} unknowns or more, and need "
@@ -91,10 +108,8 @@ def _check_fits(unknowns: float) -> None:
 class _Reduced:
     """The solid on a Krylov basis, where any frequency of the sweep costs a small dense solve."""
 
-    def __init__(
-        self, solid: AirSolid, mesh: ngsolve.Mesh, order: int, frequency_ghz: Reals
-    ) -> None:
-        self.solid, self.space, count = solid, ngsolve.HCurl(mesh, order=order), len(solid.ports)
+    def __init__(self, solid: AirSolid, space: ngsolve.FESpace, frequency_ghz: Reals) -> None:
+        self.solid, self.space, count = solid, space, len(solid.ports)
         # Floor and lid are walls like any other here, so k² has no term for them.
         guide, highest = replace(solid.guide, height_mm=math.inf), float(frequency_ghz.max())
         higher = [
@@ -145,12 +160,31 @@ class _Reduced:
         sources, fields = self._fields(frequency_ghz)
         return sources.mT @ fields - np.eye(len(self.solid.ports))
 
+    def _function(self, coefficients: Reals) -> ngsolve.GridFunction:
+        function = ngsolve.GridFunction(self.space)
+        function.vec.FV().NumPy()[:] = self.projection.basis @ coefficients
+        return function
+
+    def errors(self, frequency_ghz: Reals) -> Reals:
+        """`predicted_errors` of E and H over the sweep."""
+        fields = self._fields(frequency_ghz)[1]
+        columns = np.hstack([*fields.real, *fields.imag])
+        sums = columns @ np.random.default_rng(0).normal(size=(columns.shape[1], _FIELD_SAMPLES))
+        electric = [self._function(each) for each in sums.T]
+        wavenumber = self.solid.guide.wavenumber(float(frequency_ghz.mean()))
+        both = [(wavenumber * each, ngsolve.curl(each)) for each in electric]
+        with ngsolve.TaskManager():
+            return predicted_errors(map(ngsolve.CF, both), self.space.mesh)
+
+    def forget_fields(self) -> None:
+        """Free the basis. `scattering` does not need it."""
+        self.projection.forget_basis()
+        return_freed_memory()
+
     def slices(self, frequency_ghz: float) -> tuple[FieldMap, ...]:
         coefficients = self._fields(np.array([frequency_ghz]))[1][0, :, 0]
-        parts = [ngsolve.GridFunction(self.space) for _ in range(2)]
-        for function, own in zip(parts, (coefficients.real, coefficients.imag), strict=True):
-            function.vec.FV().NumPy()[:] = self.projection.basis @ own
-        magnitude = ngsolve.Norm(ngsolve.CF(tuple(parts)))
+        parts = self._function(coefficients.real), self._function(coefficients.imag)
+        magnitude = ngsolve.Norm(ngsolve.CF(parts))
         return field_slices(self.space.mesh, magnitude, self.solid.ports[0], frequency_ghz)
 
 

@@ -243,9 +243,13 @@ def _port_faces(
     """Those that can take their flange, and a note on each that cannot."""
     faces: list[PortFace] = []
     guides = [port.guide_like(layout.guide) for port in layout.ports]
-    notes = list(dict.fromkeys(note for guide in guides for note in flange_notes(guide)))
+    known = [each for each in guides if each.flange]
+    notes = list(dict.fromkeys(note for guide in known or guides for note in flange_notes(guide)))
     for number, (port, guide) in enumerate(zip(layout.ports, guides, strict=True), start=1):
         if (flange := guide.flange) is None:
+            notes += [f"no flange pattern is known for port {number}; its face is plain"] * bool(
+                known
+            )
             continue
         use = f"port {number} flange"
         if port.normal[2]:

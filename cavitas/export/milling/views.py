@@ -114,7 +114,7 @@ def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[
     places += [(side * port.width_mm / 2, side * port.height_mm / 2) for side in (-1, 1)]
     bounds = view.shown(window).bounds
     for along in (0, 1):
-        levels = (middle[along] + at[turned][along] for at in places)
+        levels = (middle[along] + at[along ^ port.is_on_edge] for at in places)
         marks = _marks(view, along, levels, middle[along])
         sheets.ordinates(marks, along, bounds)
     y0 = bounds[1]

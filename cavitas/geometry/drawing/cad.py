@@ -65,16 +65,19 @@ def _keeping_signals(call: Callable[..., None], **keywords: bool) -> None:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Discard what native code prints to standard output."""
-    if sys.stdout is None:  # As under pythonw.exe.
+    """Discard what native code prints to standard output and standard error."""
+    if sys.stdout is None or sys.stderr is None:  # As under pythonw.exe.
         yield
         return
     sys.stdout.flush()
-    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    sys.stderr.flush()
+    saved, sink = {stream: os.dup(stream) for stream in (1, 2)}, os.open(os.devnull, os.O_WRONLY)
     try:
-        os.dup2(sink, 1)
+        for stream in saved:
+            os.dup2(sink, stream)
         yield
     finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        for stream, own in saved.items():
+            os.dup2(own, stream)
+            os.close(own)
         os.close(sink)

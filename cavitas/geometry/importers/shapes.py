@@ -1,5 +1,7 @@
 """`geometry.shapes` as a reading: the drawing at the start of each parameter, and what its picture shows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cavitas.core.arrays import Reals
@@ -35,10 +37,12 @@ def read_shapes(spec: Spec, reading: ShapeReading) -> Drawing:
 
 def describe(shape: OwnShape, reading: ShapeReading) -> None:
     """Put a shape's walls, its ports and the marks of its parameters in a reading."""
-    outline = shape.draw([(name,) for name in shape.dimensions])
+    outline = shape.draw()
     reading.region, reading.ports = outline.polygon(), shape.ports
-    walls = [edge for edge in outline.edges if edge.port is None]
-    reading.used = [np.vstack([edge.points(), edge.end.point]) for edge in walls]
+    reading.used = [np.vstack([e.points(), e.end.point]) for e in outline.edges if e.port is None]
+    # The cutter's radii move with several parameters each, and would crowd the picture.
+    sharp = replace(shape, guide=replace(shape.guide, cutter_radius_mm=0.0))
+    walls = [e for e in sharp.draw([(name,) for name in shape.dimensions]).edges if e.port is None]
     places, normals, speeds = map(np.array, zip(*map(_middle, walls), strict=True))
     for (name, value), own in zip(shape.dimensions.items(), speeds.T, strict=True):
         ends = " ({:g} to {:g})".format(*shape.ranges[name]) if name in shape.ranges else ""

@@ -27,13 +27,14 @@ from cavitas.em_runner.cascade import split
 from cavitas.geometry.cavity_widths import Range, clear_of_channels, width_range
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.plans.planner import shortest_feed_mm
-from cavitas.kinds.from_spec import kind_of, limits, port_count
+from cavitas.kinds.from_spec import entry_limits, kind_of, limits, port_count
 from cavitas.kinds.prototypes import (
     LEAST_SPARE_DB,
     USUAL_SPARE_DB,
     Choice,
     guarded_band,
     sheet_of,
+    stopbands_of,
 )
 from cavitas.kinds.starts.candidates import COARSE_MODEL, Candidate, binding, labels_of
 from cavitas.spec import Spec
@@ -132,6 +133,8 @@ class CoarseFilters:
             guard *= _LEFT_BY_SCREWS if self.tuning else 1
         self.band = guarded_band(spec, guard)
         self.limits = limits(Choice(self.orders[0], self.band, self.sheet.match_db).applied(spec))
+        self.entry_limits = entry_limits(spec, 2) if self.is_filter else ()
+        self.stopbands = stopbands_of(spec)
         self.tapers_mm, self.most_mm = 2 * launch.taper.reach_mm if launch else 0.0, None
         if self.is_filter and self.sheet.max_length_mm:
             self.most_mm = max(self.sheet.max_length_mm - self.tapers_mm, self.guide.width_mm)
@@ -145,7 +148,7 @@ class CoarseFilters:
     @property
     def stopband_keys(self) -> tuple[str, ...]:
         """Those of the stop bands."""
-        return tuple(each.key for each in self._target(1).stopbands)
+        return tuple(each.key for each in self._target(1).rejections)
 
     @cached_property
     def longest_order(self) -> int:
@@ -158,7 +161,9 @@ class CoarseFilters:
     def _target(self, order: int) -> Target:
         circuit = chebyshev_filter(order, self.sheet.match_db + _START_SPARE_DB, self.band)
         paths = Paths.stated(2, [Path((0, 1), Band.between(*self.sheet.span_ghz))])
-        return Target(circuit, self.limits, self.guide.usable_ghz, stated=paths)
+        return Target(
+            circuit, self.limits, self.guide.usable_ghz, stated=paths, extra=self.entry_limits
+        )
 
     def tuned(
         self, order: int, half_waves: int, relaxed: tuple[str, ...], like: Found | None = None
@@ -261,7 +266,7 @@ class CoarseFilters:
             return (guide.speed / self.band.center_ghz / 2**0.5,) * 2
         if self.stands_in:
             return (guide.width_mm,) * 2
-        stopped = max((each.range_ghz[1] for each in self.sheet.stopbands), default=0)
+        stopped = max((each.range_ghz[1] for each in self.stopbands), default=0)
         widths = width_range(guide, self.band, half_waves, stopped)
         if self.beside_ghz:
             return clear_of_channels(guide, self.band, half_waves, widths, self.beside_ghz)
@@ -290,7 +295,7 @@ class CoarseFilters:
         perturbed = self.perturbed(each)
         frequency = perturbed.with_peaks(perturbed.peaks(perturbed.no_change), perturbed.no_change)
         s = perturbed.model.solve(frequency, perturbed.no_change)[0]
-        return min(float(stop.margin(frequency, s)) for stop in perturbed.specification.stopbands)
+        return min(float(stop.margin(frequency, s)) for stop in perturbed.specification.peaked)
 
     def _tune(
         self,

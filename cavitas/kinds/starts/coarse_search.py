@@ -232,7 +232,7 @@ class Search:
         for _ in range(_ESTIMATES):
             perturbed, needed = filters.perturbed(filters.start(order)), [orders[0]]
             s = perturbed.model.solve(perturbed.grid_ghz, perturbed.no_change)[0]
-            for each in perturbed.specification.stopbands:
+            for each in perturbed.specification.rejections:
                 spare_db = float(each.margin(perturbed.grid_ghz, s))
                 lower, had = before.get(each.key, (order, spare_db))
                 # A range that takes in the next pass band gains nothing from more resonators.

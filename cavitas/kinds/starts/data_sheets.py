@@ -78,7 +78,7 @@ def _in_turn(
 ) -> Iterator[Start]:
     def more_may_help(attempt: Attempt) -> bool:
         """More resonators give more rejection, which allows a wider band. They mend no balance."""
-        margins, stopbands = attempt.margins, attempt.start.specification.stopbands
+        margins, stopbands = attempt.margins, attempt.start.specification.rejections
         least = min(margins.values())
         return filters.is_filter or any(margins[each.key] < least + 1 for each in stopbands)
 

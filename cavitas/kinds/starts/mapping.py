@@ -82,7 +82,7 @@ def _cause(target: Target, order: int, form: str, missed: Sequence[Figure]) -> s
     keys = {figure.key for figure in missed}
     if Widening.key in keys:
         return ", since a [response] limits the 3 dB width too, which [requirements] does not"
-    stopbands = [each for each in target.stopbands if each.key in keys]
+    stopbands = [each for each in target.rejections if each.key in keys]
     ends, where = [each.range_ghz[1] for each in stopbands], "there"
     if len(bands := target.circuit_bands) > 1 and keys & {ReturnLoss.key, Isolation.key}:
         ends, where = [*ends, *(band.center_ghz for band in bands)], "near the highest channel"
@@ -94,6 +94,6 @@ def _cause(target: Target, order: int, form: str, missed: Sequence[Figure]) -> s
         return f", with the most resonators that there may be, {MAX_ORDER}"
     if stopbands:
         return f", at order {order}"
-    if target.stopbands and keys & {InsertionLoss.key, DelayVariation.key, LENGTH.key}:
+    if target.rejections and keys & {InsertionLoss.key, DelayVariation.key, LENGTH.key}:
         return ", with the resonators that the rejection needs"
     return ""

@@ -179,7 +179,10 @@ class RemedySearch:
 
     def _trades(self, best: Assessed, missed: list[str]) -> list[Search]:
         """Each of these limits as near as it can be; this part as it is; and the rejection in their place."""
-        written, stopbands = self.written, [each.key for each in best.start.specification.stopbands]
+        written, stopbands = (
+            self.written,
+            [each.key for each in best.start.specification.rejections],
+        )
         has_rejection = not {*missed} & {*stopbands}
         searches: list[Search] = []
         for key in missed[:_MOST_TRADED] if len(missed) > 1 and has_rejection else ():
