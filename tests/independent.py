@@ -114,6 +114,18 @@ def solve_mesh(
     return 2j * sources @ np.transpose(fields) - np.eye(len(ports))
 
 
+def e_plane_tee_reflection(frequency, width, main_height, arm_height, modes=600):
+    """|S11| of the side arm, by Galerkin's method in its even modes and the main guide's Green's function."""
+    squared = (2 * np.pi * frequency / C) ** 2 - (np.pi / width) ** 2
+    across = np.arange(0, modes, 2) * np.pi / arm_height
+    decays, norms = np.sqrt(across**2 - squared + 0j), np.sqrt((2 - (across == 0)) / arm_height)
+    own = np.sqrt((np.arange(6 * modes) * np.pi / main_height) ** 2 - squared + 0j)
+    weights, poles = (2 - (own.imag > 0)) / main_height, 1 / (own[:, None] ** 2 + across**2)
+    ends = weights * own * (1 - np.exp(-own * arm_height))
+    matrix = np.diag(1 / decays + weights @ poles) - (norms * poles).T * ends @ (norms * poles)
+    return abs(1 - 2 * np.linalg.inv(matrix)[0, 0] / decays[0])
+
+
 def rough_depth_um(skin_um, roughness_um):
     """Z/(jωµ0) at the mean surface, where conductivity rises as the normal distribution function.
 

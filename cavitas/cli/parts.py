@@ -90,9 +90,11 @@ def show(
         Path, Option("--output", "-o", metavar="FILE", help="The PNG file to write.")
     ],
 ) -> None:
-    """Draw the shape of [geometry] with its ports and parameters, and solve nothing."""
+    """Draw a given part with its ports and parameters, and solve nothing."""
     spec = cavitas.load_spec(spec_file)
-    reading = cavitas.read_shape(spec.to_be_made() if spec.is_to_be_tuned else spec)
+    from cavitas.pipeline.studies.simulation import shown_shape
+
+    reading = shown_shape(spec)
     if reading.used:
         say(str(reading))
         cavitas.save_shape(reading, output)

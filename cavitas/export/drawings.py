@@ -30,7 +30,9 @@ def named_dimensions(layout: Structure) -> dict[str, float]:
     sizes = {"guide_width": guide.width_mm, "guide_height": guide.height_mm, "wall": guide.wall_mm}
     if not isinstance(layout, Layout):
         del sizes["wall"]
-        return {**sizes, "cutter_radius": guide.cutter_radius_mm, **layout.dimensions}
+        sizes["cutter_radius"], own = guide.cutter_radius_mm, layout.dimensions
+        # A user's parameter may have one of these names.
+        return {**{"waveguide_" * (name in own) + name: sizes[name] for name in sizes}, **own}
     if board := guide.board:
         sizes["feed_row_spacing"] = guide.width_mm + guide.wall_mm
         sizes |= {"via_diameter": board.via_diameter_mm, "via_pitch": board.via_pitch_mm}

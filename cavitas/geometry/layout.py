@@ -157,6 +157,13 @@ class Layout(Structure):
         """Whether its cavities work in several bands."""
         return any(cavity.channel_ghz for cavity in self.cavities)
 
+    def group_of(self, name: str) -> str:
+        """Such as `cavity lengths` for `cavity_3_length`."""
+        first, *others = name.split("_")
+        if not any(word.isdigit() for word in others):
+            return name.replace("_", " ")
+        return f"{'cavity' if first == 'cavities' else first} {others[-1]}s"
+
     def region_name(self, node: int) -> str:
         """Such as `feed 2` or `cavity 5`, for messages."""
         ports = self.port_count

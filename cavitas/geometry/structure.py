@@ -138,6 +138,10 @@ class Structure(ABC):
         """The tuning screws. The depth of each is a dimension."""
         return ()
 
+    def group_of(self, name: str) -> str:
+        """What a report on tolerances calls this dimension. Those with the same words count together."""
+        return f"dimension {name}"
+
     def with_dimensions(self, changes: Mapping[str, float]) -> Self:
         """A copy with some dimensions set."""
         if unknown := set(changes) - set(self.dimensions):

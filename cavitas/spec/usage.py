@@ -233,9 +233,7 @@ def _material_rules(spec: Spec, job: str) -> Iterator[_Rule]:
 def _shape_rules(spec: Spec, job: str) -> Iterator[_Rule]:
     if spec.geometry:
         yield from _geometry_rules(spec, spec.geometry, job)
-    if job == "design" and spec.dimensions:
-        yield ["topology.order"], "[dimensions] gives the number of cavities"
-    if job == "judge" and spec.dimensions:
+    if job in ("design", "judge") and spec.dimensions:
         yield ["topology.order"], "[dimensions] gives the number of cavities"
     if job == "judge" and not (spec.response or spec.requirements):
         keys = [*_CIRCUIT, *_LIMITS, *_DRIFTS, *_keys(process="temperature_c wanted_yield")]
@@ -257,6 +255,8 @@ def _geometry_rules(spec: Spec, geometry: Geometry, job: str) -> Iterator[_Rule]
         sheet = spec.requirements
         has_paths = sheet.passbands_ghz if sheet else job == "judge"
         idle = _keys(topology="order section section_starts") if has_paths else _CIRCUIT
+        # The default kind stands in every spec that was written out.
+        idle = [key for key in idle if key != "topology.kind" or spec.topology.kind != "filter"]
         yield idle if sheet else [], "the shape of the part is given"
 
 
@@ -282,7 +282,11 @@ def _not_designed(spec: Spec) -> str | None:
             "with `cavitas batch`, solve it with `cavitas simulate`, or draw it with geometry.shapes"
         )
     if spec.requirements is None and (spec.geometry or not spec.response):
-        return "[requirements]: is missing; it says what the part is to be tuned for"
+        given = "[geometry]" if spec.geometry else "[dimensions]"
+        return (
+            f"[requirements]: is missing; it says what the part of {given} is to be tuned for. "
+            "`cavitas simulate` solves it as it is, and `cavitas batch` judges it"
+        )
     if spec.dimensions and spec.requirements and not spec.requirements.passband_ghz:
         return "requirements.passband_ghz: is missing; the filter of [dimensions] is tuned to that"
     has_zeros = spec.response and (spec.response.zeros_ghz or spec.response.complex_zeros)

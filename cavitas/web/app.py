@@ -16,13 +16,16 @@ from cavitas.core.errors import InputError
 from cavitas.io.folders import staged_names, write_atomically
 from cavitas.io.text_files import decoded
 from cavitas.report.pages import STATIC
+from cavitas.spec import naming
 from cavitas.spec.reader import MAX_SPEC_BYTES
+from cavitas.spec.usage import check_keys
 from cavitas.web import sheets
-from cavitas.web.form import NOT_DESIGNED, form_fields
+from cavitas.web.form import form_fields
 from cavitas.web.guards import REPORT_POLICY, refuse_foreign_requests, with_policies
-from cavitas.web.job_folder import DESIGN, JobFolder
+from cavitas.web.job_folder import DESIGN, SIMULATE, JobFolder
 from cavitas.web.jobs import Jobs, QueueFull
 from cavitas.web.measurements import measurement_task, safe_name, upload_name
+from cavitas.web.shape_files import ShapeFiles, matching_file, named_file
 
 MAX_UPLOAD_BYTES, MAX_FILES = 100_000_000, 120
 """Limits on one upload. A sixteen-port takes 120 two-port files."""
@@ -53,8 +56,9 @@ def make_app(jobs: Jobs) -> Flask:
     app.after_request(_with_fixed_type)
     app.register_error_handler(HTTPException, _error_response)
     app.register_error_handler(InputError, _error_response)
-    _add_sheets(app)
-    _add_jobs(app, jobs)
+    shape_files = ShapeFiles(jobs.home)
+    _add_sheets(app, shape_files)
+    _add_jobs(app, jobs, shape_files)
     _add_results(app, jobs)
     return app
 
@@ -96,12 +100,12 @@ def _with_fixed_type(response: Response) -> Response:
     return response
 
 
-def _can_be_designed(toml: str) -> bool:
+def _is_for_the_page(toml: str) -> bool:
     tables = set(re.findall(r"^\[(\w+)\]", toml, re.MULTILINE))
-    return bool(tables & {"waveguide", "siw"}) and tables.isdisjoint(NOT_DESIGNED)
+    return bool(tables & {"waveguide", "siw"}) and "sweep" not in tables
 
 
-def _add_sheets(app: Flask) -> None:
+def _add_sheets(app: Flask, shape_files: ShapeFiles) -> None:
     @app.get("/")
     def page() -> Response:
         return app.send_static_file("page.html")
@@ -113,21 +117,29 @@ def _add_sheets(app: Flask) -> None:
     @app.get("/api/form")
     def form() -> dict[str, Any]:
         texts = {name: path.read_text("utf-8") for name, path in cavitas.example_specs().items()}
-        examples = {name: text for name, text in texts.items() if _can_be_designed(text)}
+        examples = {name: text for name, text in texts.items() if _is_for_the_page(text)}
         return {"fields": form_fields(), "examples": examples}
 
     @app.post("/api/sheet")
     def sheet() -> dict[str, Any]:
         if "toml" in (body := _json_body()):
-            return sheets.from_toml(_text(body, "toml", MAX_SPEC_BYTES))
+            return sheets.from_toml(
+                _text(body, "toml", MAX_SPEC_BYTES), shape_files.find(body.get("file"))
+            )
         return sheets.from_form(body.get("form"))
 
     @app.post("/api/sheet/file")
     def sheet_file() -> dict[str, Any]:
         return sheets.from_toml(decoded(request.get_data(), "the file"))
 
+    @app.post("/api/sheet/shape")
+    def shape_file() -> dict[str, Any]:
+        request.max_content_length = MAX_UPLOAD_BYTES
+        file = request.files.get("file") or abort(400, "a file is needed")
+        return shape_files.add(file.filename or "", file.read())
 
-def _add_jobs(app: Flask, jobs: Jobs) -> None:
+
+def _add_jobs(app: Flask, jobs: Jobs, shape_files: ShapeFiles) -> None:
     @app.get("/api/jobs")
     def listed() -> dict[str, Any]:
         return {"jobs": [jobs.state(job) for job in jobs.all()]}
@@ -138,14 +150,28 @@ def _add_jobs(app: Flask, jobs: Jobs) -> None:
         text, name = _text(body, "toml", MAX_SPEC_BYTES), _text(body, "name", MAX_NAME).strip()
         source = f"{_file_name(name)}.toml"
         spec = sheets.checked(text, source)
+        kind = SIMULATE if body.get("kind") == SIMULATE else DESIGN
+        with naming(spec):
+            check_keys(spec, kind)
+        if kind == SIMULATE and not spec.is_given:
+            raise InputError(f"{source}: has no [dimensions] or [geometry] to simulate")
+        upload = shape_files.find(body.get("file"))
+        files = [matching_file(spec, upload)] if named_file(spec) else []
         task = {
-            "kind": DESIGN,
+            "kind": kind,
+            "files": [each.name for each in files],
             "name": name or repr(spec).removeprefix("<Spec: ").removesuffix(">"),
             "note": _text(body, "note", MAX_NOTE),
             "source": source,
             "verify": body.get("verify") is True,
         }
-        return jobs.state(jobs.add(task, lambda job: write_atomically(job.spec, text.encode())))
+
+        def fill(job: JobFolder) -> None:
+            write_atomically(job.spec, text.encode())
+            for each in files:
+                write_atomically(job.uploads / each.name, each.read_bytes())
+
+        return jobs.state(jobs.add(task, fill))
 
     @app.get("/api/jobs/<int:number>/<any(progress, picture, curves):name>")
     def stored(number: int, name: str) -> dict[str, Any]:
@@ -200,14 +226,21 @@ def _add_results(app: Flask, jobs: Jobs) -> None:
         job = jobs.get(number) or abort(404)
         return send_from_directory(job.path, job.spec.name, mimetype="text/plain")
 
+    @app.get("/jobs/<int:number>/uploads/<name>")
+    def uploaded(number: int, name: str) -> Response:
+        job = jobs.get(number) or abort(404)
+        return send_from_directory(job.uploads, name, as_attachment=True)
+
     @app.get("/jobs/<int:number>/files.zip")
     def files(number: int) -> Response:
         job, buffer = written(number), io.BytesIO()
         paths = {name: job.result / name for name in staged_names(job.result)}
+        if (task := job.read("task"))["kind"] == SIMULATE:
+            paths = {name: job.uploads / name for name in task["files"]} | paths
         with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
             for name, path in (paths | {job.spec.name: job.spec}).items():
                 if path.is_file() and not path.is_symlink():
                     archive.write(path, name)
         buffer.seek(0)
-        name = f"{_file_name(job.read('task')['name'])}.zip"
+        name = f"{_file_name(task['name'])}.zip"
         return send_file(buffer, "application/zip", as_attachment=True, download_name=name)

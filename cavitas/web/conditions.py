@@ -26,7 +26,7 @@ def exclusions(path: str) -> list[Condition]:
     rules: list[tuple[str, Condition]] = [
         ("requirements", {"stated_by": ["prototype"]}),
         ("response accept", {"stated_by": ["data sheet"]}),
-        ("waveguide tuning topology.feed", siw),
+        ("waveguide tuning dimensions topology.feed", siw),
         (
             "siw process.drill_tolerance_um process.permittivity_tolerance process.drill_oversize_mm",
             {"made_as": ["waveguide"]},
@@ -41,7 +41,7 @@ def exclusions(path: str) -> list[Condition]:
             _kind("filter", "multiplexer"),
         ),
         ("response.zeros_ghz response.complex_zeros", _kind("eight_port", "divider")),
-        ("waveguide.coupling", _kind_is_not("filter")),
+        ("waveguide.coupling dimensions", _kind_is_not("filter")),
         (
             "waveguide.cutter_radius_mm waveguide.cutter_offset_mm response.zeros_ghz "
             "response.complex_zeros topology.section topology.section_starts",

@@ -22,8 +22,8 @@ from cavitas.web.conditions import exclusions
 Field = dict[str, Any]
 """Its `key`, `label`, `unit`, `help`, `default`, `type` and `unless`; any `choices`, `fields` or `of`."""
 
-NOT_DESIGNED = ("dimensions", "geometry", "sweep")
-"""Tables for other commands. [geometry] also names files, which the page does not open."""
+TEXT_TABLES = ("geometry", "parameters")
+"""A spec with these is edited as text, since shapes are easier to write than to fill in."""
 
 _UNITS = {
     "s_per_m": "S/m", "ghz": "GHz", "mhz": "MHz", "db": "dB", "mm": "mm", "um": "µm", "deg": "°",
@@ -38,8 +38,8 @@ _SPELLINGS: dict[tuple[str, ...], Callable[[str], str]] = {}
 
 @cache
 def form_fields() -> list[Field]:
-    """One field for each spec table that `design` uses."""
-    return [field for field in _fields(Spec) if field["key"] not in NOT_DESIGNED]
+    """One field for each spec table but the `TEXT_TABLES`."""
+    return [field for field in _fields(Spec) if field["key"] not in TEXT_TABLES]
 
 
 def _fields(table: type[Table], prefix: str = "") -> Iterator[Field]:

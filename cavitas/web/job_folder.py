@@ -10,7 +10,7 @@ from typing import Any
 from cavitas.core.errors import InputError
 from cavitas.io.folders import REPORT, read_report, remove_result, write_atomically
 
-DESIGN, COMPARE, TUNE = "design", "compare", "tune"
+DESIGN, SIMULATE, COMPARE, TUNE = "design", "simulate", "compare", "tune"
 
 _STATE_FILES = ("progress", "picture", "curves", "outcome", "task")
 """The task comes last, so that a job stays in the list until all of it is removed."""
@@ -23,8 +23,8 @@ class JobFolder:
     A finished design also has `curves`, for overlay on other designs.
 
     Attributes:
-        spec: The spec file of a design job.
-        uploads: The folder of its measured files.
+        spec: The spec file of a design or a simulation.
+        uploads: The folder of its measured files, or of the file that its spec names.
         result: The output folder, as the command line would write it.
         scratch: Where its solvers keep their temporary files.
         log: What its process printed.

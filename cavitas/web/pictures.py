@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import skrf
@@ -10,13 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cavitas
+from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.core.networks import frequencies_ghz
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.plotting.charts import Chart, chart_of
+from cavitas.plotting.entry_limits import draw_limit
 from cavitas.plotting.figures import new_panels
-from cavitas.plotting.responses import draw_passband, draw_response
+from cavitas.plotting.mask_shapes import limit_panels
+from cavitas.plotting.responses import draw_passband, draw_response, overlay_plot
 from cavitas.plotting.solids import rings_of
+from cavitas.synthesis.target import Target
 
 _GAINED_BY_DESIGN = {"dB": 1.7, "mm": 1.15}
 """By unit, the estimate over a limit that a design may still meet. With a wider band and longer
@@ -29,17 +33,23 @@ def _panels() -> tuple[Figure, list[Axes]]:
     return new_panels(1, 1, (0, 0, 0, 0), columns=2)
 
 
-def response_chart(name: str, network: skrf.Network, target: "cavitas.Target") -> Chart:
-    """A network's full sweep with its masks, beside its pass band."""
+def response_chart(name: str, network: skrf.Network, target: Specification | None) -> Chart:
+    """A network's full sweep with its masks, beside its pass band or else its first limit."""
+    if target is None:
+        return chart_of(overlay_plot({name: network}))
     figure, (whole, close) = _panels()
     for axis in (whole, close):
         for artist in (*axis.lines, *axis.collections, *axis.patches):
             artist.remove()
-    # A limit on the 3 dB width has no mask, and is slow to compute.
-    target = replace(target, limits=replace(target.limits, data_sheet=True))
+    if isinstance(target, Target):
+        # A limit on the 3 dB width has no mask, and is slow to compute.
+        target = replace(target, limits=replace(target.limits, data_sheet=True))
     draw_response(whole, {name: network}, target)
     whole.set_xlim(*frequencies_ghz(network)[[0, -1]])
-    draw_passband(close, {name: network}, target)
+    if target.entry_limits and not target.paths.through:
+        draw_limit(close, {name: network}, limit_panels(target.entry_limits)[0])
+    else:
+        draw_passband(close, {name: network}, target)
     return chart_of(figure)
 
 
@@ -88,7 +98,7 @@ def solve_picture(solve: "cavitas.Solve") -> dict[str, Any]:
     plan = draw(solve.layout).polygon(arc_steps=3)
     limited = (each for each in solve.figures if each.limit is not None)
     return {
-        "chart": response_chart("part", solve.response(), cast("cavitas.Target", solve.target)),
+        "chart": response_chart("part", solve.response(), solve.target),
         "plan": {"rings": rings_of(plan), "bounds": np.round(plan.bounds, 3).tolist()},
         "figures": [[f.label, f"{f.value:.2f} {f.unit}", f.limit_text, f.missed] for f in limited],
     }

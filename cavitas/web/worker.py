@@ -13,7 +13,7 @@ import cavitas
 from cavitas.core.failures import explained
 from cavitas.core.interrupts import end_now, end_with_input
 from cavitas.core.process import keep_freed_memory
-from cavitas.web.job_folder import DESIGN, TUNE, JobFolder, job_folder
+from cavitas.web.job_folder import DESIGN, SIMULATE, TUNE, JobFolder, job_folder
 
 _KEPT_LINES = 200
 
@@ -65,6 +65,27 @@ def _design(job: JobFolder, task: dict[str, Any], progress: _Progress) -> dict[s
     return {"status": result.verdict.status, "words": words, "screws": has_screws}
 
 
+def _simulated(job: JobFolder, task: dict[str, Any], progress: _Progress) -> dict[str, Any]:
+    from cavitas.pipeline.studies.simulation import openems_sentence
+    from cavitas.spec.reader import read_tables
+    from cavitas.web.pictures import response_chart
+    from cavitas.web.shape_files import with_file
+
+    spec = cavitas.parse_spec(read_tables(job.spec), task["source"])
+    for name in task["files"]:
+        spec = with_file(spec, job.uploads / name)
+    progress("solving:")
+    found = cavitas.analyse(spec, progress=progress, judge=True)
+    assert found.verdict is not None
+    checks = [openems_sentence(found, progress)] if task["verify"] else []
+    progress("writing the files:")
+    job.write("curves", response_chart("part", found.network, found.target))
+    with _SAVING:
+        cavitas.save_simulation(found, job.result)
+    words = " ".join([str(found.verdict), found.summary, *checks])
+    return {"status": found.verdict.status, "words": words}
+
+
 def _measured(job: JobFolder, task: dict[str, Any], progress: _Progress) -> dict[str, Any]:
     from cavitas.report.tuning_folder import next_step
 
@@ -102,7 +123,8 @@ def _outcome(job: JobFolder) -> dict[str, Any]:
         try:
             room = reserved.enter_context(tempfile.TemporaryFile(buffering=0, dir=job.path))
             room.write(os.urandom(_RESERVED_BYTES))
-            return (_design if task["kind"] == DESIGN else _measured)(job, task, _Progress(job))
+            work = {DESIGN: _design, SIMULATE: _simulated}.get(task["kind"], _measured)
+            return work(job, task, _Progress(job))
         except Exception as error:
             words = str(explained(error)).replace(f"{job.uploads}{os.sep}", "")
             return {"status": "failed", "words": words}

@@ -90,7 +90,7 @@ def test_scatter_that_was_asked_for_is_stated():
     assert study.yield_ == pytest.approx(result.built.yield_, abs=1e-3)
 
 
-def test_given_dimensions_are_refused_with_the_command_that_judges_them(tmp_path):
+def test_given_dimensions_with_no_limits_are_refused_with_the_command_that_judges_them(tmp_path):
     done = run_cli("design", CASES / "existing_filter.toml", "-o", tmp_path / "out")
     assert done.returncode == 2 and "[dimensions]" in done.stderr and "cavitas batch" in done.stderr
 

@@ -123,6 +123,16 @@ EXAMPLES = [
         RESPONSE + "topology.order = 1\n" + SIW + VIAS.replace("ports", 'drill_format = "2.4", ports').replace(
             "11 }", "1, taper_length_mm = 5, taper_width_mm = 3, height_mm = 1, e_direction = [0, 0, 1] }"
         ),
+        WR75 + """
+        parameters = { post = { start = 2, range = [1, 3] } }
+        [requirements]
+        limits = [{ s = "S11", range_ghz = [11, 12], min_db = -3, max_db = -1, min_deg = 0, max_deg = 90, delay_variation_ns = 1 }]
+        [geometry]
+        plane = "E"
+        shapes = [{ box = [0, 0, 30, 9] }, { circle = [20, 4, "post"], metal = true }, { polygon = [[9, 1], [12, -3], [15, 1]] }]
+        ports = [{ center_mm = [0, 4.5], normal = [-1, 0] }]
+        """,
+        'geometry = { solid = "a.step", ports = [{ center_mm = [0, 0, 0], normal = [0, 0, -1] }] }',
     )
 ]  # fmt: skip
 
@@ -288,8 +298,8 @@ def test_keys_without_effect_are_named(command, text, changes, expected):
 @pytest.mark.parametrize(
     ("command", "text", "changes", "message"),
     [
-        ("design", SHEET + GIVEN, {}, r"^\[dimensions\]: .*judge this part with `cavitas batch`"),
-        ("design", SHEET + WR75 + OUTLINE, {}, r"^\[geometry\]: .*`cavitas batch`"),
+        ("design", GIVEN, {}, r"^\[requirements\]: is missing.*`cavitas batch` judges it"),
+        ("design", SHEET + WR75 + OUTLINE, {}, r"^geometry.outline: .*`cavitas batch`"),
         ("simulate", GIVEN, {"topology": {"feed": "top_wall"}}, "^topology.feed"),
         ("simulate", WR75 + OUTLINE, {"waveguide": {"cutter_offset_mm": 0.1}}, "^waveguide.cutter_o"),
     ],

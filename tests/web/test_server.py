@@ -10,16 +10,19 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import psutil
 import pytest
+import tomli_w
 from browsing import served
 from conftest import CASES
 from hypothesis import given
 from hypothesis import strategies as st
+from own_parts import ends, guide_solid, ports, solid_spec
 
 import cavitas
 from cavitas.spec.requirements import Requirements
 from cavitas.web import app as routes
 from cavitas.web import jobs as queue
 from cavitas.web.form import form_fields, tables_of, toml_of
+from cavitas.web.shape_files import ShapeFiles
 from cavitas.web.sheets import from_form, from_toml
 
 LARGE = (CASES / "eight_port.toml").read_text()
@@ -64,11 +67,21 @@ def test_nothing_else_is_served(client, path):
     assert client.get(path).status_code == 404
 
 
-def test_spec_that_names_a_file_is_refused(client, jobs):
-    text = LARGE + '[geometry]\noutline = "../../other.dxf"\nports = []\n'
-    answer = client.post("/api/jobs", json={"toml": text})
-    assert answer.status_code == 400 and "is for `cavitas simulate`" in answer.json["error"]
-    assert "form" not in from_toml(text) and not jobs.all()
+def test_a_path_in_a_spec_is_never_opened(client, jobs, tmp_path):
+    solid_spec(tmp_path, guide_solid(0, 9), ends(0, 9))
+    geometry = {"solid": str(tmp_path / "air.step"), "ports": ports(*ends(0, 9))}
+    text = tomli_w.dumps({"geometry": geometry})
+    for key in (None, "0" * 32, str(tmp_path), ["air.step"]):
+        answer = client.post("/api/jobs", json={"kind": "simulate", "toml": text, "file": key})
+        assert answer.status_code == 400 and "drop air.step here" in answer.json["error"]
+    assert "preview" not in from_toml(text) and not jobs.all()
+
+
+def test_only_the_latest_shape_files_are_kept(tmp_path):
+    files = ShapeFiles(tmp_path)
+    keys = [files.add("../a.step", bytes([n]))["key"] for n in range(20)]
+    assert files.find(keys[-1]).read_bytes() == bytes([19])
+    assert sum(files.find(key) is not None for key in keys) == 12
 
 
 @pytest.mark.parametrize("body", [[], {"toml": 3}, {"toml": ""}, {"toml": LARGE, "name": "x" * 81}])
@@ -141,6 +154,9 @@ def test_every_example_has_a_preview_and_goes_through_the_form_unchanged(client)
     assert len(examples) > 30
     for name, text in examples.items():
         answer = from_toml(text)
+        if answer.get("given"):
+            assert answer["solvable"] and answer["preview"]["image"], name
+            continue
         assert tomllib.loads(toml_of(tables_of(answer["form"]))) == tomllib.loads(text)
         assert answer["complete"] and answer["preview"]["chart"]["panels"], name
 

@@ -18,6 +18,7 @@ from cavitas.geometry.structure import Structure
 from cavitas.spec.process import SIGMAS
 
 HOLES, DRILL, PERMITTIVITY = "hole positions", "drill diameter", "permittivity"
+TUBE = "guide width"
 LID, FOIL, OTHER_WALLS = "lid offset", "foil roughness", "walls that no parameter moves"
 
 _STATED = ("dimension_mm", "hole_mm", "drill_mm", "permittivity")
@@ -110,7 +111,7 @@ class ManufacturingErrors:
         """For the FEM's model, with `parameters` as its variables."""
         names, unit = list(structure.dimensions), len(parameters(structure))
         vias = len(structure.vias.drilled_mm) if structure.vias else 0
-        kinds = [_kind(name) for name in names]
+        kinds = [structure.group_of(name) for name in names]
         settings = {each.depth: SETTING_TURNS * each.pitch_mm / SIGMAS for each in structure.screws}
         settings |= {GUIDE_WIDTH: self.tube_width_mm} if self.tube_width_mm else {}
         sigmas = [settings.get(name, self.dimension_mm) for name in names]
@@ -153,7 +154,7 @@ class ManufacturingErrors:
         wavenumber_changes = np.append(np.zeros(len(names)), relative)
         kept = np.flatnonzero(changes.any(axis=1) | (wavenumber_changes != 0)).tolist() or [0]
         names, kinds = ([[*each, PERMITTIVITY, FOIL][n] for n in kept] for each in (names, kinds))
-        inherent = np.isin(kinds, [LID, FOIL] + [_kind(GUIDE_WIDTH)] * bool(self.tube_width_mm))
+        inherent = np.isin(kinds, [LID, FOIL] + [TUBE] * bool(self.tube_width_mm))
         own = changes[kept], wavenumber_changes[kept], inherent
         return ErrorSources(tuple(names), tuple(kinds), *own)
 
@@ -173,11 +174,3 @@ def parameters(structure: Structure) -> list[Variable]:
 def screw_places(structure: Structure) -> list[int]:
     """Which of the `parameters` are the depths of its screws."""
     return [list(structure.dimensions).index(screw.depth) for screw in structure.screws]
-
-
-def _kind(name: str) -> str:
-    """Such as `cavity lengths` for `cavity_3_length`."""
-    first, *others = name.split("_")
-    if not any(word.isdigit() for word in others):
-        return name.replace("_", " ")
-    return f"{'cavity' if first == 'cavities' else first} {others[-1]}s"

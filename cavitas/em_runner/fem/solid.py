@@ -10,7 +10,7 @@ import numpy as np
 from netgen.meshing import NgException
 
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.core.errors import InputError, SolverError
+from cavitas.core.errors import SolverError, SpecError
 from cavitas.core.networks import make_network
 from cavitas.core.process import available_cores, memory_bytes, return_freed_memory
 from cavitas.em_runner.fem.element_orders import (
@@ -74,7 +74,7 @@ class SolidFem:
     elements_per_wavelength: float = 4.0
 
     def solve(self, solid: AirSolid, frequency_ghz: Reals) -> SolidSolution:
-        """S at the ports. Raises `InputError` at once if the mesh would not fit in memory."""
+        """S at the ports. Raises `SpecError` at once if the mesh would not fit in memory."""
         size = solid.guide.speed / float(frequency_ghz.max()) / self.elements_per_wavelength
         _check_fits(solid.shape.mass / (_ELEMENT_VOLUME * size**3))
         ngsolve.SetNumThreads(available_cores())
@@ -98,7 +98,7 @@ class SolidFem:
 def _check_fits(elements: float) -> None:
     unknowns = elements * _UNKNOWNS_PER_ELEMENT
     if unknowns > (most := min(MAX_UNKNOWNS, memory_bytes() / BYTES_PER_UNKNOWN)):
-        raise InputError(
+        raise SpecError(
             f"geometry.solid: its mesh would have {unknowns:.2g} unknowns or more, and need "
             f"{unknowns * BYTES_PER_UNKNOWN / 1e9:.2g} GB; the limit here is {most:.2g} unknowns. "
             "Check its unit, lower `stop_ghz`, or leave out its small features"

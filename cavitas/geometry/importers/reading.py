@@ -73,7 +73,7 @@ class ShapeReading:
     def found(self, contents: str, points: Reals) -> None:
         """Note what the file holds, and the points that span it."""
         ends = np.column_stack([points.min(0), points.max(0)]).round(3) + 0.0
-        size = " × ".join(f"{high - low:.6g}" for low, high in ends)
+        size = " × ".join(f"{round(each, 3):.6g}" for each in np.ptp(points, axis=0).tolist())
         spans = (
             f"{axis} = {low:g} to {high:g}" for axis, (low, high) in zip("xyz", ends, strict=False)
         )

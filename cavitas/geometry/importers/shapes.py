@@ -10,6 +10,7 @@ from cavitas.geometry.drawing.shapes import Drawing
 from cavitas.geometry.importers.reading import ShapeReading, counted, plan_port
 from cavitas.geometry.own.reader import check_ranges, feed_warnings, own_shape, start_shape
 from cavitas.geometry.own.shape import OwnShape
+from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 
 _MOVED = 0.05
@@ -37,9 +38,7 @@ def read_shapes(spec: Spec, reading: ShapeReading) -> Drawing:
 
 def describe(shape: OwnShape, reading: ShapeReading) -> None:
     """Put a shape's walls, its ports and the marks of its parameters in a reading."""
-    outline = shape.draw()
-    reading.region, reading.ports = outline.polygon(), shape.ports
-    reading.used = [np.vstack([e.points(), e.end.point]) for e in outline.edges if e.port is None]
+    describe_walls(shape, reading)
     # The cutter's radii move with several parameters each, and would crowd the picture.
     sharp = replace(shape, guide=replace(shape.guide, cutter_radius_mm=0.0))
     walls = [e for e in sharp.draw([(name,) for name in shape.dimensions]).edges if e.port is None]
@@ -50,6 +49,13 @@ def describe(shape: OwnShape, reading: ShapeReading) -> None:
         reading.marks[f"{name} = {value:g}{ends}"] = np.stack(
             [places, own[:, None] * normals], axis=1
         )[moved]
+
+
+def describe_walls(structure: Structure, reading: ShapeReading) -> None:
+    """Put the walls and the ports of any structure in a reading."""
+    outline = structure.draw()
+    reading.region, reading.ports = outline.polygon(), structure.ports
+    reading.used = [np.vstack([e.points(), e.end.point]) for e in outline.edges if e.port is None]
 
 
 def _middle(edge: Edge) -> tuple[Reals, Reals, Reals]:

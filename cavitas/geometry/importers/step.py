@@ -115,7 +115,11 @@ def _port(number: int, plane: PortPlane, solid: Any) -> Port:
     center, normal = np.array(written.center_mm), np.array(written.normal)
     face = min(solid.faces, key=lambda each: np.linalg.norm(xyz(each.center) - center))
     sides, middle = _sides(face), xyz(face.center)
-    if np.linalg.norm(middle - center) > _ON_THE_FACE * np.sqrt(2 * face.mass):
+    # The end of a tube has its centre in its opening.
+    if (
+        np.linalg.norm(middle - center) > _ON_THE_FACE * np.sqrt(2 * face.mass)
+        or len(face.wires) > 1
+    ):
         raise SpecError(
             f"{fault}, at {_words(center)}, {_why_not_on_a_face(center, normal, solid)}"
         )
@@ -125,7 +129,7 @@ def _port(number: int, plane: PortPlane, solid: Any) -> Port:
         )
     width, height = np.linalg.norm(sides, axis=1).tolist()
     outward = np.cross(*sides) / width / height
-    outward *= np.sign(outward @ _outward_near(face, middle, solid, outward, height))
+    outward *= np.sign(outward @ _outward_near(face, solid, outward, height))
     if np.linalg.norm(outward - normal) > _PORT_ANGLE:
         raise SpecError(
             f"{fault} must have normal = {_words(outward)}, which points out of the air"
@@ -163,7 +167,7 @@ def _sides(face: Any) -> Reals | None:
     return sides if abs(area - face.mass) < 10 * _FLAT * face.mass else None
 
 
-def _outward_near(face: Any, middle: Reals, solid: Any, normal: Reals, height: float) -> Reals:
+def _outward_near(face: Any, solid: Any, normal: Reals, height: float) -> Reals:
     """A direction out of the air at a face: against the edges that leave its corners."""
     corners = np.array([xyz(each.p) for each in face.vertices])
     inward = np.zeros(3)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import skrf
@@ -19,7 +20,7 @@ from cavitas.calibration.correction.fine_model import joined
 from cavitas.calibration.statistics.perturbed import wideband_model
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
-from cavitas.core.errors import InputError
+from cavitas.core.errors import InputError, SolverError
 from cavitas.core.hints import unit_hint
 from cavitas.core.networks import frequencies_ghz, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -29,6 +30,7 @@ from cavitas.geometry.air_solid import AirSolid
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.importers.reader import read_shape
 from cavitas.geometry.importers.reading import ShapeReading
+from cavitas.geometry.importers.shapes import describe_walls
 from cavitas.geometry.layout import Layout
 from cavitas.kinds.filters import given_layout
 from cavitas.kinds.from_spec import synthesize, target_of
@@ -103,6 +105,16 @@ def shape_of(source: Source) -> GivenShape:
     if isinstance(source, ShapeReading):
         return source.drawing
     return _logged(read_shape(source)).drawing if source.geometry else given_layout(source)
+
+
+def shown_shape(spec: Spec) -> ShapeReading:
+    """The part of [geometry] or [dimensions], as `design` reads it if it leaves that anything to tune."""
+    if not spec.dimensions:
+        return read_shape(spec.to_be_made() if spec.is_to_be_tuned else spec)
+    reading, layout = ShapeReading(Path(spec.source), spec=spec, unit="mm"), given_layout(spec)
+    describe_walls(layout, reading)
+    reading.found(f"a filter of order {len(layout.cavities)}", np.vstack(reading.used))
+    return reading
 
 
 def _logged(reading: ShapeReading) -> ShapeReading:
@@ -227,6 +239,23 @@ def simulate_and_judge(
     found = analyse(spec, solver, keep=keep, judge=True)
     assert found.verdict is not None
     return found.network, found.verdict
+
+
+def openems_sentence(found: Simulation, progress: Callable[[str], None]) -> str:
+    """How far openEMS is from a simulation, over the ranges of its limits if it has any; or why it cannot say."""
+    source, frequency = found.reading or found.spec, frequencies_ghz(found.network)
+    try:
+        covered = within(frequency, allowed_ghz(shape_of(source), "openems"))
+        if found.target:
+            covered &= within(frequency, tuple(found.target.frequencies_ghz[[0, -1]]))
+        if not covered.any():
+            raise InputError("openEMS does not reach these frequencies")
+        first, last = frequency[covered][[0, -1]]
+        other = simulate(source, "openems", first, last, covered.sum(), progress=progress)
+    except (InputError, SolverError) as error:
+        return f"It was not checked: {str(error).rpartition('`solver`: ')[2]}."
+    apart = np.abs(other.s - found.network.s[covered]).max()
+    return f"From {first:.5g} to {last:.5g} GHz, openEMS differs by up to {apart:.2g} in S."
 
 
 def _judged(

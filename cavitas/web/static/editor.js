@@ -4,17 +4,22 @@
 class SheetEditor {
   static DRAFT = "cavitas sheets";
   static MOST_KEPT = 10; // Replaced sheets that can be brought back.
+  static SHAPE_FILE = /\.(step|stp|dxf|csv|drl|xln|exc|nc|ncd|tap)$/i;
+  static HAS_SHAPES = /^\s*\[+\s*(geometry|parameters)\b/m;
 
   // The sheet is either the form's texts or the TOML, whichever was changed last.
   source = "form";
   // Whether it holds the user's own work, which an example or an empty sheet does not.
   isOwn = false;
   replaced = [];
+  // The name and the key of the shape's file, which the server keeps.
+  file = null;
   // One request is under way at a time; of the edits made meanwhile, only the last is sent.
   pending = null;
   sending = null;
   isCurrent = false;
   isComplete = false;
+  isSolvable = false;
   isDesigning = false;
 
   constructor({ fields, examples }, onJob) {
@@ -34,24 +39,23 @@ class SheetEditor {
     for (const id of ["name", "note", "verify"]) byId(id).oninput = () => { this.isOwn = true; this.keep(); };
     byId("open").onclick = () => byId("spec-file").click();
     byId("spec-file").onchange = guarded(async ({ target }) => {
-      const [file] = target.files;
-      if (file) await this.open(file).finally(() => { target.value = ""; });
+      if (target.files.length) await this.open([...target.files]).finally(() => { target.value = ""; });
     });
     byId("save").onclick = guarded(() => this.save());
     // The second click of a double click is no second order.
-    byId("design").onclick = guarded(({ detail }) => detail > 1 || this.design());
+    for (const kind of ["design", "simulate"]) byId(kind).onclick = guarded(({ detail }) => detail > 1 || this.order(kind));
   }
 
   get state() {
     const [name, note, toml] = ["name", "note", "toml"].map((id) => byId(id).value);
-    const { source, isOwn } = this;
-    return { name, note, toml, source, isOwn, verify: byId("verify").checked, form: structuredClone(this.form.state) };
+    const { source, isOwn, file } = this;
+    return { name, note, toml, source, isOwn, file, verify: byId("verify").checked, form: structuredClone(this.form.state) };
   }
 
-  set state({ name, note, toml, source, isOwn, verify, form }) {
+  set state({ name, note, toml, source, isOwn, file, verify, form }) {
     Object.entries({ name, note, toml }).forEach(([id, value]) => { byId(id).value = value; });
     byId("verify").checked = verify;
-    Object.assign(this, { source, isOwn });
+    Object.assign(this, { source, isOwn, file });
     this.form.state = form;
   }
 
@@ -83,10 +87,10 @@ class SheetEditor {
   }
 
   // Puts another sheet in this one's place. The user's own work can be brought back.
-  replace({ toml = "", texts = {}, name = "", note = byId("note").value, isOwn = false }) {
+  replace({ toml = "", texts = {}, name = "", note = byId("note").value, isOwn = false, file = this.file }) {
     if (this.isOwn) this.replaced = [...this.replaced, this.state].slice(-SheetEditor.MOST_KEPT);
     this.form.load(texts);
-    this.state = { ...this.state, toml, name: name.slice(0, byId("name").maxLength), note, isOwn, source: toml ? "toml" : "form" };
+    this.state = { ...this.state, toml, name: name.slice(0, byId("name").maxLength), note, isOwn, file, source: toml ? "toml" : "form" };
     this.clearPreview();
     return this.examine();
   }
@@ -106,11 +110,27 @@ class SheetEditor {
     return this.replace({ texts: { ...(name === "filter" ? {} : { topology: { kind: name } }), requirements } });
   }
 
-  // The server decodes the file. One that is no text leaves the sheet as it is.
-  async open(file) {
-    const { toml } = await ask("/api/sheet/file", file);
-    byId("start").value = "";
-    await this.replace({ toml, name: file.name.replace(/\.toml$/i, ""), isOwn: true });
+  // A spec, the file of a shape, or both. The server decodes a spec; one that is no text leaves the sheet as it is.
+  async open(files) {
+    const isShape = ({ name }) => SheetEditor.SHAPE_FILE.test(name) || (!/\.toml$/i.test(name)
+      && (files.some((each) => /\.toml$/i.test(each.name)) || byId("toml").value.includes(`${name}"`)));
+    const shapes = files.filter(isShape), specs = files.filter((each) => !isShape(each));
+    if (specs.length > 1 || shapes.length > 1) throw new Error("Drop one spec at a time, with the file of its shape if it has one. A measurement is dropped on its design.");
+    const toml = specs.length && (await ask("/api/sheet/file", specs[0])).toml;
+    const file = shapes.length ? await this.upload(shapes[0]) : this.file;
+    if (specs.length) {
+      byId("start").value = "";
+      return this.replace({ toml, name: specs[0].name.replace(/\.toml$/i, ""), isOwn: true, file });
+    }
+    this.file = file;
+    if (!SheetEditor.HAS_SHAPES.test(byId("toml").value)) showTrouble(`${file.name} is kept. Now open a spec whose [geometry] names it.`);
+    return this.examine();
+  }
+
+  upload(file) {
+    const form = new FormData();
+    form.append("file", file);
+    return ask("/api/sheet/shape", form);
   }
 
   // The TOML with every edit that has been made.
@@ -124,13 +144,13 @@ class SheetEditor {
     element("a", { href, download: `${byId("name").value || "spec"}.toml` }).click();
   }
 
-  async design() {
+  async order(kind) {
     if (this.isDesigning) return;
     this.isDesigning = true;
     this.lock();
     try {
       const toml = await this.currentToml(), { name, note, verify } = this.state;
-      await this.onJob(await ask("/api/jobs", { name, note, toml, verify }));
+      await this.onJob(await ask("/api/jobs", { kind, name, note, toml, verify, file: this.file?.key }));
     } finally {
       this.isDesigning = false;
       this.lock();
@@ -142,11 +162,12 @@ class SheetEditor {
     byId("form").inert = this.source === "toml" && (!this.isCurrent || this.isApart);
     byId("toml").readOnly = this.source === "form" && !this.isCurrent;
     byId("design").disabled = !this.isCurrent || !this.isComplete || this.isDesigning;
+    byId("simulate").disabled = !this.isCurrent || !this.isSolvable || this.isDesigning;
   }
 
   // Resolves once the answer to the last edit is shown.
   examine() {
-    this.pending = this.source === "form" ? { form: this.form.written() } : { toml: byId("toml").value };
+    this.pending = this.source === "form" ? { form: this.form.written() } : { toml: byId("toml").value, file: this.file?.key };
     this.isCurrent = false;
     this.lock();
     this.keep();
@@ -174,12 +195,16 @@ class SheetEditor {
     }
   }
 
-  take({ toml, form: texts, faults, complete }) {
+  take({ toml, form: texts, faults, complete, solvable, given }) {
     if (this.source === "form") byId("toml").value = toml;
     else if (texts) this.form.load(texts);
     // Text that the form cannot hold is mended as text, since the form's next edit would drop it.
     this.isApart = this.source === "toml" && !texts;
-    this.isComplete = Boolean(complete);
+    Object.assign(this, { isComplete: Boolean(complete), isSolvable: Boolean(solvable) });
+    const isText = this.isApart && SheetEditor.HAS_SHAPES.test(toml);
+    byId("sheet").classList.toggle("as-text", isText);
+    byId("simulate").hidden = !given && !isText;
+    byId("attached").textContent = isText && this.file ? `with ${this.file.name}` : "";
     byId("form").classList.toggle("stale", this.isApart);
     if (this.isApart) byId("text").open = true;
     this.form.showFaults(this.isApart ? [] : faults);
@@ -191,15 +216,18 @@ class SheetEditor {
     for (const id of ["facts", "warnings", "preview"]) byId(id).replaceChildren();
   }
 
-  showPreview({ faults: [first], preview, complete }) {
+  showPreview({ faults: [first], preview, complete, given }) {
     for (const id of ["facts", "warnings", "preview"]) byId(id).classList.toggle("stale", !preview);
     if (preview) {
       byId("facts").replaceChildren(...preview.facts.map(([label, text]) => element("div", {}, element("span", {}, label), element("b", {}, text))));
       byId("warnings").replaceChildren(...preview.warnings.map((words) => element("li", {}, words)));
-      byId("preview").replaceChildren(chartElement(unpacked(preview.chart), [400, 250]));
+      byId("preview").replaceChildren(preview.image
+        ? element("img", { src: preview.image, alt: "The shape, with its ports and parameters" })
+        : chartElement(unpacked(preview.chart), [400, 250]));
     }
     let outlook = "Give the pass band and the return loss, and the circuit appears here.";
     if (preview) outlook = complete ? "This is the circuit. The metal may need a resonator or two more." : "Choose the guide or the board.";
+    if (preview && given) outlook = `This is the part as it is given. Simulate solves it${complete ? ", and Design tunes it" : ""}.`;
     byId("outlook").textContent = first ? [first.where, first.words].filter(Boolean).join(": ") : outlook;
     byId("outlook").className = first ? "fault" : "quiet";
   }

@@ -117,7 +117,7 @@ class JobView {
     const words = element("p", { id: "outcome", class: job.written ? "" : `verdict ${moodOf(job) || "open"}` }, job.words);
     // Until its script runs, the report cannot pass on a drag, so the frame lets drags through.
     const frame = job.written && element("iframe", { src: report, title: "The report", class: "loading", load: () => frame.classList.remove("loading") });
-    return [words, buttons, design.written && !design.of && this.bench(), frame];
+    return [words, buttons, design.written && design.kind === "design" && this.bench(), frame];
   }
 
   bench() {

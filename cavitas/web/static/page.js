@@ -31,7 +31,9 @@ const actions = {
     const response = await fetch(`/jobs/${design.id}/spec.toml`);
     if (!response.ok) throw new Error("The spec of this design is gone.");
     byId("start").value = "";
-    await editor.replace({ toml: await response.text(), name: design.name, note: design.note });
+    const [shape] = design.files ?? [], upload = shape && (await fetch(`/jobs/${design.id}/uploads/${encodeURIComponent(shape)}`));
+    const file = upload?.ok ? await editor.upload(new File([await upload.blob()], shape)) : null;
+    await editor.replace({ toml: await response.text(), name: design.name, note: design.note, file });
     location.hash = "";
   },
 };
@@ -52,11 +54,8 @@ async function route(ticksChanged = false) {
 }
 
 function listen() {
-  const openSpec = guarded((files) => {
-    if (files.length > 1) throw new Error("Drop one spec at a time. A measurement is dropped on its design.");
-    return editor.open(files[0]);
-  });
-  // A file that is dropped is a measurement of the design that is shown, or else a spec.
+  const openSpec = guarded((files) => editor.open([...files]));
+  // A file that is dropped is a measurement of the design that is shown, or else a spec or its shape.
   // The report's frame tells of a drag that begins over it.
   const dragging = (is) => byId("job").classList.toggle("dropping", is);
   window.onmessage = ({ data }) => data === "dragging" && dragging(true);

@@ -10,7 +10,7 @@ class SheetForm {
   // More names with numbers than this are typed: a list would pick WR2300 for "wr-90", by its first letters.
   static MOST_LISTED = 5;
   static ANSWERS = { __proto__: null, true: "yes", false: "no" };
-  static ORDER = ["requirements", "response", "waveguide", "siw", "process", "topology", "custom", "accept", "tuning"];
+  static ORDER = ["requirements", "response", "waveguide", "siw", "process", "topology", "custom", "accept", "tuning", "dimensions"];
 
   constructor(node, fields, onChange) {
     const place = (field) => (SheetForm.ORDER.indexOf(field.key) + 1 || SheetForm.ORDER.length + 1);
