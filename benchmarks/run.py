@@ -10,6 +10,7 @@ import random_data_sheets
 import random_diplexers
 import random_filters
 import scaling
+import solids
 import solvers
 import with_openems
 import yardstick
@@ -17,6 +18,7 @@ import yardstick
 if __name__ == "__main__":
     solvers.measure()
     yardstick.measure()
+    solids.measure("--quick" not in sys.argv)
     scaling.measure()
     preview.measure()
     fdtd_savings.measure()

@@ -22,6 +22,8 @@ CASES = (
     "filter_c_band",
     "four_port_data_sheet",
     "diplexer_7_7",
+    "own_tee",
+    "own_hybrid",
 )
 
 

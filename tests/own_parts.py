@@ -48,37 +48,7 @@ def in_a_guide(*shapes, plane="H", cutter_mm=0, **tables):
 
 
 def detuned_hybrid():
-    """The short-slot hybrid of Hildebrand, IEEE MGWL 10(6), 2000, with each size 4 to 25 % off."""
-    steps = [
-        box(f"-length_{n}/2", f"{side}*width_{n}/2", f"length_{n}/2", side * 21.59, metal=True)
-        for n in (1, 2, 3)
-        for side in (1, -1)
-    ]
-    guides = [box(-40, side * 2.54, 40, side * 21.59) for side in (1, -1)]
-    band = (13.2, 14.6)
-    return {
-        "requirements": {
-            "limits": [
-                limit("S11", band, max_db=-25),
-                limit("S41", band, max_db=-25),
-                limit("S31/S21", band, min_db=-0.4, max_db=0.4),
-            ]
-        },
-        "parameters": tuned(
-            slot=(24, 16, 28),
-            width_1=(37, 31, 41),
-            width_2=(31, 26, 35),
-            width_3=(25, 22, 31),
-            length_1=(36, 26, 42),
-            length_2=(12, 9, 22),
-            length_3=(5.5, 2, 8),
-        ),
-        "geometry": {
-            "shapes": [*guides, box("-slot/2", -3, "slot/2", 3), *steps],
-            "ports": ports(*((40 * x, 12.065 * y, x, 0) for x, y in ((-1, 1), (1, 1), (1, -1), (-1, -1)))),
-        },
-        "waveguide": {**WR75, "cutter_radius_mm": 1.0},
-    }  # fmt: skip
+    return tomllib.loads((CASES / "own_hybrid.toml").read_text())
 
 
 def height_transformer():

@@ -39,9 +39,10 @@ def test_example(example):
     assert doctest.DocTestRunner().run(example).failed == 0
 
 
-def test_examples_of_the_api_page():
+@pytest.mark.parametrize("name", ["api.md", "own_shapes.md"])
+def test_examples_of_the_docs(name):
     page = doctest.DocTestParser().get_doctest(
-        (ROOT / "docs" / "api.md").read_text().replace("```", "\n"), {}, "api.md", None, 0
+        (ROOT / "docs" / name).read_text().replace("```", "\n"), {}, name, None, 0
     )
     failed, attempted = doctest.DocTestRunner().run(page)
     assert (failed, attempted > 5) == (0, True)

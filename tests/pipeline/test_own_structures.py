@@ -192,10 +192,37 @@ def test_a_filter_that_meets_the_new_sheet_is_left_as_it_is(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [
+        "diplexer_15ghz",
+        "filter_data_sheet",
+        "filter_ku_receive",
+        "filter_posts",
+        "filter_septum",
+        "filter_narrow_band",
+        "filter_siw_data_sheet",
+        "four_port_data_sheet",
+        "divider_4_data_sheet",
+    ],
+)
+def test_every_kind_of_part_is_judged_by_a_limit_on_an_entry(case, tmp_path):
+    tables = tomllib.loads((CASES / f"{case}.toml").read_text())
+    sheet = tables["requirements"]
+    band = sheet.get("passband_ghz") or sheet["channels"][0]["passband_ghz"]
+    sheet["limits"] = [limit("S11", band, max_db=-10)]
+    found = saved(tables, tmp_path, advise=False)
+    reopened = cavitas.load_part(tmp_path).specification().verdict(found.response)
+    for verdict in (found.verdict, reopened):
+        (own,) = (each for each in verdict.figures if each.key == "limit_1_max_db")
+        assert own.value < -10
+
+
 def test_a_deep_limit_on_one_channel_of_a_diplexer_is_designed_for():
-    tables = tomllib.loads((CASES / "diplexer_15ghz.toml").read_text())
-    low = min(channel["passband_ghz"][0] for channel in tables["requirements"]["channels"])
-    tables["requirements"]["limits"] = [limit("S21", (low - 1, low - 0.3), max_db=-50)]
-    found = cavitas.design(cavitas.parse_spec(tables))
-    assert found.verdict.met
-    assert any(each.key == "limit_1_max_db" and each.value < -50 for each in found.figures)
+    channels = [{"passband_ghz": each} for each in ([10.0, 10.2], [11.0, 11.2])]
+    sheet = {"return_loss_db": 18, "channels": channels}
+    sheet["limits"] = [limit("S21", (9, 9.6), max_db=-45)]
+    tables = {"requirements": sheet, "topology": {"kind": "multiplexer"}}
+    found = cavitas.design(cavitas.parse_spec({**tables, "waveguide": {"size": "WR90"}}))
+    (own,) = (each for each in found.verdict.figures if each.key == "limit_1_max_db")
+    assert (found.met, own.value < -45) == (True, True)

@@ -123,6 +123,12 @@ EXAMPLES = [
         RESPONSE + "topology.order = 1\n" + SIW + VIAS.replace("ports", 'drill_format = "2.4", ports').replace(
             "11 }", "1, taper_length_mm = 5, taper_width_mm = 3, height_mm = 1, e_direction = [0, 0, 1] }"
         ),
+    )
+]  # fmt: skip
+
+WITHOUT_A_CIRCUIT = [
+    tomllib.loads(text)
+    for text in (
         WR75 + """
         parameters = { post = { start = 2, range = [1, 3] } }
         [requirements]
@@ -145,6 +151,7 @@ def holders(tables, key):
     if not rest:
         return [tables]
     inner = tables[first] if isinstance(tables[first], list) else [tables[first]]
+    inner = tables[first].values() if first == "parameters" else inner
     return [found for each in inner for found in holders(each, rest)]
 
 
@@ -167,7 +174,7 @@ def spec_of(text, **changes):
 
 def test_every_key_is_declared_and_has_an_example():
     assert set(USES) == set(KEYS)
-    examples = [written(each) for each in EXAMPLES]
+    examples = [written(each) for each in EXAMPLES + WITHOUT_A_CIRCUIT]
     assert [key for key in KEYS if not any(holders(each, key) for each in examples)] == []
 
 
@@ -175,7 +182,7 @@ def test_every_key_is_declared_and_has_an_example():
 def test_every_key_is_used_or_reported_by_every_command(command):
     """Each example is tried as it is, and as the spec of a given part."""
     shapes = [parse_spec(each) for each in EXAMPLES[-3:]]
-    for tables in map(written, EXAMPLES):
+    for tables in map(written, EXAMPLES + WITHOUT_A_CIRCUIT):
         for shape in (None, *shapes):
             spec = parse_spec(tables)
             if shape and not (spec.dimensions or spec.geometry):
@@ -184,6 +191,7 @@ def test_every_key_is_used_or_reported_by_every_command(command):
             is_given = bool(spec.dimensions or spec.geometry)
             jobs = {"batch": ("design", "judge"), "simulate": ("reopen", "simulate")}
             job = jobs.get(command, (command, command))[is_given]
+            job = "design" if job == "judge" and spec.is_to_be_tuned else job
             reported = names(spec, command)
             for key in (key for key in KEYS if holders(tables, key)):
                 assert job in USES[key].jobs or is_named(key, reported), key

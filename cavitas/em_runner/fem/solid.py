@@ -45,9 +45,9 @@ _ELEMENT_VOLUME, _UNKNOWNS_PER_ELEMENT = 0.2, 22
 _LEAST_GROWTH = 4
 """However large the mesh, the second solution's matrices are this many times the first's, as at order 3."""
 
-_ERROR_FACTOR, _LEAST_ERROR_RATIO = 3.0, 0.04
+_ERROR_FACTOR, _LEAST_ERROR_RATIO = 1.5, 0.02
 """A bound on the error, as a fraction of the change between the solutions: the factor over the square
-of their growth, and at least the ratio. Filters of irises and of round cavities gave half of it or less."""
+of their growth, and at least the ratio. Filters of irises, screws and round cavities gave 0.6 of it or less."""
 
 _FIELD_SAMPLES = 3
 """So many random sums of the fields over the sweep show where they vary."""

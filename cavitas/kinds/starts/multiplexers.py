@@ -100,7 +100,8 @@ def _start(problem: Problem, channels: _Channels) -> Start:
     # Where channels touch, only the common port can be matched.
     match = sheet_of(spec).match_db
     common = tuple(Requirement(ReturnLoss(), ((0, 0),), gap, match) for gap in gaps)
-    target = replace(target_in(apart(spec), layout), extra=common)
+    target = target_in(apart(spec), layout)
+    target = replace(target, extra=(*target.extra, *common))
     keys = ((number, key) for number, each in enumerate(filters) for key in each.relaxed)
     relaxed = tuple(whole for pair in keys for whole in keys_in_the_whole(sheet, *pair))
     last = margin_stage(problem, layout, target, relaxed=relaxed, sufficient=MULTIPORT_SIGMAS)

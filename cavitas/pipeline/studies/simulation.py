@@ -204,6 +204,17 @@ def analyse(
 ) -> Simulation:
     """As `simulate`, with the field, the mesh error of a solid, and a verdict if `judge`.
 
+    Args:
+        source: As for `simulate`, and so are the next seven.
+        solver: "fem" or "openems".
+        start_ghz: The first frequency.
+        stop_ghz: The last one.
+        points: The number of frequencies.
+        lossless: Whether to leave out the loss.
+        progress: Takes lines of text.
+        keep: A folder for the files of openEMS.
+        judge: Whether to judge it by the spec's limits, at all the frequencies that they need.
+
     Example:
         >>> import cavitas
         >>> found = cavitas.analyse(cavitas.load_spec(cavitas.example_specs()["own_tee"]), judge=True)
