@@ -31,7 +31,7 @@ _PORT_ANGLE = 0.01
 _FLAT = 1e-6
 """As a fraction of a face's size: how far it may be from a true rectangle."""
 
-_SHOWN_STEPS = 12
+_SHOWN_STEPS = 32
 
 
 def read_solid(spec: Spec, reading: ShapeReading) -> AirSolid:
