@@ -56,9 +56,8 @@ def make_app(jobs: Jobs) -> Flask:
     app.after_request(_with_fixed_type)
     app.register_error_handler(HTTPException, _error_response)
     app.register_error_handler(InputError, _error_response)
-    shape_files = ShapeFiles(jobs.home)
-    _add_sheets(app, shape_files)
-    _add_jobs(app, jobs, shape_files)
+    _add_sheets(app, jobs)
+    _add_jobs(app, jobs)
     _add_results(app, jobs)
     return app
 
@@ -105,7 +104,7 @@ def _is_for_the_page(toml: str) -> bool:
     return bool(tables & {"waveguide", "siw"}) and "sweep" not in tables
 
 
-def _add_sheets(app: Flask, shape_files: ShapeFiles) -> None:
+def _add_sheets(app: Flask, jobs: Jobs) -> None:
     @app.get("/")
     def page() -> Response:
         return app.send_static_file("page.html")
@@ -124,7 +123,7 @@ def _add_sheets(app: Flask, shape_files: ShapeFiles) -> None:
     def sheet() -> dict[str, Any]:
         if "toml" in (body := _json_body()):
             return sheets.from_toml(
-                _text(body, "toml", MAX_SPEC_BYTES), shape_files.find(body.get("file"))
+                _text(body, "toml", MAX_SPEC_BYTES), ShapeFiles(jobs.home).find(body.get("file"))
             )
         return sheets.from_form(body.get("form"))
 
@@ -136,10 +135,10 @@ def _add_sheets(app: Flask, shape_files: ShapeFiles) -> None:
     def shape_file() -> dict[str, Any]:
         request.max_content_length = MAX_UPLOAD_BYTES
         file = request.files.get("file") or abort(400, "a file is needed")
-        return shape_files.add(file.filename or "", file.read())
+        return ShapeFiles(jobs.home).add(file.filename or "", file.read())
 
 
-def _add_jobs(app: Flask, jobs: Jobs, shape_files: ShapeFiles) -> None:
+def _add_jobs(app: Flask, jobs: Jobs) -> None:
     @app.get("/api/jobs")
     def listed() -> dict[str, Any]:
         return {"jobs": [jobs.state(job) for job in jobs.all()]}
@@ -155,7 +154,7 @@ def _add_jobs(app: Flask, jobs: Jobs, shape_files: ShapeFiles) -> None:
             check_keys(spec, kind)
         if kind == SIMULATE and not spec.is_given:
             raise InputError(f"{source}: has no [dimensions] or [geometry] to simulate")
-        upload = shape_files.find(body.get("file"))
+        upload = ShapeFiles(jobs.home).find(body.get("file"))
         files = [matching_file(spec, upload)] if named_file(spec) else []
         task = {
             "kind": kind,
