@@ -126,6 +126,22 @@ EXAMPLES = [
     )
 ]  # fmt: skip
 
+WITHOUT_A_CIRCUIT = [
+    tomllib.loads(text)
+    for text in (
+        WR75 + """
+        parameters = { post = { start = 2, range = [1, 3] } }
+        [requirements]
+        limits = [{ s = "S11", range_ghz = [11, 12], min_db = -3, max_db = -1, min_deg = 0, max_deg = 90, delay_variation_ns = 1 }]
+        [geometry]
+        plane = "E"
+        shapes = [{ box = [0, 0, 30, 9] }, { circle = [20, 4, "post"], metal = true }, { polygon = [[9, 1], [12, -3], [15, 1]] }]
+        ports = [{ center_mm = [0, 4.5], normal = [-1, 0] }]
+        """,
+        'geometry = { solid = "a.step", ports = [{ center_mm = [0, 0, 0], normal = [0, 0, -1] }] }',
+    )
+]  # fmt: skip
+
 
 def holders(tables, key):
     """The tables of a spec's TOML that have this dotted key."""
@@ -135,6 +151,7 @@ def holders(tables, key):
     if not rest:
         return [tables]
     inner = tables[first] if isinstance(tables[first], list) else [tables[first]]
+    inner = tables[first].values() if first == "parameters" else inner
     return [found for each in inner for found in holders(each, rest)]
 
 
@@ -157,7 +174,7 @@ def spec_of(text, **changes):
 
 def test_every_key_is_declared_and_has_an_example():
     assert set(USES) == set(KEYS)
-    examples = [written(each) for each in EXAMPLES]
+    examples = [written(each) for each in EXAMPLES + WITHOUT_A_CIRCUIT]
     assert [key for key in KEYS if not any(holders(each, key) for each in examples)] == []
 
 
@@ -165,7 +182,7 @@ def test_every_key_is_declared_and_has_an_example():
 def test_every_key_is_used_or_reported_by_every_command(command):
     """Each example is tried as it is, and as the spec of a given part."""
     shapes = [parse_spec(each) for each in EXAMPLES[-3:]]
-    for tables in map(written, EXAMPLES):
+    for tables in map(written, EXAMPLES + WITHOUT_A_CIRCUIT):
         for shape in (None, *shapes):
             spec = parse_spec(tables)
             if shape and not (spec.dimensions or spec.geometry):
@@ -174,6 +191,7 @@ def test_every_key_is_used_or_reported_by_every_command(command):
             is_given = bool(spec.dimensions or spec.geometry)
             jobs = {"batch": ("design", "judge"), "simulate": ("reopen", "simulate")}
             job = jobs.get(command, (command, command))[is_given]
+            job = "design" if job == "judge" and spec.is_to_be_tuned else job
             reported = names(spec, command)
             for key in (key for key in KEYS if holders(tables, key)):
                 assert job in USES[key].jobs or is_named(key, reported), key
@@ -288,8 +306,8 @@ def test_keys_without_effect_are_named(command, text, changes, expected):
 @pytest.mark.parametrize(
     ("command", "text", "changes", "message"),
     [
-        ("design", SHEET + GIVEN, {}, r"^\[dimensions\]: .*judge this part with `cavitas batch`"),
-        ("design", SHEET + WR75 + OUTLINE, {}, r"^\[geometry\]: .*`cavitas batch`"),
+        ("design", GIVEN, {}, r"^\[requirements\]: is missing.*`cavitas batch` judges it"),
+        ("design", SHEET + WR75 + OUTLINE, {}, r"^geometry.outline: .*`cavitas batch`"),
         ("simulate", GIVEN, {"topology": {"feed": "top_wall"}}, "^topology.feed"),
         ("simulate", WR75 + OUTLINE, {"waveguide": {"cutter_offset_mm": 0.1}}, "^waveguide.cutter_o"),
     ],

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import ngsolve
 import numpy as np
@@ -12,9 +12,11 @@ from ngsolve import ds, dx
 from scipy import sparse
 
 from cavitas.core.arrays import Reals
+from cavitas.core.guide import Guide
 from cavitas.em_runner.fem.element_matrices import CondensedInverse, ElementMatrix
 from cavitas.em_runner.fem.elements import Elements, boundary_elements
-from cavitas.geometry.drawing.outline import Edge, Outline
+from cavitas.em_runner.fem.equations import EPlane, HPlane
+from cavitas.geometry.drawing.outline import Edge, Outline, field_direction
 
 PORT_MODES = 3
 """The modes that leave each port without reflection: TE10 to TE30, or TEM and the next two."""
@@ -32,16 +34,39 @@ def to_scipy(form: ngsolve.BilinearForm) -> sparse.csr_array:
     return matrix
 
 
+class SymmetricMatrix:
+    """One that keeps only its lower triangle, and so half the memory."""
+
+    def __init__(self, integral: Any) -> None:
+        form = ngsolve.BilinearForm(
+            integral, symmetric=True, symmetric_storage=True, check_unused=False
+        )
+        self._lower = to_scipy(form.Assemble())
+        self._diagonal = sparse.diags_array(self._lower.diagonal())
+
+    def __matmul__(self, columns: Reals) -> Reals:
+        return self._lower @ columns + self._lower.T @ columns - self._diagonal @ columns
+
+    def whole(self) -> sparse.csr_array:
+        """With both triangles, and no stored zeros."""
+        self._lower.eliminate_zeros()
+        return self._lower + self._lower.T - self._diagonal
+
+
+Matrix: TypeAlias = sparse.csr_array | ElementMatrix | SymmetricMatrix
+
+
 @dataclass(frozen=True, eq=False)
 class Operators:
     """K = ∫∇u·∇v, M = ∫uv, W = ∮uv on the walls, and the port modes as [dof, mode, port].
 
     The walls obey u = −ε·∂u/∂n with ε = `wall_offset`, as if they stood ε further out.
+    In the E plane they are free instead, and `wall_slope` is ∮∂u/∂t·∂v/∂t along them.
     """
 
     space: ngsolve.FESpace
-    stiffness: sparse.csr_array | ElementMatrix
-    mass: sparse.csr_array | ElementMatrix
+    stiffness: Matrix
+    mass: Matrix
     wall: sparse.csr_array
     modes: Reals
     half_waves: Reals
@@ -49,6 +74,11 @@ class Operators:
     wall_offset: float
     _factor: Any
     _form: ngsolve.BilinearForm | None
+    wall_slope: sparse.csr_array | None = None
+
+    def equation(self, guide: Guide) -> HPlane:
+        """The coefficients of these matrices, with the materials of a guide."""
+        return (HPlane if self.wall_slope is None else EPlane)(guide, self.wall_offset)
 
     def solve(self, sources: Reals) -> Reals:
         """(K + W/ε − k0²M)⁻¹ times each column."""
@@ -66,7 +96,7 @@ class Operators:
 def planar_operators(
     space: ngsolve.FESpace, areas: Sequence[Elements], outline: Outline, k0: float, offset_mm: float
 ) -> Operators:
-    """The operators for Ez, with K and M as element matrices. `areas` are the elements of the space."""
+    """The operators of an outline, with K and M as element matrices. `areas` are the elements of the space."""
     stiffness, mass, dofs = [], [], [each.dofs for each in areas]
     for each in areas:
         stiffer, heavier = np.ones((2, len(each.dofs), 1))
@@ -80,10 +110,16 @@ def planar_operators(
     wall = ElementMatrix(space.ndof, [sides.dofs[walls]], [sides.mass()[walls]]).assembled()
     on_elements = partial(ElementMatrix, space.ndof, dofs)
     shifted = on_elements([k - k0**2 * m for k, m in zip(stiffness, mass, strict=True)])
-    inverse = CondensedInverse(shifted, [each.shared for each in areas], wall / offset_mm)
+    penalty, slope = 1 / offset_mm, None
+    if outline.is_side_view:
+        u, v = (ngsolve.grad(each).Trace() for each in space.TnT())
+        form = ngsolve.BilinearForm(u * v * ds("wall"), check_unused=False).Assemble()
+        penalty, slope = 0.0, to_scipy(form).copy()
+        slope.eliminate_zeros()
+    inverse = CondensedInverse(shifted, [each.shared for each in areas], penalty * wall)
     matrices = on_elements(stiffness), on_elements(mass), wall.T
     ports = _port_modes(space.ndof, areas, sides, outline)
-    return Operators(space, *matrices, *ports, offset_mm, inverse, None)
+    return Operators(space, *matrices, *ports, offset_mm, inverse, None, slope)
 
 
 def _port_modes(
@@ -96,6 +132,12 @@ def _port_modes(
     widths = np.ones(count)
     for port, edge in ports.items():
         widths[port] = math.dist(*edge.port_ends)
+        if outline.is_side_view:
+            # Across the height, the modes are cosines. The first has its E along `field_direction`.
+            half_waves[:, port], along = np.arange(PORT_MODES), edge.start.point - edge.end.point
+            loads = port_loads(size, sides, replace(edge, open=True), half_waves[:, port])
+            modes[:, :, port] = np.sign(field_direction(along) @ along) * loads
+            continue
         half_waves[:, port] = (2 if edge.whole else 1) * np.arange(PORT_MODES) + (not edge.open)
         modes[:, :, port] = port_loads(size, sides, edge, half_waves[:, port])
     for spot in outline.spots:
@@ -134,15 +176,12 @@ def factorised(
     ports: tuple[Reals, Reals, Reals],
 ) -> Operators:
     """Assemble the integrands of K, M and W, and factorise once at wavenumber `k0`."""
-    stiffness, mass, wall = (
-        to_scipy(ngsolve.BilinearForm(term * measure, check_unused=False).Assemble())
-        for term, measure in zip(terms, (dx, dx, ds("wall")), strict=True)
-    )
-    wall.eliminate_zeros()
+    wall = SymmetricMatrix(terms[2] * ds("wall")).whole()
     form = ngsolve.BilinearForm(space, symmetric=True, condense=True)
     form += (terms[0] - k0**2 * terms[1]) * dx + terms[2] / wall_offset * ds("wall")
     factor = _inverse(form.Assemble(), space.FreeDofs(coupling=True))
-    return Operators(space, stiffness, mass, wall.copy(), *ports, wall_offset, factor, form)
+    stiffness, mass = (SymmetricMatrix(term * dx) for term in terms[:2])
+    return Operators(space, stiffness, mass, wall, *ports, wall_offset, factor, form)
 
 
 def shorted(operators: Operators, boundary: str) -> Operators:

@@ -28,7 +28,7 @@ def import_gmsh() -> Any:
 def gmsh_session() -> Iterator[Any]:
     """gmsh, initialised and silent, for one thread at a time."""
     gmsh = import_gmsh()
-    with _LOCK, _silent(), ExitStack() as cleanup:
+    with _LOCK, silenced(), ExitStack() as cleanup:
         if not gmsh.isInitialized():
             _keeping_signals(gmsh.initialize, readConfigFiles=False, interruptible=False)
             cleanup.callback(_keeping_signals, gmsh.finalize)
@@ -64,16 +64,20 @@ def _keeping_signals(call: Callable[..., None], **keywords: bool) -> None:
 
 
 @contextmanager
-def _silent() -> Iterator[None]:
-    if sys.stdout is None:  # As under pythonw.exe.
+def silenced() -> Iterator[None]:
+    """Discard what native code prints to standard output and standard error."""
+    if sys.stdout is None or sys.stderr is None:  # As under pythonw.exe.
         yield
         return
     sys.stdout.flush()
-    saved, sink = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    sys.stderr.flush()
+    saved, sink = {stream: os.dup(stream) for stream in (1, 2)}, os.open(os.devnull, os.O_WRONLY)
     try:
-        os.dup2(sink, 1)
+        for stream in saved:
+            os.dup2(sink, stream)
         yield
     finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        for stream, own in saved.items():
+            os.dup2(own, stream)
+            os.close(own)
         os.close(sink)
