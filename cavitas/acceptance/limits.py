@@ -34,7 +34,7 @@ class ChannelLimits:
 
     band: Band
     insertion_loss_db: float | None = None
-    stopbands: tuple[tuple[float, float, float], ...] = ()
+    stopbands: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Limits:
 
     `rejection` holds (GHz, dB below the pass band) for every path. `zeros_ghz` applies to each path
     without zeros of its own. `stopbands` holds (low GHz, high GHz, dB below the path's ideal
-    level). With `data_sheet`, the 3 dB width is not limited. `others` are the limits that cannot be
+    level), and then True if that holds for all modes. With `data_sheet`, the 3 dB width is not limited. `others` are the limits that cannot be
     checked from S, as figures without a value. `channels` adds limits per channel. Temperature
     scales frequencies between the two factors of `drift`, and loss by up to `hot`.
     """
@@ -60,7 +60,7 @@ class Limits:
     insertion_loss_db: float | None = None
     ripple_db: float | None = None
     delay_variation_ns: float | None = None
-    stopbands: tuple[tuple[float, float, float], ...] = ()
+    stopbands: tuple[tuple[float, ...], ...] = ()
     data_sheet: bool = False
     others: tuple[Figure, ...] = ()
     drift: tuple[float, float] = (1.0, 1.0)
@@ -122,11 +122,14 @@ def _transmission(
     if limits.delay_variation_ns is not None:
         yield Requirement(DelayVariation(), through, band.edges_ghz, limits.delay_variation_ns)
     for prefix, suffix, ranges in stopbands:
-        for number, (low, high, limit) in enumerate(ranges, start=1):
+        for number, (low, high, limit, *all_modes) in enumerate(ranges, start=1):
             where = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
             key, label = f"{prefix}rejection_{number}_db", f"rejection{suffix} {where} GHz"
+            label += " in all modes" * any(all_modes)
             start = max(low, _LOWEST_CUTOFF_FRACTION * min(lowest_ghz or high / 100, high))
-            yield Requirement(Stopband(levels_db, key, label), through, (start, high), limit)
+            yield Requirement(
+                Stopband(levels_db, key, label, any(all_modes)), through, (start, high), limit
+            )
 
 
 def balance_requirement(

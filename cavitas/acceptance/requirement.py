@@ -137,6 +137,12 @@ class Requirement:
         """The limit as an upper bound on `sizes`; infinite if there is none."""
         return np.inf if self.limit is None else self.quantity.size_of(self.limit)
 
+    def within(self, low_ghz: float, high_ghz: float) -> Requirement:
+        """The same, over only that part of its range which lies between these."""
+        return replace(
+            self, range_ghz=(max(self.range_ghz[0], low_ghz), min(self.range_ghz[1], high_ghz))
+        )
+
     def sizes(
         self, frequency_ghz: Reals, s: Complexes, slopes: Complexes | None = None
     ) -> Magnitudes:

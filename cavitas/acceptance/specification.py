@@ -54,11 +54,13 @@ class Specification:
         paths: Paths | None = None,
         drift: tuple[float, float] = (1.0, 1.0),
         ripples: int = USUAL_RIPPLES,
+        poles_ghz: Iterable[complex] = (),
     ) -> None:
         """`usable_ghz` is the range in which the ports carry one mode. `others` are the limits that
         are not read from S, as figures without a value. `drift` holds the least and the greatest
-        factor that temperature puts on frequencies. `ripples` sets how finely a band is sampled."""
-        self._ripples = ripples
+        factor that temperature puts on frequencies. `ripples` sets how finely a band is sampled, and
+        any `poles_ghz` how finely a sweep must be."""
+        self._ripples, self._poles = ripples, np.array([*poles_ghz], complex)
         self.ports, self.usable_ghz, self.others = ports, usable_ghz, tuple(others)
         self.paths, self._at_20_c = paths or Paths((), (), ()), tuple(requirements)
         self.requirements = over_temperature(self._at_20_c, drift)
@@ -66,7 +68,7 @@ class Specification:
     def with_drift(self, least: float, most: float) -> "Specification":
         """The same limits over another range of temperature."""
         own = self.ports, self._at_20_c, self.usable_ghz, self.others, self.paths
-        return Specification(*own, (least, most), self._ripples)
+        return Specification(*own, (least, most), self._ripples, self._poles)
 
     def for_one_part(self) -> Self:
         """Without any limit on the yield, which does not apply to a single part."""
@@ -120,6 +122,12 @@ class Specification:
     def stopbands(self) -> tuple[Requirement, ...]:
         """The requirements on rejection over a range."""
         return tuple(each for each in self.applicable if isinstance(each.quantity, Stopband))
+
+    @property
+    def all_modes_ghz(self) -> list[tuple[float, float]]:
+        """The ranges of the stop bands that hold for all modes."""
+        of = ((each, each.quantity) for each in self.stopbands)
+        return [each.range_ghz for each, own in of if isinstance(own, Stopband) and own.all_modes]
 
     @cached_property
     def entry_limits(self) -> tuple[Requirement, ...]:
@@ -239,7 +247,7 @@ class Specification:
     @property
     def _poles_ghz(self) -> Complexes:
         """The known poles of the response, which decide how finely it must be sampled."""
-        return np.empty(0, complex)
+        return self._poles
 
     def _described(self, frequency_ghz: Reals, s: Complexes, has_width: bool) -> tuple[Figure, ...]:
         """The figures that no limit applies to."""

@@ -44,11 +44,15 @@ def _at(values: Reals, grads: Reals, indices: Integers) -> Magnitudes:
 
 @dataclass(frozen=True)
 class Stopband(Quantity):
-    """The attenuation of each path beyond its ideal level in `levels_db`, over one stop band."""
+    """The attenuation of each path beyond its ideal level in `levels_db`, over one stop band.
+
+    With `all_modes` it is that of the worst mode that can go in, and else that of TE10.
+    """
 
     levels_db: tuple[float, ...]
     key: str = "rejection_db"
     label: str = "rejection"
+    all_modes: bool = False
 
     unit, floor = "dB", True
 

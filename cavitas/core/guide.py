@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -176,6 +177,12 @@ class Guide:
         """The single-mode range, less 2 % at each end."""
         return 1.02 * self.cutoff_ghz, 0.98 * self.second_cutoff_ghz
 
+    @property
+    def symmetric_ghz(self) -> tuple[float, float]:
+        """Likewise up to TE30 or TE11, which are the first that a part with a mirror plane along E excites."""
+        next_per_mm = min(3 / self.width_mm, math.hypot(1 / self.width_mm, 1 / self.height_mm))
+        return self.usable_ghz[0], 0.98 * self.speed / 2 * next_per_mm
+
     def wall_offset_mm(self, frequency_ghz: Any) -> Any:
         """The complex recession of an equivalent perfect wall: (1 − j)·δ/2 if it is smooth."""
         if self.roughness_um and self.conductivity_s_per_m:
@@ -220,3 +227,10 @@ class Guide:
         if self.conductivity_s_per_m is None:
             return 0.0
         return 1e3 / math.sqrt(math.pi * frequency_ghz * 1e9 * MU0 * self.conductivity_s_per_m)
+
+
+def usable_ghz(ports: Sequence[Guide]) -> tuple[float, float]:
+    """Where both ports of a stepped guide carry TE10 alone; or where a stepped diplexer excites no other mode."""
+    if len(ports) > 2:
+        return ports[0].usable_ghz[0], min(each.symmetric_ghz[1] for each in ports)
+    return max(each.usable_ghz[0] for each in ports), min(each.usable_ghz[1] for each in ports)

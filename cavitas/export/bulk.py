@@ -76,10 +76,7 @@ def housing_bulk(structure: Structure, housing: Housing, metal: Metal) -> Bulk:
     """That of a body and its lid. The ears of the body fill their recesses in the lid."""
     outline, height, stock = draw(structure), structure.joint_mm, housing.stock
     top = height + housing.lid_mm
-    volume = (
-        stock.area * (housing.plate_mm + top)
-        - (outline.polygon() & stock).area * structure.depth_mm
-    )
+    volume = stock.area * (housing.plate_mm + top) - _air_mm3(structure, stock)
     volume -= RELIEF_MM * sum(each.area for each in housing.relief)
     volume -= _drilled_mm3([*housing.body_holes, *housing.lid_holes])
     for step in (step for riser in outline.risers for step in riser.steps):
@@ -88,6 +85,15 @@ def housing_bulk(structure: Structure, housing: Housing, metal: Metal) -> Bulk:
     pieces = "both halves" if structure.is_side_view else "body and lid"
     words = f"{pieces}, without screws and pins"
     return Bulk.of(stock, (-housing.plate_mm, top), volume * metal.density_g_per_cm3, words)
+
+
+def _air_mm3(structure: Structure, stock: shapely.Polygon) -> float:
+    depths = [0.0, *(each.depth_mm for each in structure.layers)]
+    return sum(
+        (outline.polygon() & stock).area * (layer.depth_mm - before)
+        for before, layer in zip(depths, structure.layers, strict=False)
+        for outline in layer.outlines
+    )
 
 
 def tube_bulk(guide: Guide, tube: Tube, metal: Metal) -> Bulk:

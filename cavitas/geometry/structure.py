@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Self
 
 from cavitas.core.band import Band
 from cavitas.core.guide import Guide
+from cavitas.geometry.drawing.outline import Layer, Outline
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.regions import Variable
 
 if TYPE_CHECKING:
     from cavitas.core.arrays import Reals
     from cavitas.geometry.couplings.slot import Slot
-    from cavitas.geometry.drawing.outline import Outline
     from cavitas.geometry.layout import ViaPattern
     from cavitas.geometry.screws import TuningScrew
 
@@ -84,6 +84,11 @@ class Structure(ABC):
         """The outline, with its derivatives with respect to these variables."""
 
     @property
+    def port_guides(self) -> tuple[Guide, ...]:
+        """The guide that each port joins, with its flange."""
+        return tuple(port.guide_like(self.guide) for port in self.ports)
+
+    @property
     def variables(self) -> tuple[Variable, ...]:
         """The design variables. By default each dimension is one."""
         return tuple((name,) for name in self.dimensions)
@@ -107,6 +112,11 @@ class Structure(ABC):
     def depth_mm(self) -> float:
         """The extent of the field region along z, from z = 0."""
         return self.guide.width_mm if self.is_side_view else self.guide.height_mm
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """The field region is the union of these prisms, the shallowest first. Most parts are one."""
+        return (Layer(self.depth_mm, (self.draw(),)),)
 
     @property
     def joint_mm(self) -> float:

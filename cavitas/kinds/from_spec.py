@@ -28,6 +28,7 @@ from cavitas.kinds.given import GIVEN_KINDS
 from cavitas.kinds.multiplexers import MULTIPLEXER
 from cavitas.kinds.prototypes import drift_of, resolved
 from cavitas.kinds.registry import KINDS, Kind, register
+from cavitas.kinds.stepped.kind import STEPPED
 from cavitas.kinds.trees import DIVIDER, EIGHT_PORT
 from cavitas.spec import Spec, naming
 from cavitas.spec.requirements import StopbandRange
@@ -42,7 +43,7 @@ USUAL_LEVEL_ERROR_DB = 0.5
 
 for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, CUSTOM):
     register(_kind)
-KINDS.update((kind.name, kind) for kind in GIVEN_KINDS)
+KINDS.update((kind.name, kind) for kind in (*GIVEN_KINDS, STEPPED))
 
 
 def kind_of(spec: Spec) -> Kind:
@@ -128,8 +129,10 @@ def entry_limits(spec: Spec, ports: int) -> tuple[Requirement, ...]:
     return tuple(entry_requirements(written or (), ports))
 
 
-def _ranges(stopbands: Iterable[StopbandRange]) -> tuple[tuple[float, float, float], ...]:
-    return tuple((*each.range_ghz, each.rejection_db) for each in stopbands)
+def _ranges(stopbands: Iterable[StopbandRange]) -> tuple[tuple[float, ...], ...]:
+    return tuple(
+        (*each.range_ghz, each.rejection_db, *[True] * each.is_for_all_modes) for each in stopbands
+    )
 
 
 def _of_the_response(spec: Spec) -> Limits:
@@ -193,6 +196,7 @@ def specification_of(
     of_ports: tuple[int, tuple[float, float]] | None = None,
     levels_db: Mapping[Entry, float] | None = None,
     ripples: int = USUAL_RIPPLES,
+    poles_ghz: Iterable[complex] = (),
 ) -> Specification:
     """What [requirements] ask of a part that has these paths and no circuit.
 
@@ -202,6 +206,7 @@ def specification_of(
         of_ports: Their number and their single-mode range; by default the kind's and the guide's.
         levels_db: The ideal split of each path; by default the paths' own.
         ripples: See `Specification`.
+        poles_ghz: Likewise.
     """
     if (sheet := spec.requirements) is None:
         raise SpecError(f"[requirements]: is missing; a {spec.kind_name} takes no [response]")
@@ -213,4 +218,6 @@ def specification_of(
     bands = paths.bands or [Band.between(*each) for each in sheet.passbands_ghz]
     each = (band_requirements(found, paths, band, ports, {}, usable, levels) for band in bands)
     requirements = chain(*each, entry_limits(spec, ports))
-    return Specification(ports, requirements, usable, found.others, paths, found.drift, ripples)
+    return Specification(
+        ports, requirements, usable, found.others, paths, found.drift, ripples, poles_ghz
+    )

@@ -22,6 +22,7 @@ from cavitas.geometry.cavity_model import with_wall_loss
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.own.reader import own_shape
 from cavitas.geometry.own.shape import OwnShape
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 from cavitas.io.folders import are_as_written, read_report
 from cavitas.io.text_files import read_text
@@ -34,6 +35,7 @@ from cavitas.pipeline.part_checks import (
     check_guide,
     check_launch,
     check_layout,
+    check_steps,
 )
 from cavitas.spec import Spec, parse_spec
 from cavitas.spec.response import Response
@@ -110,6 +112,8 @@ class Part:
 
 def _layout_json(structure: Structure) -> dict[str, Any]:
     """The floor plan of cavities; or the guide and the dimensions, where the spec has the shapes."""
+    if isinstance(structure, SteppedGuide):
+        return TypeAdapter(SteppedGuide).dump_python(structure, mode="json")
     if not isinstance(structure, Layout):
         return TypeAdapter(_Sizes).dump_python(
             _Sizes(structure.guide, structure.dimensions), mode="json"
@@ -165,7 +169,10 @@ def _part_of(stored: Any) -> Part:
         raise ValueError(f"it has format {stored['format']!r}, and this release reads {FORMAT}")
     spec = parse_spec(stored["spec"], "spec")
     spec = spec.to_be_made() if "finish" in stored else spec.with_former_defaults()
-    spec, circuit, layout = (_of_shapes if spec.has_shapes else _of_cavities)(spec, stored)
+    read = (
+        _of_shapes if spec.has_shapes else _of_steps if "main" in stored["layout"] else _of_cavities
+    )
+    spec, circuit, layout = read(spec, stored)
     figures = {key: _finite(value) for key, value in dict(stored.get("figures", {})).items()}
     nominal = tuple(map(_finite, stored.get("nominal", ())))
     launch = Launch.from_json(stored["launch"]) if "launch" in stored else None
@@ -184,6 +191,11 @@ def _of_cavities(spec: Spec, stored: Any) -> tuple[Spec, Circuit, Layout]:
         raise ValueError("only one of the spec and the layout is that of a board")
     check_circuit(circuit := Circuit.from_json(stored["circuit"]), layout)
     return spec, circuit, layout
+
+
+def _of_steps(spec: Spec, stored: Any) -> tuple[Spec, Any, Any]:
+    check_steps(part := TypeAdapter(SteppedGuide).validate_python(stored["layout"]), spec)
+    return spec, None, part
 
 
 def _of_shapes(spec: Spec, stored: Any) -> tuple[Spec, Any, Any]:

@@ -18,6 +18,9 @@ from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.screws import TuningScrew
+from cavitas.geometry.stepped import MAX_SECTIONS, SteppedGuide
+from cavitas.spec import Spec
+from cavitas.spec.stepped import is_stepped, port_guides
 from cavitas.synthesis.buildable import buildable
 from cavitas.synthesis.circuit import Circuit
 from cavitas.technologies.launch import Launch
@@ -36,6 +39,9 @@ _FURTHEST_OMEGA = 3.0
 
 _MOST_HALF_WAVES = 20
 """Along one side of a cavity."""
+
+_LONGEST_SECTION = 1000
+"""In guide widths."""
 
 
 def check_range(key: str, value: Any, low: float, high: float) -> None:
@@ -219,3 +225,29 @@ def _check_outline(layout: Layout) -> None:
     outer, *islands = (np.vstack([edge.points() for edge in loop]) for loop in outline.loops)
     if not (region := shapely.Polygon(outer, islands)).is_valid:
         raise ValueError(f"layout: its walls cross ({shapely.is_valid_reason(region)})")
+
+
+def check_steps(part: SteppedGuide, spec: Spec) -> None:
+    """Raise `ValueError` unless it can be drawn, and has the ports of its spec."""
+    check_guide(part.guide)
+    names = {name for each in part.sections for name in each}
+    if (
+        not 2 <= len(part.main) <= len(part.sections) <= MAX_SECTIONS
+        or names != part.dimensions.keys()
+    ):
+        raise ValueError(
+            f"layout.main: needs 2 to {MAX_SECTIONS} sections, which name all its dimensions"
+        )
+    for name, size in part.dimensions.items():
+        if not 1e-3 <= size / part.guide.width_mm <= _LONGEST_SECTION:
+            raise ValueError(f"layout.dimensions.{name}: {size:g} mm is out of range")
+    if part.side and not (
+        0 < part.junction < len(part.main) - 1
+        and part.main[part.junction].length == part.side[0].height
+    ):
+        raise ValueError("layout.junction: is not the section that the side arm rises from")
+    if not is_stepped(spec) or [str(each) for each in part.port_guides] != [
+        str(each) for each in port_guides(spec)
+    ]:
+        raise ValueError("layout: its ports are not those of the spec")
+    part.draw()

@@ -68,6 +68,7 @@ class Design:
         whole_response: `response`, and with it every stop band and rejection point, as response.sNp
             holds them. Where the ports have more than one mode, its entries are as in `wideband`.
         compliance: Each limit with its nominal value, its worst case and its margin.
+        forms: If cavitas chose among several, each form with why it was kept or dropped.
     """
 
     part: Part
@@ -95,6 +96,7 @@ class Design:
     not_built: tuple[str, ...] = ()
     whole_response: skrf.Network | None = None
     compliance: tuple[Compliance, ...] = ()
+    forms: tuple[tuple[str, str], ...] = ()
 
     @cached_property
     def bulk(self) -> Bulk:

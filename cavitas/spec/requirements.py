@@ -9,7 +9,15 @@ from pydantic import Field, StrictFloat
 
 from cavitas.core.guide import SIZES_MM, Guide
 from cavitas.core.hints import unit_hint
-from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between, require_rising
+from cavitas.spec.base import (
+    KeyFault,
+    Pair,
+    Table,
+    one_of,
+    optional,
+    require_between,
+    require_rising,
+)
 from cavitas.spec.entry_limits import EntryLimit
 from cavitas.spec.response import Accept, ImbalanceLimit, IsolationLimit, PhaseLimit
 
@@ -18,8 +26,12 @@ MAX_FRACTION = 0.25
 
 MIN_FRACTION = 1e-4
 
-STOPBAND_REACH = 2
-"""Stop bands may reach so many times the top of the pass band. TE40 is still cut off there."""
+MAX_STEPPED_FRACTION = 0.6
+"""That of a stepped guide: all that one mode can carry."""
+
+STOPBAND_REACH, PLANAR_REACH = 5, 2
+"""Stop bands may reach so many times the top of the pass band. Where only the planar FEM can solve a
+part, the second holds: TE40 is still cut off there."""
 
 MAX_CHANNELS, MAX_LIMITS = 4, 100
 
@@ -36,6 +48,14 @@ class StopbandRange(Table):
     rejection_db: StrictFloat = Field(
         description="How far every path is under its ideal split", gt=0, le=150
     )
+    modes: Annotated[str, one_of(["TE10", "all"])] | None = optional(
+        "What goes in: TE10, the default, or the worst of all modes"
+    )
+
+    @property
+    def is_for_all_modes(self) -> bool:
+        """Whether the limit holds whichever mode goes in."""
+        return self.modes == "all"
 
     def _check(self) -> None:
         require_rising("range_ghz", self.range_ghz)
@@ -43,13 +63,14 @@ class StopbandRange(Table):
             raise KeyFault("range_ghz", "must start at 0 or above, and end above 0")
 
 
-def _check_passband(passband_ghz: tuple[float, float]) -> None:
+def check_passband(passband_ghz: tuple[float, float], widest: float = MAX_STEPPED_FRACTION) -> None:
+    """Raise `KeyFault` unless it rises, and is at most this fraction of its centre wide."""
     low, high = passband_ghz
     require_rising("passband_ghz", passband_ghz)
     for edge in passband_ghz:
         require_between("passband_ghz", edge, 0.001, 1100)
-    if not MIN_FRACTION <= (fraction := (high - low) / math.sqrt(low * high)) <= MAX_FRACTION:
-        allowed = f"{100 * MIN_FRACTION:g} to {100 * MAX_FRACTION:g} %"
+    if not MIN_FRACTION <= (fraction := (high - low) / math.sqrt(low * high)) <= widest:
+        allowed = f"{100 * MIN_FRACTION:g} to {100 * widest:g} %"
         message = f"the band is {100 * fraction:.3g} % wide, and must be {allowed}"
         raise KeyFault("passband_ghz", message)
 
@@ -76,7 +97,7 @@ class Channel(Table):
     )
 
     def _check(self) -> None:
-        _check_passband(self.passband_ghz)
+        check_passband(self.passband_ghz)
         _check_outside(self.stopbands, self.passband_ghz)
 
 
@@ -121,7 +142,7 @@ class Requirements(Table):
         if self.channels is not None:
             self._check_channels(self.channels)
         elif self.passband_ghz:
-            _check_passband(self.passband_ghz)
+            check_passband(self.passband_ghz)
         elif not self.limits:
             raise KeyFault("passband_ghz", "is missing")
         elif needing := [key for key in _OF_THE_PASS_BAND if getattr(self, key)]:
@@ -160,7 +181,7 @@ class Requirements(Table):
         for _, stop in (each.range_ghz for each in stopbands):
             hint = unit_hint(stop, low / 10, most)
             if stop > most:
-                why = "twice the top of the pass band, which is as far as a part is solved"
+                why = "five times the top of the pass band, which is as far as a part is solved"
                 raise KeyFault(key, f"{stop:g} GHz is past {most:g} GHz, {why}{hint}")
             if stop < low / 100:
                 raise KeyFault(key, f"{stop:g} GHz is under a hundredth of the pass band{hint}")
@@ -190,6 +211,28 @@ class Requirements(Table):
             if each.max_db and each.is_deep and each.entries in ([(0, port - 1)], [(port - 1, 0)])
             if each.range_ghz[0] > passband_ghz[1] or each.range_ghz[1] < passband_ghz[0]
         }
+
+    @property
+    def all_stopbands(self) -> tuple[StopbandRange, ...]:
+        """Those of the table, and those of each channel."""
+        return sum((each.stopbands for each in self.channels or ()), self.stopbands)
+
+    @property
+    def is_too_wide_for_cavities(self) -> bool:
+        """Whether a pass band is over `MAX_FRACTION`."""
+        return any(
+            high - low > MAX_FRACTION * math.sqrt(low * high) for low, high in self.passbands_ghz
+        )
+
+    def past_the_planar_fem(self, guide: Guide) -> StopbandRange | None:
+        """The first stop band that is past `PLANAR_REACH`, or for all modes where this guide has several."""
+        far, several = PLANAR_REACH * self.span_ghz[1], guide.second_cutoff_ghz
+        found = (
+            s
+            for s in self.all_stopbands
+            if s.range_ghz[1] > (several if s.is_for_all_modes else far)
+        )
+        return next(found, None)
 
     @property
     def passband_key(self) -> str:

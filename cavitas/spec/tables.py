@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 
 from cavitas.core.errors import SpecError
 from cavitas.core.finish import Finish
-from cavitas.core.guide import SIZES_MM, Guide
+from cavitas.core.guide import SIZES_MM, Guide, usable_ghz
 from cavitas.core.hints import unit_hint
 from cavitas.core.materials import DRAWN_AT_C, Metal
 from cavitas.spec.base import KeyFault, Table, one_of, require_between
@@ -20,6 +20,7 @@ from cavitas.spec.requirements import Requirements
 from cavitas.spec.response import Accept, Response
 from cavitas.spec.shape_functions import ShapeFunction
 from cavitas.spec.siw import Siw
+from cavitas.spec.stepped import TRANSFORMER, PortGuide, check_forms, is_stepped, port_guides
 from cavitas.spec.topology import PROTOTYPE_REACH, Custom, Topology
 from cavitas.spec.waveguide import IRIS, NO_SIZE, POST
 from cavitas.spec.waveguide import Waveguide as Waveguide
@@ -36,6 +37,9 @@ class Tuning(Table):
     screws: Annotated[str, one_of(["cavities", "all"])] = Field(
         description="cavities, or all, which adds one to each coupling"
     )
+
+
+STEPPED_GUIDE = "stepped guide"
 
 
 class Spec(Table):
@@ -55,6 +59,7 @@ class Spec(Table):
     requirements: Requirements | None = None
     process: Process | None = None
     tuning: Tuning | None = None
+    ports: tuple[PortGuide, ...] | None = Field(None, max_length=32)
     parameters: dict[str, Parameter] | None = Field(None, max_length=MAX_PARAMETERS)
 
     _source: str = PrivateAttr("spec")
@@ -96,9 +101,11 @@ class Spec(Table):
 
     @property
     def kind_name(self) -> str:
-        """That of `topology.kind`, unless `design` starts from the user's shapes or dimensions."""
+        """That of `topology.kind`, unless `design` starts from the user's shapes or dimensions, or makes a stepped guide."""
         if self.has_shapes:
             return OWN_SHAPE
+        if is_stepped(self):
+            return STEPPED_GUIDE
         return EXISTING_FILTER if self.dimensions and self._is_to_be_made else self.topology.kind
 
     @property
@@ -247,6 +254,7 @@ class Spec(Table):
             raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
         self._check_geometry()
         self._check_multiplexer()
+        check_forms(self)
         if self.requirements:
             self._check_data_sheet(self.requirements)
         if self.tuning:
@@ -342,14 +350,16 @@ class Spec(Table):
         if not (sheet.passbands_ghz or self.is_given):
             message = "is missing; limits alone are for a part from [geometry] or [dimensions]"
             raise KeyFault("requirements.passband_ghz", message)
-        if self.waveguide and self.has_guide and sheet.passband_ghz:
+        if is_stepped(self):
+            sheet.check_limits_in(usable_ghz(port_guides(self)))
+        elif self.waveguide and self.has_guide and sheet.passband_ghz:
             _check_center("requirements.passband_ghz", sheet.center_ghz, self.waveguide)
         elif self.siw and not self.geometry:
             self.siw.check_at(sheet.center_ghz)
-        if self.has_guide:
+        if self.has_guide and not is_stepped(self):
             sheet.check_in(self.guide())
         for key in ("isolation_db", "imbalance_db", "phase_deg"):
-            if getattr(sheet, key) and self.topology.kind == "filter":
+            if getattr(sheet, key) and self.topology.kind in ("filter", TRANSFORMER):
                 message = "is for multiports; give topology.kind, or leave it out"
                 raise KeyFault(f"requirements.{key}", message)
 

@@ -31,14 +31,23 @@ _NUMBER_AS_TEXT = BeforeValidator(lambda name: str(name) if type(name) is int el
 Name = Annotated[str, Field(min_length=1, max_length=24), _NUMBER_AS_TEXT]
 
 KIND_KEYS: dict[str, tuple[str, ...]] = {
-    "filter": ("section", "section_starts"),
+    "filter": ("section", "section_starts", "form"),
+    "transformer": (),
     "four_port": ("section", "section_starts", "split_db", "negative"),
     "eight_port": ("side_order", "side_return_loss_db"),
     "divider": ("outputs", "side_order", "side_return_loss_db"),
-    "multiplexer": ("channels",),
+    "multiplexer": ("channels", "form"),
     "custom": (),
 }
 """The names of the kinds, each with the keys of [topology] that not all kinds take."""
+
+CAVITIES, LOW_PASS, HIGH_PASS, BAND_STOP = FORMS = "cavities", "low_pass", "high_pass", "band_stop"
+
+Forms = Annotated[
+    tuple[Annotated[str, one_of(FORMS)], ...],
+    Field(min_length=1, max_length=len(FORMS)),
+    BeforeValidator(lambda written: [written] if isinstance(written, str) else written),
+]
 
 _CASCADES = ("triplets", "quadruplets")
 _SECTIONS = ("folded", "transversal", "lattice", *_CASCADES, "doublet", "extracted_pole")
@@ -50,13 +59,19 @@ class ChannelPrototype(Table):
     order: Order | None = optional("By default that of [topology]")
     band_ghz: Pair | None = optional("The ends of the equiripple band that tuning starts from")
     return_loss_db: ReturnLoss | None = optional("That tuning starts from")
+    form: Forms | None = optional("cavities; or in a diplexer, low_pass below and high_pass above")
 
 
 class Topology(Table):
     """Which circuit, and how it is laid out."""
 
     kind: Annotated[str, one_of(KIND_KEYS)] = optional("The kind of part", default="filter")
-    order: Order | None = optional("The number of resonators on each path")
+    order: Order | None = optional(
+        "The number of resonators on each path, or of slots, stubs or steps"
+    )
+    form: Forms | None = optional(
+        "cavities, low_pass, high_pass, band_stop, or several in cascade; by default cavitas chooses"
+    )
     feed: Annotated[str, one_of(["side_wall", "top_wall"])] = optional(
         "How a port enters a TE201 cavity", default="side_wall"
     )
@@ -86,6 +101,8 @@ class Topology(Table):
             kinds = [kind for kind, keys in KIND_KEYS.items() if key in keys]
             if value is not None and kinds and self.kind not in kinds:
                 raise KeyFault(key, f"applies to {' and '.join(kinds)}, not to {self.kind}")
+        if self.form and len(set(self.form)) < len(self.form):
+            raise KeyFault("form", "names a form twice")
 
 
 class Coupling(Table):

@@ -45,9 +45,9 @@ _BAND = _keys(response="center_ghz bandwidth_mhz")
 _PASSBANDS = _keys(requirements="passband_ghz channels.passband_ghz")
 _CIRCUIT = _keys(
     response="return_loss_db zeros_ghz complex_zeros",
-    topology="kind order section section_starts split_db negative outputs side_order "
+    topology="kind order form section section_starts split_db negative outputs side_order "
     "side_return_loss_db",
-    topology__channels="order band_ghz return_loss_db",
+    topology__channels="order band_ghz return_loss_db form",
     custom="ports resonators non_resonant isolated",
     custom__couplings="first second value",
     custom__paths="ports level_db phase_deg order return_loss_db zeros_ghz",
@@ -58,9 +58,9 @@ _LIMITS = _keys(
     response__rejection="frequency_ghz level_db",
     requirements="return_loss_db vswr insertion_loss_db isolation_db imbalance_db phase_deg "
     "ripple_db delay_variation_ns power_w max_length_mm",
-    requirements__stopbands="range_ghz rejection_db",
+    requirements__stopbands="range_ghz rejection_db modes",
     requirements__limits="s range_ghz min_db max_db min_deg max_deg delay_variation_ns",
-    requirements__channels="insertion_loss_db stopbands.range_ghz stopbands.rejection_db",
+    requirements__channels="insertion_loss_db stopbands.range_ghz stopbands.rejection_db stopbands.modes",
 )
 _GUIDE = _keys(
     waveguide="size width_mm height_mm conductivity_s_per_m plating plating_um",
@@ -78,6 +78,7 @@ _CONSTRUCTION = _keys(
     waveguide="flange post_stock post_diameters_mm",
     siw="copper_um min_web_mm trl",
     tuning="screws",
+    ports="number size width_mm height_mm flange",
 )
 _TOLERANCES = _keys(process="tolerance_um drill_tolerance_um permittivity_tolerance")
 _SHAPE = _keys(

@@ -30,6 +30,7 @@ from cavitas.export.milling.solids import with_cutter_compensation, write_solids
 from cavitas.geometry.layout import Layout
 from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_UM, SIGMAS, Process
+from cavitas.spec.stepped import is_stepped
 from cavitas.technologies.launch import Launch
 from cavitas.technologies.technology import Keys, Solids, Technology, unsourced_warning
 
@@ -63,6 +64,8 @@ class Milled(Technology):
 
     def _own_mm(self, spec: Spec) -> dict[str, float]:
         """The inherent tolerances beside the flanges'. A flat lid may lie anywhere."""
+        if is_stepped(spec):
+            return {"halves_mm": _joint_mm(spec)}
         return {"lid_mm": _joint_mm(spec)} if spec.topology.feed == "top_wall" else {}
 
     def better_finishes(self, spec: Spec) -> Iterator[Keys]:

@@ -122,7 +122,12 @@ class Technology(ABC):
         low, high = (spec.process or Process()).temperature_c
         temperature = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
         real = "" if spec.roughness_um else " (a real finish has more loss)"
-        return f"Judged for TE10, on {spec.finish}{real}, {temperature} °C."
+        written = spec.requirements.all_stopbands if spec.requirements else ()
+        ranges = [
+            "{:g} to {:g}".format(*each.range_ghz) for each in written if each.is_for_all_modes
+        ]
+        modes = f", and for all modes from {' and '.join(ranges)} GHz" if ranges else ""
+        return f"Judged for TE10{modes}, on {spec.finish}{real}, {temperature} °C."
 
     def basis(self, structure: Structure, at_connectors: Launch | None) -> str:
         """Words on what was judged, where that is not simply the part."""
@@ -133,12 +138,16 @@ class Technology(ABC):
     ) -> Iterator[str]:
         """What the shop should know, and what the solvers leave out."""
         guide = spec.guide()
-        ends = [end for each in specification.stopbands for end in each.range_ghz]
+        ends = [
+            end
+            for r in specification.stopbands
+            if r.range_ghz not in specification.all_modes_ghz
+            for end in r.range_ghz
+        ]
         if max(ends, default=0) > guide.second_cutoff_ghz:
             yield (
-                f"above {guide.second_cutoff_ghz:.4g} GHz, rejection is for TE10 going in and all TEm0 "
-                "modes coming out; other modes going in, modes that vary over the height, and those that "
-                "a misaligned flange or iris would excite are not modelled"
+                f"above {guide.second_cutoff_ghz:.4g} GHz, rejection is for TE10 going in and all modes "
+                'coming out; other modes may pass, as a bend or a misaligned flange excites them. modes = "all" judges those'
             )
 
     def order_warnings(

@@ -109,6 +109,11 @@ class FineModel(ABC):
         """The response of a structure near one that was judged; a subclass may get it cheaply."""
         return self.judge(structure).solution.network
 
+    def anchor(self, structure: Structure) -> tuple[skrf.Network, str]:
+        """The response around the pass bands at full accuracy, and the solver's name."""
+        result = self.judge(structure)
+        return result.solution.network, result.judged_by
+
     def mesh_error(self, structure: Structure, coarse: skrf.Network) -> Difference | None:
         """The error estimate of `judge`, given the tuning model's response."""
         return None
@@ -145,12 +150,12 @@ def correct(
     """
     mesh_error = fine.mesh_error(iterate.structure, objective.coarse_response(iterate))
     for _ in range(fine.rounds):
-        result = fine.judge(judged := iterate.structure)
-        iterate, degraded = objective.corrected(iterate, result.solution.network)
+        network, name = fine.anchor(judged := iterate.structure)
+        iterate, degraded = objective.corrected(iterate, network)
         for _ in range(fine.steps):
             if not degraded:
                 break
-            fine.log.say(f"corrected by the {result.judged_by}:")
+            fine.log.say(f"corrected by the {name}:")
             retuned = objective.retune(iterate, fine, fine.log)
             if retuned.structure == iterate.structure:
                 break

@@ -29,7 +29,7 @@ from cavitas.calibration.optimisation.trust_region import (
 from cavitas.calibration.progress import RunLog
 from cavitas.calibration.stages import Iterate
 from cavitas.calibration.statistics.errors import ManufacturingErrors, parameters
-from cavitas.calibration.statistics.perturbed import Connectors, PerturbedModel
+from cavitas.calibration.statistics.perturbed import Connectors, PerturbedModel, TuningSolver
 from cavitas.calibration.statistics.worst_cases import MarginGoal
 from cavitas.core.arrays import Reals
 from cavitas.core.errors import SpecError
@@ -72,7 +72,7 @@ class MarginPoint:
 
     structure: Structure
     margin: Margin
-    solver: PlanarFem
+    solver: TuningSolver
 
     @property
     def perturbed(self) -> PerturbedModel:
@@ -117,7 +117,11 @@ class MostMargin:
         return self._improved(first, self.max_solves, log)
 
     def solve(
-        self, structure: Structure, solver: PlanarFem, guess: float, like: MarginPoint | None = None
+        self,
+        structure: Structure,
+        solver: TuningSolver,
+        guess: float,
+        like: MarginPoint | None = None,
     ) -> MarginPoint:
         """One whole-part solve. It takes over any correction of the point that it is `like`."""
         own = structure, self.specification, self.errors

@@ -14,6 +14,7 @@ from cavitas.geometry.couplings.slot import LID_OFFSETS
 from cavitas.geometry.drawing.shapes import VIA_DIAMETER
 from cavitas.geometry.plans.inserts import GUIDE_WIDTH
 from cavitas.geometry.regions import Variable
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 from cavitas.spec.process import SIGMAS
 
@@ -162,6 +163,15 @@ class ManufacturingErrors:
         """The errors of second order, for the same model as `of_structure`."""
         is_width = [each == (GUIDE_WIDTH,) for each in parameters(structure)]
         changes = widening_mm(structure.guide, self.halves_mm) * np.array(is_width)
+        if isinstance(structure, SteppedGuide):
+            # Each run of one width counts with its lowest gap, where an offset does most.
+            for place, name in enumerate(structure.dimensions):
+                if heights := [
+                    structure.dimensions[s.height] for s in structure.sections if s.width == name
+                ]:
+                    changes[place] = widening_mm(
+                        replace(structure.guide, height_mm=min(heights)), self.halves_mm
+                    )
         return Misalignment(structure.guide, len(structure.ports), self.flange_mm, changes)
 
 

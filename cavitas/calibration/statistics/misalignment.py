@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.guide import Guide
 
-FLANGES, HALVES = "flange offsets", "offset of the halves and the foil"
+FLANGES, HALVES = "flange offsets", "offset of the halves"
 
 _H_PLANE = 0.7, (1.75, -0.332, -2.71, -3.57), (0.635, -1.562, 0.44, -7.63)
 _E_PLANE = 0.3, (1.833, 0.276, 0.73), (0.293, 2.133, 0.78, 19.69)

@@ -24,9 +24,14 @@ from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.model import Model
+from cavitas.em_runner.steps.model import SteppedModel
+from cavitas.em_runner.steps.solver import ModeMatching
 from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.regions import Variable
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
+
+TuningSolver = PlanarFem | ModeMatching
 
 View = tuple[Complexes, Complexes]
 """S at one set of reference planes, and its derivatives."""
@@ -63,12 +68,27 @@ def wideband_model(
     solver: PlanarFem,
     variables: Collection[Variable] = (),
 ) -> ReducedModel:
-    """The FEM's reduced model over these frequencies and every stop band."""
+    """The planar FEM's reduced model over these frequencies and every stop band."""
     ends = [end for each in specification.stopbands for end in each.range_ghz]
     ceiling = min((each.ceiling for each in specification.peaked), default=1.0)
     tolerance = min(solver.tolerance, max(_UNDER_THE_LIMIT * ceiling, _FINEST))
     span, solver = merged(frequency_ghz, np.array(ends)), replace(solver, tolerance=tolerance)
     return solver.model(shape, span, specification.band, list(variables))
+
+
+def model_of(
+    structure: Structure,
+    specification: Specification,
+    frequency_ghz: Reals,
+    solver: TuningSolver,
+    variables: Collection[Variable] = (),
+) -> Model:
+    """As `wideband_model`; or by mode matching for a stepped guide, which no planar solver can take."""
+    if isinstance(structure, SteppedGuide):
+        own = solver if isinstance(solver, ModeMatching) else ModeMatching()
+        return SteppedModel(own, structure, list(variables), specification.all_modes_ghz)
+    assert isinstance(solver, PlanarFem)
+    return wideband_model(structure, specification, frequency_ghz, solver, variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,14 +123,14 @@ class PerturbedModel:
         structure: Structure,
         specification: Specification,
         errors: ManufacturingErrors,
-        solver: "PlanarFem | Model",
+        solver: TuningSolver | Model,
         connectors: Connectors | None = None,
     ) -> "PerturbedModel":
         """By one solve, unless the structure's model is given. Samples with screws come tuned."""
         model, sources = solver, errors.of_structure(structure)
-        if isinstance(model, PlanarFem):
+        if isinstance(model, TuningSolver):
             span = specification.frequencies_ghz
-            model = wideband_model(structure, specification, span, model, parameters(structure))
+            model = model_of(structure, specification, span, model, parameters(structure))
         changes, stops, depths = sources.changes, None, structure.dimensions
         if screws := screw_places(structure):
             changes = tuned_in(model, specification.circuit_bands, changes, screws)
@@ -146,7 +166,9 @@ class PerturbedModel:
 
     def peaks(self, changes: Reals) -> Peaks:
         """The spikes under the limits on rejection, of the part with these changes."""
-        return Peaks.of(self.model, changes, self.specification.peaked, self.guide)
+        # Mode matching has no poles to scan cheaply. The FEM of the verdict finds a stepped guide's spikes.
+        limits = () if isinstance(self.model, SteppedModel) else self.specification.peaked
+        return Peaks.of(self.model, changes, limits, self.guide)
 
     def with_peaks(self, peaks: Peaks, changes: Reals) -> Reals:
         """The grid, and the frequencies to which these changes have moved the peaks."""

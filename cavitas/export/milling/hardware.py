@@ -144,7 +144,7 @@ def groove_note(flange: Flange) -> str:
 
 def build_housing(layout: Structure) -> Housing:
     """Size the stock, and place the flange holes, two dowel pins and as many lid screws as fit."""
-    guide, flange = layout.guide, layout.ports[0].guide_like(layout.guide).flange
+    guide, flange = layout.guide, layout.port_guides[0].flange
     width, height = guide.width_mm, layout.joint_mm
     screw = joint_screw(guide)
     size, pocket = screw.diameter_mm, draw(layout).polygon()
@@ -153,6 +153,7 @@ def build_housing(layout: Structure) -> Housing:
     for port, own in _flanges(layout):
         beyond = np.subtract(own.outline_mm, (port.width_mm, port.height_mm)) / 2
         in_plan, upright = beyond[:: -1 if port.is_on_edge else 1].tolist()
+        upright -= (layout.depth_mm - port.width_mm) / 2 * port.is_on_edge
         rim, plate = max(rim, in_plan), max(plate, upright)
     tops = (round(riser.steps[1].top - height, 9) for riser in risers(layout))
     lid = max(tops, default=plate + layout.depth_mm - height if layout.is_side_view else plate)
@@ -203,8 +204,8 @@ def build_housing(layout: Structure) -> Housing:
 
 def _flanges(layout: Structure) -> list[tuple[Port, Flange]]:
     """Each port that has a flange, with that flange."""
-    found = ((port, port.guide_like(layout.guide).flange) for port in layout.ports)
-    return [(port, flange) for port, flange in found if flange]
+    found = zip(layout.ports, layout.port_guides, strict=True)
+    return [(port, guide.flange) for port, guide in found if guide.flange]
 
 
 def _check_ports(layout: Structure, pocket: shapely.Polygon) -> None:
@@ -242,7 +243,7 @@ def _port_faces(
 ) -> tuple[list[PortFace], list[str]]:
     """Those that can take their flange, and a note on each that cannot."""
     faces: list[PortFace] = []
-    guides = [port.guide_like(layout.guide) for port in layout.ports]
+    guides = layout.port_guides
     known = [each for each in guides if each.flange]
     notes = list(dict.fromkeys(note for guide in known or guides for note in flange_notes(guide)))
     for number, (port, guide) in enumerate(zip(layout.ports, guides, strict=True), start=1):

@@ -165,6 +165,14 @@ class Outline:
         return shapely.Polygon(shell, holes)
 
 
+@dataclass(frozen=True)
+class Layer:
+    """The pieces of a field region that are at least `depth_mm` deep along z, about its middle."""
+
+    depth_mm: float
+    outlines: tuple[Outline, ...]
+
+
 def closed_loops(leaving: Mapping[Vertex, Edge]) -> list[tuple[Edge, ...]]:
     """Follow the edge that leaves each vertex, until all are used."""
     left, loops = dict(leaving), []

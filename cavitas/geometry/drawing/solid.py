@@ -5,7 +5,7 @@ from typing import Any
 
 from cavitas.geometry.drawing.cad import gmsh_model, gmsh_session
 from cavitas.geometry.drawing.outline import Outline
-from cavitas.geometry.drawing.shapes import Shape, draw, risers
+from cavitas.geometry.drawing.shapes import Drawing, Shape, draw, risers
 
 
 def write_field_region(layout: Shape, path: Path) -> None:
@@ -19,7 +19,7 @@ def write_field_region(layout: Shape, path: Path) -> None:
 def field_region(occ: Any, layout: Shape) -> int:
     """Add the field region as one solid, with true cylinders, and return its tag."""
     outline, lid = draw(layout), layout.depth_mm
-    body = extruded(occ, _floor(occ, outline), lid)
+    body = plane_region(occ, layout)
     for disc in outline.discs:
         tip = occ.addCylinder(*disc.center.point, lid, 0, 0, -disc.depth_mm, disc.radius_mm)
         body = occ.cut([(3, body)], [(3, tip)])[0][0][1]
@@ -48,7 +48,15 @@ def extruded(occ: Any, face: int, height: float) -> int:
 
 def plane_region(occ: Any, layout: Shape) -> int:
     """Add the field region without any screws and top feeds."""
-    return extruded(occ, _floor(occ, draw(layout)), layout.depth_mm)
+    if isinstance(layout, Drawing):
+        return extruded(occ, _floor(occ, layout.outline), layout.depth_mm)
+    prisms = []
+    for layer in layout.layers:
+        for outline in layer.outlines:
+            prisms.append((3, extruded(occ, _floor(occ, outline), layer.depth_mm)))
+            if lift := (layout.depth_mm - layer.depth_mm) / 2:
+                occ.translate(prisms[-1:], 0, 0, lift)
+    return (occ.fuse(prisms[:1], prisms[1:])[0] if len(prisms) > 1 else prisms)[0][1]
 
 
 def _floor(occ: Any, outline: Outline) -> int:

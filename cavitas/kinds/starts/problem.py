@@ -123,6 +123,7 @@ class Problem:
         attempts: Those that were judged, in their order.
         last: The outcome of the latest start; None if it failed.
         coarse: The candidates that were tuned on a coarse model.
+        forms: Each form that was compared, with why it was not the one; empty if there was no choice.
         failures: The name of each start that gave no part, with the error.
     """
 
@@ -135,6 +136,7 @@ class Problem:
     attempts: list[Attempt] = field(default_factory=list, init=False)
     last: Attempt | None = field(default=None, init=False)
     coarse: list[Candidate] = field(default_factory=list, init=False)
+    forms: dict[str, str] = field(default_factory=dict, init=False)
     failures: list[tuple[str, Exception]] = field(default_factory=list, init=False)
 
     @property

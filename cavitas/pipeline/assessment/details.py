@@ -22,6 +22,7 @@ from cavitas.pipeline.assessment.whole_response import whole_response
 from cavitas.pipeline.assessment.wideband import wideband_response
 from cavitas.pipeline.result import Design
 from cavitas.spec import Spec
+from cavitas.spec.topology import CAVITIES
 from cavitas.synthesis.target import Target
 from cavitas.technologies.registry import technology_of
 
@@ -54,6 +55,7 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         built=best.built,
         fdtd=result.fdtd,
         not_built=tuple(f"{name}: {cause_of(error, spec)}" for name, error in problem.failures),
+        forms=_forms(problem, best),
     )
 
     def with_candidates(design: Design) -> Design:
@@ -116,6 +118,17 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
     return design
 
 
+def _forms(problem: Problem, best: Assessed) -> tuple[tuple[str, str], ...]:
+    kept = CAVITIES if best.start.circuit else best.start.form
+    why = (
+        "no other form does better"
+        if best.verdict.missed
+        else "it is the first that meets every limit"
+    )
+    found = problem.forms | {kept: f"chosen, since {why}"}
+    return tuple(found.items()) if len(found) > 1 else ()
+
+
 def attempted(design: Design, if_failed: str, step: Callable[[Design], Design]) -> Design:
     """The design after a step that it can do without, or else with a warning."""
     try:
@@ -138,7 +151,11 @@ def _dropped(attempt: Assessed, kept: Assessed) -> Candidate:
     elif not attempt.passes:
         reason = "has too low a yield"
     elif attempt.start.order > kept.start.order:
-        reason = "has more resonators than are needed"
+        reason = (
+            "has more resonators than are needed"
+            if attempt.start.circuit
+            else "is larger than is needed"
+        )
     else:
         reason = "another has a higher yield"
     return replace(attempt.candidate, dropped=reason)

@@ -10,7 +10,9 @@ from cavitas.core.materials import DRAWN_AT_C, air_breakdown_v_per_m
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.screw_tip import field_enhancement
 from cavitas.em_runner.solver import FieldMap
+from cavitas.em_runner.steps.gap_fields import gap_fields_v_per_m
 from cavitas.geometry.screws import TIP_RADIUS
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 
@@ -24,6 +26,8 @@ def peak_field_v_per_m(structure: Structure, *bands: Band) -> float:
     The solver's unit wave carries b/(2ωµ) watts. Screws count as at the inner end of their travel.
     """
     frequency = np.concatenate([band.frequency_ghz(_ACROSS_THE_BAND) for band in bands])
+    if isinstance(structure, SteppedGuide):
+        return float(gap_fields_v_per_m(structure, frequency).max())
     field = PlanarFem().solve(structure, frequency).field
     assert field is not None
     per_height = 4 * math.pi * FREE_SPACE_OHMS / (LIGHT_MM_GHZ * structure.guide.height_mm)

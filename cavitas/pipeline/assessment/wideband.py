@@ -8,8 +8,12 @@ from cavitas.acceptance.sampling import merged
 from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.stopband import Stopband
 from cavitas.calibration.statistics.peaks import Peaks
+from cavitas.core.arrays import Reals
 from cavitas.core.networks import make_network
 from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.em_runner.steps.equivalent import Equivalent
+from cavitas.em_runner.steps.solver import ModeMatching
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 
 _COARSE = PlanarFem(order=4, layers=2, elements_per_width=2.5, tolerance=1e-2)
@@ -18,7 +22,9 @@ _COARSE = PlanarFem(order=4, layers=2, elements_per_width=2.5, tolerance=1e-2)
 The tolerance is from one basis to the next. The next but one would differ a hundred times less.
 """
 
-_POINTS = 700
+_FEW_MODES = ModeMatching(waves=0, modes=4, crossed=False)
+
+_POINTS, _STEPPED_POINTS = 700, 400
 
 _SHOWN_DB = 100.0
 """Spikes are followed down to this level."""
@@ -36,6 +42,8 @@ def wideband_response(structure: Structure, specification: Specification) -> skr
         ends += [low, 2 * band.center_ghz]
     span = np.array([min(ends), max(ends)])
     span = span.clip(low, high) if structure.slots else span
+    if isinstance(structure, SteppedGuide):
+        return _of_steps(structure, specification, span)
     model, through = _COARSE.model(structure, span, band), specification.paths.through
     no_change, tops = np.zeros(0), np.zeros(0)
     if through:
@@ -45,3 +53,10 @@ def wideband_response(structure: Structure, specification: Specification) -> skr
     even = np.linspace(span[0], span[1], _POINTS)
     frequency = merged(even, specification.sweep_ghz(*span)[::4], tops)
     return make_network(frequency, model.sweeps(no_change[None])(frequency[None])[0])
+
+
+def _of_steps(part: SteppedGuide, specification: Specification, span_ghz: Reals) -> skrf.Network:
+    """By mode matching, for TE10 going in. Its spikes are not followed."""
+    frequency, no_change = np.linspace(*span_ghz, _STEPPED_POINTS), np.zeros(len(part.dimensions))
+    s = _FEW_MODES.scattering(Equivalent(part), frequency, no_change, no_change[None][:0], ())[0]
+    return make_network(frequency, s)

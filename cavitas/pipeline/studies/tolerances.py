@@ -17,6 +17,7 @@ from cavitas.core.arrays import Reals
 from cavitas.core.errors import InputError
 from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fem.planar import PlanarFem
+from cavitas.geometry.own.shape import OwnShape
 from cavitas.geometry.structure import Structure
 from cavitas.pipeline.assessment.assess import monte_carlo_of
 from cavitas.pipeline.assessment.power import breakdown_power_w, peak_field_v_per_m
@@ -182,7 +183,11 @@ def tolerance(
         _refuse_response(mismatch_in_s(response.s[rows], own))
         samples = monte_carlo.sample(given.samples)
         bands = specification.held_bands
-        field = None if structure.is_side_view else peak_field_v_per_m(structure, *bands)
+        field = (
+            None
+            if structure.is_side_view and isinstance(structure, OwnShape)
+            else peak_field_v_per_m(structure, *bands)
+        )
         return ToleranceStudy(
             given,
             specification,

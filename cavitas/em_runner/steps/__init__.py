@@ -1,0 +1,1 @@
+"""Mode matching of guides that step in height and width."""

@@ -1,0 +1,1 @@
+"""The starts of stepped guides: transformers, low-pass, high-pass and band-stop filters, and diplexers."""
