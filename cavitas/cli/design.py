@@ -83,9 +83,11 @@ def design(
 
 
 def _say_dimensions(result: "cavitas.Design") -> None:
-    """What has become of the user's own dimensions or parameters."""
+    """The form that was chosen, or what has become of the user's own dimensions or parameters."""
     from cavitas.geometry.rework import rework_sentence
 
+    for form, outcome in result.forms:
+        say(f"{form}: {outcome}")
     for each in (change for change in result.changes if change.change_mm):
         say(f"{each.name}: {each.before_mm:.3f} to {each.after_mm:.3f} mm; it {each.effect}")
     if result.changes:

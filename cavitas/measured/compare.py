@@ -239,9 +239,9 @@ def _judged_alone(
 ) -> Comparison:
     """For a part with no circuit, which the fits need."""
     if fit:
-        raise InputError("`fit`: needs a part of cavities, and this one is drawn from shapes")
+        raise InputError("`fit`: needs a part of cavities, and this one has no coupling matrix")
     judged = _judged(part, cast(Target, part.specification()), simulated, measured, serial)
-    note = "a part that is drawn from shapes is judged, but its dimensions are not fitted"
+    note = "a part with no coupling matrix is judged, but its dimensions are not fitted"
     shifts = band_shifts(judged.target, simulated, measured)
     left = coarsely_sampled(judged.target, simulated, measured, judged.not_judged)
     reasons = {each.key: each.reason for each in left}

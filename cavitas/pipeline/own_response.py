@@ -1,5 +1,7 @@
 """Whether a response is that of a given part. With another part's, a yield or a verdict is false."""
 
+from typing import Any
+
 import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
@@ -9,6 +11,7 @@ from cavitas.acceptance.specification import Specification
 from cavitas.core.arrays import Complexes, Integers
 from cavitas.core.networks import frequencies_ghz
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 
 _POINTS_PER_BAND = 9
@@ -58,11 +61,13 @@ def mismatch(layout: Layout, target: Specification, response: skrf.Network, by_f
     """
     # Imported here, so that a folder whose digests hold is opened without NGSolve.
     from cavitas.em_runner.fem.planar import PlanarFem
+    from cavitas.em_runner.steps.solver import ModeMatching
 
     if cause := mismatch_in_form(layout, target, response):
         return cause
     rows = compared_rows(target, response)
-    solver = PlanarFem().finer() if by_fem else PlanarFem()
+    solver: Any = PlanarFem().finer() if by_fem else PlanarFem()
+    solver = ModeMatching() if isinstance(layout, SteppedGuide) else solver
     with threadpool_limits(1):
         own = solver.solve(layout, frequencies_ghz(response)[rows]).network
     return mismatch_in_s(response.s[rows], own.s, by_fem)

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, EllipseCollection, PolyCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.tri import Triangulation
@@ -25,6 +26,9 @@ _POINTS_PER_INCH, _SMALLEST_FONT, _LARGEST_FONT = 72, 5.5, 9
 
 _LABEL_EMS = 6.5
 """The width in ems needed for a cavity's dimensions, with an opening's beside them."""
+
+_DEEPER = 0.08
+"""Each further depth of a pocket is tinted by this much more."""
 
 _CENTERED: dict[str, Any] = {"ha": "center", "va": "center"}
 
@@ -50,6 +54,13 @@ def draw_layout(axis: Axes, layout: Structure, making: Metalwork | Artwork | Non
     if not isinstance(making, Artwork):
         _fill(axis, stock, METAL)
         _walls(axis, layout, "white")
+        for outline in (each for layer in layout.layers[1:] for each in layer.outlines):
+            corners = np.array(outline.polygon(4).exterior.coords)
+            axis.add_patch(
+                Polygon(
+                    corners, facecolor=(*to_rgb(COLORS[0]), _DEEPER), edgecolor="0.4", linewidth=0.4
+                )
+            )
         if isinstance(making, Housing):
             holes.append((making.screw.tap_mm, making.screws_mm))
             holes.append((making.screw.diameter_mm, making.dowels_mm))

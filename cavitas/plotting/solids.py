@@ -1,6 +1,7 @@
 """A part as a stack of extruded layers, which solid.js draws as a rotatable 3D view."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,13 @@ def _metal(layout: Structure, making: Metalwork) -> Iterator[_Layer]:
         walls -= _discs([*making.screws_mm, *making.dowels_mm], making.screw.tap_mm)
         floor = making.plate_mm
     yield making.stock, -floor, 0.0, _FLOOR
-    yield walls, 0.0, layout.joint_mm, METAL
+    level = 0.0
+    for deeper, layer in pairwise(layout.layers[::-1]):
+        cut = shapely.union_all([each.polygon(_ARC_STEPS) for each in deeper.outlines])
+        top = (layout.depth_mm - layer.depth_mm) / 2
+        yield making.stock - cut, level, top, _FLOOR
+        level = top
+    yield walls, level, layout.joint_mm, METAL
     screws = [_discs(disc.center.point, 2 * disc.radius_mm) for disc in outline.discs]
     yield shapely.union_all(screws), guide.height_mm, 2 * guide.height_mm, _BRASS
     for steps in zip(*([(r.center, s) for s in r.steps[:2]] for r in risers(layout)), strict=True):

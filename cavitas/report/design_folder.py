@@ -13,6 +13,7 @@ from cavitas.export.milling.hardware import HALVES
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.own.shape import OwnShape
 from cavitas.geometry.rework import DimensionChange, rework_sentence
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_texts
 from cavitas.pipeline.assessment.details import attempted
 from cavitas.pipeline.designs import Design
@@ -52,9 +53,9 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
     Raises:
         InputError: The folder cannot be written, or someone else's file is in the way.
     """
-    if not isinstance(design.part.layout, Layout | OwnShape):
+    if not isinstance(design.part.layout, Layout | OwnShape | SteppedGuide):
         raise InputError(
-            f"{folder}: only cavities and `geometry.shapes` can be stored; use `save_network` for its response"
+            f"{folder}: only cavities, stepped guides and `geometry.shapes` can be stored; use `save_network` for its response"
         )
     images = plotter(design)
     part, check = design.part, design.verification
@@ -89,6 +90,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "screws": screws_json(layout),
             "design": design,
             "dimensions": dimension_tables(sizes),
+            "sections": section_rows(layout) if isinstance(layout, SteppedGuide) else (),
             "has_sheet": (stage / COMPLIANCE_FILE).exists(),
             "images": images(),
             **dict.fromkeys(("housing", "inserts", "fab_note")),
@@ -122,6 +124,12 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
             "versions": used,
         }
         write_report(stage, "design", data, page)
+
+
+def section_rows(part: SteppedGuide) -> list[tuple[str, list[float]]]:
+    """The number of each section, with its width, its height and its length."""
+    names = [f"{n + 1}{', side arm' * (n >= len(part.main))}" for n in range(len(part.sections))]
+    return list(zip(names, part.sizes_mm.T.tolist(), strict=True))
 
 
 def _change_json(change: DimensionChange) -> dict[str, Any]:
@@ -187,6 +195,7 @@ def _built_json(design: Design) -> dict[str, Any]:
             "influences": [plain(each) for each in built.influences],
         },
         "candidates": [plain(each) for each in design.candidates],
+        **({"forms": dict(design.forms)} if design.forms else {}),
         "not_built": list(design.not_built),
         "advice": list(design.advice),
         "remedies": [each.to_json() for each in design.remedies],

@@ -119,5 +119,5 @@ def test_its_yield_is_that_of_full_solves(result):
 def test_commands_that_need_cavities_refuse_it(result, tmp_path):
     with pytest.raises(cavitas.InputError, match="has no coupling matrix"):
         cavitas.synthesize(result.part.spec)
-    with pytest.raises(cavitas.InputError, match=r"only cavities and .* can be stored"):
+    with pytest.raises(cavitas.InputError, match=r"only cavities.* can be stored"):
         cavitas.save_design(result, tmp_path)

@@ -15,7 +15,7 @@ from cavitas.em_runner.layered.solver import LayeredFem, LayeredModel
 from cavitas.em_runner.port_modes import in_any
 from cavitas.geometry.drawing.shapes import Shape
 
-_FOR_HARMONICS = LayeredFem(order=3, layers=2, elements_per_wavelength=3.0, depth_order=2)
+_FOR_HARMONICS = LayeredFem(order=3, layers=2, elements_per_wavelength=3.0, sines=1, hats=1)
 """Far from the pass band it is off by some tenths of a decibel."""
 
 _WIDEST = 1.25

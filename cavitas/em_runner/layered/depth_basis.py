@@ -1,144 +1,144 @@
-"""The functions along the axis of a stack of prisms, from its middle out to one face."""
+"""The functions along the axis of a stack of prisms, from its middle out to one face.
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+Each prism has the sines of its own depth. They reach a little way into any deeper prism beside it,
+where they give the field its kink at the edge of the step. Hats about that edge resolve it further.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.legendre import Legendre, leggauss
-from scipy.linalg import eigh
+from numpy.polynomial.legendre import leggauss
 
-from cavitas.core.arrays import Integers, Reals
+from cavitas.core.arrays import Reals
 
-_POINTS = 20
-"""Of Gauss's rule in each element. It is exact for the highest orders here."""
+_POINTS = 16
+"""Of Gauss's rule between two kinks."""
 
-_NEAR_A_STEP = 0.2
-"""Graded elements take this fraction of a layer, beside each step."""
+_NEPERS = 3.5
+"""A function is left out where it has decayed so far from a step. That reflects a thousandth of it."""
 
-_ORDER_PER_RADIAN = 0.7
-"""An element's order grows so with the phase across it."""
+_UNDER_THE_LEVEL = 10
+
+_FIRST_HAT, _HAT_RATIO = 0.12, 0.25
+"""The first hat's half width in depths of the shallower prism, and that of each further one over the last."""
+
+_STEP_FOR_A_HAT = 0.25
+"""A step that is under this fraction of a hat's half width is too weak to need it."""
+
+Steps = Sequence[tuple[int, int]]
+"""Pairs of prisms that meet, the shallower first, counted from 0."""
+
+
+@dataclass(frozen=True)
+class Function:
+    """A sine over the depth of one prism, or a hat.
+
+    Attributes:
+        level: That prism.
+        waves: The sine's half waves. With 0, the function has a uniform slope and no value.
+        hat: Else the distances from the middle of its start, its top and its end.
+        steps: It lives only near these steps, if any are given.
+        reach_mm: How near that is, and how far it reaches into deeper prisms.
+    """
+
+    level: int
+    waves: int = 0
+    hat: tuple[float, ...] = ()
+    steps: tuple[tuple[int, int], ...] = ()
+    reach_mm: tuple[float, float] = (np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class DepthBasis:
-    """E in the plane varies as `values`, and E along the axis as their `slopes`.
+    """E in the plane varies as the functions' values, and E along the axis as their slopes."""
 
-    Attributes:
-        values: As [function, point].
-        slopes: Likewise. Where the middle is an electric wall, one function has a slope alone.
-        weights: Those of the points.
-        depths: Their distances from the middle.
-        layers: The prism that each point lies in, and in none before; counted from 0.
-        levels: Likewise for each function, the prism outside which it vanishes.
-        at_faces: The slopes just inside the face of each prism, as [function, prism].
-        at_middle: The values there.
-        decays: The rate at which each dies out where the first prism is alone; or 0.
-    """
+    depths_mm: Sequence[float]
+    functions: Sequence[Function]
 
-    values: Reals
-    slopes: Reals
-    weights: Reals
-    depths: Reals
-    layers: Integers
-    levels: Integers
-    at_faces: Reals
-    at_middle: Reals
-    decays: Reals
+    def at(self, places_mm: Reals) -> Reals:
+        """As [value/slope, function, place]. At a kink, the slope is that just inside it."""
+        found, places = np.zeros((2, len(self.functions), len(places_mm))), places_mm * (1 - 1e-12)
+        for row, each in zip(found.swapaxes(0, 1), self.functions, strict=True):
+            if each.hat:
+                slopes = np.array([0, *np.array([1, -1]) / np.diff(each.hat), 0])
+                row[:] = (
+                    np.interp(places, each.hat, (0, 1, 0)),
+                    slopes[np.searchsorted(each.hat, places)],
+                )
+                continue
+            rate = np.pi * each.waves / (depth := self.depths_mm[each.level])
+            phases = rate * (places + depth / 2)
+            row[:] = np.array([np.sin(phases), (rate or 1) * np.cos(phases)]) * (places < depth / 2)
+        return found
 
-    def matrices(self, layer: int | None = None) -> tuple[Reals, Reals]:
-        """The integrals of the products of values and of slopes, over one layer or all."""
-        weights = self.weights * (layer is None or self.layers == layer)
-        found = [(each * weights) @ each.T for each in (self.values, self.slopes)]
-        mass, stiffness = (each * (np.abs(each) > 1e-11 * np.abs(each).max()) for each in found)
-        return mass, stiffness
-
-
-def sines(depth_mm: float, waves: Sequence[int]) -> DepthBasis:
-    """The exact functions of a single prism, with so many half waves each."""
-    points, weights = (
-        (each + shift) * depth_mm / 4
-        for each, shift in zip(leggauss(2 * _POINTS), (1, 0), strict=True)
-    )
-    rates = np.pi * np.array(waves)[:, None] / depth_mm
-    phases = rates * (np.append(points, [depth_mm / 2, 0]) + depth_mm / 2)
-    values, slopes = np.sin(phases), np.where(rates, rates, 1) * np.cos(phases)
-    zeros = np.zeros(len(points), int), np.zeros(len(waves), int)
-    return DepthBasis(
-        values[:, :-2],
-        slopes[:, :-2],
-        weights,
-        points,
-        *zeros,
-        slopes[:, -2:-1],
-        values[:, -1],
-        np.zeros(len(waves)),
-    )
-
-
-def elements(
-    depths_mm: Sequence[float], is_even: bool, wavenumber: float, order: int, is_graded: bool
-) -> DepthBasis:
-    """Finite elements of at least this order. If `is_even`, the middle is a magnetic wall.
-
-    The functions of the first prism are made orthogonal, so that they do not couple where it is alone.
-    """
-    spans = []
-    for layer, (start, end) in enumerate(pairwise([0, *np.divide(depths_mm, 2)])):
-        near = _NEAR_A_STEP * min(end - start, depths_mm[0] / 2) * is_graded
-        is_thick = end - start > _NEAR_A_STEP * depths_mm[0] / 2
-        cuts = [
-            start,
-            start + near * is_thick * (layer > 0),
-            end - near * is_thick * (layer < len(depths_mm) - 1),
-            end,
-        ]
-        spans += [(layer, *each) for each in pairwise(dict.fromkeys(cuts))]
-    points, weights = leggauss(_POINTS)
-    shown, rows, levels = np.append(points, [1, -1]), [], []
-
-    def add(level: int, pieces: dict[int, Legendre]) -> None:
-        row = np.zeros((2, len(spans), len(shown)))
-        for place, piece in pieces.items():
-            row[:, place] = (
-                piece(shown),
-                piece.deriv()(shown) * 2 / (spans[place][2] - spans[place][1]),
-            )
-        rows.append(row)
-        levels.append(level)
-
-    for place, (layer, start, end) in enumerate(spans):
-        if place or is_even:
-            add(
-                layer,
-                {place: Legendre([0.5, -0.5])}
-                | ({place - 1: Legendre([0.5, 0.5])} if place else {}),
-            )
-        own = (
-            order
-            - 1
-            + math.floor(_ORDER_PER_RADIAN * wavenumber * (end - start) + 0.5)
-            + (place == 0)
+    @cached_property
+    def rule(self) -> tuple[Reals, Reals, Reals]:
+        """The places and the weights of a quadrature, and the functions there."""
+        kinks = np.unique(
+            [0, *np.divide(self.depths_mm, 2), *(x for each in self.functions for x in each.hat)]
         )
-        for degree in range(1, own):
-            add(layer, {place: Legendre.basis(degree).integ(lbnd=-1) * math.sqrt(end - start)})
-    layers, starts, ends = map(np.array, zip(*spans, strict=True))
-    table, first = np.array(rows), np.array(levels) == 0
-    sizes = np.outer(ends - starts, weights / 2)
-    mass, stiffness = np.einsum("adeq,bdeq,eq->dab", *[table[first, ..., :_POINTS]] * 2, sizes)
-    squares, vectors = eigh(stiffness, mass)
-    table[first], decays = np.tensordot(vectors, table[first], (0, 0)), np.zeros(len(table))
-    # The lowest one carries the wave even where it is cut off.
-    decays[1 : first.sum()] = np.sqrt(np.maximum(squares[1:] - wavenumber**2, 0))
-    if not is_even:
-        uniform = np.zeros_like(table[:1])
-        uniform[0, 1, layers == 0] = 1
-        table, levels, decays = np.concatenate([uniform, table]), [0, *levels], np.append(0, decays)
-    values, slopes = table[..., :_POINTS].reshape(len(table), 2, -1).transpose(1, 0, 2)
-    depths = starts[:, None] + np.outer(ends - starts, (points + 1) / 2)
-    at_faces = table[:, 1, np.flatnonzero(np.diff(layers, append=-1)), -2]
-    own_points = sizes.ravel(), depths.ravel(), np.repeat(layers, _POINTS)
-    return DepthBasis(
-        values, slopes, *own_points, np.array(levels), at_faces, table[:, 0, 0, -1], decays
-    )
+        points, weights = leggauss(_POINTS)
+        places = np.concatenate(
+            [low + (high - low) * (points + 1) / 2 for low, high in pairwise(kinks)]
+        )
+        return places, np.outer(np.diff(kinks), weights / 2).ravel(), self.at(places)
+
+    def matrices(self, beyond_mm: float = 0.0) -> Reals:
+        """The integrals of the products of the values, and of the slopes, from this distance outward."""
+        places, weights, table = self.rule
+        found = (table * weights * (places > beyond_mm)) @ table.mT
+        return found * (np.abs(found) > 1e-11 * np.abs(found).max(axis=(1, 2), keepdims=True))
+
+
+def stack_basis(
+    depths_mm: Sequence[float],
+    steps: Steps,
+    parity: int,
+    wavenumber: float,
+    sizes: tuple[int, int],
+    lowest: float,
+) -> DepthBasis:
+    """For modes whose half waves have this parity. `sizes` are the sines that are cut off, and the hats, at a step.
+
+    A sine that is cut off is kept wherever it could tunnel from step to step above the `lowest` S of interest.
+    """
+    tunnelling = max(_NEPERS, np.log(_UNDER_THE_LEVEL / lowest) / 2)
+
+    def reach_mm(waves: float, level: int, nepers: float = _NEPERS) -> float:
+        squared = (np.pi * waves / depths_mm[level]) ** 2 - wavenumber**2
+        return float(nepers / np.sqrt(squared)) if squared > 0 else np.inf
+
+    counts = [max(int((wavenumber * each / np.pi - parity) // 2) + 1, 1) for each in depths_mm]
+    found = []
+    for level, count in enumerate(counts):
+        own = tuple(each for each in steps if level in each)
+        # In a deeper prism, its own sines take over once the first that it lacks has decayed.
+        beyond = max(
+            (reach_mm(parity + 2 * (counts[b] + sizes[0]), b) for a, b in own if a == level),
+            default=0.0,
+        )
+        for number, waves in enumerate(range(parity, parity + 2 * (count + sizes[0]), 2)):
+            is_local = number >= count
+            reach = reach_mm(waves, level, tunnelling) if is_local else np.inf, beyond
+            found.append(Function(level, waves, (), own * is_local, reach))
+    hats: dict[Function, list[tuple[int, int]]] = {}
+    for step in steps:
+        for hat in _hats(depths_mm, step, sizes[1]):
+            hats.setdefault(hat, []).append(step)
+    found += [replace(hat, steps=tuple(own)) for hat, own in hats.items()]
+    return DepthBasis(depths_mm, found)
+
+
+def _hats(depths_mm: Sequence[float], step: tuple[int, int], count: int) -> Iterator[Function]:
+    """For each size, one that ends at the edge, and one that has its top there."""
+    edge, face = (depths_mm[each] / 2 for each in step)
+    for size in (2 * edge * _FIRST_HAT * _HAT_RATIO ** np.arange(count)).tolist():
+        if face - edge > _STEP_FOR_A_HAT * size:
+            reach = _NEPERS * size * 2 / np.pi
+            yield Function(step[0], 0, (edge - 2 * size, edge - size / 2, edge), (), (reach, reach))
+            yield Function(
+                step[1], 0, (edge - size, edge, min(edge + size, face)), (), (reach, 0.0)
+            )

@@ -17,12 +17,9 @@ from scipy.spatial import KDTree
 
 from cavitas.core.arrays import Integers, Reals
 from cavitas.em_runner.fem.operators import to_scipy
-from cavitas.em_runner.layered.depth_basis import DepthBasis
+from cavitas.em_runner.layered.depth_basis import DepthBasis, Function
 from cavitas.em_runner.port_modes import PortModes
 from cavitas.geometry.structure import Port
-
-_NEPERS = 3.5
-"""A function is left out where it has decayed so far from the steps. That reflects a thousandth of it."""
 
 
 class Section:
@@ -37,57 +34,92 @@ class Section:
             self._matrix(each * dx) for each in (self._curls, e * f, g * h)
         )
         self.faces = [
-            self._matrix(self._turned[0] * self._turned[1] * dx(f"layer{n + 1}"))
-            for n in range(layers)
+            self._matrix(self._turned[0] * self._turned[1] * dx(f"layer{n}")) for n in range(layers)
         ]
         self.turned = sum(self.faces[1:], self.faces[0])
         self.is_axial = np.arange(self.space.ndof) >= self.space.components[0].ndof
+        names = sorted({each for each in mesh.GetBoundaries() if each.startswith("step")})
+        self.steps = [
+            (int(a), int(b)) for a, b in (each.removeprefix("step").split("_") for each in names)
+        ]
+        cells = list(self.space.Elements())
+        self._corners = np.array(
+            [[v.nr for v in (*cell.vertices, cell.vertices[0])][:4] for cell in cells]
+        )
+        self._levels = np.array([int(cell.mat.removeprefix("layer")) for cell in cells])
+        dofs = [cell.dofs for cell in cells]
+        self._dofs, self._owners = (
+            np.concatenate(dofs),
+            np.repeat(np.arange(len(dofs)), [*map(len, dofs)]),
+        )
 
     def _matrix(self, integral: Any) -> sparse.csr_array:
         matrix = to_scipy(ngsolve.BilinearForm(integral, check_unused=False).Assemble()).copy()
         matrix.eliminate_zeros()
         return matrix
 
-    def _outside(self, space: ngsolve.FESpace, layer: int, walls: str) -> np.ndarray:
-        """The unknowns on the walls, and those of the elements that lack this layer."""
-        regions = (
-            self.mesh.Boundaries(walls),
-            self.mesh.Materials("|".join(f"layer{n}" for n in range(layer + 1))),
-        )
-        return np.any([np.array(list(space.GetDofs(each))) for each in regions], axis=0)
+    def _on(self, space: ngsolve.FESpace, boundaries: str) -> np.ndarray:
+        return np.array(list(space.GetDofs(self.mesh.Boundaries(boundaries))))
 
-    def free(self, layer: int, has_electric_mirror: bool) -> np.ndarray:
-        """Which unknowns a function of this layer has."""
-        used = np.array(list(self.space.FreeDofs()))
-        return used & ~self._outside(
-            self.space, layer, "wall|mirror" if has_electric_mirror else "wall"
-        )
+    def _distances(self, vertices: Integers) -> Reals:
+        """From each element to the nearest of these."""
+        points = np.array(self.mesh.ngmesh.Coordinates())
+        return KDTree(points[np.unique(vertices)]).query(points)[0][self._corners].min(axis=1)
 
     @cached_property
-    def distances_mm(self) -> Reals:
-        """For each unknown, how far the furthest of its elements is from the second layer."""
-        points, cells = np.array(self.mesh.ngmesh.Coordinates()), list(self.space.Elements())
-        corners = [[each.nr for each in cell.vertices] for cell in cells]
-        deeper = [
-            n for cell, own in zip(cells, corners, strict=True) if cell.mat != "layer1" for n in own
+    def _walled(self) -> dict[bool, np.ndarray]:
+        return {
+            each: self._on(self.space, "wall|mirror" if each else "wall") for each in (False, True)
+        }
+
+    @cached_property
+    def _from_steps(self) -> dict[tuple[int, int], Reals]:
+        sides = [
+            (each.mat, [v.nr for v in each.vertices]) for each in self.mesh.Elements(ngsolve.BND)
         ]
-        apart, found = KDTree(points[deeper or [0]]).query(points)[0], np.zeros(self.space.ndof)
-        for cell, own in zip(cells, corners, strict=True):
-            found[cell.dofs] = np.maximum(found[cell.dofs], apart[own].min())
-        return found
+        return {
+            (a, b): self._distances(
+                np.array([own for name, own in sides if name == f"step{a}_{b}"])
+            )
+            for a, b in self.steps
+        }
+
+    def rows(self, function: Function, has_electric_mirror: bool) -> Integers:
+        """The unknowns of the plane that go with a function along the axis."""
+        (near, beyond), level = function.reach_mm, function.level
+        into_deeper = [
+            own <= beyond for step, own in self._from_steps.items() if step[0] == level and beyond
+        ]
+        kept = (self._levels == level) | ((self._levels > level) & np.any(into_deeper, axis=0))
+        if function.steps:
+            kept &= np.any([self._from_steps[each] < near for each in function.steps], axis=0)
+        free = np.zeros(self.space.ndof, bool)
+        free[self._dofs] = True
+        free[self._dofs[~kept[self._owners]]] = False
+        has_value = bool(function.waves or function.hat)
+        return np.flatnonzero(
+            free & ~self._walled[has_electric_mirror] & (self.is_axial | has_value)
+        )
 
     @cached_property
-    def rims(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
-        """For each layer, the two parts of ∮|n × curl E|² around its section."""
+    def rims(self) -> list[tuple[int | None, sparse.csr_array, sparse.csr_array]]:
+        """The two parts of ∮|n × curl E|² along the walls; and along each step, after its shallower prism."""
         found, normal = [], ngsolve.specialcf.normal(2)
-        on_rim = ngsolve.GridFunction(ngsolve.FacetFESpace(self.mesh, order=0))
-        for layer in range(self.layers):
-            on_rim.vec.FV().NumPy()[:] = self._outside(on_rim.space, layer, "wall")
-            inside = "|".join(f"layer{n + 1}" for n in range(layer, self.layers))
-            measure, (e, f) = dx(inside, element_boundary=True), self._turned
-            terms = self._curls, (e * normal) * (f * normal)
+        on_rim, (e, f) = (
+            ngsolve.GridFunction(ngsolve.FacetFESpace(self.mesh, order=0)),
+            self._turned,
+        )
+        for inner, name, region in [
+            (None, "wall", ".*"),
+            *((a, f"step{a}_{b}", f"layer{b}") for a, b in self.steps),
+        ]:
+            on_rim.vec.FV().NumPy()[:] = self._on(on_rim.space, name)
+            terms, measure = (
+                (self._curls, (e * normal) * (f * normal)),
+                dx(region, element_boundary=True),
+            )
             curls, turned = (self._matrix(on_rim * each * measure) for each in terms)
-            found.append((curls, turned))
+            found.append((inner, curls, turned))
         return found
 
     def port_loads(self, number: int, port: Port, waves: int) -> tuple[Reals, Reals]:
@@ -109,76 +141,67 @@ class Stack:
 
     def __init__(self, section: Section, depth: DepthBasis, has_electric_mirror: bool) -> None:
         self.section, self.depth = section, depth
-        free = [section.free(layer, has_electric_mirror) for layer in range(section.layers)]
-        self.rows: list[Integers] = [
-            np.flatnonzero(
-                free[level]
-                & (section.is_axial | values.any())
-                & (not decay or decay * section.distances_mm < _NEPERS)
-            )
-            for level, values, decay in zip(depth.levels, depth.values, depth.decays, strict=True)
-        ]
-        self.starts = np.cumsum([0, *map(len, self.rows)])
+        rows = [section.rows(each, has_electric_mirror) for each in depth.functions]
+        self.rows, self.functions = (
+            np.concatenate(rows),
+            np.repeat(np.arange(len(rows)), [*map(len, rows)]),
+        )
+        places = np.ones(len(self.rows)), (np.arange(len(self.rows)), self.rows)
+        self._spread = sparse.csr_array(places, shape=(len(self.rows), section.space.ndof))
 
     def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """K = ∫curl E·curl F, and M = ∫E·F."""
-        own = self.section
-        return self._product(own.curls, own.turned), self._product(own.in_plane, own.axial)
+        own, (values, slopes) = self.section, self.depth.matrices()
+        stiffness = self._product(values, own.curls) + self._product(slopes, own.turned)
+        return stiffness, self._product(values, own.in_plane) + self._product(slopes, own.axial)
 
-    def _product(
-        self, by_values: sparse.csr_array, by_slopes: sparse.csr_array
-    ) -> sparse.csr_array:
-        mass, stiffness = self.depth.matrices()
-        blocks: list[list[Any]] = [[None] * len(self.rows) for _ in self.rows]
-        kinds, cut = [hash(each.tobytes()) for each in self.rows], {}
-        for i, j in zip(*np.nonzero((mass != 0) | (stiffness != 0)), strict=True):
-            if (key := (kinds[i], kinds[j])) not in cut:
-                cut[key] = [each[self.rows[i]][:, self.rows[j]] for each in (by_values, by_slopes)]
-            blocks[i][j] = mass[i, j] * cut[key][0] + stiffness[i, j] * cut[key][1]
-        return sparse.block_array(blocks, format="csr")
+    def _product(self, along: Reals, in_plane: sparse.csr_array) -> sparse.csr_array:
+        """Their Kronecker product, on the unknowns that there are."""
+        found = self._spread @ (in_plane @ self._spread.T)
+        found.data *= along[
+            np.repeat(self.functions, np.diff(found.indptr)), self.functions[found.indices]
+        ]
+        found.eliminate_zeros()
+        return found
 
     def loads(self, ports: Sequence[Port], modes: PortModes, copies: int) -> Reals:
         """∫E·e over the ports, as [unknown, mode]. The whole part has so many `copies` of this one."""
-        found, depth = np.zeros((self.starts[-1], len(modes.ports))), self.depth
+        found, (places, weights, (values, slopes)) = (
+            np.zeros((len(self.rows), len(modes.ports))),
+            self.depth.rule,
+        )
         for column, number in enumerate(modes.ports.tolist()):
             port, waves = ports[number], (modes.across.item(column), modes.up.item(column))
             turn = 1 if port.is_on_edge else -1
             (axial, planar), amplitudes = waves[::turn], modes.directions[::turn, column]
-            size = (port.width_mm, port.height_mm)[::turn][0]
-            phases, inside = axial * np.pi * (depth.depths / size + 0.5), depth.depths < size / 2
-            by_e = depth.values @ (np.sin(phases) * depth.weights * inside) * amplitudes[1]
-            by_g = depth.slopes @ (np.cos(phases) * depth.weights * inside) * amplitudes[0]
-            whole = np.transpose([by_e, by_g]) @ np.array(
-                self.section.port_loads(number, port, planar)
+            phases = axial * np.pi * (places / (port.width_mm, port.height_mm)[::turn][0] + 0.5)
+            along = (
+                values @ (np.sin(phases) * weights) * amplitudes[1],
+                slopes @ (np.cos(phases) * weights) * amplitudes[0],
             )
+            pairs = zip(along, self.section.port_loads(number, port, planar), strict=True)
             norm = np.sqrt(copies * 2 ** np.count_nonzero(waves) / (port.width_mm * port.height_mm))
-            found[:, column] = norm * np.concatenate(
-                [each[rows] for each, rows in zip(whole, self.rows, strict=True)]
+            found[:, column] = norm * sum(
+                first[self.functions] * second[self.rows] for first, second in pairs
             )
         return found
 
-    def combined(self, fields: Reals, factors: Reals, some: Integers | None = None) -> Reals:
-        """The sum of the functions' parts of these fields times their factors, on the unknowns of the plane."""
-        found = np.zeros((self.section.space.ndof, fields.shape[1]))
-        for place in np.flatnonzero(factors).tolist():
-            found[self.rows[place]] += (
-                factors[place] * fields[self.starts[place] : self.starts[place + 1]]
-            )
-        return found if some is None else found[some]
+    def in_the_plane(self, fields: Reals, factors: Reals) -> Reals:
+        """The sum over the functions, each times its factor, on the unknowns of the plane."""
+        return self._spread.T @ sparse.diags_array(factors[self.functions]) @ fields
 
     def walls(self, basis: Reals) -> Reals:
         """∮|n × curl E|² over all walls, on a basis."""
-        found = np.zeros((basis.shape[1],) * 2)
-        for layer, (face, rims) in enumerate(
-            zip(self.section.faces, self.section.rims, strict=True)
-        ):
-            on_face = self.combined(basis, self.depth.at_faces[:, layer])
-            found += on_face.T @ (face @ on_face)
-            for rim, along in zip(rims, self.depth.matrices(layer), strict=True):
-                sizes, vectors = np.linalg.eigh(along)
-                some = np.flatnonzero(np.diff(rim.indptr))
-                for size, vector in zip(sizes, vectors.T, strict=True):
-                    if size > 1e-9 * sizes[-1]:
-                        own = self.combined(basis, vector * (np.abs(vector) > 1e-12), some)
-                        found += size * own.T @ (rim[some][:, some] @ own)
+        faces, found = np.divide(self.depth.depths_mm, 2), np.zeros((basis.shape[1],) * 2)
+        for slopes, face in zip(self.depth.at(faces)[1].T, self.section.faces, strict=True):
+            some = np.flatnonzero(np.diff(face.indptr))
+            own = (self._spread.T @ sparse.diags_array(slopes[self.functions])).tocsr()[
+                some
+            ] @ basis
+            found += own.T @ (face[some][:, some] @ own)
+        for inner, *rims in self.section.rims:
+            along = self.depth.matrices(0.0 if inner is None else faces[inner])
+            matrix = self._product(along[0], rims[0]) + self._product(along[1], rims[1])
+            some = np.flatnonzero(np.diff(matrix.indptr))
+            found += basis[some].T @ (matrix[some] @ basis)
         return found

@@ -1,4 +1,4 @@
-"""The triangles that all prisms of a stack share. Region `layer2` lies in the first two prisms alone."""
+"""The triangles that all prisms of a stack share. Region `layer1` lies in the first two prisms alone."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -67,7 +67,7 @@ def _chamfered(shape: SteppedGuide, piece: shapely.Polygon) -> shapely.Polygon:
 def section_mesh(
     stack: Stack, ports: Sequence[Port], is_halved: bool, size_mm: float, levels: tuple[int, bool]
 ) -> ngsolve.Mesh:
-    """Its edges are `wall`, `mirror`, `step`, `port0` and so on. If `is_halved`, it has only y > 0.
+    """Its edges are `wall`, `mirror`, `port0`, and `step0_1` between the first two regions. If `is_halved`, it has only y > 0.
 
     `levels` is the number of geometric layers at sharp edges, and whether steps in depth get them too.
     """
@@ -92,12 +92,16 @@ def section_mesh(
             continue
         for each in (each for each in (start, end) if each not in points):
             points[each] = geometry.AppendPoint(*each, hpref=float(each in sharp))
-        name = "step" if other else _name(np.add(start, end) / 2, ports, is_halved)
+        name = (
+            f"step{other - 1}_{own - 1}"
+            if other
+            else _name(np.add(start, end) / 2, ports, is_halved)
+        )
         is_graded = levels[1] and bool(other) and start[0] == end[0]
         curve = ["line", points[start], points[end]]
         geometry.Append(curve, leftdomain=own, rightdomain=other, bc=name, hpref=float(is_graded))
     for number in range(1, len(stack) + 1):
-        geometry.SetMaterial(number, f"layer{number}")
+        geometry.SetMaterial(number, f"layer{number - 1}")
     mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=size_mm, grading=0.9))
     if levels[0] and (sharp or levels[1]):
         mesh.RefineHP(levels[0], _LAYER_RATIO)

@@ -13,7 +13,7 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
 from cavitas.core.networks import make_network
-from cavitas.em_runner.layered.depth_basis import elements, sines
+from cavitas.em_runner.layered.depth_basis import DepthBasis, Function, stack_basis
 from cavitas.em_runner.layered.field import middle_field
 from cavitas.em_runner.layered.matrices import Section, Stack
 from cavitas.em_runner.layered.reduced import Reduced
@@ -30,7 +30,7 @@ MAX_UNKNOWNS = 600_000
 _DECAY_IN_A_FEED = 10.0
 """In nepers per width. A mode that decays faster does not come back from a port, and gets none."""
 
-_STRONG_STEP = 1.4
+_STRONG_STEP = 1.6
 """Beside a step in width by a larger ratio, the elements are graded toward its edge."""
 
 _USUAL_LEVEL = 1e-4
@@ -45,13 +45,15 @@ class LayeredFem:
         order: That of the elements in the plane.
         layers: The number of geometric layers at sharp edges. A single prism gets one more.
         elements_per_wavelength: In the plane.
-        depth_order: The least order along the axis. It grows with an element's size.
+        sines: Those along the axis that are cut off, at a step in width. A strong step gets one more.
+        hats: The sizes of hat at the edge of a strong step.
     """
 
     order: int = 4
     layers: int = 2
     elements_per_wavelength: float = 4.0
-    depth_order: int = 3
+    sines: int = 2
+    hats: int = 2
 
     def solve(
         self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
@@ -100,17 +102,23 @@ class LayeredFem:
             if len(stack) == 1:
                 # A prism keeps the half waves along its axis, so only those that can go in are needed.
                 waves = (passing.across, passing.up)[axis] if all_modes_ghz else [OF_TE10[axis]]
-                depth = sines(depths[0], np.unique(waves).tolist())
+                depth = DepthBasis(
+                    depths, [Function(0, each) for each in np.unique(waves).tolist()]
+                )
                 modes = modes.among(*(max(waves) if n == axis else MAX_UNKNOWNS for n in (0, 1)))
             else:
-                depth = elements(depths, parities[0] == 1, highest, self.depth_order, is_graded)
+                counts = self.sines + is_graded, self.hats * is_graded
+                depth = stack_basis(depths, section.steps, parities[0] or 0, highest, counts, level)
             own = Stack(section, depth, parities[1] == 0)
-            if (unknowns := own.starts[-1]) > MAX_UNKNOWNS:
+            if (unknowns := len(own.rows)) > MAX_UNKNOWNS:
                 raise SolverError(f"the FEM needs {unknowns} unknowns; the limit is {MAX_UNKNOWNS}")
             loads = own.loads(ports, modes, 4 if is_halved else 2)
             reduced = Reduced(own, guide, modes, loads, ends_ghz, level)
             if not found.classes:
-                found.in_the_middle = section, own.combined(reduced.basis, depth.at_middle)
+                found.in_the_middle = (
+                    section,
+                    own.in_the_plane(reduced.basis, depth.at(np.zeros(1))[0, :, 0]),
+                )
             del reduced.basis
             found.classes.append(reduced)
         return found

@@ -16,6 +16,8 @@ from cavitas.geometry.drawing.outline import Outline, Step
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.structure import Structure
 
+_DEPTH_COLOR = 150
+
 
 def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
     """Write the plan in mm: the walls, with true arcs, on CAVITY, and a layer per other feature."""
@@ -51,9 +53,15 @@ def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
         "FLANGES": housing.flange and housing.flange.screw.name,
         "TUNING": ", ".join(sorted({f"M{each.diameter_mm:g}" for each in layout.screws})),
     }
+    first, *deeper = layout.layers
+    for number, layer in enumerate(deeper, start=2):
+        document.layers.add(f"DEPTH_{number}", color=_DEPTH_COLOR)
+        for each in layer.outlines:
+            _add_walls(space, each, f"DEPTH_{number}")
     in_each = " in each half" if layout.is_side_view else ""
     lines = [
-        f"mm. Pocket {layout.joint_mm:g} deep{in_each}, corner radius {guide.cutter_radius_mm:g}.",
+        f"mm. Pocket {first.depth_mm * layout.joint_mm / layout.depth_mm:g} deep{in_each}, corner radius {guide.cutter_radius_mm:g}.",
+        *(f"DEPTH_{n} is {each.depth_mm / 2:g} deep." for n, each in enumerate(deeper, start=2)),
         f"Tap {', '.join(f'{layer} {name}' for layer, name in threads.items() if name)}.",
         f"DOWELS are {PRESS_FIT} in {housing.titles[0]}. LID_DOWELS are the hole and slot of {housing.titles[1]}, {SLIDING_FIT}.",
         "Depths, thread classes and tolerances are in drawing.pdf.",
@@ -71,11 +79,15 @@ def new_plan(outline: Outline, stock: shapely.Polygon, **layer_colors: int) -> A
     """A drawing with the walls, as true arcs, on CAVITY, the outside on STOCK, and further layers."""
     document = new_document(CAVITY=7, STOCK=8, **layer_colors)
     space = document.modelspace()
-    for loop in outline.loops:
-        corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
-        space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "CAVITY"})
+    _add_walls(space, outline, "CAVITY")
     space.add_lwpolyline(stock.exterior.coords[:-1], close=True, dxfattribs={"layer": "STOCK"})
     return document
+
+
+def _add_walls(space: Any, outline: Outline, layer: str) -> None:
+    for loop in outline.loops:
+        corners = [(*edge.start.point, math.tan(edge.angle / 4)) for edge in loop]
+        space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": layer})
 
 
 def add_slot(space: Any, slot: Hole, layer: str) -> None:

@@ -8,7 +8,7 @@ import shapely
 
 from cavitas.export.milling.hardware import BODY_AND_LID, HALVES, RELIEF_MM, Housing
 from cavitas.export.milling.holes import Hole
-from cavitas.geometry.drawing.shapes import draw, risers
+from cavitas.geometry.drawing.shapes import risers
 from cavitas.geometry.structure import Structure
 
 Prism = tuple[shapely.Geometry, float, float]
@@ -46,13 +46,19 @@ def pieces(layout: Structure, housing: Housing) -> tuple[Piece, Piece]:
     """The body, and the lid."""
     joint, stock = layout.joint_mm, housing.stock
     ears = [(ear.plan & stock, joint, ear.top_mm) for ear in housing.ears]
-    pocket = (draw(layout).polygon(), 0.0, joint)
+    middle = layout.depth_mm / 2
+    prisms = [
+        (outline.polygon(), middle - layer.depth_mm / 2, middle + layer.depth_mm / 2)
+        for layer in layout.layers
+        for outline in layer.outlines
+    ]
+    pockets = [(plan, bottom, joint) for plan, bottom, _ in prisms]
     body = Piece(
-        housing.names[0], [(stock, -housing.plate_mm, joint), *ears], [pocket], housing.body_holes
+        housing.names[0], [(stock, -housing.plate_mm, joint), *ears], pockets, housing.body_holes
     )
     hollows = [(plan, joint, joint + RELIEF_MM) for plan in housing.relief]
     hollows += [(ear.recess.plan & stock, joint, ear.recess.top_mm) for ear in housing.ears]
-    hollows += [(pocket[0], joint, layout.depth_mm)] if layout.is_side_view else []
+    hollows += [(plan, joint, top) for plan, _, top in prisms if top > joint]
     for riser in risers(layout):
         for step in riser.steps[:2]:
             half = [size / 2 - step.radius for size in step.size]

@@ -47,8 +47,11 @@ def _body_notes(terms: Terms, housing: Housing) -> Iterator[str]:
     depth, waveguide = terms.layout.joint_mm, terms.spec.waveguide
     radius = terms.layout.guide.cutter_radius_mm
     corners = f"have R{radius:g} {terms.tolerance}" if radius else "are sharp, by spark erosion"
+    deep_words = f"is {depth:.3f} {terms.tolerance} deep"
+    if len(terms.layout.layers) > 1:
+        deep_words = "steps in depth as the table of its sections says"
     yield (
-        f"The pocket is {depth:.3f} {terms.tolerance} deep, with upright walls. Its "
+        f"The pocket {deep_words}, with upright walls. Its "
         f"upright inside corners {corners}. That is part of the tuning: use no other radius. "
         "Leave the corners at the floor sharp."
     )
@@ -58,7 +61,7 @@ def _body_notes(terms: Terms, housing: Housing) -> Iterator[str]:
             f"{where} is {deep / radius:.1f} cutter radii deep. Rough it with a larger cutter, and "
             "finish the corners with a long-reach one in light passes. The tolerance holds down to the floor."
         )
-    yield "Remove burrs, but do not break the edges of the pocket or of the irises."
+    yield "Remove burrs, but do not break the edges of the pocket, or of its irises and steps."
     if waveguide and waveguide.cutter_offset_mm:
         yield (
             "These are the finished sizes. body.step and outline.dxf allow for a cutter that runs "

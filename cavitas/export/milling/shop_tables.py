@@ -20,6 +20,7 @@ from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Box
 from cavitas.geometry.screws import TIP_RADIUS
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 
 
@@ -75,8 +76,8 @@ def parts_list(terms: Terms, housing: Housing) -> Table:
         (len(housing.dowels_mm), "Dowel pin", pin_description(size)),
     ]
     screws: Counter[str] = Counter()
-    for number, port in enumerate(layout.ports, start=1):
-        if flange := port.guide_like(layout.guide).flange:
+    for number, guide in enumerate(layout.port_guides, start=1):
+        if flange := guide.flange:
             uses = (hole.use for hole in (*housing.body_holes, *housing.lid_holes))
             screws[flange_screw_description(flange)] += list(uses).count(
                 f"port {number} flange screw"
@@ -110,6 +111,9 @@ def _nuts_fit(layout: Structure, housing: Housing) -> bool:
 def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
     """The position and size of every feature, and the settings of any tuning screws."""
     layout, origin = terms.layout, datums(terms.layout)
+    if isinstance(layout, SteppedGuide):
+        yield _section_table(terms, layout)
+        return
     if not isinstance(layout, Layout):
         yield from _outline_tables(terms)
         return
@@ -153,6 +157,24 @@ def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
     yield Table("Controlled dimensions of the lid", columns, rows)
 
     yield settings_table(layout, tags, "below A")
+
+
+def _section_table(terms: Terms, part: SteppedGuide) -> Table:
+    """Each section as a pocket in either half."""
+    rows = []
+    for number, (box, width) in enumerate(zip(part.boxes, part.sizes_mm[0], strict=True), start=1):
+        ends = box.reshape(2, 2).T - datums(part)[:, None]
+        figures = [each for low, high in ends for each in (low, high, high - low)]
+        rows.append(
+            (
+                f"section {number}",
+                *(f"{each:z.3f}" for each in (*figures, width / 2)),
+                terms.tolerance,
+            )
+        )
+    sizes = dict.fromkeys(("x from", "x to", "x size", "y from", "y to", "y size"), 19)
+    columns = {"Feature": 30, **sizes, "Depth": 23, "Tolerance": 18}
+    return Table("Controlled dimensions of the pocket in each half", columns, rows)
 
 
 def _outline_tables(terms: Terms) -> Iterator[Table]:

@@ -23,6 +23,9 @@ FEED_WIDTHS = 0.35
 _MOST_SQUEEZE = 0.7
 """The sections are shortened to fit the limit on the length, but by no more than this factor."""
 
+_FOR_SCREWS = 1.3
+"""In guide widths. Two pairs of screws and the pins need so much between the flanges' holes."""
+
 _INSIDE_MM = 0.01
 """A start lies this far inside each constraint."""
 
@@ -111,3 +114,18 @@ def _fitted(part: SteppedGuide, longest_mm: float, shortest_mm: float) -> Steppe
         {name: part.dimensions[name] - cut * own for name, own in spare.items()}
     )
     return replace(shortened.rounded(), longest_mm=longest_mm)
+
+
+def with_room_for_screws(part: SteppedGuide) -> SteppedGuide:
+    """With longer feeds, if it is too short for screws between the holes of its flanges."""
+    holes = sum(each.flange.depth_mm for each in part.port_guides[-2:] if each.flange)
+    wanted = min(
+        holes + _FOR_SCREWS * part.guide.width_mm, (part.longest_mm or np.inf) - _INSIDE_MM
+    )
+    more = max(np.floor(10 * (wanted - part.length.at(part.dimensions)) / 2) / 10, 0)
+    return part.with_dimensions(
+        {
+            s.length: round(part.dimensions[s.length] + more, 3)
+            for s in (part.main[0], part.main[-1])
+        }
+    )

@@ -33,7 +33,10 @@ _ABOVE_CUTOFF = 1.04
 _GAP_WAVELENGTHS = 0.25
 """For all modes, a gap is under this many of the shortest wavelength, so that none varies over its height."""
 
-_FOR_DISPERSION, _FOR_A_SMALL_CUTTER = 1.2, 0.1
+_SLOT_WAVELENGTHS = 0.4
+"""A slot is shorter than so many of the shortest wavelength, so that it has one mode."""
+
+_FOR_DISPERSION, _FOR_A_SMALL_CUTTER = 1.2, 0.4
 """The costs of a factor of e in the cell's impedance over the band, and of one in the cutter's radius.
 A cost of 1 is that of using up the limit on the length or on the loss."""
 
@@ -97,6 +100,9 @@ def best_cell(demand: Demand, ranges: Ranges, widths_mm: tuple[float, float]) ->
         each for each in demand.stops if each.all_modes and each.high_ghz > guide.second_cutoff_ghz
     ):
         bounds[1, 1] = min(bounds[1, 1], _GAP_WAVELENGTHS * guide.speed / each.high_ghz)
+    bounds[4, 1] = min(
+        bounds[4, 1], _SLOT_WAVELENGTHS * guide.speed / max(each.high_ghz for each in demand.stops)
+    )
     shortest = max(least, THINNEST * guide.width_mm)
     low, high = np.log(
         np.maximum(bounds, 1.02 * np.array([0, least, shortest, 0, shortest])[:, None])

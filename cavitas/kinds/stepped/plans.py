@@ -44,8 +44,8 @@ _FOR_CAVITIES = 4.0
 _STUBS = 0.3
 """A low-pass filter whose gaps are higher than this fraction of its guide is called one of stubs."""
 
-_RADIUS_GRID_MM, _CUTTER_SPARE = 0.05, 0.9
-"""A chosen cutter has a stock radius, and leaves the tuner room to narrow a gap."""
+_RADIUS_GRID_MM, _CUTTER_SPARE = 0.05, 1.02
+"""A chosen cutter has a stock radius, and is not made smaller for a cell that all but fits."""
 
 _DISPERSION_PER_STEP = 0.3
 """A cut-off section gets a further matching section for this much of its `dispersion`."""

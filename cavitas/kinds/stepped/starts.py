@@ -24,6 +24,7 @@ from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.prototypes import sheet_of
 from cavitas.kinds.starts.candidates import COARSE_MODEL, Candidate, binding, labels_of, name_of
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Problem, Start
+from cavitas.kinds.stepped.assembly import with_room_for_screws
 from cavitas.kinds.stepped.demands import Demand
 from cavitas.kinds.stepped.diplexers import DiplexerPlan, diplexer_plans
 from cavitas.kinds.stepped.kind import stepped_specification
@@ -110,6 +111,8 @@ class _Search:
                 break
         assert best is not None and isinstance(best.structure, SteppedGuide)
         part = replace(best.structure, flanges=tuple(each.flange_name for each in ports))
+        # Longer feeds change only the phases, which no key but `limits` can bound.
+        part = part if sheet_of(self.spec).limits else with_room_for_screws(part)
         length = part.length.at(part.dimensions)
         cost = max(best.cost, length / longest - 1) if longest and length > longest else best.cost
         found = _Tuned(plan, part, orders[0], cost, self._candidate(plan, part, orders[0]))
@@ -150,11 +153,9 @@ class _Search:
                 or last.part.side
             ):
                 break
-            if (
-                not (own := self.tuned(plan, smaller))
-                or own.cost > -_CLEAR
-                or own.order == last.order
-            ):
+            if next(plan.parts(port_guides(self.spec), smaller, None))[1] == last.order:
+                break
+            if not (own := self.tuned(plan, smaller)) or own.cost > -_CLEAR:
                 break
             found.insert(0, smaller)
         return found

@@ -60,6 +60,8 @@ def assess(
     """Judge a structure by its fine solve, and count its yield."""
     spec, specification, structure = start.spec, start.specification, iterate.structure
     technology, manufacture = technology_of(spec), problem.manufacture
+    # The form that was chosen may have a joint of its own.
+    manufacture = replace(manufacture, errors=technology.with_inherent(spec, manufacture.errors))
     hardware, launch = technology.hardware(spec, structure, problem.launch())
     at_connectors, whole = problem.at_connectors and launch, result.whole(specification)
     frequency, views = frequencies_ghz(whole), [whole.s]

@@ -18,11 +18,13 @@ from cavitas.em_runner.fdtd.openems import solvable_ghz
 from cavitas.em_runner.fdtd.process import require_bindings
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.solid import SolidFem
+from cavitas.em_runner.layered.solver import LayeredFem
 from cavitas.em_runner.mesh_error import MeshError, mesh_error
 from cavitas.em_runner.solver import FieldMap, check_solver_name
 from cavitas.geometry.air_solid import AirSolid
 from cavitas.geometry.drawing.shapes import Drawing, Shape
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.io.folders import REPORT, check_folder, staged_folder, write_index, write_texts
 
 GivenShape = Shape | AirSolid
@@ -50,6 +52,8 @@ def allowed_ghz(shape: GivenShape, solver: str) -> tuple[float, float]:
     if solver != "fem":
         return solvable_ghz(_for_openems(shape))
     guide = shape.guide
+    if isinstance(shape, SteppedGuide) and shape.side:
+        return shape.usable_ghz
     if guide.board or guide.permittivity > 1:
         low = (
             shape.cutoff_ghz
@@ -79,6 +83,9 @@ def solve_given(
         )
     elif isinstance(shape, AirSolid):
         solved = _of_a_solid(shape, frequency_ghz, progress)
+    elif isinstance(shape, SteppedGuide):
+        found = LayeredFem().solve(shape, frequency_ghz)
+        solved = Solved(found.network, "3D FEM")
     elif isinstance(shape, Layout) and shape.slots:
         solved = Solved(fine_solver(shape).solve(shape, frequency_ghz).network, "3D FEM")
     else:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from cavitas.acceptance.sampling import merged, within
 from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.verdict import NotJudged, Verdict
-from cavitas.calibration.correction.fem import stopband_response, with_worst_cases
+from cavitas.calibration.correction.fem import in_all_modes, stopband_response, with_worst_cases
 from cavitas.calibration.correction.fine_model import joined
 from cavitas.calibration.statistics.perturbed import wideband_model
 from cavitas.core.arrays import Reals
@@ -282,7 +282,11 @@ def _judged(
     if planar and by_fem and (target.stopbands or target.entry_limits):
         model = wideband_model(planar, target, merged(sweep, needed), PlanarFem().finer())
         needed = with_worst_cases(needed, model, target)
-        stopbands = stopband_response(model, target) if target.stopbands else None
+        stopbands = (
+            in_all_modes(planar, target, stopband_response(model, target))
+            if target.stopbands
+            else None
+        )
     elif not planar:
         ranges = (each.range_ghz for each in (*target.stopbands, *target.entry_limits))
         needed = merged(needed, *(np.linspace(*each, _POINTS_FOR_A_RANGE) for each in ranges))

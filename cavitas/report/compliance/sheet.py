@@ -226,7 +226,10 @@ def _finish(design: Design) -> Iterator[tuple[str, str]]:
 
 def _interface(design: Design, number: int, port: Port) -> tuple[str, str]:
     """The line at a port, and what is bolted to it."""
-    guide, housing = port.guide_like(design.part.layout.guide), design.housing
+    guide, housing = (
+        design.part.layout.port_guides[design.part.layout.ports.index(port)],
+        design.housing,
+    )
     if isinstance(housing, Artwork):
         line = f"50 ohm microstrip, {housing.taper.line_width_mm:g} mm wide"
         return line, "None; lands for an end-launch connector"
