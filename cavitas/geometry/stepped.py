@@ -209,6 +209,13 @@ class SteppedGuide(Structure):
         )
 
 
+def second_mode_ghz(structure: Structure) -> float:
+    """Above this, a part's transmissions are given as the power in all modes."""
+    if isinstance(structure, SteppedGuide) and structure.side:
+        return structure.usable_ghz[1]
+    return min(each.second_cutoff_ghz for each in structure.port_guides)
+
+
 def fillet_area_mm2(radius_mm: float, step_mm: Reals) -> Reals:
     """The metal that a cutter leaves in the corner under a step. In a low step it touches the edge."""
     step = np.clip(step_mm, 0, radius_mm)

@@ -179,7 +179,10 @@ def _part_of(stored: Any) -> Part:
     if launch:
         check_launch(launch, layout.guide)
     part = Part(spec, circuit, layout, figures, nominal, launch)
-    check_bands(part.specification(), layout.guide)
+    specification = part.specification()
+    # The spec of a stepped guide has checked its bands against each port.
+    if not isinstance(layout, SteppedGuide):
+        check_bands(specification, layout.guide)
     return part
 
 

@@ -44,7 +44,7 @@ def draw_wideband(axis: Axes, network: skrf.Network, target: Specification) -> N
     first, last = frequencies_ghz(network)[[0, -1]]
     if last > (second := target.usable_ghz[1]):
         axis.axvspan(second, last, color="0.94", zorder=0)
-        axis.text(0.99, 0.02, "all TEm0 modes", transform=axis.transAxes, ha="right", fontsize=8)
+        axis.text(0.99, 0.02, "all modes out", transform=axis.transAxes, ha="right", fontsize=8)
     axis.set(xlim=(first, last), ylim=(min(-80, lowest - 25), 3))
 
 
@@ -92,7 +92,7 @@ def choice_plot(candidates: Sequence[Candidate]) -> Figure:
     plain = np.array([each.model != "FEM" and "TE10" not in each.form for each in candidates])
     for axis, (label, own) in zip(axes, columns.items(), strict=True):
         values = np.array(own)
-        axis.plot(orders[plain], values[plain], "o", color=COLORS[0], label="plain cavities")
+        axis.plot(orders[plain], values[plain], "o", color=COLORS[0], label="coarse model")
         axis.plot(orders[~plain][:-1], values[~plain][:-1], "s", color=COLORS[3], label="others")
         axis.plot(orders[-1], values[-1], "*", color=COLORS[1], markersize=13, label="this part")
         axis.set(xlabel="order", ylabel=label, xlim=(orders.min() - 0.5, orders.max() + 0.5))

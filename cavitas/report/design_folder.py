@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from functools import partial
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -225,7 +226,7 @@ def _grids_json(design: Design) -> dict[str, Any]:
         return {}
     bulky = ("network", "files", "record")
     runs = [{k: v for k, v in vars(run).items() if k not in bulky} for run in fdtd.runs]
-    means = zip(runs, fdtd.resonances_mhz, strict=True)
+    means = zip_longest(runs, fdtd.resonances_mhz)
     return {
         "grids": [{**run, "resonance_mhz": mean} for run, mean in means],
         "resonance_mhz": fdtd.resonance_mhz,

@@ -57,8 +57,8 @@ def port_guides(spec: Spec) -> tuple[Guide, ...]:
 
 def written_forms(spec: Spec) -> set[str]:
     """All that [topology] names, for the part or for a channel."""
-    tables = spec.topology, *(spec.topology.channels or ())
-    return {name for each in tables for name in each.form or ()}
+    forms = spec.topology.form, *(each.form for each in spec.topology.channels or ())
+    return {name for each in forms for name in each or ()}
 
 
 def why_not_stepped(spec: Spec) -> str:

@@ -159,7 +159,11 @@ class FineFem(FineModel):
         if structure.slots:
             return None
         fine = resampled(self.estimate(structure), frequencies_ghz(coarse))
-        return difference(coarse, fine, self.specification)
+        found = difference(coarse, fine, self.specification)
+        # A stepped guide need not have two skirts.
+        return (
+            Difference(0.0, 0.0, found.magnitude) if isinstance(structure, SteppedGuide) else found
+        )
 
     def mesh_error_in_3d(self, structure: Layout) -> Difference:
         """For a part with top feeds, from a solve of lower order. Its sign is not reliable."""

@@ -29,6 +29,8 @@ class Difference:
     magnitude: float
 
     def __str__(self) -> str:
+        if not (self.center_mhz or self.bandwidth_mhz):
+            return f"|S| within {self.magnitude:.2g} in the band"
         return (
             f"centre {self.center_mhz:+.2f} MHz, 3 dB width {self.bandwidth_mhz:+.2f} MHz, "
             f"|S| within {self.magnitude:.2g} in the band"

@@ -81,7 +81,7 @@ class Extrapolation:
     Attributes:
         network: The response, with its losses.
         runs: Each grid's own run, coarsest first.
-        resonances_mhz: Each grid's mean resonance, without loss.
+        resonances_mhz: Each grid's mean resonance, without loss; none for a stepped guide.
         resonance_mhz: The extrapolated mean resonance.
         uncertainty_mhz: The error estimate of the resonances.
         uncertainty: The error estimate of S, as [frequency, out, in].

@@ -21,7 +21,7 @@ from cavitas.geometry.drawing.outline import Outline, Riser
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Layout
 
-_EPSILON_MM = 1e-5
+EPSILON_MM = 1e-5
 
 _Lines = list[Reals]
 
@@ -120,12 +120,8 @@ def build_model(
 
     # Beyond the last wall, leave room for the irises' near fields, the probes and a quarter wave.
     approach = 2.2 / max(math.sqrt(max((2 * math.pi / width) ** 2 - k**2, 0)), 2 / width)
-    quarter = min(math.pi / 2 / math.sqrt(k**2 - (math.pi / width) ** 2), width)
-    lead = grid.widening_lines(0.0 if layout.vias else approach, cell_mm, refinement)
+    lead, planes = lead_lines(width, k, cell_mm, refinement, 0.0 if layout.vias else approach)
     wide = 2 * cell_mm / refinement
-    gap, backing = (max(round(size / 2 / cell_mm), 1) * refinement for size in (width / 5, quarter))
-    planes = lead[-1] + wide * np.array([0, gap, gap + refinement])
-    lead = np.concatenate([lead, lead[-1] + wide * np.arange(1, gap + refinement + backing + 1)])
     lines = [grid.graded_lines(walls, cell_mm, refinement, growth) for walls in fixed]
     fixed.append(np.array([0.0, layout.guide.height_mm, *{r.steps[0].top for r in outline.risers}]))
     if outline.risers:
@@ -144,6 +140,19 @@ def build_model(
     return GridModel(tuple(lines), metal, ports, pulse, cell_mm / refinement, step_ns)
 
 
+def lead_lines(
+    width: float, k: float, cell_mm: float, refinement: int, approach_mm: float
+) -> tuple[Reals, Reals]:
+    """The grid lines beyond a part's last wall, and among them the two probe planes and the source's."""
+    quarter = min(math.pi / 2 / math.sqrt(k**2 - (math.pi / width) ** 2), width)
+    lead, wide = grid.widening_lines(approach_mm, cell_mm, refinement), 2 * cell_mm / refinement
+    gap, backing = (max(round(size / 2 / cell_mm), 1) * refinement for size in (width / 5, quarter))
+    planes = lead[-1] + wide * np.array([0, gap, gap + refinement])
+    return np.concatenate(
+        [lead, lead[-1] + wide * np.arange(1, gap + refinement + backing + 1)]
+    ), planes
+
+
 def _lid(risers: Sequence[Riser], lines: _Lines) -> list[dict[str, Any]]:
     """The metal around the slots and their guides. A prism has no holes, so it is cut in strips."""
     if not risers:
@@ -155,18 +164,19 @@ def _lid(risers: Sequence[Riser], lines: _Lines) -> list[dict[str, Any]]:
         holes = []
         for riser in risers:
             step = riser.steps[number]
-            half = np.array(step.size) / 2 - step.radius - _EPSILON_MM
+            half = np.array(step.size) / 2 - step.radius - EPSILON_MM
             core = shapely.box(*(riser.center - half), *(riser.center + half))
             holes.append(core.buffer(step.radius, quad_segs=6))
         for left, right in pairwise(cuts):
-            strip = shapely.box(left, stock.bounds[1], right + _EPSILON_MM, stock.bounds[3])
+            strip = shapely.box(left, stock.bounds[1], right + EPSILON_MM, stock.bounds[3])
             for piece in shapely.get_parts(strip - shapely.union_all(holes)):
-                prisms.append(_prism(piece, *levels))
+                prisms.append(metal_prism(piece, *levels))
     return prisms
 
 
-def _prism(shape: shapely.Polygon, bottom: float, top: float) -> dict[str, Any]:
-    levels = [float(bottom) - _EPSILON_MM, float(top) + _EPSILON_MM]
+def metal_prism(shape: shapely.Polygon, bottom: float, top: float) -> dict[str, Any]:
+    """A piece of a job's metal."""
+    levels = [float(bottom) - EPSILON_MM, float(top) + EPSILON_MM]
     return {"points": shape.exterior.coords[:-1], "z": levels}
 
 
@@ -176,7 +186,7 @@ def _wall_lines(outline: Outline, axis: int, cell_mm: float) -> Reals:
         edge.start.point[axis]
         for edge in outline.edges
         if edge.reentrant
-        or (edge.port is None and abs(edge.start.point[axis] - edge.end.point[axis]) < _EPSILON_MM)
+        or (edge.port is None and abs(edge.start.point[axis] - edge.end.point[axis]) < EPSILON_MM)
     ]
     for riser in outline.risers:
         halves = [step.size[axis] / 2 for step in riser.steps[:2]]
@@ -231,6 +241,8 @@ def _metal(
         pieces.append(shapely.MultiPoint(corners).envelope)
     stock = shapely.box(lines[0][0], lines[1][0], lines[0][-1], lines[1][-1])
     # The metal is grown slightly, so that a grid point on a wall is certain to be inside it.
-    air = shapely.union_all(pieces).buffer(-_EPSILON_MM, join_style="mitre")
+    air = shapely.union_all(pieces).buffer(-EPSILON_MM, join_style="mitre")
     metal = stock.buffer(cell_mm, join_style="mitre") - air
-    return [_prism(piece, 0.0, guide.height_mm) for piece in (*shapely.get_parts(metal), *posts)]
+    return [
+        metal_prism(piece, 0.0, guide.height_mm) for piece in (*shapely.get_parts(metal), *posts)
+    ]

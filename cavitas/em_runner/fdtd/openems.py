@@ -21,12 +21,16 @@ from cavitas.em_runner.fdtd.plan import CELLS_PER_POST, Plan
 from cavitas.em_runner.fdtd.planar import COPIES, PlanarModel
 from cavitas.em_runner.fdtd.process import run_jobs
 from cavitas.em_runner.fdtd.records import Record
+from cavitas.em_runner.fdtd.stepped import SteppedPath, stepped_model
 from cavitas.em_runner.solver import Solution
 from cavitas.geometry.cavity_model import estimate_circuit
 from cavitas.geometry.drawing.shapes import Drawing, Shape, risers
 from cavitas.geometry.drawing.symmetry import Mirror, mirrors
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
+from cavitas.geometry.stepped import SteppedGuide
+
+Solvable = Shape | SteppedPath
 
 MAX_CELLS = 20_000_000
 MAX_CELL_STEPS = 5e12
@@ -58,12 +62,18 @@ def fdtd_range_ghz(guide: Guide) -> tuple[float, float]:
 
 def refuse_side_view(shape: Shape) -> None:
     """Raise `InputError` for a part in the E plane, since the grids have no lines over the height."""
+    if isinstance(shape, SteppedGuide):
+        raise InputError(
+            "openEMS can check a stepped guide with `verify`, but cannot tune or sweep it"
+        )
     if shape.outline.is_side_view if isinstance(shape, Drawing) else shape.is_side_view:
         raise InputError("openEMS cannot check a part in the E plane; use the FEM alone")
 
 
-def solvable_ghz(shape: Shape) -> tuple[float, float]:
+def solvable_ghz(shape: Solvable) -> tuple[float, float]:
     """The same for a shape, whose ports may be narrower than its guide."""
+    if isinstance(shape, SteppedPath):
+        return _ABOVE_CUTOFF * shape.guide.cutoff_ghz, shape.part.usable_ghz[1]
     refuse_side_view(shape)
     low, high = fdtd_range_ghz(shape.guide)
     return (_ABOVE_CUTOFF * shape.cutoff_ghz if isinstance(shape, Drawing) else low), high
@@ -118,13 +128,13 @@ class OpenEms:
 
     @formerly(knobs="variables")
     def solve(
-        self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
+        self, layout: Solvable, frequency_ghz: Reals, variables: Sequence[Variable] = ()
     ) -> Solution:
         """S on this one grid, mesh error included."""
         return Solution(self.run(layout, frequency_ghz).network)
 
     def plan(
-        self, layout: Shape, frequency_ghz: Reals, duration_ns: float = 0.0
+        self, layout: Solvable, frequency_ghz: Reals, duration_ns: float = 0.0
     ) -> tuple[GridModel | PlanarModel, float]:
         """The model and the run length. Raises `InputError` if they are out of range."""
         low, high = float(np.min(frequency_ghz)), float(np.max(frequency_ghz))
@@ -144,7 +154,9 @@ class OpenEms:
             ringing = max(_RING_DOWN_NS_MHZ * order / band.bandwidth_mhz, ringing)
         cell = guide.speed / design_ghz / self.cells_per_wavelength
         model: GridModel | PlanarModel
-        if isinstance(layout, Layout) and risers(layout):
+        if isinstance(layout, SteppedPath):
+            model = stepped_model(layout, pulse, self.refinement, self.growth)
+        elif isinstance(layout, Layout) and risers(layout):
             model = build_model(layout, pulse, 2 * cell, self.refinement, self.growth)
         else:
             plan = Plan(layout, center, high)
@@ -161,7 +173,7 @@ class OpenEms:
             )
         return model, duration_ns
 
-    def run(self, layout: Shape, frequency_ghz: Reals, duration_ns: float = 0.0) -> GridRun:
+    def run(self, layout: Solvable, frequency_ghz: Reals, duration_ns: float = 0.0) -> GridRun:
         """Run for at least `duration_ns`, and repeat for longer until S has converged."""
         return run_grids([self], layout, frequency_ghz, duration_ns)[0]
 
@@ -180,7 +192,7 @@ class Cost:
         )
 
 
-def estimate_cost(grids: Sequence[OpenEms], layout: Shape, frequency_ghz: Reals) -> Cost:
+def estimate_cost(grids: Sequence[OpenEms], layout: Solvable, frequency_ghz: Reals) -> Cost:
     """The cost of these grids. Raises `InputError` if it exceeds the limits."""
     plans = [grid.plan(layout, frequency_ghz) for grid in grids]
     runs = len(_batches(plans[0][0], _excitations(layout, grids[0])[0]))
@@ -189,7 +201,7 @@ def estimate_cost(grids: Sequence[OpenEms], layout: Shape, frequency_ghz: Reals)
 
 
 def run_grids(
-    grids: Sequence[OpenEms], layout: Shape, frequency_ghz: Reals, duration_ns: float
+    grids: Sequence[OpenEms], layout: Solvable, frequency_ghz: Reals, duration_ns: float
 ) -> list[GridRun]:
     """Run several grids in parallel. Any that has not converged is run again for longer."""
     runs: dict[OpenEms, GridRun] = {}
@@ -208,7 +220,11 @@ def run_grids(
 
 
 def _run_once(
-    grids: Sequence[OpenEms], first: OpenEms, layout: Shape, frequency_ghz: Reals, least_ns: float
+    grids: Sequence[OpenEms],
+    first: OpenEms,
+    layout: Solvable,
+    frequency_ghz: Reals,
+    least_ns: float,
 ) -> dict[OpenEms, GridRun]:
     """One run of each grid, with the symmetry and the number of workers that `first` asks for."""
     driven, mirror = _excitations(layout, first)
@@ -252,7 +268,7 @@ def _batches(model: GridModel | PlanarModel, driven: Sequence[int]) -> list[tupl
     return [tuple(driven[n : n + size]) for n in range(0, len(driven), size)]
 
 
-def _excitations(layout: Shape, grid: OpenEms) -> tuple[list[int], Mirror | None]:
+def _excitations(layout: Solvable, grid: OpenEms) -> tuple[list[int], Mirror | None]:
     """The ports to drive. A port's mirror image needs no run of its own."""
     ports = list(range(len(layout.ports)))
     for mirror in mirrors(layout) if grid.use_symmetry and isinstance(layout, Layout) else ():

@@ -62,7 +62,8 @@ class Reduced:
             columns = basis.T @ (stiffness @ block)
             reduced = np.block([[reduced, columns[: len(reduced)]], [columns.T]])
             self.squares, vectors = np.linalg.eigh(reduced)
-            self.taps, self.walls = vectors.T @ (basis.T @ loads), 0 * reduced
+            self.taps = vectors.T @ (basis.T @ loads)
+            self.walls: Reals = 0 * reduced
             s = self.scattering(probes, is_exact=False)
             changes.append(np.inf if before is None else self._change(s, before, level))
             if (changes[-1] < 1 and changes[-2] < 30) or not block.size:
@@ -70,7 +71,7 @@ class Reduced:
             before = s
         else:
             raise SolverError("the FEM sweep did not converge; ask for a narrower frequency range")
-        self.basis = basis @ vectors
+        self.basis: Reals = basis @ vectors
         self.walls = stack.walls(self.basis) if guide.conductivity_s_per_m else self.walls
 
     def _change(self, s: Complexes, before: Complexes, level: float) -> float:

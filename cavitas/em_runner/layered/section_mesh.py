@@ -77,7 +77,7 @@ def section_mesh(
         x0, _, x1, y1 = regions[0].bounds
         regions = [region & shapely.box(x0 - 1, 0, x1 + 1, y1 + 1) for region in regions]
     lines = shapely.union_all([each.boundary for each in regions], grid_size=_GRID_MM)
-    left = {}
+    left: dict[tuple[tuple[float, float], ...], int] = {}
     for face in shapely.orient_polygons(shapely.get_parts(shapely.polygonize([lines]))):
         count = int(shapely.contains(regions, face.point_on_surface()).sum())
         left |= {

@@ -6,6 +6,7 @@ inward. Each port ends in an endless guide.
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -36,13 +37,13 @@ class Matched:
         self.inputs = inputs = guide.inputs(changes)
         self.dyadics, self.ends = expansion.dyadics(inputs), expansion.ends(inputs)
         self.matrices = self._matrices(self.dyadics, self.ends)
-        part, blocks = guide.part, defaultdict(complex)
+        blocks: dict[tuple[int, int], Any] = defaultdict(complex)
         for start, *own in zip(guide.starts.tolist(), *self.matrices, strict=True):
             for pair, each in zip(((0, 0), (0, 1), (1, 1)), own, strict=True):
                 blocks[start + pair[0], start + pair[1]] += each
         for pair, each in self._side(inputs, self.ends).items():
             blocks[pair] += each
-        feeds = list(part.port_sections)
+        feeds = list(guide.part.port_sections)
         self.apertures = [int(guide.starts[each]) + bool(each) for each in feeds]
         whole = expansion.end(*np.ones((2, len(feeds))))
         endless = block(expansion.dyadics(inputs[:, feeds], True)[0], whole, whole)
@@ -51,8 +52,8 @@ class Matched:
             blocks[aperture, aperture] += endless[port]
             sources[aperture] = loads * (modes.ports == port)
         self.fields = _solved(blocks, sources, self._order())
-        self.s = 2 * sum(own.mT @ self.fields[each] for each, own in sources.items())
-        self.s -= np.eye(len(modes.ports))
+        out = np.sum([own.mT @ self.fields[each] for each, own in sources.items()], axis=0)
+        self.s: Complexes = 2 * out - np.eye(len(modes.ports))
 
     def _loads(self, whole: End, modes: PortModes) -> Complexes:
         """As [frequency, function, mode], for waves of unit power."""

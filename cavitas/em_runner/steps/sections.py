@@ -72,7 +72,7 @@ class Expansion:
         passed = 0 * decay if is_endless else np.exp(-decay * inputs[LENGTH, :, None, None, None])
         twice = passed * passed
         scale = self._weights / (decay * (1 - twice))
-        factors = {(0, 0): across**2 - squared}
+        factors: Dyadic = {(0, 0): across**2 - squared}
         if self.crossed:
             factors |= {(1, 1): up**2 - squared, (0, 1): -across * up, (1, 0): -across * up}
         own, mutual = scale * (1 + twice), -2 * scale * passed

@@ -121,11 +121,13 @@ class ModeMatching:
         crossed = self.crossed and (
             bool(bases[0].modes) or highest_ghz > part.usable_ghz[1] or parities[0] == 0
         )
+        # The junction of a side arm is matched in its LSE modes alone.
+        crossed = crossed and not part.side
         offset = part.guide.wall_offset_mm(frequency_ghz) - 1e-12j
         expansion = Expansion(
             bases[0], bases[1], crossed, part.guide.wavenumber(1.0) * frequency_ghz, offset
         )
-        feeds = guide.inputs(changes)[:2, list(part.port_sections)].T
+        feeds = guide.inputs(changes)[:2, list(part.port_sections)].T.tolist()
         modes = PortModes.below(feeds, np.full(len(feeds), highest), parities).among(
             *(b.waves for b in bases)
         )
@@ -157,16 +159,17 @@ class ModeMatching:
 
     def _other_classes(self, guide: Equivalent, frequency_ghz: Reals) -> list[Parities]:
         """Those that can pass, beside that of TE10."""
-        part, found = guide.part, []
+        part, found = guide.part, list[Parities]()
         (width, height, length), wavenumber = (
             part.sizes_mm,
             part.guide.wavenumber(frequency_ghz.max()),
         )
-        for parities in product((0, 1), (0,) if part.side else (0, 1)):
+        is_crossed = self.crossed and not part.side
+        for parities in product((0, 1), (0, 1) if is_crossed else (0,)):
             m, n = parities if any(parities) else (2, 0)
             squared = np.pi**2 * ((m / width) ** 2 + (n / height) ** 2)
-            if parities == (0, 0):
-                squared = np.minimum(squared, ((1 if part.side else 2) * np.pi / height) ** 2)
+            if parities == (0, 0) and is_crossed:
+                squared = np.minimum(squared, (2 * np.pi / height) ** 2)
             decay = np.sqrt(np.maximum(squared - wavenumber**2, 0))
             is_open = (decay[list(part.port_sections)] == 0).sum() > 1
             if (

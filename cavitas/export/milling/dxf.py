@@ -54,9 +54,9 @@ def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
         "TUNING": ", ".join(sorted({f"M{each.diameter_mm:g}" for each in layout.screws})),
     }
     first, *deeper = layout.layers
-    for number, layer in enumerate(deeper, start=2):
+    for number, pocket in enumerate(deeper, start=2):
         document.layers.add(f"DEPTH_{number}", color=_DEPTH_COLOR)
-        for each in layer.outlines:
+        for each in pocket.outlines:
             _add_walls(space, each, f"DEPTH_{number}")
     in_each = " in each half" if layout.is_side_view else ""
     lines = [

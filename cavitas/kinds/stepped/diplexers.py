@@ -13,6 +13,7 @@ import numpy as np
 
 from cavitas.core.guide import Guide
 from cavitas.geometry.stepped import SteppedGuide
+from cavitas.kinds.multiplexers import pinned
 from cavitas.kinds.prototypes import sheet_of
 from cavitas.kinds.stepped.assembly import assembled, feed
 from cavitas.kinds.stepped.demands import Demand
@@ -92,10 +93,7 @@ def diplexer_plans(spec: Spec) -> list[DiplexerPlan]:
     leak_db = max(sheet.isolation_db or 0, sheet.match_db / 2 + _CLEAR_OF_THE_MATCH_DB)
     for number, other in enumerate(sheet.passbands_ghz[::-1]):
         demand = Demand.of(spec, number, [StopbandRange(range_ghz=other, rejection_db=leak_db)])
-        own, written = (
-            ports[number + 1],
-            spec.topology.channels and spec.topology.channels[number].form,
-        )
+        own, written = ports[number + 1], pinned(spec)[number].form
         guide = replace(
             demand.guide,
             width_mm=ports[0].width_mm,
@@ -110,5 +108,5 @@ def diplexer_plans(spec: Spec) -> list[DiplexerPlan]:
                 if CAVITIES not in p.forms and (p.forms[0] == HIGH_PASS or not is_upper)
             ]
         )
-    plans = [DiplexerPlan((first, second)) for first in found[0] for second in found[1]]
-    return sorted(plans, key=lambda each: each.cost)
+    pairs = [DiplexerPlan((first, second)) for first in found[0] for second in found[1]]
+    return sorted(pairs, key=lambda each: each.cost)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ AnyPlan = Plan | DiplexerPlan
 _COARSE = ModeMatching(waves=0, modes=3, crossed=False)
 """It is off by about 0.01 in S, and takes milliseconds."""
 
-_DESCENT = {"iterations": 50, "reach": 10.0, "weight": 4.0, "enough": 0.6}
+_DESCENT: dict[str, Any] = {"iterations": 50, "reach": 10.0, "weight": 4.0, "enough": 0.6}
 """The descent ends with 8 dB to spare in each level, and 15 % in the loss. More would only narrow the gaps."""
 
 _FIRST_RADIUS, _STEPS = 0.4, 3
@@ -166,9 +167,8 @@ class _Search:
     def _pinned(self, plan: AnyPlan) -> list[Growth]:
         """The sizes that have the order which [topology] gives."""
         topology, ports = self.spec.topology, port_guides(self.spec)
-        if not (
-            orders := {each.order for each in (topology, *(topology.channels or ())) if each.order}
-        ):
+        written = topology.order, *(each.order for each in topology.channels or ())
+        if not (orders := set(filter(None, written))):
             return []
         sizes = [(more, steps) for steps in (0, 1) for more in range(-MOST_SLOTS, MOST_SLOTS)]
         found = {
@@ -258,6 +258,7 @@ def _verdict_on(found: _Tuned | None) -> str:
 
 def _with_forms(spec: Spec, plan: AnyPlan) -> Spec:
     """So that the stored spec is that of a stepped guide."""
+    chosen: dict[str, Any]
     if isinstance(plan, Plan):
         chosen = {"form": plan.forms}
     else:

@@ -1,7 +1,8 @@
 """The independent check of a finished part with openEMS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import skrf
 
 from cavitas.acceptance.figures import Figure
@@ -11,11 +12,14 @@ from cavitas.calibration.correction.fem import fine_solver
 from cavitas.calibration.correction.fine_model import Difference, difference
 from cavitas.calibration.correction.openems import fdtd_window_ghz
 from cavitas.calibration.extrapolation.fdtd import ExtrapolatedFdtd, Extrapolation
+from cavitas.calibration.extrapolation.stepped import extrapolated_steps
 from cavitas.calibration.progress import Progress
 from cavitas.core.networks import frequencies_ghz, make_network
 from cavitas.em_runner.fdtd.openems import refuse_side_view
 from cavitas.em_runner.fdtd.process import require_bindings
+from cavitas.em_runner.port_modes import in_any
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.stepped import SteppedGuide
 
 _NOTABLE = 0.02
 """A smaller difference in |S| is not worth a warning, whatever the error estimate."""
@@ -56,6 +60,8 @@ def verify_part(
 
     If openEMS has judged the part and given `fdtd`, the second opinion is the FEM's.
     """
+    if isinstance(layout, SteppedGuide):
+        return _of_steps(layout, target, response, progress)
     refuse_side_view(layout)
     if fdtd:
         by_fem = fine_solver(layout).solve(layout, frequencies_ghz(fdtd.network)).network
@@ -72,6 +78,34 @@ def verify_part(
     progress(f"error estimate of openEMS: {estimate}")
     figures = target.judge(fdtd.network)
     return Verification(fdtd, figures, change, require_bindings().version, uncertainty)
+
+
+def _of_steps(
+    part: SteppedGuide, target: Specification, response: skrf.Network, progress: Progress
+) -> Verification:
+    """Over the pass bands. The floor of FDTD lies above most limits on rejection."""
+    bands, frequency = (
+        [each.band.edges_ghz for each in target.paths.each],
+        frequencies_ghz(response),
+    )
+    # The sweep's points need not fall on the edges, so one more is taken on each side.
+    ends = [
+        frequency[
+            np.clip(np.searchsorted(frequency, each) + np.array([-2, 1]), 0, len(frequency) - 1)
+        ]
+        for each in bands
+    ]
+    kept = in_any(frequency, ranges := [(low, high) for low, high in ends])
+    progress("verifying with openEMS on three grids:")
+    fdtd = extrapolated_steps(part, ranges, frequency[kept], lambda run: progress(f"    {run}"))
+    change = replace(
+        difference(fdtd.network, response[kept], target), center_mhz=0.0, bandwidth_mhz=0.0
+    )
+    uncertainty = uncertainty_in_band(fdtd, target)
+    progress(f"openEMS minus FEM: {change}; its own error estimate is ±{uncertainty:.2g}")
+    return Verification(
+        fdtd, target.judge(fdtd.network), change, require_bindings().version, uncertainty
+    )
 
 
 def uncertainty_in_band(fdtd: Extrapolation, target: Specification) -> float:

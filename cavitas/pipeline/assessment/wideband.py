@@ -57,6 +57,9 @@ def wideband_response(structure: Structure, specification: Specification) -> skr
 
 def _of_steps(part: SteppedGuide, specification: Specification, span_ghz: Reals) -> skrf.Network:
     """By mode matching, for TE10 going in. Its spikes are not followed."""
-    frequency, no_change = np.linspace(*span_ghz, _STEPPED_POINTS), np.zeros(len(part.dimensions))
+    frequency, no_change = (
+        np.linspace(span_ghz[0], span_ghz[1], _STEPPED_POINTS),
+        np.zeros(len(part.dimensions)),
+    )
     s = _FEW_MODES.scattering(Equivalent(part), frequency, no_change, no_change[None][:0], ())[0]
     return make_network(frequency, s)

@@ -11,6 +11,7 @@ from cavitas.acceptance.verdict import Verdict
 from cavitas.core.hints import capitalised
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.milling.hardware import Housing
+from cavitas.geometry.stepped import second_mode_ghz
 from cavitas.geometry.structure import Port
 from cavitas.pipeline.assessment.compliance import WORST_FRACTION, Compliance, at_20_c
 from cavitas.pipeline.result import Design
@@ -173,8 +174,11 @@ def _response(paper: Paper, design: Design) -> None:
             network, planes = design.whole_at_connectors or network, ", at the board's edge"
     paper.heading("Simulated response", GRAPH_MM + 6)
     words = f"As drawn, at 20 °C{planes}. The curves must keep out of the red regions, and pass under any triangles."
-    if network.f[-1] / 1e9 > (second := design.part.layout.guide.second_cutoff_ghz):
-        words += f" Above {second:.4g} GHz, TE10 goes in, and the power of all TEm0 modes that come out is shown."
+    if network.f[-1] / 1e9 > (second := second_mode_ghz(design.part.layout)):
+        words += f" Above {second:.4g} GHz, TE10 goes in, and the power of all modes that come out is shown."
+        words += " In a stop band for all modes, the worst one goes in." * bool(
+            design.target.all_modes_ghz
+        )
     paper.paragraph(words, SMALL, GREY)
     for row in graph_rows(network, at_20_c(design.target)):
         draw_row(paper, row)
