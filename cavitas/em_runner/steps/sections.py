@@ -99,7 +99,8 @@ class Expansion:
         found = [0 * own, 0 * own, own]
         (x_top, y_top) = (each[0] for each in top[0])
         for whole, ((x, y), *_), turn in zip(found, ends, (1, -signs), strict=False):
-            some = np.einsum("mi,mk,mfjl->fijkl", x[0], x_top, y[0].T @ (green * turn) @ y_top)
+            over_up = y[0].T @ (green * turn) @ y_top
+            some = np.einsum("mi,mk,mfjl->fijkl", x[0], x_top, over_up, optimize=True)
             count = x.shape[-1] * y.shape[-1]
             whole[0, :, :count, :count] = some.reshape(-1, count, count)
         return found
