@@ -8,9 +8,18 @@ import numpy as np
 import cavitas
 from cavitas.core.guide import SIZES_MM
 
-SIZES = ("WR229", "WR137", "WR112", "WR90", "WR75", "WR62", "WR42", "WR28", "WR22")
-SMALLER = dict(WR229="WR187", WR137="WR112", WR112="WR90", WR90="WR75", WR75="WR62", WR62="WR51", WR42="WR34", WR28="WR22", WR22="WR19")  # fmt: skip
-HALF_AS_LARGE = dict(WR229="WR159", WR137="WR90", WR112="WR75", WR90="WR62", WR75="WR51", WR62="WR42", WR42="WR28", WR28="WR19", WR22="WR15")  # fmt: skip
+SIZES = {
+    "WR229": ("WR187", "WR159"),
+    "WR137": ("WR112", "WR90"),
+    "WR112": ("WR90", "WR75"),
+    "WR90": ("WR75", "WR62"),
+    "WR75": ("WR62", "WR51"),
+    "WR62": ("WR51", "WR42"),
+    "WR42": ("WR34", "WR28"),
+    "WR28": ("WR22", "WR19"),
+    "WR22": ("WR19", "WR15"),
+}
+"""Each with the second size of a transformer, and that of a diplexer's upper channel."""
 
 
 def stop(low, high, rejection_db, **more):
@@ -18,9 +27,9 @@ def stop(low, high, rejection_db, **more):
 
 
 def transformer(rng, size):
-    low = 1.2 * SIZES_MM[size][0] / SIZES_MM[SMALLER[size]][0]
+    low = 1.2 * SIZES_MM[size][0] / SIZES_MM[SIZES[size][0]][0]
     sheet = {"passband_ghz": [low, rng.uniform(1.75, 1.9)], "return_loss_db": rng.uniform(26, 34)}
-    ports = [{"number": 2, "size": SMALLER[size]}]
+    ports = [{"number": 2, "size": SIZES[size][0]}]
     return sheet, {"topology": {"kind": "transformer"}, "ports": ports}
 
 
@@ -64,7 +73,7 @@ def diplexer(rng, size):
     low, upper = rng.uniform(1.24, 1.32), rng.uniform(1.9, 2.0)
     bands = [low, low * rng.uniform(1.08, 1.18)], [upper, upper * rng.uniform(1.05, 1.12)]
     sheet = {"channels": [{"passband_ghz": each} for each in bands], "return_loss_db": 18}
-    ports = [{"number": 3, "size": HALF_AS_LARGE[size]}]
+    ports = [{"number": 3, "size": SIZES[size][1]}]
     sheet["isolation_db"] = rng.uniform(45, 65)
     return sheet, {"topology": {"kind": "multiplexer"}, "ports": ports}
 
@@ -85,7 +94,7 @@ def in_ghz(value, cutoff_ghz, key=""):
 
 def drawn(number):
     rng, kind = np.random.default_rng(number), KINDS[number % len(KINDS)]
-    width = SIZES_MM[size := str(rng.choice(SIZES))][0]
+    width = SIZES_MM[size := str(rng.choice([*SIZES]))][0]
     sheet, tables = kind(rng, size)
     sheet = in_ghz({"return_loss_db": rng.uniform(18, 23), **sheet}, 299.792458 / 2 / width)
     sheet["insertion_loss_db"] = round(0.45 * (19.05 / width) ** 0.5, 2)

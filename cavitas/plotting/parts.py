@@ -33,21 +33,24 @@ _DEEPER = 0.08
 _CENTERED: dict[str, Any] = {"ha": "center", "va": "center"}
 
 
-def layout_plot(layout: Structure, making: Metalwork | Artwork) -> Figure:
+def layout_plot(layout: Structure, making: Metalwork | Artwork | None = None) -> Figure:
     """The plan alone, as large as the page allows."""
-    x0, y0, x1, y1 = making.stock.bounds
+    x0, y0, x1, y1 = _stock(layout, making).bounds
     scale = min(10 / (x1 - x0), 8 / (y1 - y0))
     figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
     draw_layout(axis, layout, making)
     return figure
 
 
+def _stock(layout: Structure, making: Metalwork | Artwork | None) -> shapely.Polygon:
+    if making is None:
+        return draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
+    return making.stock
+
+
 def draw_layout(axis: Axes, layout: Structure, making: Metalwork | Artwork | None = None) -> None:
     """The part from above, with cavity sizes and iris openings in mm."""
-    if making is None:
-        stock = draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
-    else:
-        stock = making.stock
+    stock = _stock(layout, making)
     x0, y0, x1, y1 = stock.bounds
     scale = inches_per_unit(axis, x1 - x0, y1 - y0)
     holes: list[tuple[float, Any]] = []

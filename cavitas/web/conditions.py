@@ -1,6 +1,7 @@
 """When a field of the form does not apply, so that it is neither shown nor put in the spec."""
 
 from cavitas.core.guide import METALS_S_PER_M
+from cavitas.spec.stepped import TRANSFORMER
 from cavitas.spec.topology import KIND_KEYS
 from cavitas.spec.waveguide import IRIS, POST, SEPTUM
 
@@ -26,7 +27,7 @@ def exclusions(path: str) -> list[Condition]:
     rules: list[tuple[str, Condition]] = [
         ("requirements", {"stated_by": ["prototype"]}),
         ("response accept", {"stated_by": ["data sheet"]}),
-        ("waveguide tuning dimensions topology.feed", siw),
+        ("waveguide tuning dimensions ports topology.feed topology.form", siw),
         (
             "siw process.drill_tolerance_um process.permittivity_tolerance process.drill_oversize_mm",
             {"made_as": ["waveguide"]},
@@ -34,11 +35,13 @@ def exclusions(path: str) -> list[Condition]:
         ("custom", _kind_is_not("custom")),
         ("requirements.channels", _kind_is_not("multiplexer")),
         ("requirements.passband_ghz", _kind("multiplexer")),
-        ("requirements.isolation_db accept.isolation_db", _kind("filter")),
+        ("ports", _kind_is_not("filter", "multiplexer", TRANSFORMER)),
+        ("ports topology.form", {"stated_by": ["prototype"]}),
+        ("requirements.isolation_db accept.isolation_db", _kind("filter", TRANSFORMER)),
         (
             "requirements.imbalance_db requirements.phase_deg accept.imbalance_db accept.phase_deg "
             "topology.feed",
-            _kind("filter", "multiplexer"),
+            _kind("filter", "multiplexer", TRANSFORMER),
         ),
         ("response.zeros_ghz response.complex_zeros", _kind("eight_port", "divider")),
         ("waveguide.coupling dimensions", _kind_is_not("filter")),
@@ -51,6 +54,7 @@ def exclusions(path: str) -> list[Condition]:
             "waveguide.post_stock waveguide.post_diameters_mm",
             {"waveguide.coupling": ["", IRIS, SEPTUM]},
         ),
+        ("tuning", _kind(TRANSFORMER)),
         ("tuning", {"waveguide.coupling": [SEPTUM]}),
         ("waveguide.plating_um", {"waveguide.plating": [""], "waveguide.metal": unplated}),
         ("siw.permittivity_includes_foil", {"siw.permittivity": [""]}),

@@ -176,6 +176,8 @@ def _texts_of(value: Any, field: Field) -> Any:
         return [_text(each) for each in value]
     if kind == "list" and is_list:
         return ", ".join(map(_toml, value))
+    if kind == "list" and field["of"] == "names" and isinstance(value, str):
+        return value
     if kind == "text" and isinstance(value, str):
         return _spelt(value, field)
     if field["unit"] == typed.PERCENT and type(value) in (int, float) and 0 <= value <= 1:
@@ -202,11 +204,15 @@ def _line(key: str, value: Any) -> str:
     return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
 
 
-def toml_of(tables: Mapping[str, Mapping[str, Any]]) -> str:
+def toml_of(tables: Mapping[str, Any]) -> str:
     """The text of a spec, with short lists on one line, as people write them."""
     lines = []
-    for name, table in tables.items():
-        lines += ["", f"[{name}]"]
+    headed = (
+        [(f"[[{name}]]", row) for row in own] if isinstance(own, list) else [(f"[{name}]", own)]
+        for name, own in tables.items()
+    )
+    for heading, table in chain(*headed):
+        lines += ["", heading]
         for key, value in table.items():
             if isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict):
                 lines += [f"{key} = [", *(f"  {_toml(row)}," for row in value), "]"]

@@ -10,16 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cavitas
+from cavitas.acceptance.limits import LENGTH
 from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.transmission import InsertionLoss
 from cavitas.core.networks import frequencies_ghz
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.plotting.charts import Chart, chart_of
 from cavitas.plotting.entry_limits import draw_limit
-from cavitas.plotting.figures import new_panels
+from cavitas.plotting.figures import data_uri, new_panels
 from cavitas.plotting.mask_shapes import limit_panels
 from cavitas.plotting.responses import draw_passband, draw_response, overlay_plot
 from cavitas.plotting.solids import rings_of
+from cavitas.spec.stepped import is_stepped, may_be_stepped
 from cavitas.synthesis.target import Target
 
 _GAINED_BY_DESIGN = {"dB": 1.7, "mm": 1.15}
@@ -55,6 +57,8 @@ def response_chart(name: str, network: skrf.Network, target: Specification | Non
 
 def preview_picture(spec: "cavitas.Spec") -> dict[str, Any]:
     """The circuit under the masks, and its figures as pairs of a label and a text."""
+    if (is_stepped(spec) or may_be_stepped(spec)) and (picture := _stepped_picture(spec)):
+        return picture
     found = cavitas.preview(spec)
     count, topology = len(found.target.circuit.resonators), found.spec.topology
     orders = [each.order or 0 for each in topology.channels or ()] or [topology.order or count]
@@ -77,6 +81,26 @@ def preview_picture(spec: "cavitas.Spec") -> dict[str, Any]:
         facts.append(("Size inside", "about {:.0f} × {:.0f} mm".format(*found.size_mm)))
     chart = response_chart("circuit", found.response, found.target)
     return {"chart": chart, "facts": facts, "warnings": [_warning(each) for each in found.misses]}
+
+
+def _stepped_picture(spec: "cavitas.Spec") -> dict[str, Any] | None:
+    """The side view of its first start, if its design starts with a stepped guide."""
+    # These load the solvers, which a [response] does not need.
+    from cavitas.pipeline.studies.stepped_previews import stepped_preview
+    from cavitas.plotting.parts import layout_plot
+
+    if (found := stepped_preview(spec)) is None:
+        return None
+    length = found.part.length.at(found.part.dimensions)
+    facts = [("Form", found.forms[0])]
+    facts += [("Order", f"about {found.order}")] * bool(found.order)
+    facts += [("Length before tuning", f"{length:.0f} mm")]
+    facts += [("Other forms", "; ".join(found.forms[1:]))] * (len(found.forms) > 1)
+    limit, warnings = spec.requirements and spec.requirements.max_length_mm, []
+    if limit and length > limit:
+        warnings.append(_warning(replace(LENGTH, value=length, limit=limit)))
+    image = data_uri(layout_plot(found.part), raster=True)
+    return {"image": image, "facts": facts, "warnings": warnings}
 
 
 def _warning(miss: "cavitas.Figure") -> str:

@@ -12,6 +12,7 @@ from cavitas.export.milling.sections import Piece
 from cavitas.export.milling.sheets import HEIGHT, MARGIN, TEXT, THICK, Sheets, View
 from cavitas.geometry.drawing.shapes import draw, risers
 from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 
 _SCALES = (10, 5, 4, 3, 2, 1.5, 1, 1 / 1.5, 1 / 2, 1 / 2.5, 1 / 3, 1 / 4, 1 / 5, 1 / 10, 1 / 20, 1 / 100)  # fmt: skip
@@ -200,7 +201,9 @@ def _cuts(layout: Structure, housing: Housing) -> tuple[float, float]:
     if layout.slots:
         x, y = (place.at(layout.dimensions) for place in layout.slots[0].center)
         return x, y
-    if layout.ports[0].normal[0]:
+    if isinstance(layout, SteppedGuide):
+        y = 0.0
+    if layout.ports[0].normal[0] or isinstance(layout, SteppedGuide):
         return min((at[0] for at in housing.screws_mm), key=lambda at: abs(at - x), default=x), y
     return x, min((at[1] for at in housing.screws_mm), key=lambda at: abs(at - y), default=y)
 

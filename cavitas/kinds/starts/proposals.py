@@ -32,7 +32,7 @@ def propose(problem: Problem) -> Iterator[Start]:
                 why_not_cavities(spec) or "their higher resonances would pass the harmonics"
             )
         yield from own(problem)
-    elif length := _far_too_long_mm(spec):
+    elif length := far_too_long_mm(spec):
         problem.forms[CAVITIES] = f"they would be about {length:.0f} mm long"
         yield from stepped_starts(problem, must_pass=True)
         if not problem.attempts:
@@ -54,12 +54,10 @@ def propose(problem: Problem) -> Iterator[Start]:
             yield from stepped_starts(problem, must_pass=True)
 
 
-def _far_too_long_mm(spec: Spec) -> float | None:
+def far_too_long_mm(spec: Spec) -> float | None:
     """About the length of a filter of cavities, if that is far over the limit."""
-    if (
-        not (spec.requirements and (limit := spec.requirements.max_length_mm))
-        or spec.requirements.channels
-    ):
+    sheet = spec.requirements
+    if not (may_be_stepped(spec) and sheet and (limit := sheet.max_length_mm)) or sheet.channels:
         return None
     demand = Demand.of(spec)
     length = (

@@ -36,6 +36,11 @@ from cavitas.spec.topology import CAVITIES, ChannelPrototype
 
 AnyPlan = Plan | DiplexerPlan
 
+NO_FORM = (
+    "requirements.stopbands: no low-pass, high-pass or band-stop filter separates them from the "
+    "pass band; move them further from it, or ask for less rejection"
+)
+
 _COARSE = ModeMatching(waves=0, modes=3, crossed=False)
 """It is off by about 0.01 in S, and takes milliseconds."""
 
@@ -209,10 +214,7 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
     """Those of each form in turn. One that misses on the coarse model is kept only if all do, and not if `must_pass`."""
     plans, search, missing = plans_of(problem.spec), _Search(problem), []
     if not (plans or must_pass):
-        raise SpecError(
-            "requirements.stopbands: no low-pass, high-pass or band-stop filter separates them from the "
-            "pass band; move them further from it, or ask for less rejection"
-        )
+        raise SpecError(NO_FORM)
     problem.forms |= {each.words: "its estimate of length and loss is higher" for each in plans}
     started: list[_Tuned] = []
     for plan in plans[:_MOST_PLANS]:

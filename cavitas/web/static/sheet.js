@@ -10,7 +10,7 @@ class SheetForm {
   // More names with numbers than this are typed: a list would pick WR2300 for "wr-90", by its first letters.
   static MOST_LISTED = 5;
   static ANSWERS = { __proto__: null, true: "yes", false: "no" };
-  static ORDER = ["requirements", "response", "waveguide", "siw", "process", "topology", "custom", "accept", "tuning", "dimensions"];
+  static ORDER = ["requirements", "response", "waveguide", "siw", "process", "topology", "ports", "custom", "accept", "tuning", "dimensions"];
 
   constructor(node, fields, onChange) {
     const place = (field) => (SheetForm.ORDER.indexOf(field.key) + 1 || SheetForm.ORDER.length + 1);
@@ -23,7 +23,7 @@ class SheetForm {
       [name, Object.keys(answers).findLast((answer) => answers[answer] in texts) || Object.keys(answers)[0]]));
     Object.assign(this, { texts, chosen, strays: [] });
     // What a file gives stays in the spec even if it does not apply, until the user clears it or changes a choice.
-    const given = Object.entries(texts).flatMap(([table, own]) => [table, ...Object.keys(own).map((key) => `${table}.${key}`)]);
+    const given = Object.entries(texts).flatMap(([table, own]) => [table, ...Object.keys(Array.isArray(own) ? {} : own).map((key) => `${table}.${key}`)]);
     for (let path; (path = given.find((each) => !this.applies(each))); ) this.strays.push(path);
     this.state = { texts, chosen, strays: this.strays, opened: ["requirements", "response", "waveguide", "siw", "custom", ...Object.keys(texts)] };
   }
@@ -58,7 +58,8 @@ class SheetForm {
   // The texts of the fields that apply.
   written() {
     const applying = (texts, prefix) => Object.entries(texts).filter(([key]) => this.applies(prefix + key));
-    return Object.fromEntries(applying(this.texts, "").map(([table, own]) => [table, Object.fromEntries(applying(own, `${table}.`))]));
+    return Object.fromEntries(applying(this.texts, "").map(([table, own]) =>
+      [table, Array.isArray(own) ? own : Object.fromEntries(applying(own, `${table}.`))]));
   }
 
   // A choice settles anew whether the fields that depend on it apply.
@@ -87,9 +88,9 @@ class SheetForm {
     });
     const tables = this.fields.filter((field) => this.applies(field.key)).map((field) => {
       const toggle = ({ target }) => this.opened[target.open ? "add" : "delete"](field.key);
-      const texts = (this.texts[field.key] ??= {});
-      return element("details", { open: this.opened.has(field.key), toggle },
-        element("summary", {}, field.label), this.faultLine(field.key), this.table(field.fields, texts, field.key));
+      const isRows = field.type === "rows", texts = (this.texts[field.key] ??= isRows ? [] : {});
+      const body = isRows ? this.rows(field, texts, field.key) : [this.faultLine(field.key), this.table(field.fields, texts, field.key)];
+      return element("details", { open: this.opened.has(field.key), toggle }, element("summary", {}, field.label), body);
     });
     this.node.replaceChildren(...choices, this.faultLine(""), ...tables);
     this.hideOthers();
