@@ -9,9 +9,8 @@ from itertools import product
 
 import ngsolve as ng
 import numpy as np
-from netgen import occ
-
 from independent import C, rough_depth_um
+from netgen import occ
 
 PLACE = ng.CF((ng.x, ng.y, ng.z))
 
@@ -74,7 +73,9 @@ class ExportedAir:
         passing = [place for place, each in enumerate(modes) if each[1] < k]
         if len({modes[place][0][0] for place in passing}) < 2:
             return [], np.zeros((0, 0))
-        electric = "|".join(name for name, own in zip(("across", "up"), parities) if own == 0)
+        electric = "|".join(
+            name for name, own in zip(("across", "up"), parities, strict=True) if own == 0
+        )
         space = ng.HCurl(self.mesh, order=self.order, complex=True, dirichlet=electric)
         u, v = space.TnT()
         sigma, roughness = map(self.finish.get, ("conductivity_s_per_m", "roughness_um"))
@@ -86,9 +87,14 @@ class ExportedAir:
         with ng.TaskManager():
             inverse = form.Assemble().mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
         measures = (ng.ds(f"port{name[0]}", bonus_intorder=6) for name, *_ in modes)
-        loads = [ng.LinearForm(f * v.Trace() * ds).Assemble() for (*_, f), ds in zip(modes, measures)]
+        loads = [
+            ng.LinearForm(f * v.Trace() * ds).Assemble()
+            for (*_, f), ds in zip(modes, measures, strict=True)
+        ]
         fields = [np.array((inverse * each.vec).Evaluate().FV().NumPy()) for each in loads]
-        impedance = self.copies * np.array([each.vec.FV().NumPy() for each in loads]) @ np.transpose(fields)
+        impedance = (
+            self.copies * np.array([each.vec.FV().NumPy() for each in loads]) @ np.transpose(fields)
+        )
         decays = np.sqrt([cutoff**2 - k**2 + 0j for _, cutoff, _ in modes])
         roots = np.sqrt(np.where([name[3] for name, *_ in modes], -(k**2) / decays, decays))
         z, unit = roots[:, None] * impedance * roots, np.eye(len(modes))

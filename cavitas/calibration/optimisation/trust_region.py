@@ -82,6 +82,8 @@ def trust_region(
     best = here = start
     costs: list[float] = []
     poor = uphill = 0
+    # Back at the best point, a radius over this would only repeat the step that led away from it.
+    on_return = math.inf
     # A point of a large part holds 100 MB of derivatives, so none is kept longer than needed.
     del start
     for _ in range(max_steps):
@@ -90,7 +92,7 @@ def trust_region(
             break
         step = model.step(here, region, best)
         if step is None and here is not best:
-            here, uphill = best, 0
+            here, uphill, region.radius = best, 0, min(region.radius, on_return)
             step = model.step(here, region, best)
         if step is None:
             break
@@ -105,6 +107,9 @@ def trust_region(
             region.radius = min(region.radius, length) / settings.shrink
         elif not is_poor and after <= before - settings.good_ratio * gain:
             region.radius = min(max(region.radius, settings.growth * length), region.largest)
+        on_return = length / settings.shrink if here is best else on_return
         best, uphill = (trial, 0) if model.is_better(trial, best) else (best, uphill + 1)
-        here, uphill = (best, 0) if uphill > settings.uphill_steps else (trial, uphill)
+        here = trial
+        if uphill > settings.uphill_steps:
+            here, uphill, region.radius = best, 0, min(region.radius, on_return)
     return best

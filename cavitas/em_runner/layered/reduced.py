@@ -64,7 +64,8 @@ class Reduced:
             self.squares, vectors = np.linalg.eigh(reduced)
             self.taps = vectors.T @ (basis.T @ loads)
             self.walls: Reals = 0 * reduced
-            s = self.scattering(probes, is_exact=False)
+            impedance = self.impedance(probes, is_exact=False)
+            s = scattering_of(impedance, modes, guide.wavenumber(1.0) * probes)
             changes.append(np.inf if before is None else self._change(s, before, level))
             if (changes[-1] < 1 and changes[-2] < 30) or not block.size:
                 break
@@ -81,24 +82,17 @@ class Reduced:
         relative = (change * through).max(axis=(1, 2)) / worst / _OF_A_TRANSMISSION
         return float(max(change.max() / _TOLERANCE, relative.max()))
 
-    def scattering(self, frequency_ghz: Reals, is_exact: bool = True) -> Complexes:
+    def impedance(self, frequency_ghz: Reals, is_exact: bool = True) -> Complexes:
         """As [frequency, mode, mode]. Unless `is_exact`, the walls' loss does not couple the resonances."""
-        wavenumber, count = self.guide.wavenumber(1.0) * frequency_ghz, len(self.modes.ports)
         if is_exact:
-            open_ports = self.taps.T @ self._fields(frequency_ghz)
-        else:
-            offset = self.guide.wall_offset_mm(frequency_ghz)[:, None]
-            poles = 1 / (self.squares - offset * np.diag(self.walls) - wavenumber[:, None] ** 2)
-            residues = (self.taps[:, :, None] * self.taps[:, None, :]).reshape(len(self.taps), -1)
-            open_ports = (poles.real @ residues + 1j * (poles.imag @ residues)).reshape(
-                -1, count, count
-            )
-        roots = np.sqrt(self.modes.admittances(wavenumber))
-        impedance = roots[..., None] * open_ports * roots[:, None]
-        s = np.linalg.solve(impedance + np.eye(count), impedance - np.eye(count))
-        return self.modes.without_cut_off(wavenumber, s, s[None][:0])[0]
+            return self.taps.T @ self.fields(frequency_ghz)
+        wavenumber, count = self.guide.wavenumber(1.0) * frequency_ghz, len(self.modes.ports)
+        offset = self.guide.wall_offset_mm(frequency_ghz)[:, None]
+        poles = 1 / (self.squares - offset * np.diag(self.walls) - wavenumber[:, None] ** 2)
+        residues = (self.taps[:, :, None] * self.taps[:, None, :]).reshape(len(self.taps), -1)
+        return (poles.real @ residues + 1j * (poles.imag @ residues)).reshape(-1, count, count)
 
-    def _fields(self, frequency_ghz: Reals) -> Complexes:
+    def fields(self, frequency_ghz: Reals) -> Complexes:
         """Those of unit currents into open ports, as [frequency, resonance, mode]."""
         found = np.empty((len(frequency_ghz), *self.taps.shape), complex)
         for place, each in enumerate(frequency_ghz.tolist()):
@@ -109,9 +103,10 @@ class Reduced:
             found[place] = np.linalg.solve(system, self.taps)
         return found
 
-    def driven(self, frequency_ghz: float) -> Complexes:
-        """The coefficients of the field for a wave in each mode, as [resonance, mode]."""
-        fields = self._fields(at := np.array([frequency_ghz]))[0]
-        admittances = self.modes.admittances(self.guide.wavenumber(1.0) * at)[0]
-        loaded = np.eye(len(admittances)) + admittances[:, None] * (self.taps.T @ fields)
-        return fields @ np.linalg.solve(loaded, np.diag(2 * np.sqrt(admittances)))
+
+def scattering_of(impedance: Complexes, modes: PortModes, wavenumber: Reals) -> Complexes:
+    """S from the impedance matrix of these modes."""
+    roots, unit = np.sqrt(modes.admittances(wavenumber)), np.eye(len(modes.ports))
+    normalised = roots[..., None] * impedance * roots[:, None]
+    s = np.linalg.solve(normalised + unit, normalised - unit)
+    return modes.without_cut_off(wavenumber, s, s[None][:0])[0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple, cast
 
 import numpy as np
 from netgen.meshing import NgException
@@ -13,6 +14,7 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.errors import SolverError
 from cavitas.core.guide import Guide
 from cavitas.core.networks import make_network
+from cavitas.em_runner.layered.chain import STRONG_STEP, Chain, pieces_of
 from cavitas.em_runner.layered.depth_basis import DepthBasis, Function, stack_basis
 from cavitas.em_runner.layered.field import middle_field
 from cavitas.em_runner.layered.matrices import Section, Stack
@@ -24,14 +26,17 @@ from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.regions import Variable
 from cavitas.geometry.stepped import SteppedGuide
+from cavitas.geometry.structure import Port
 
 MAX_UNKNOWNS = 600_000
+
+_LOWEST_ORDER = 3
 
 _DECAY_IN_A_FEED = 10.0
 """In nepers per width. A mode that decays faster does not come back from a port, and gets none."""
 
-_STRONG_STEP = 1.6
-"""Beside a step in width by a larger ratio, the elements are graded toward its edge."""
+_DECAY_AT_A_CUT = 4.0
+"""In nepers, from a cut to the next step. A mode that decays more is not passed on; its echo is under 0.0004."""
 
 _USUAL_LEVEL = 1e-4
 """Transmissions are followed down to this level, unless a limit lies lower."""
@@ -42,7 +47,8 @@ class LayeredFem:
     """Prismatic edge elements on one half or one quarter of the part, for each class of symmetry.
 
     Attributes:
-        order: That of the elements in the plane.
+        order: That of the elements in the plane. With a strong step it is one less, since the
+            functions along the axis then limit the accuracy.
         layers: The number of geometric layers at sharp edges. A single prism gets one more.
         elements_per_wavelength: In the plane.
         sines: Those along the axis that are cut off, at a step in width. A strong step gets one more.
@@ -71,57 +77,81 @@ class LayeredFem:
         level: float = _USUAL_LEVEL,
     ) -> LayeredModel:
         """For this range. In the ranges of `all_modes_ghz` the worst mode goes in, and elsewhere TE10."""
-        stack, ports, guide = stack_of(shape), shape.ports, shape.guide
-        depths, highest = [depth for depth, _ in stack], guide.wavenumber(ends_ghz[1])
-        is_halved, is_side_view = (
-            isinstance(shape, SteppedGuide) and not shape.side,
-            ports[0].is_on_edge,
-        )
-        is_graded = isinstance(shape, SteppedGuide) and any(
-            not 1 / _STRONG_STEP < shape.sizes_mm[0, a] / shape.sizes_mm[0, b] < _STRONG_STEP
-            for a, b in shape.joints
-        )
-        size, sizes = (
-            2 * np.pi / highest / self.elements_per_wavelength,
-            [(p.width_mm, p.height_mm) for p in ports],
-        )
-        try:
-            mesh = section_mesh(
-                stack, ports, is_halved, size, (self.layers + (len(stack) == 1), is_graded)
-            )
-            section = Section(mesh, len(stack), self.order)
-        except NgException as error:
-            raise SolverError(f"NGSolve failed: {error}") from error
-        reach = np.hypot(highest, _DECAY_IN_A_FEED / np.array(sizes)[:, 0])
+        guide, ports, highest = shape.guide, shape.ports, shape.guide.wavenumber(ends_ghz[1])
+        is_halved = isinstance(shape, SteppedGuide) and not shape.side
+        pieces = list(pieces_of(shape)) if isinstance(shape, SteppedGuide) else [shape]
+        meshed = [self._meshed(each, is_halved, highest) for each in pieces]
+        decays = [[_DECAY_IN_A_FEED / port.width_mm for port in each.ports] for each in pieces]
+        for place, each in enumerate(pieces[1:]):
+            at_the_cut = _DECAY_AT_A_CUT / cast(SteppedGuide, each).sizes_mm[2, 0]
+            decays[place][1] = decays[place + 1][0] = max(decays[place][1], at_the_cut)
+        outer = [_DECAY_IN_A_FEED / port.width_mm for port in ports]
         found = LayeredModel(guide, len(ports), ends_ghz, all_modes_ghz, is_halved)
-        for parities in _classes(is_side_view, is_halved, bool(all_modes_ghz)):
-            modes, axis = PortModes.below(sizes, reach, parities), 0 if is_side_view else 1
-            passing = PortModes.below(sizes, np.full(len(ports), highest), parities)
+        for parities in _classes(ports[0].is_on_edge, is_halved, bool(all_modes_ghz)):
+            passing = _modes(ports, highest, [0.0] * len(ports), parities)
             if found.classes and len(set(passing.ports.tolist())) < 2:
                 continue
-            if len(stack) == 1:
-                # A prism keeps the half waves along its axis, so only those that can go in are needed.
-                waves = (passing.across, passing.up)[axis] if all_modes_ghz else [OF_TE10[axis]]
-                depth = DepthBasis(
-                    depths, [Function(0, each) for each in np.unique(waves).tolist()]
-                )
-                modes = modes.among(*(max(waves) if n == axis else MAX_UNKNOWNS for n in (0, 1)))
-            else:
-                counts = self.sines + is_graded, self.hats * is_graded
-                depth = stack_basis(depths, section.steps, parities[0] or 0, highest, counts, level)
-            own = Stack(section, depth, parities[1] == 0)
-            if (unknowns := len(own.rows)) > MAX_UNKNOWNS:
-                raise SolverError(f"the FEM needs {unknowns} unknowns; the limit is {MAX_UNKNOWNS}")
-            loads = own.loads(ports, modes, 4 if is_halved else 2)
-            reduced = Reduced(own, guide, modes, loads, ends_ghz, level)
-            if not found.classes:
-                found.in_the_middle = (
-                    section,
-                    own.in_the_plane(reduced.basis, depth.at(np.zeros(1))[0, :, 0]),
-                )
-            del reduced.basis
-            found.classes.append(reduced)
+            solved = []
+            for piece, own in zip(meshed, decays, strict=True):
+                modes = _modes(piece.ports, highest, own, parities)
+                if len(piece.depths_mm) == 1:
+                    depth, modes = _of_a_prism(piece, modes, passing if all_modes_ghz else None)
+                else:
+                    counts = self.sines + piece.is_graded, self.hats * piece.is_graded
+                    steps, parity = piece.section.steps, parities[0] or 0
+                    depth = stack_basis(piece.depths_mm, steps, parity, highest, counts, level)
+                stack = Stack(piece.section, depth, parities[1] == 0)
+                if (unknowns := len(stack.rows)) > MAX_UNKNOWNS:
+                    message = f"the FEM needs {unknowns} unknowns; the limit is {MAX_UNKNOWNS}"
+                    raise SolverError(message)
+                loads = stack.loads(piece.ports, modes, 4 if is_halved else 2)
+                solved.append(reduced := Reduced(stack, guide, modes, loads, ends_ghz, level))
+                if not found.classes:
+                    middle = stack.in_the_plane(reduced.basis, depth.at(np.zeros(1))[0, :, 0])
+                    found.in_the_middle.append((piece.section, middle))
+                del reduced.basis
+            modes = _modes(ports, highest, outer, parities) if len(solved) > 1 else modes
+            found.classes.append(Chain(solved, modes))
         return found
+
+    def _meshed(self, shape: Shape, is_halved: bool, wavenumber: float) -> _Piece:
+        stack, size = stack_of(shape), 2 * np.pi / wavenumber / self.elements_per_wavelength
+        is_graded = isinstance(shape, SteppedGuide) and any(
+            not 1 / STRONG_STEP < shape.sizes_mm[0, a] / shape.sizes_mm[0, b] < STRONG_STEP
+            for a, b in shape.joints
+        )
+        levels = self.layers + (len(stack) == 1), is_graded
+        try:
+            mesh = section_mesh(stack, shape.ports, is_halved, size, levels)
+            section = Section(mesh, len(stack), max(self.order - is_graded, _LOWEST_ORDER))
+        except NgException as error:
+            raise SolverError(f"NGSolve failed: {error}") from error
+        return _Piece(section, [depth for depth, _ in stack], shape.ports, is_graded)
+
+
+class _Piece(NamedTuple):
+    section: Section
+    depths_mm: list[float]
+    ports: Sequence[Port]
+    is_graded: bool
+
+
+def _modes(
+    ports: Sequence[Port], wavenumber: float, decays: Sequence[float], parities: Parities
+) -> PortModes:
+    """Those that decay by less than so many nepers per millimetre."""
+    sizes = [(each.width_mm, each.height_mm) for each in ports]
+    return PortModes.below(sizes, np.hypot(wavenumber, decays), parities)
+
+
+def _of_a_prism(
+    piece: _Piece, modes: PortModes, inputs: PortModes | None
+) -> tuple[DepthBasis, PortModes]:
+    """A prism keeps the half waves along its axis, so only those of the inputs are needed; by default TE10's."""
+    axis = 0 if piece.ports[0].is_on_edge else 1
+    waves = (inputs.across, inputs.up)[axis].tolist() if inputs else [OF_TE10[axis]]
+    depth = DepthBasis(piece.depths_mm, [Function(0, each) for each in sorted(set(waves))])
+    return depth, modes.among(*(max(waves) if n == axis else MAX_UNKNOWNS for n in (0, 1)))
 
 
 def _classes(is_side_view: bool, is_halved: bool, all_modes: bool) -> list[Parities]:
@@ -133,15 +163,15 @@ def _classes(is_side_view: bool, is_halved: bool, all_modes: bool) -> list[Parit
 
 @dataclass(eq=False)
 class LayeredModel:
-    """A `Model` with no parameters. `in_the_middle` has the first class's basis in the middle plane."""
+    """A `Model` with no parameters. `in_the_middle` has each piece's basis of the first class in the middle plane."""
 
     guide: Guide
     ports: int
     ends_ghz: tuple[float, float]
     all_modes_ghz: Ranges
     is_halved: bool
-    classes: list[Reduced] = field(default_factory=list)
-    in_the_middle: tuple[Section, Reals] | None = None
+    classes: list[Chain] = field(default_factory=list)
+    in_the_middle: list[tuple[Section, Reals]] = field(default_factory=list)
 
     def te10(self, frequency_ghz: Reals) -> Complexes:
         """S between the TE10 modes."""
@@ -175,7 +205,6 @@ class LayeredModel:
 
     def field_at(self, frequency_ghz: float) -> FieldMap:
         """|E| in the middle plane of a side view, for each port."""
-        assert self.in_the_middle is not None
-        section, basis = self.in_the_middle
-        fields = basis @ self.classes[0].driven(frequency_ghz)[:, : self.ports]
-        return middle_field(section, fields, self.is_halved, frequency_ghz)
+        driven = zip(self.in_the_middle, self.classes[0].driven(frequency_ghz), strict=True)
+        fields = ((section, basis @ own[:, : self.ports]) for (section, basis), own in driven)
+        return middle_field(fields, self.is_halved, frequency_ghz)

@@ -17,6 +17,9 @@ ACROSS, UP = (4, 5), (6, 7)
 _ON_A_FACE = 0.85
 """The mean |H|² on the face of a step, over that in its section. It falls toward the edge."""
 
+_BESIDE_AN_IRIS = 3.0
+"""That on the end wall of a half-wave cavity: 2·(β/k)², about doubled by the current at the iris's edges."""
+
 _STEP_MM = 1e-5
 
 
@@ -55,7 +58,9 @@ class Equivalent:
 
         steps, shelves = excess(height) / 2, excess(width)
         faces = np.maximum(steps, 0).sum(axis=-2)
-        walls = lossy_walls(height, faces, length)
+        opening = np.minimum(width[..., others] / width[..., None, :], 1)
+        covered = (1 - opening - np.sin(np.pi * opening) / np.pi).sum(axis=-2)
+        walls = lossy_walls(height, faces, length) + _BESIDE_AN_IRIS * covered / length
         # A fillet lies where only H is strong. Under a step in height, it lowers its section by its area.
         lowered = height - 2 * fillet_area_mm2(radius, steps).sum(axis=-2) / length
         # Beside a step in width, it moves that step into the wider section.
@@ -65,10 +70,9 @@ class Equivalent:
             shelves < 0
         )
         length = length + (gained - moves).sum(axis=-2)
-        ratios = [np.minimum(own[..., others] / own[..., None, :], 1) for own in (width, lowered)]
-        return np.concatenate(
-            [np.stack([width, lowered, length, walls], axis=-2), *ratios], axis=-2
-        )
+        ratios = opening, np.minimum(lowered[..., others] / lowered[..., None, :], 1)
+        sizes = np.stack([width, lowered, length, walls], axis=-2)
+        return np.concatenate([sizes, *ratios], axis=-2)
 
     def jacobian(self, changes: Reals, along: Reals) -> Reals:
         """That of `inputs`, as [direction, row, section]."""
