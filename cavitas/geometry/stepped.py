@@ -61,6 +61,7 @@ class SteppedGuide(Structure):
             height as its length.
         tuned: The design variables. The other dimensions are fixed, but have errors too.
         longest_mm: The limit on its length, if that is kept in tuning.
+        upper_bounds: The names of dimensions, each with the most that tuning may make of it.
         flanges: The name of each port's flange, or None for the usual one.
     """
 
@@ -69,6 +70,7 @@ class SteppedGuide(Structure):
     junction: int = 0
     tuned: tuple[Variable, ...] = ()
     longest_mm: float | None = None
+    upper_bounds: tuple[tuple[str, float], ...] = ()
     flanges: tuple[str | None, ...] = ()
 
     @property
@@ -148,6 +150,7 @@ class SteppedGuide(Structure):
         """Room for the cutter, thick enough teeth, the order of the widths, and the length."""
         width, cutter = self.guide.width_mm, CUTTER_PLAY * self.guide.cutter_radius_mm
         rules = [Linear(self.longest_mm) - self.length] if self.longest_mm else []
+        rules += [Linear(most) - dimension(name) for name, most in self.upper_bounds]
         for each in self.sections:
             rules.append(dimension(each.height) - max(cutter, _LOWEST * width))
             rules.append(dimension(each.length) - max(cutter, THINNEST * width))

@@ -41,6 +41,9 @@ _LEAST_GAIN = 0.005
 _FAR = 0.5
 """A stop band that is under this fraction of what is `enough` is left out of a step."""
 
+_ROUNDING = 1e-6
+"""In radii. A constraint that is broken by less holds."""
+
 _ITERATIONS = 25
 """For SLSQP on the reduced model."""
 
@@ -154,16 +157,28 @@ class Descent(LocalModel[Point]):
         return best.cost < _LEAST_GAIN - self.enough
 
     def step(self, point: Point, region: Region, best: Point) -> Step | None:
-        """SLSQP minimises a bound on all excesses. Its variables are the step over the radius, and that bound."""
-        count, radius = len(point.structure.variables), region.radius
-        constraints = Constraints.of([point.structure], point.structure.variables)
-
+        """It is found anew with all limits, if one that was left out undoes its gain."""
         limits = self._near(point)
+        step = self._step(point, region.radius, limits)
+        if step and 0 < len(limits) < len(self.specification.limited):
+            gain = point.cost - self.excesses(point.model, step.vector)[0].max()
+            if gain < _SETTINGS.good_ratio * step.predicted_gain:
+                return self._step(point, region.radius, ())
+        return step
+
+    def _step(self, point: Point, radius: float, limits: Sequence[Requirement]) -> Step | None:
+        """SLSQP minimises a bound on all excesses. Its variables are the step over the radius, and that bound."""
+        count = len(point.structure.variables)
+        constraints = Constraints.of([point.structure], point.structure.variables)
+        best_seen = [(point.cost, np.zeros(count))]
 
         def inequalities(z: Reals) -> Reals:
             excesses = self.excesses(point.model, radius * z[:-1], None, limits)[0]
             slack = constraints.margins(radius * z[:-1]) / radius
-            return np.concatenate([z[-1] - excesses, slack, [self.reach**2 - z[:-1] @ z[:-1]]])
+            slack = np.append(slack, self.reach**2 - z[:-1] @ z[:-1])
+            if excesses.max() < best_seen[-1][0] and slack.min() > -_ROUNDING:
+                best_seen.append((float(excesses.max()), z[:-1].copy()))
+            return np.concatenate([z[-1] - excesses, slack])
 
         def jacobian(z: Reals) -> Reals:
             own = self.excesses(point.model, radius * z[:-1], radius * np.eye(count), limits)[1]
@@ -183,12 +198,15 @@ class Descent(LocalModel[Point]):
                 constraints={"type": "ineq", "fun": inequalities, "jac": jacobian},
                 options={"maxiter": self.iterations, "ftol": _LEAST_GAIN / 5},
             )
-        unit = np.nan_to_num(found.x[:-1])
-        steps = constraints.shortened(
-            radius * unit / max(1.0, float(np.linalg.norm(unit)) / self.reach)
-        )
-        gain = point.cost - float(self.excesses(point.model, steps, None, limits)[0].max())
-        return Step(steps, gain) if gain > _LEAST_GAIN else None
+        # SLSQP does not descend steadily, and may end far above a point that it has passed.
+        steps = []
+        for unit in (np.nan_to_num(found.x[:-1]), best_seen[-1][1]):
+            scale = radius / max(1.0, float(np.linalg.norm(unit)) / self.reach)
+            vector = constraints.shortened(scale * unit)
+            cost = float(self.excesses(point.model, vector, None, limits)[0].max())
+            steps.append(Step(vector, point.cost - cost))
+        step = max(steps, key=lambda each: each.predicted_gain)
+        return step if step.predicted_gain > _LEAST_GAIN else None
 
     def _near(self, point: Point) -> list[Requirement]:
         """All limits but the stop bands with plenty to spare. Those are only checked after the step."""

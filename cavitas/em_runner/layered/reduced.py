@@ -19,6 +19,9 @@ more than the second of itself or of the level that is of interest."""
 _DEPENDENT = 1e-14
 """A direction with less of its block's energy is rounding error."""
 
+_WITHOUT_FIELD = 1e-9
+"""Likewise in M. Where two depths nearly agree, their functions can cancel and leave no field."""
+
 
 class Reduced:
     """The basis is orthonormal in M, and diagonalises K.
@@ -51,12 +54,10 @@ class Reduced:
             block /= np.linalg.norm(block, axis=0)
             for _ in range(2):
                 block -= basis @ (weighted.T @ block)
-            energies, vectors = np.linalg.eigh(block.T @ block)
-            block = block @ (
-                vectors[:, energies > _DEPENDENT] / np.sqrt(energies[energies > _DEPENDENT])
-            )
+            block = block @ _orthonormalising(block.T @ block, _DEPENDENT)
             block -= basis @ (weighted.T @ block)
-            turn = np.linalg.inv(np.linalg.cholesky(block.T @ (sources := mass @ block))).T
+            gram = block.T @ (sources := mass @ block)
+            turn = _orthonormalising(gram, _WITHOUT_FIELD * np.diag(gram).max(initial=0))
             block, sources = block @ turn, sources @ turn
             basis, weighted = np.hstack([basis, block]), np.hstack([weighted, sources])
             columns = basis.T @ (stiffness @ block)
@@ -110,3 +111,9 @@ def scattering_of(impedance: Complexes, modes: PortModes, wavenumber: Reals) -> 
     normalised = roots[..., None] * impedance * roots[:, None]
     s = np.linalg.solve(normalised + unit, normalised - unit)
     return modes.without_cut_off(wavenumber, s, s[None][:0])[0]
+
+
+def _orthonormalising(gram: Reals, least: float) -> Reals:
+    """The matrix that makes vectors with these inner products orthonormal. It drops the weaker directions."""
+    energies, vectors = np.linalg.eigh(gram)
+    return vectors[:, energies > least] / np.sqrt(energies[energies > least])

@@ -26,6 +26,9 @@ _MOST_SQUEEZE = 0.7
 _FOR_SCREWS = 1.3
 """In guide widths. Two pairs of screws and the pins need so much between the flanges' holes."""
 
+_HIGHEST_GAP = 0.33
+"""In wavelengths. A mode that varies over the height is cut off in a gap of up to half of one."""
+
 _INSIDE_MM = 0.01
 """A start lies this far inside each constraint."""
 
@@ -114,6 +117,16 @@ def _fitted(part: SteppedGuide, longest_mm: float, shortest_mm: float) -> Steppe
         {name: part.dimensions[name] - cut * own for name, own in spare.items()}
     )
     return replace(shortened.rounded(), longest_mm=longest_mm)
+
+
+def with_low_gaps(part: SteppedGuide, highest_ghz: float) -> SteppedGuide:
+    """Bounded so that each gap which cuts off the modes that vary over its height goes on doing so.
+
+    The coarse model does not have those modes, and would open the gaps to lower the loss.
+    """
+    most = _HIGHEST_GAP * part.guide.speed / highest_ghz
+    names = (each.height for each in part.sections if part.dimensions[each.height] < most)
+    return replace(part, upper_bounds=tuple((name, most) for name in names))
 
 
 def with_room_for_screws(part: SteppedGuide) -> SteppedGuide:

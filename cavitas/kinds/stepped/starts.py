@@ -25,7 +25,7 @@ from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.prototypes import sheet_of
 from cavitas.kinds.starts.candidates import COARSE_MODEL, Candidate, binding, labels_of, name_of
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Problem, Start
-from cavitas.kinds.stepped.assembly import with_room_for_screws
+from cavitas.kinds.stepped.assembly import with_low_gaps, with_room_for_screws
 from cavitas.kinds.stepped.demands import Demand
 from cavitas.kinds.stepped.diplexers import DiplexerPlan, diplexer_plans
 from cavitas.kinds.stepped.kind import stepped_specification
@@ -107,6 +107,9 @@ class _Search:
         descent = Descent(self.specification, replace(_COARSE, is_exact=True), self.log, **_DESCENT)
         parts, orders = zip(*plan.parts(ports, growth, longest), strict=True)
         fitting = [each for each in parts if each.longest_mm] or parts
+        highest = max((high for _, high in self.specification.all_modes_ghz), default=0)
+        if highest > self.specification.usable_ghz[1]:
+            fitting = [with_low_gaps(each, highest) for each in fitting]
         best = None
         for path in sorted(map(descent.start, fitting), key=lambda each: each.point.cost)[
             :_MOST_STARTS
