@@ -102,7 +102,7 @@ class PerturbedModel:
         errors: What each source of error does to the model's parameters, as [source, parameter].
         wavenumber_changes: What each does to the wavenumber, relatively.
         connectors: If given, the limits hold there too.
-        correction: The fine model's S minus this model's, over the band.
+        correction: What makes this model's S the fine model's over the band: a relative and an added part.
         stops: The least and the greatest change of each parameter, where screws have to stop.
         misalignment: The errors of second order, which only `sample` takes.
     """
@@ -148,7 +148,10 @@ class PerturbedModel:
         # Frequencies that nearly coincide would make the spline ring.
         kept = kept[np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)]
         own = self.model.solve(frequency[kept], self.no_change)[0]
-        return replace(self, correction=CubicSpline(frequency[kept], fine.s[kept] - own))
+        # An entry near 1 is corrected by a factor. A term would turn from phase into gain as it rotates.
+        error = fine.s[kept] - own
+        both = np.stack([error * own.conj(), error * (1 - np.abs(own) ** 2)], axis=1)
+        return replace(self, correction=CubicSpline(frequency[kept], both))
 
     @cached_property
     def grid_ghz(self) -> Reals:
@@ -250,7 +253,8 @@ class PerturbedModel:
     def _views(self, frequency_ghz: Reals, s: Complexes, derivatives: Complexes) -> list[View]:
         if self.correction:
             known = within(frequency_ghz, (self.correction.x[0], self.correction.x[-1]))
-            s = s + np.where(known[:, None, None], self.correction(frequency_ghz), 0)
+            relative, added = self.correction(frequency_ghz).swapaxes(0, 1) * known[:, None, None]
+            s, derivatives = s * (1 + relative) + added, derivatives * (1 + relative)
         if self.connectors:
             return [(s, derivatives), self.connectors(frequency_ghz, s, derivatives)]
         return [(s, derivatives)]

@@ -34,6 +34,7 @@ class SteppedModel:
         self.solver, self.guide, self.all_modes_ghz = solver, Equivalent(part), all_modes_ghz
         self.directions = directions(part, variables)
         self._known: dict[float, tuple[Complexes, Complexes]] = {}
+        self._last = np.array([np.nan]), np.empty(0, complex)
 
     def solve(
         self, frequency_ghz: Reals, changes: Reals, along: Reals | None = None
@@ -42,8 +43,8 @@ class SteppedModel:
         along = np.empty((0, len(self.directions))) if along is None else along
         if self.solver.is_exact:
             return self._solved(frequency_ghz, changes, along)
-        if len(frequency_ghz) > _MANY_POINTS and not (changes.any() or len(along)):
-            s = self._interpolated(frequency_ghz)
+        if not (changes.any() or len(along)):
+            s = self._nominal(frequency_ghz)
             return s, s[None][:0]
         s, rates, is_linear = self._table(frequency_ghz)
         rows = np.broadcast_to(changes, (len(s), len(rates)))
@@ -55,6 +56,8 @@ class SteppedModel:
         """See `Model`. All parts must be asked for the same frequencies."""
 
         def at(frequency_ghz: Reals) -> Complexes:
+            if not changes.any():
+                return np.repeat(self._nominal(frequency_ghz[0])[None], len(changes), axis=0)
             s, rates, is_linear = self._table(frequency_ghz[0])
             return _moved(s, np.tensordot(changes, rates, 1), is_linear)[0]
 
@@ -65,6 +68,17 @@ class SteppedModel:
     ) -> tuple[Complexes, Complexes]:
         own = changes @ self.directions, along @ self.directions
         return self.solver.scattering(self.guide, frequency_ghz, *own, self.all_modes_ghz)
+
+    def _nominal(self, frequency_ghz: Reals) -> Complexes:
+        """S with no changes. It takes no derivatives, which cost several times as much."""
+        if self._known.keys() >= set(frequency_ghz.tolist()) and len(frequency_ghz):
+            return self._table(frequency_ghz)[0]
+        if len(frequency_ghz) > _MANY_POINTS:
+            return self._interpolated(frequency_ghz)
+        if not np.array_equal(frequency_ghz, self._last[0]):
+            nothing = np.zeros((1, len(self.directions)))
+            self._last = frequency_ghz, self._solved(frequency_ghz, nothing[0], nothing[:0])[0]
+        return self._last[1]
 
     def _interpolated(self, frequency_ghz: Reals) -> Complexes:
         steps = np.floor(np.log(frequency_ghz) / _SPLINE_STEP)
