@@ -266,7 +266,7 @@ class Requirements(Table):
         advice = "change the guide"
         if last / first > high / low:
             advice = "no guide of this shape carries so much; move the channels together"
-        elif self.channels and not guide.board and (name := _size_for(first, last)):
+        elif self.channels and not guide.board and (name := size_for(first, last)):
             advice = f'use size = "{name}"'
         raise KeyFault(
             self.passband_key,
@@ -287,7 +287,7 @@ class Requirements(Table):
                 )
 
 
-def _size_for(first_ghz: float, last_ghz: float) -> str | None:
+def size_for(first_ghz: float, last_ghz: float) -> str | None:
     """The standard guide that has this range furthest inside its own."""
 
     def room(name: str) -> float:

@@ -10,7 +10,7 @@ from pydantic import Field, StrictFloat, StrictInt
 from cavitas.core.flanges import FLANGE_ALIASES, FLANGE_NAMES
 from cavitas.core.guide import SIZE_ALIASES, SIZES_MM, Guide
 from cavitas.spec.base import KeyFault, Table, one_of, optional
-from cavitas.spec.requirements import MAX_FRACTION, PLANAR_REACH, check_passband
+from cavitas.spec.requirements import MAX_FRACTION, PLANAR_REACH, check_passband, size_for
 from cavitas.spec.topology import BAND_STOP, CAVITIES, HIGH_PASS, LOW_PASS
 from cavitas.spec.waveguide import IRIS, Waveguide
 
@@ -163,10 +163,12 @@ def _check_stepped(spec: Spec) -> None:
             (number, guide.symmetric_ghz if sheet.channels else guide.usable_ghz),
         ):
             if not low <= band[0] <= band[1] <= high:
+                size = size_for(*(sheet.span_ghz if port == 1 else band))
+                advice = f'use size = "{size}"' if size else "change its guide, or move the bands"
                 raise KeyFault(
                     sheet.passband_key,
                     f"{band[0]:g} to {band[1]:g} GHz leaves the range that port {port} carries, "
-                    f"{low:.4g} to {high:.4g} GHz; change its guide",
+                    f"{low:.4g} to {high:.4g} GHz; {advice}",
                 )
     if (
         topology.kind == TRANSFORMER

@@ -42,6 +42,7 @@ def assert_all_are_met(tables, advice):
 
 def test_two_missed_limits_are_eased_together_and_traded_against_the_rejection(tmp_path):
     tables = sheet(max_length_mm=90, power_w=1e6, stopbands=BELOW)
+    tables["topology"] = {"form": "cavities"}
     (tmp_path / "spec.toml").write_text(tomli_w.dumps(tables))
     done = run_cli("design", tmp_path / "spec.toml", "-o", tmp_path / "out")
     report = json.loads((tmp_path / "out" / "report.json").read_text())

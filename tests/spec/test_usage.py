@@ -139,6 +139,23 @@ WITHOUT_A_CIRCUIT = [
         ports = [{ center_mm = [0, 4.5], normal = [-1, 0] }]
         """,
         'geometry = { solid = "a.step", ports = [{ center_mm = [0, 0, 0], normal = [0, 0, -1] }] }',
+        WR75 + """
+        ports = [{ number = 2, size = "WR90", flange = "UBR100" }, { number = 1, width_mm = 19, height_mm = 5 }]
+        topology.form = "low_pass"
+        [requirements]
+        passband_ghz = [10.7, 12]
+        return_loss_db = 20
+        stopbands = [{ range_ghz = [21, 24], rejection_db = 40, modes = "all" }]
+        """,
+        WR75 + """
+        topology = { kind = "multiplexer", channels = [{ form = "low_pass" }, { form = "high_pass" }] }
+        [requirements]
+        return_loss_db = 18
+        channels = [
+          { passband_ghz = [10, 11], stopbands = [{ range_ghz = [20, 22], rejection_db = 40, modes = "all" }] },
+          { passband_ghz = [14, 15] },
+        ]
+        """,
     )
 ]  # fmt: skip
 

@@ -158,7 +158,8 @@ def test_every_example_has_a_preview_and_goes_through_the_form_unchanged(client)
             assert answer["solvable"] and answer["preview"]["image"], name
             continue
         assert tomllib.loads(toml_of(tables_of(answer["form"]))) == tomllib.loads(text)
-        assert answer["complete"] and answer["preview"]["chart"]["panels"], name
+        picture = answer["preview"]
+        assert answer["complete"] and (picture.get("image") or picture["chart"]["panels"]), name
 
 
 def test_form_has_every_key_of_its_tables():

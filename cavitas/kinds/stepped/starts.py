@@ -229,6 +229,8 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
             missing.append(first)
         elif first:
             for found in filter(None, (search.tuned(plan, each) for each in sizes[:MOST_ATTEMPTS])):
+                if found.cost >= 0:
+                    continue
                 started.append(found)
                 with problem.trying(name_of(found.order, plan.words)):
                     yield search.start(found)

@@ -89,8 +89,8 @@ class SheetForm {
     const tables = this.fields.filter((field) => this.applies(field.key)).map((field) => {
       const toggle = ({ target }) => this.opened[target.open ? "add" : "delete"](field.key);
       const isRows = field.type === "rows", texts = (this.texts[field.key] ??= isRows ? [] : {});
-      const body = isRows ? this.rows(field, texts, field.key) : [this.faultLine(field.key), this.table(field.fields, texts, field.key)];
-      return element("details", { open: this.opened.has(field.key), toggle }, element("summary", {}, field.label), body);
+      const body = isRows ? [this.rows(field, texts, field.key)] : [this.faultLine(field.key), this.table(field.fields, texts, field.key)];
+      return element("details", { open: this.opened.has(field.key), toggle }, element("summary", {}, field.label), ...body);
     });
     this.node.replaceChildren(...choices, this.faultLine(""), ...tables);
     this.hideOthers();
