@@ -9,6 +9,7 @@ import preview
 import random_data_sheets
 import random_diplexers
 import random_filters
+import random_stepped
 import scaling
 import solids
 import solvers
@@ -25,6 +26,7 @@ if __name__ == "__main__":
     random_filters.measure()
     random_data_sheets.measure()
     random_diplexers.measure()
+    random_stepped.measure()
     posts_and_septa.measure()
     with_openems.measure(with_openems.CHECKED if "--quick" in sys.argv else with_openems.ROWS)
     designs.measure(yardstick.CASES if "--quick" in sys.argv else designs.designable())

@@ -24,6 +24,11 @@ CASES = (
     "diplexer_7_7",
     "own_tee",
     "own_hybrid",
+    "transformer",
+    "transmit_reject",
+    "harmonic",
+    "receive_reject",
+    "diplexer_ka",
 )
 
 

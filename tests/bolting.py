@@ -27,9 +27,9 @@ def rod(start, way, diameter, length):
     return occ.Cylinder(tuple(start), occ.Dir(*way), diameter / 2, length)
 
 
-def assert_every_port_can_be_bolted(folder, ports, flange):
+def assert_every_port_can_be_bolted(folder, ports, flange, names=("body", "lid")):
     """`ports` are as in report.json. Whatever is bolted on may be as large as its flange, and long."""
-    pieces, mates = [solid(folder / f"{name}.step") for name in ("body", "lid")], []
+    pieces, mates = [solid(folder / f"{name}.step") for name in names], []
     assert shared(*pieces) < 1e-6
     screw, lid_top = flange.screw, pieces[1].bounding_box[1].z
     for number, port in enumerate(ports, start=1):

@@ -49,9 +49,8 @@ def openems():
 def case_spec(case, **changes):
     """A shipped case, with some keys of its tables changed."""
     tables = tomllib.loads((CASES / f"{case}.toml").read_text())
-    return cavitas.parse_spec(
-        {k: {**tables.get(k, {}), **changes.get(k, {})} for k in {*tables, *changes}}
-    )
+    merged = {k: {**tables.get(k, {}), **own} for k, own in changes.items() if k != "ports"}
+    return cavitas.parse_spec(tables | changes | merged)
 
 
 def siw_filter(center_ghz):
@@ -108,6 +107,11 @@ def four_port_folder(tmp_path_factory):
 @pytest.fixture(scope="session")
 def data_sheet_folder(tmp_path_factory):
     return _designed("filter_data_sheet", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def stub_filter_folder(tmp_path_factory):
+    return _designed("transmit_reject", tmp_path_factory)
 
 
 def _designed(case, tmp_path_factory):

@@ -4,6 +4,8 @@ import json
 import random
 from pathlib import Path
 
+import cavitas
+
 STORED = sorted(path.stem for path in (Path(__file__).parent / "released/folders").glob("*.zip"))
 
 _VALUES = [None, True, "", "nan", "x", [], {}, [[]], 0, -1, 1, 2, 7, 0.5, 1e-300, 1e300, 10**400]
@@ -42,3 +44,19 @@ def damaged(text, seed):
     else:
         holder[key] = chance.choice(_VALUES)
     return json.dumps(stored), f"{path} = {holder[key]!r:.60}"
+
+
+def opened_after_damage(folder, seeds):
+    """Each damaged part that still opens and differs from the original."""
+    text, original = (folder / "design.json").read_text(), cavitas.load_part(folder).to_text()
+    for seed in seeds:
+        changed, words = damaged(text, seed)
+        (folder / "design.json").write_text(changed)
+        print(seed, words)
+        try:
+            part = cavitas.load_part(folder)
+        except cavitas.InputError as error:
+            assert "design.json: cannot be opened: " in str(error) and len(str(error)) < 600
+        else:
+            if part.to_text() != original:
+                yield part

@@ -44,6 +44,6 @@ def test_offset_flange_has_the_susceptance_of_mode_matching(ghz, offset_mm):
 def test_offset_flange_before_a_matched_line_reflects_like_its_shunt():
     thru, frequency = np.array([[[[0, 1], [1, 0]]]], complex), np.array([10.0])
     draws = np.array([[0, 0, 3.0, 0]])
-    s = Misalignment(WR90, 2, 0.1, np.zeros(1)).joined(frequency, thru, draws)[0, 0]
+    s = Misalignment((WR90, WR90), 0.1, np.zeros(1)).joined(frequency, thru, draws)[0, 0]
     shunt = 1j * offset_susceptance(WR90, frequency, np.zeros(1), np.array([0.3]))[0]
     assert s[0] == pytest.approx(np.array([-shunt, 2]) / (2 + shunt), abs=1e-4)

@@ -116,7 +116,9 @@ def test_stop_band_may_start_at_dc_and_end_past_the_second_cutoff():
     ]
     result = cavitas.design(sheet(stopbands=stopbands))
     assert result.met
-    assert any("above 13.11 GHz" in each and "other modes may pass" in each for each in result.warnings)
+    assert any(
+        "above 13.11 GHz" in each and "other modes may pass" in each for each in result.warnings
+    )
     s = PlanarFem().solve(result.part.layout, np.linspace(11, 14, 601)).network.s
     assert result.figure("rejection_2_db").value == pytest.approx(-db(s[:, 1, 0]).max(), abs=0.05)
     assert result.wideband.f[-1] == pytest.approx(2e10, rel=0.01)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 from conftest import run_cli
-from damage import STORED, damaged
+from damage import STORED, opened_after_damage
 from stored import unpack
 
 import cavitas
@@ -15,22 +15,6 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.io.folders import write_index
 
 FEW = cavitas.Tolerances(samples=4)
-
-
-def opened_after_damage(folder, seeds):
-    """Each damaged part that still opens and differs from the original."""
-    text, original = (folder / "design.json").read_text(), cavitas.load_part(folder).to_text()
-    for seed in seeds:
-        changed, words = damaged(text, seed)
-        (folder / "design.json").write_text(changed)
-        print(seed, words)
-        try:
-            part = cavitas.load_part(folder)
-        except cavitas.InputError as error:
-            assert "design.json: cannot be opened: " in str(error) and len(str(error)) < 600
-        else:
-            if part.to_text() != original:
-                yield part
 
 
 @pytest.mark.parametrize("case", STORED)

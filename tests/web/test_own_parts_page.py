@@ -1,4 +1,4 @@
-"""A user's own shapes, solids and filters in the page."""
+"""A user's own shapes, solids and filters, and stepped guides, in the page."""
 
 import re
 import zipfile
@@ -89,3 +89,15 @@ def test_an_existing_filter_is_in_the_form(page):
     expect(page.locator("#design")).to_be_enabled()
     expect(page.locator("#toml")).to_have_value(re.compile(r"\[14.29, 15.73, 15.73, 14.29\]"))
     run(page, "Simulate", "Spec missed")
+
+
+def test_a_transformer_gets_its_second_port_in_the_form(page):
+    fill(page, {"start": "example transformer"})
+    expect(page.locator("#facts")).to_contain_text("quarter-wave transformer")
+    expect(page.locator("#preview img")).to_be_visible()
+    page.get_by_role("button", name="Remove ports 1").click()
+    expect(page.locator("#outlook")).to_contain_text("needs a second size")
+    page.get_by_role("button", name="Add to ports").click()
+    fill(page, {"ports.0.number": "2", "ports.0.size": "wr-75"})
+    expect(page.locator("#toml")).to_have_value(re.compile(r'ports\]\]\nnumber = 2\nsize = "WR75"'))
+    run(page, "Design", "Spec met")

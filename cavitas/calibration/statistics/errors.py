@@ -172,7 +172,7 @@ class ManufacturingErrors:
                     changes[place] = widening_mm(
                         replace(structure.guide, height_mm=min(heights)), self.halves_mm
                     )
-        return Misalignment(structure.guide, len(structure.ports), self.flange_mm, changes)
+        return Misalignment(structure.port_guides, self.flange_mm, changes)
 
 
 def parameters(structure: Structure) -> list[Variable]:

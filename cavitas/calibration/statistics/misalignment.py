@@ -25,23 +25,20 @@ class Misalignment:
     """The offsets of a part's flanges, across and up, and then that of a split block's pieces.
 
     Attributes:
-        guide: That of the ports.
-        ports: Their number.
+        guides: That of each port.
         flange_mm: The standard deviation of each offset of a flange.
         changes: What an offset of the pieces by one standard deviation does to the model's parameters.
     """
 
-    guide: Guide
-    ports: int
+    guides: tuple[Guide, ...]
     flange_mm: float
     changes: Reals
 
     @property
     def kinds(self) -> tuple[str, ...]:
         """One for each column of the draws."""
-        return (FLANGES,) * (2 * self.ports * (self.flange_mm > 0)) + (HALVES,) * bool(
-            self.changes.any()
-        )
+        flanges = (FLANGES,) * (2 * len(self.guides) * (self.flange_mm > 0))
+        return flanges + (HALVES,) * bool(self.changes.any())
 
     def moved(self, draws: Reals) -> Reals | float:
         """The changes of the parameters, as [sample, parameter]."""
@@ -51,9 +48,11 @@ class Misalignment:
         """S as [sample, frequency, out, in], behind the shunt susceptance of each offset flange."""
         if not self.flange_mm:
             return s
-        offsets = self.flange_mm * np.abs(draws[:, None, : 2 * self.ports])
-        shunts = offset_susceptance(self.guide, frequency_ghz[:, None], *np.split(offsets, 2, -1))
-        voltages = s + np.eye(self.ports)
+        count = len(self.guides)
+        offsets = self.flange_mm * np.abs(draws[:, : 2 * count].T.reshape(2, count, -1, 1))
+        by_port = zip(self.guides, *offsets, strict=True)
+        shunts = np.stack([offset_susceptance(g, frequency_ghz, *own) for g, *own in by_port], -1)
+        voltages = s + np.eye(count)
         return s - (voltages * (0.5j * shunts[..., None, :])) @ voltages
 
 

@@ -22,7 +22,7 @@ _NEPERS = 3.5
 
 _UNDER_THE_LEVEL = 10
 
-_FIRST_HAT, _HAT_RATIO = 0.12, 0.25
+_FIRST_HAT, _HAT_RATIO = 0.16, 0.3
 """The first hat's half width in depths of the shallower prism, and that of each further one over the last."""
 
 _STEP_FOR_A_HAT = 0.25

@@ -51,7 +51,7 @@ class LayeredFem:
             functions along the axis then limit the accuracy.
         layers: The number of geometric layers at sharp edges. A single prism gets one more.
         elements_per_wavelength: In the plane.
-        sines: Those along the axis that are cut off, at a step in width. A strong step gets one more.
+        sines: Those along the axis that are cut off, at a step in width. A strong step gets twice as many.
         hats: The sizes of hat at the edge of a strong step.
     """
 
@@ -59,7 +59,7 @@ class LayeredFem:
     layers: int = 2
     elements_per_wavelength: float = 4.0
     sines: int = 2
-    hats: int = 2
+    hats: int = 4
 
     def solve(
         self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
@@ -97,7 +97,7 @@ class LayeredFem:
                 if len(piece.depths_mm) == 1:
                     depth, modes = _of_a_prism(piece, modes, passing if all_modes_ghz else None)
                 else:
-                    counts = self.sines + piece.is_graded, self.hats * piece.is_graded
+                    counts = self.sines * (1 + piece.is_graded), self.hats * piece.is_graded
                     steps, parity = piece.section.steps, parities[0] or 0
                     depth = stack_basis(piece.depths_mm, steps, parity, highest, counts, level)
                 stack = Stack(piece.section, depth, parities[1] == 0)
