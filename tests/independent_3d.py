@@ -39,11 +39,17 @@ class ExportedAir:
                 face.name = "up"
         settings = {"maxh": size_mm, "curvaturesafety": 0.3, "grading": 0.9, "closeedgefac": 0}
         plain = ng.Mesh(occ.OCCGeometry(piece).GenerateMesh(**settings))
-        for edge in piece.edges:
-            edge.hpref = float(_is_sharp(plain, edge))
+        sharp = [each for each in piece.edges if _is_sharp(plain, each)]
+        for edge in sharp:
+            edge.hpref = 1
         self.mesh = ng.Mesh(occ.OCCGeometry(piece).GenerateMesh(**settings))
         if layers:
             self.mesh.RefineHP(layers, 0.25)
+        if min(ng.Integrate(ng.CF(1), self.mesh, element_wise=True)) <= 0:
+            # Netgen's layers leave flat elements where many sharp edges meet.
+            for edge in sharp:
+                edge.maxh = size_mm / 8
+            self.mesh = ng.Mesh(occ.OCCGeometry(piece).GenerateMesh(**settings))
         self.mesh.Curve(3)
 
     def modes(self, frequency, parities):

@@ -33,7 +33,7 @@ THINNEST = 0.03
 _LOWEST = 0.01
 """In guide widths: the least gap, where there is no cutter."""
 
-LEAST_STEP_MM = 0.01
+LEAST_STEP_MM = 0.02
 """Neighbours that differ in width keep at least this step, in the same direction."""
 
 _NEAR_THE_SIDE = 4
@@ -166,8 +166,8 @@ class SteppedGuide(Structure):
             return
         own, wall = dimension(self.main[self.junction].height), THINNEST * self.guide.width_mm
         for place, each in enumerate(self.main):
-            if abs(place - self.junction) == 1:
-                yield own - dimension(each.height)
+            if abs(place - self.junction) == 1 and each.height != self.main[self.junction].height:
+                yield own - dimension(each.height) - LEAST_STEP_MM
             elif 1 < abs(place - self.junction) <= _NEAR_THE_SIDE:
                 yield (own - dimension(each.height)) / 2 + dimension(self.side[0].length) - wall
 

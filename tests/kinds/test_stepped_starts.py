@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from conftest import case_spec
 from independent import db
-from steps import stepped
+from steps import WR75, mirrored, stepped
 
 import cavitas
 from cavitas.em_runner.steps.solver import ModeMatching
 from cavitas.kinds.stepped import cells
+from cavitas.kinds.stepped.assembly import assembled, without_slivers
 from cavitas.kinds.stepped.demands import Demand
+from cavitas.kinds.stepped.pieces import FEED, Step
 from cavitas.pipeline.studies.stepped_previews import stepped_preview
 
 
@@ -75,3 +77,12 @@ def test_an_untuned_transformer_is_already_better_than_a_plain_step():
 def test_what_cannot_be_a_stepped_guide_is_refused_at_once(case, changes, message):
     with pytest.raises(cavitas.InputError, match=message):
         case_spec(case, **changes)
+
+
+def test_steps_too_small_to_mill_are_closed_at_both_ends():
+    half = [Step(*WR75, 7, FEED), Step(19.05, 9.51, 4), Step(15, 6, 3), Step(15, 6.01, 5)]
+    steps = mirrored([*half, Step(15, 9, 2)])
+    part = without_slivers(assembled(stepped([(*WR75, 1)]).guide, steps))
+    assert part.sizes_mm[1].tolist() == mirrored([9.525, 9.525, 6.01, 6.01, 9])
+    moved = part.moved(part.variables, [0.1] * len(part.variables))
+    assert moved.sizes_mm[1] == pytest.approx(mirrored([9.525, 9.525, 6.11, 6.11, 9.1]))

@@ -170,7 +170,7 @@ class Descent(LocalModel[Point]):
         """SLSQP minimises a bound on all excesses. Its variables are the step over the radius, and that bound."""
         count = len(point.structure.variables)
         constraints = Constraints.of([point.structure], point.structure.variables)
-        best_seen = [(point.cost, np.zeros(count))]
+        best_seen: list[tuple[float, Reals]] = [(point.cost, np.zeros(count))]
 
         def inequalities(z: Reals) -> Reals:
             excesses = self.excesses(point.model, radius * z[:-1], None, limits)[0]

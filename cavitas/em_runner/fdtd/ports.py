@@ -87,6 +87,7 @@ def place_port(
     taps = np.abs(wide - np.linspace(wide[0], wide[-1], TAPS + 2)[1:-1, None]).argmin(axis=1)
     inner, outer, source = planes.tolist()
     walls, plates = ((float(each[0]), float(each[-1])) for each in (wide, high))
-    weights = np.linalg.pinv(shapes[taps])[0]
+    # On a coarse grid two taps may share a line, and then separate one mode less.
+    weights = np.linalg.pinv(shapes[taps, : len(np.unique(taps))])[0]
     geometry = (along, across, up), walls, plates, (inner, outer, source)
     return GridPort(guide, port, *geometry, cell_mm, wide[taps], weights, float(cutoffs[0]))

@@ -50,7 +50,9 @@ def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
     size = guide.width_mm / 10
     threads = {
         "SCREWS": housing.screw.name,
-        "FLANGES": housing.flange and housing.flange.screw.name,
+        "FLANGES": " or ".join(
+            sorted({g.flange.screw.name for g in layout.port_guides if g.flange})
+        ),
         "TUNING": ", ".join(sorted({f"M{each.diameter_mm:g}" for each in layout.screws})),
     }
     first, *deeper = layout.layers

@@ -29,6 +29,8 @@ _FOR_SCREWS = 1.3
 _HIGHEST_GAP = 0.33
 """In wavelengths. A mode that varies over the height is cut off in a gap of up to half of one."""
 
+_SLIVER_MM = 1.5 * LEAST_STEP_MM
+
 _INSIDE_MM = 0.01
 """A start lies this far inside each constraint."""
 
@@ -117,6 +119,45 @@ def _fitted(part: SteppedGuide, longest_mm: float, shortest_mm: float) -> Steppe
         {name: part.dimensions[name] - cut * own for name, own in spare.items()}
     )
     return replace(shortened.rounded(), longest_mm=longest_mm)
+
+
+def without_slivers(part: SteppedGuide) -> SteppedGuide:
+    """Neighbours that all but agree in width or height share that dimension. No shop could hold such a step."""
+    for first, second in part.joints:
+        for axis in (0, 1):
+            tuned = {name for each in part.tuned for name in each}
+            # A fixed size is kept, or else that of the longer section.
+            dropped, kept = (
+                each[axis]
+                for each in sorted(
+                    (part.sections[first], part.sections[second]),
+                    key=lambda each: (each[axis] not in tuned, part.dimensions[each.length]),
+                )
+            )
+            step = abs(part.dimensions[kept] - part.dimensions[dropped])
+            if dropped != kept and dropped in tuned and step < _SLIVER_MM:
+                part = _sharing(part, dropped, kept)
+    return part
+
+
+def _sharing(part: SteppedGuide, dropped: str, kept: str) -> SteppedGuide:
+    """Any mirror image of the dimension that is dropped follows the one that is kept."""
+
+    def renamed(sections: Sequence[Section]) -> tuple[Section, ...]:
+        return tuple(Section(*(kept if n == dropped else n for n in each)) for each in sections)
+
+    groups = [each for each in part.tuned if {dropped, kept} & {*each}]
+    joined = {name for each in groups for name in each} - {dropped}
+    tuned = [each for each in part.tuned if each not in groups]
+    sizes = {name: size for name, size in part.dimensions.items() if name != dropped}
+    return replace(
+        part,
+        dimensions=sizes | dict.fromkeys(joined, part.dimensions[kept]),
+        main=renamed(part.main),
+        side=renamed(part.side),
+        tuned=(*tuned, *[tuple(sorted(joined))] * (kept in joined)),
+        upper_bounds=tuple(each for each in part.upper_bounds if each[0] != dropped),
+    )
 
 
 def with_low_gaps(part: SteppedGuide, highest_ghz: float) -> SteppedGuide:

@@ -25,7 +25,7 @@ from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.prototypes import sheet_of
 from cavitas.kinds.starts.candidates import COARSE_MODEL, Candidate, binding, labels_of, name_of
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Problem, Start
-from cavitas.kinds.stepped.assembly import with_low_gaps, with_room_for_screws
+from cavitas.kinds.stepped.assembly import with_low_gaps, with_room_for_screws, without_slivers
 from cavitas.kinds.stepped.demands import Demand
 from cavitas.kinds.stepped.diplexers import DiplexerPlan, diplexer_plans
 from cavitas.kinds.stepped.kind import stepped_specification
@@ -119,7 +119,8 @@ class _Search:
             if (best := min(point, best or point, key=descent.cost)).cost < -_SPARE:
                 break
         assert best is not None and isinstance(best.structure, SteppedGuide)
-        part = replace(best.structure, flanges=tuple(each.flange_name for each in ports))
+        flanges = tuple(each.flange_name for each in ports)
+        part = replace(without_slivers(best.structure), flanges=flanges)
         # Longer feeds change only the phases, which no key but `limits` can bound.
         part = part if sheet_of(self.spec).limits else with_room_for_screws(part)
         length = part.length.at(part.dimensions)
