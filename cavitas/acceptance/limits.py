@@ -17,6 +17,8 @@ USUAL_ZERO_ERROR = 0.03
 """The default limit on a zero's error, in bandwidths."""
 
 POWER = Figure("breakdown_power_w", "breakdown power", "W", math.nan, floor=True)
+MULTIPACTOR = Figure("multipactor_margin_db", "multipactor margin", "dB", math.nan, floor=True)
+RISE = Figure("temperature_rise_k", "temperature rise", "K", math.nan)
 LENGTH = Figure("length_mm", "length", "mm", math.nan)
 YIELD = Figure("yield_percent", "yield", "%", math.nan, floor=True)
 """The figures that are not computed from S."""

@@ -8,7 +8,9 @@ from itertools import chain
 from cavitas.acceptance.entries import entry_requirements
 from cavitas.acceptance.limits import (
     LENGTH,
+    MULTIPACTOR,
     POWER,
+    RISE,
     USUAL_ZERO_ERROR,
     YIELD,
     ChannelLimits,
@@ -25,6 +27,7 @@ from cavitas.kinds.custom import CUSTOM
 from cavitas.kinds.filters import FILTER
 from cavitas.kinds.four_ports import FOUR_PORT
 from cavitas.kinds.given import GIVEN_KINDS
+from cavitas.kinds.hybrids import HYBRID
 from cavitas.kinds.multiplexers import MULTIPLEXER
 from cavitas.kinds.prototypes import drift_of, resolved
 from cavitas.kinds.registry import KINDS, Kind, register
@@ -41,7 +44,7 @@ USUAL_SHORTFALL_DB = 1.0
 USUAL_LEVEL_ERROR_DB = 0.5
 """The default limit on a declared level: half of the imbalance that any working hybrid keeps."""
 
-for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, CUSTOM):
+for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, HYBRID, CUSTOM):
     register(_kind)
 KINDS.update((kind.name, kind) for kind in (*GIVEN_KINDS, STEPPED))
 
@@ -104,7 +107,12 @@ def _as_written(spec: Spec) -> Limits:
     wanted = spec.process.wanted_yield if spec.process else None
     others = [(YIELD, wanted and round(100 * wanted, 9))]
     if sheet:
-        others = [(POWER, sheet.power_w), (LENGTH, sheet.max_length_mm), *others]
+        others[:0] = [
+            (POWER, sheet.power_w),
+            (MULTIPACTOR, sheet.multipactor_margin_db),
+            (RISE, sheet.allowed_rise_k or None),
+            (LENGTH, sheet.max_length_mm),
+        ]
         channels = tuple(
             ChannelLimits(Band.between(*c.passband_ghz), c.insertion_loss_db, _ranges(c.stopbands))
             for c in sheet.channels or ()
@@ -118,7 +126,7 @@ def _as_written(spec: Spec) -> Limits:
             data_sheet=True,
             channels=channels,
         )
-    figures = tuple(replace(figure, limit=limit) for figure, limit in others if limit)
+    figures = tuple(replace(figure, limit=limit) for figure, limit in others if limit is not None)
     hot = math.sqrt(1 + spec.finish.surface.resistivity_per_k * spec.warming_k[1])
     return replace(found, others=figures, drift=drift_of(spec), hot=hot)
 

@@ -11,7 +11,7 @@ from cavitas.core.errors import SpecError
 from cavitas.geometry.own.reader import own_shape
 from cavitas.geometry.structure import single_mode_ghz
 from cavitas.kinds.filters import FILTER
-from cavitas.kinds.registry import Kind
+from cavitas.kinds.registry import KINDS, Kind
 from cavitas.spec import Spec
 from cavitas.spec.base import KeyFault
 from cavitas.spec.tables import EXISTING_FILTER, OWN_SHAPE
@@ -39,7 +39,11 @@ def given_specification(spec: Spec, ports: int, usable_ghz: tuple[float, float])
         limits = "{:.4g} to {:.4g} GHz".format(*usable_ghz)
         raise SpecError(f"{sheet.passband_key}: leaves the ports' single-mode range, {limits}")
     paths, levels = Paths((), (), ()), None
-    if sheet.passbands_ghz and spec.topology.kind != FILTER.name:
+    if (kind := KINDS.get(spec.topology.kind, FILTER)).stated_paths and sheet.passbands_ghz:
+        if kind.ports(spec) != ports:
+            raise SpecError(f"topology.kind: has {kind.ports(spec)} ports, and the shape {ports}")
+        paths = kind.stated_paths(spec)
+    elif sheet.passbands_ghz and spec.topology.kind != FILTER.name:
         plain = spec.model_copy(update={"geometry": None, "waveguide": None})
         if (circuit := synthesize(plain)).ports != ports:
             raise SpecError(f"topology.kind: has {circuit.ports} ports, and the shape {ports}")
@@ -63,7 +67,7 @@ def _of_shapes(spec: Spec) -> Specification:
 def _from_shapes(problem: "Problem") -> Iterable["Start"]:
     from cavitas.kinds.starts.own_shapes import from_shapes
 
-    return from_shapes(problem)
+    return from_shapes(problem, problem.spec)
 
 
 def _from_dimensions(problem: "Problem") -> Iterable["Start"]:

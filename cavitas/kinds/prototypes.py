@@ -97,7 +97,7 @@ def drift_of(spec: Spec) -> tuple[float, float]:
 def guarded_band(spec: Spec, detuning: float | None = None) -> Band:
     """The pass band, widened for temperature, and by this fraction of its frequency at each edge."""
     sheet, (least, most) = sheet_of(spec), drift_of(spec)
-    low, high = sheet.span_ghz[0] / most, sheet.span_ghz[1] / least
+    low, high = sheet.matched_ghz[0] / most, sheet.matched_ghz[1] / least
     guard = _USUAL_GUARD * (high - low) if detuning is None else detuning * sheet.center_ghz
     ends = np.array([end for each in stopbands_of(spec) for end in each.range_ghz])
     below = low - ends[ends < sheet.center_ghz].max(initial=0) / least

@@ -59,6 +59,7 @@ class Kind:
         choose: For paths with prototypes of their own, the data sheet with its least circuit.
         specification: The limits of a part that has no circuit.
         propose: Its starts, the most promising first; by default those that its circuit gives.
+        stated_paths: Its paths, if it has no circuit and a user's own shape may be of this kind.
     """
 
     name: str
@@ -76,6 +77,7 @@ class Kind:
     choose: Callable[[Spec], Spec] | None = None
     specification: Callable[[Spec], Specification] | None = None
     propose: "Callable[[Problem], Iterable[Start]] | None" = None
+    stated_paths: Callable[[Spec], Paths] | None = None
 
 
 KINDS: dict[str, Kind] = {}

@@ -23,7 +23,9 @@ from cavitas.geometry.rework import DimensionChange, dimension_changes
 from cavitas.kinds.filters import drawn_layout
 from cavitas.kinds.starts.candidates import Candidate
 from cavitas.pipeline.advice.changes import Remedy
+from cavitas.pipeline.assessment.combining import Combining
 from cavitas.pipeline.assessment.compliance import Compliance
+from cavitas.pipeline.assessment.heating import Heating
 from cavitas.pipeline.assessment.verification import Verification, uncertainty_in_band
 from cavitas.pipeline.part import Part
 from cavitas.synthesis.target import Target
@@ -69,6 +71,8 @@ class Design:
             holds them. Where the ports have more than one mode, its entries are as in `wideband`.
         compliance: Each limit with its nominal value, its worst case and its margin.
         forms: If cavitas chose among several, each form with why it was kept or dropped.
+        combining: Of a combiner, the power at each port in each state of its amplifiers.
+        heating: With `average_power_w`, the heat and the rise in temperature.
     """
 
     part: Part
@@ -97,6 +101,8 @@ class Design:
     whole_response: skrf.Network | None = None
     compliance: tuple[Compliance, ...] = ()
     forms: tuple[tuple[str, str], ...] = ()
+    combining: Combining | None = None
+    heating: Heating | None = None
 
     @cached_property
     def bulk(self) -> Bulk:

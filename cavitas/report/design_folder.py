@@ -112,6 +112,8 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
                 if design.changes
                 else {}
             ),
+            **({"combining": design.combining.to_json()} if design.combining else {}),
+            **({"heating": asdict(design.heating)} if design.heating else {}),
             "fem_error": asdict(design.fem_error) if design.fem_error else None,
             "judged_by": design.judged_by,
             "openems": _verification_json(design),

@@ -1,9 +1,19 @@
 """The [process] table: how a part will be made and used."""
 
+from typing import Annotated
+
 from pydantic import StrictFloat
 
 from cavitas.core.materials import DRAWN_AT_C
-from cavitas.spec.base import KeyFault, Pair, Table, optional, require_between, require_rising
+from cavitas.spec.base import (
+    KeyFault,
+    Pair,
+    Table,
+    one_of,
+    optional,
+    require_between,
+    require_rising,
+)
 from cavitas.spec.siw import Siw
 
 SIGMAS = 3
@@ -11,6 +21,14 @@ SIGMAS = 3
 
 ORDINARY_UM, ORDINARY_HOLE_UM, ORDINARY_DRILL_UM = 20.0, 50.0, 25.0
 """What a good milling shop and an ordinary board house hold without special care."""
+
+BASEPLATE = "baseplate"
+
+_MOUNTINGS_W_PER_M2_K = {BASEPLATE: 500.0, "air": 7.0}
+"""Recalled values, on the safe side: of a dry bolted joint, and of still air around bright metal."""
+
+_AMPLIFIER_DB, _AMPLIFIER_DEG = 0.5, 10.0
+"""How far the amplifiers of a combiner are taken to scatter, unless the spec says."""
 
 
 class Process(Table):
@@ -37,6 +55,18 @@ class Process(Table):
     drill_oversize_mm: StrictFloat | None = optional(
         "SIW: how much larger the fab drills than the file says", ge=0
     )
+    mounting: Annotated[str, one_of(_MOUNTINGS_W_PER_M2_K)] | None = optional(
+        "What takes the heat: baseplate, the default, under its floor; or still air"
+    )
+    mounting_w_per_m2_k: StrictFloat | None = optional(
+        "The heat transfer to that, in place of the usual one", ge=0.1, le=1e6
+    )
+    amplifier_db: StrictFloat | None = optional(
+        "Combiners: how far each amplifier's level may be off; by default 0.5", ge=0, le=10
+    )
+    amplifier_deg: StrictFloat | None = optional(
+        "Combiners: how far each amplifier's phase may be off; by default 10", ge=0, le=90
+    )
 
     def _check(self) -> None:
         require_rising("temperature_c", self.temperature_c)
@@ -50,6 +80,17 @@ class Process(Table):
         """Whether it gives a tolerance or a yield, for which a part is then centred."""
         stated = (self.tolerance_um, self.drill_tolerance_um, self.permittivity_tolerance)
         return any(each is not None for each in (*stated, self.wanted_yield))
+
+    @property
+    def heat_transfer_w_per_m2_k(self) -> float:
+        """From the part to its mounting."""
+        return self.mounting_w_per_m2_k or _MOUNTINGS_W_PER_M2_K[self.mounting or BASEPLATE]
+
+    @property
+    def amplifier_scatter(self) -> tuple[float, float]:
+        """In dB and in degrees."""
+        level, phase = self.amplifier_db, self.amplifier_deg
+        return _AMPLIFIER_DB if level is None else level, _AMPLIFIER_DEG if phase is None else phase
 
     def check_milled(self, width_mm: float) -> None:
         """Raise `KeyFault` for what does not suit a milled guide of this width."""

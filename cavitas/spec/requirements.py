@@ -33,6 +33,15 @@ STOPBAND_REACH, PLANAR_REACH = 5, 2
 """Stop bands may reach so many times the top of the pass band. Where only the planar FEM can solve a
 part, the second holds: TE40 is still cut off there."""
 
+MAX_RISE_K, _FIRST_RISE_K = 200.0, 5.0
+"""Unless it is written, a design first allows the second for heating. A block on a baseplate needs less."""
+
+_OF_A_POWER = {
+    "altitude_m": "power_w",
+    "multipactor_margin_db": "power_w",
+    "max_rise_k": "average_power_w",
+}
+
 MAX_CHANNELS, MAX_LIMITS = 4, 100
 
 _OF_THE_PASS_BAND = (
@@ -121,7 +130,16 @@ class Requirements(Table):
         "Of each path's group delay over the pass band, peak to peak", gt=0, le=1e4
     )
     power_w: StrictFloat | None = optional(
-        "The peak power into any one port, without breakdown in air", gt=0, le=1e9
+        "The peak power into any one port, or into each input, without breakdown", gt=0, le=1e9
+    )
+    multipactor_margin_db: StrictFloat | None = optional("In vacuum, over power_w", ge=0, le=40)
+    average_power_w: StrictFloat | None = optional(
+        "Into any one port, or into each input; it heats the part", gt=0, le=1e7
+    )
+    max_rise_k: StrictFloat | None = optional(
+        "The most that average_power_w may heat the part; by default what it needs",
+        gt=0,
+        le=MAX_RISE_K,
     )
     altitude_m: StrictFloat | None = optional(
         "Where power_w must be carried; by default at sea level", ge=0, le=20_000
@@ -151,8 +169,11 @@ class Requirements(Table):
             raise KeyFault("return_loss_db", "is missing; give it, or vswr")
         if self.return_loss_db and self.vswr:
             raise KeyFault("vswr", "give either return_loss_db or vswr, not both")
-        if self.altitude_m is not None and self.power_w is None:
-            raise KeyFault("altitude_m", "is for power_w, which is missing")
+        for key, power in _OF_A_POWER.items():
+            if getattr(self, key) is not None and getattr(self, power) is None:
+                raise KeyFault(key, f"is for {power}, which is missing")
+        if (self.average_power_w or 0) > (self.power_w or math.inf):
+            raise KeyFault("average_power_w", "is over power_w, which is the peak")
         for passband in self.passbands_ghz:
             _check_outside(self.stopbands, passband)
         self._check_reach("stopbands", self.stopbands)
@@ -211,6 +232,21 @@ class Requirements(Table):
             if each.max_db and each.is_deep and each.entries in ([(0, port - 1)], [(port - 1, 0)])
             if each.range_ghz[0] > passband_ghz[1] or each.range_ghz[1] < passband_ghz[0]
         }
+
+    @property
+    def matched_ghz(self) -> tuple[float, float]:
+        """`span_ghz`, or the range of a limit on S11 that is as strict and lies around it."""
+        low, high = self.span_ghz
+        for each in self.limits or () if self.passband_ghz else ():
+            is_strict = each.entries == [(0, 0)] and (each.max_db or 0) <= -self.match_db
+            if is_strict and each.range_ghz[0] <= low and high <= each.range_ghz[1]:
+                low, high = each.range_ghz
+        return low, high
+
+    @property
+    def allowed_rise_k(self) -> float:
+        """What is added to the highest temperature for the average power."""
+        return (self.max_rise_k or _FIRST_RISE_K) if self.average_power_w else 0.0
 
     @property
     def all_stopbands(self) -> tuple[StopbandRange, ...]:

@@ -21,7 +21,7 @@ from cavitas.spec.response import Accept, Response
 from cavitas.spec.shape_functions import ShapeFunction
 from cavitas.spec.siw import Siw
 from cavitas.spec.stepped import TRANSFORMER, PortGuide, check_forms, is_stepped, port_guides
-from cavitas.spec.topology import PROTOTYPE_REACH, Custom, Topology
+from cavitas.spec.topology import HYBRID, PROTOTYPE_REACH, Custom, Topology
 from cavitas.spec.waveguide import IRIS, NO_SIZE, POST
 from cavitas.spec.waveguide import Waveguide as Waveguide
 
@@ -188,9 +188,15 @@ class Spec(Table):
         return self.metal.expansion_ppm, 0.0
 
     @property
-    def warming_k(self) -> tuple[float, float]:
-        """The ends of the temperature range, from where the part is drawn."""
+    def temperature_c(self) -> tuple[float, float]:
+        """The range of the part itself, with what its average power may add."""
         low, high = (self.process or Process()).temperature_c
+        return low, high + (self.requirements.allowed_rise_k if self.requirements else 0)
+
+    @property
+    def warming_k(self) -> tuple[float, float]:
+        """The ends of that range, from where the part is drawn."""
+        low, high = self.temperature_c
         return low - DRAWN_AT_C, high - DRAWN_AT_C
 
     def guide(self) -> Guide:
@@ -254,6 +260,8 @@ class Spec(Table):
             raise KeyFault("geometry", "give either [dimensions] or [geometry], not both")
         self._check_geometry()
         self._check_multiplexer()
+        if self.topology.kind == HYBRID and not self.is_given:
+            self._check_hybrid()
         check_forms(self)
         if self.requirements:
             self._check_data_sheet(self.requirements)
@@ -322,6 +330,18 @@ class Spec(Table):
             message = 'would stand between the posts; use screws = "cavities"'
             raise KeyFault("tuning.screws", message)
 
+    def _check_hybrid(self) -> None:
+        if not (self.requirements and self.waveguide):
+            raise KeyFault("topology.kind", "a hybrid needs [requirements] and [waveguide]")
+        for key, is_written, why in (
+            ("topology.order", self.topology.order, "resonators"),
+            ("topology.feed", self.topology.feed == "top_wall", "cavity to feed from the top"),
+            ("tuning.screws", self.tuning, "resonators"),
+            ("requirements.stopbands", self.requirements.stopbands, "filter response"),
+        ):
+            if is_written:
+                raise KeyFault(key, f'a hybrid has no {why}; kind = "four_port" has')
+
     def _check_multiplexer(self) -> None:
         channels = self.requirements.channels if self.requirements else None
         if (self.topology.kind == "multiplexer") != bool(channels):
@@ -358,6 +378,11 @@ class Spec(Table):
             self.siw.check_at(sheet.center_ghz)
         if self.has_guide and not is_stepped(self):
             sheet.check_in(self.guide())
+        if sheet.multipactor_margin_db is not None and (
+            self.siw or self.topology.feed == "top_wall"
+        ):
+            message = "cannot be judged for a board, which has no vacuum, or across the slot of a top feed"
+            raise KeyFault("requirements.multipactor_margin_db", message)
         for key in ("isolation_db", "imbalance_db", "phase_deg"):
             if getattr(sheet, key) and self.topology.kind in ("filter", TRANSFORMER):
                 message = "is for multiports; give topology.kind, or leave it out"

@@ -34,12 +34,15 @@ KIND_KEYS: dict[str, tuple[str, ...]] = {
     "filter": ("section", "section_starts", "form"),
     "transformer": (),
     "four_port": ("section", "section_starts", "split_db", "negative"),
+    "hybrid": ("split_db",),
     "eight_port": ("side_order", "side_return_loss_db"),
     "divider": ("outputs", "side_order", "side_return_loss_db"),
     "multiplexer": ("channels", "form"),
     "custom": (),
 }
 """The names of the kinds, each with the keys of [topology] that not all kinds take."""
+
+HYBRID = "hybrid"
 
 CAVITIES, LOW_PASS, HIGH_PASS, BAND_STOP = FORMS = "cavities", "low_pass", "high_pass", "band_stop"
 

@@ -57,7 +57,8 @@ _LIMITS = _keys(
     "level_error_db",
     response__rejection="frequency_ghz level_db",
     requirements="return_loss_db vswr insertion_loss_db isolation_db imbalance_db phase_deg "
-    "ripple_db delay_variation_ns power_w max_length_mm",
+    "ripple_db delay_variation_ns power_w multipactor_margin_db average_power_w max_rise_k "
+    "max_length_mm",
     requirements__stopbands="range_ghz rejection_db modes",
     requirements__limits="s range_ghz min_db max_db min_deg max_deg delay_variation_ns",
     requirements__channels="insertion_loss_db stopbands.range_ghz stopbands.rejection_db stopbands.modes",
@@ -81,6 +82,8 @@ _CONSTRUCTION = _keys(
     ports="number size width_mm height_mm flange",
 )
 _TOLERANCES = _keys(process="tolerance_um drill_tolerance_um permittivity_tolerance")
+_MOUNTING = _keys(process="mounting mounting_w_per_m2_k")
+_AMPLIFIERS = _keys(process="amplifier_db amplifier_deg")
 _SHAPE = _keys(
     dimensions="iris_openings_mm cavity_lengths_mm feed_length_mm",
     geometry="plane",
@@ -105,6 +108,8 @@ USES: Mapping[str, Use] = {
         (["process.temperature_c", *_DRIFTS], _JUDGED, "it solves the part at room temperature"),
         (["process.wanted_yield"], _JUDGED - {"compare", "tune"}, "one part has no yield"),
         (["requirements.altitude_m"], _JUDGED - {"synth", "judge"}, "it finds no breakdown power"),
+        (_MOUNTING, _JUDGED - {"synth", "judge"}, "it finds no heat"),
+        (_AMPLIFIERS, _DESIGNED, "only `cavitas design` gives the powers of a combiner"),
         (["response.unloaded_q"], _STORED | {"synth", "judge"}, "the loss comes from the materials"),
         (_FENCE, _DESIGNED | {"synth"}, "the file gives the place of each via"),
         ([*_IRISES, "process.drill_oversize_mm"], _DESIGNED | _GIVEN, _NO_GEOMETRY),
@@ -217,6 +222,10 @@ def _material_rules(spec: Spec, job: str) -> Iterator[_Rule]:
     siw, drifts = spec.siw, any(spec.warming_k) and job != "simulate"
     if not drifts:
         yield _DRIFTS, "[process] gives no temperature_c"
+    if not (spec.requirements and spec.requirements.average_power_w):
+        yield _MOUNTING, "[requirements] gives no average_power_w"
+    if spec.topology.kind in ("filter", "transformer", "multiplexer"):
+        yield _AMPLIFIERS, "the part is no combiner"
     if spec.coupling != IRIS:
         yield ["waveguide.cutter_radius_mm"], "posts and septa leave no milled corner"
     if siw and job != "design":

@@ -12,12 +12,13 @@ import skrf
 from cavitas.acceptance.specification import Specification
 from cavitas.calibration.progress import Progress
 from cavitas.calibration.statistics.errors import ManufacturingErrors
+from cavitas.core import multipactor
 from cavitas.export.board.artwork import Artwork
 from cavitas.export.bulk import Bulk
 from cavitas.export.housings import Metalwork
 from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
-from cavitas.spec.process import Process
+from cavitas.spec.process import BASEPLATE, Process
 from cavitas.technologies.launch import Launch
 
 USUAL_YIELD = 0.9
@@ -119,7 +120,7 @@ class Technology(ABC):
 
     def conditions(self, spec: Spec) -> str:
         """The sentence of a verdict on the mode, the walls and the temperatures that it assumes."""
-        low, high = (spec.process or Process()).temperature_c
+        low, high = (process := spec.process or Process()).temperature_c
         temperature = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
         real = "" if spec.roughness_um else " (a real finish has more loss)"
         written = spec.requirements.all_stopbands if spec.requirements else ()
@@ -127,7 +128,7 @@ class Technology(ABC):
             "{:g} to {:g}".format(*each.range_ghz) for each in written if each.is_for_all_modes
         ]
         modes = f", and for all modes from {' and '.join(ranges)} GHz" if ranges else ""
-        return f"Judged for TE10{modes}, on {spec.finish}{real}, {temperature} °C."
+        return f"Judged for TE10{modes}, on {spec.finish}{real}, {temperature} °C{_heating_words(spec, process)}."
 
     def basis(self, structure: Structure, at_connectors: Launch | None) -> str:
         """Words on what was judged, where that is not simply the part."""
@@ -138,6 +139,8 @@ class Technology(ABC):
     ) -> Iterator[str]:
         """What the shop should know, and what the solvers leave out."""
         guide = spec.guide()
+        if spec.requirements and spec.requirements.multipactor_margin_db is not None:
+            yield multipactor.caution(spec.finish.surface)
         ends = [
             end
             for r in specification.stopbands
@@ -167,3 +170,11 @@ def unsourced_warning(material: str | None, figures: tuple[str, ...]) -> Iterato
     """A warning if some figures of a material have no source."""
     if figures:
         yield f"these figures of {material} are recalled, and have no source: {', '.join(figures)}"
+
+
+def _heating_words(spec: Spec, process: Process) -> str:
+    if not (spec.requirements and (rise := spec.requirements.allowed_rise_k)):
+        return ""
+    where = "on a baseplate" if process.mounting in (None, BASEPLATE) else "in still air"
+    transfer = f"{process.heat_transfer_w_per_m2_k:g} W/(m²·K)"
+    return f", and up to {rise:g} K warmer from its own heat, {where} with {transfer}"

@@ -2,7 +2,7 @@
 
 from cavitas.core.guide import METALS_S_PER_M
 from cavitas.spec.stepped import TRANSFORMER
-from cavitas.spec.topology import KIND_KEYS
+from cavitas.spec.topology import HYBRID, KIND_KEYS
 from cavitas.spec.waveguide import IRIS, POST, SEPTUM
 
 Condition = dict[str, list[str]]
@@ -28,6 +28,7 @@ def exclusions(path: str) -> list[Condition]:
         ("requirements", {"stated_by": ["prototype"]}),
         ("response accept", {"stated_by": ["data sheet"]}),
         ("waveguide tuning dimensions ports topology.feed topology.form", siw),
+        ("requirements.multipactor_margin_db", siw),
         (
             "siw process.drill_tolerance_um process.permittivity_tolerance process.drill_oversize_mm",
             {"made_as": ["waveguide"]},
@@ -40,7 +41,7 @@ def exclusions(path: str) -> list[Condition]:
         ("requirements.isolation_db accept.isolation_db", _kind("filter", TRANSFORMER)),
         (
             "requirements.imbalance_db requirements.phase_deg accept.imbalance_db accept.phase_deg "
-            "topology.feed",
+            "topology.feed process.amplifier_db process.amplifier_deg",
             _kind("filter", "multiplexer", TRANSFORMER),
         ),
         ("response.zeros_ghz response.complex_zeros", _kind("eight_port", "divider")),
@@ -54,7 +55,8 @@ def exclusions(path: str) -> list[Condition]:
             "waveguide.post_stock waveguide.post_diameters_mm",
             {"waveguide.coupling": ["", IRIS, SEPTUM]},
         ),
-        ("tuning", _kind(TRANSFORMER)),
+        ("tuning", _kind(TRANSFORMER, HYBRID)),
+        ("topology.order topology.feed requirements.stopbands", _kind(HYBRID)),
         ("tuning", {"waveguide.coupling": [SEPTUM]}),
         ("waveguide.plating_um", {"waveguide.plating": [""], "waveguide.metal": unplated}),
         ("siw.permittivity_includes_foil", {"siw.permittivity": [""]}),

@@ -26,8 +26,8 @@ TEXT_TABLES = ("geometry", "parameters")
 """A spec with these is edited as text, since shapes are easier to write than to fill in."""
 
 _UNITS = {
-    "s_per_m": "S/m", "ghz": "GHz", "mhz": "MHz", "db": "dB", "mm": "mm", "um": "µm", "deg": "°",
-    "ns": "ns", "ppm": "ppm/K", "c": "°C", "w": "W", "m": "m",
+    "w_per_m2_k": "W/(m²·K)", "s_per_m": "S/m", "ghz": "GHz", "mhz": "MHz", "db": "dB", "mm": "mm", "um": "µm", "deg": "°",
+    "ns": "ns", "ppm": "ppm/K", "c": "°C", "w": "W", "m": "m", "k": "K",
 }  # fmt: skip
 
 _CAPITALS = {"vswr": "VSWR", "trl": "TRL", "siw": "SIW", "q": "Q"}

@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 import cavitas
 from cavitas.core.errors import InputError
+from cavitas.kinds.hybrids import HYBRID, with_shapes
 from cavitas.spec import naming
 from cavitas.spec.reader import faults_in, parse_toml
 from cavitas.spec.usage import check_keys
@@ -73,7 +74,10 @@ def _faults_or_preview(tables: dict[str, Any], text: str) -> tuple[list[str], di
         if (spec := checked(text)).is_given:
             return _of_given_part(spec)
         with _DRAWING, _THREADS.limit(limits=1):
-            picture = preview_picture(spec)
+            is_hybrid = spec.topology.kind == HYBRID.name
+            picture = shape_picture(with_shapes(spec)) if is_hybrid else preview_picture(spec)
+        if "fault" in picture:
+            raise InputError(picture["fault"])
     except InputError as error:
         return [_message(error)], {}
     return [], {"preview": picture, "complete": bool(spec.waveguide or spec.siw)}

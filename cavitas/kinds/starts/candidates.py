@@ -64,7 +64,7 @@ def binding(margins: Mapping[str, float]) -> list[str]:
 
 
 def labels_of(specification: Specification, keys: Iterable[str]) -> tuple[str, ...]:
-    """What the verdict calls these limits."""
+    """What the verdict calls these limits. A part may have been tuned for further ones."""
     labels = {each.key: each.quantity.label for each in specification.limited}
     labels[LENGTH.key] = LENGTH.label
-    return tuple(labels[key] for key in keys)
+    return tuple(labels[key] for key in keys if key in labels)

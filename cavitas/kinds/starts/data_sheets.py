@@ -7,7 +7,7 @@ from itertools import chain, starmap
 
 import numpy as np
 
-from cavitas.acceptance.limits import POWER
+from cavitas.acceptance.limits import MULTIPACTOR, POWER
 from cavitas.calibration.objectives.circuit_transfer import CoarseResponse
 from cavitas.calibration.objectives.inline_filter import InlineFilter
 from cavitas.calibration.objectives.margin_step import MIN_SIGMAS, SUFFICIENT_SIGMAS
@@ -90,11 +90,13 @@ def _in_turn(
 
 
 def _searched(problem: Problem, search: Search) -> Iterator[_Proposal]:
-    first = search.best(problem.relaxed)
+    first, earlier = search.best(problem.relaxed), len(problem.attempts)
     for found in chain([first], () if first.relaxed else search.after(first)):
-        missed = problem.attempts[-1].verdict.missed if problem.attempts else ()
+        missed = problem.attempts[-1].verdict.missed if problem.attempts[earlier:] else ()
         # Only longer cavities lower the field; more of them raise it.
-        if POWER.key in (figure.key for figure in missed) and found.filter.half_waves == 1:
+        if {POWER.key, MULTIPACTOR.key} & {
+            each.key for each in missed
+        } and found.filter.half_waves == 1:
             search.outcomes[found] = "more cavities of this length would not carry the power"
         else:
             yield search.filters.choice(best := search.taken(found)), best

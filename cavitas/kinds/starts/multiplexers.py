@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cavitas.acceptance.limits import POWER, YIELD
+from cavitas.acceptance.limits import MULTIPACTOR, POWER, YIELD
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.requirement import Requirement
 from cavitas.acceptance.sampling import within
@@ -140,7 +140,7 @@ def _on_a_manifold(problem: Problem, spec: Spec, filters: Sequence[Found]) -> tu
 def _next_channels(spec: Spec, attempt: Attempt | None, channels: _Channels) -> _Channels:
     """Longer cavities lower the field. More of them give more rejection, which allows a wider band."""
     missed = {each.key for each in attempt.verdict.missed} if attempt else set()
-    if attempt is None or POWER.key in missed:
+    if attempt is None or {POWER.key, MULTIPACTOR.key} & {*missed}:
         # If the last could not be built: longer cavities need a wider iris at the junction.
         return [(search, search.like(found, 2 if attempt else 1)) for search, found in channels]
     # If a channel lacks its yield even alone, its search has tried more resonators already.

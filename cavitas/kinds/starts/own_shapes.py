@@ -1,6 +1,7 @@
 """A part that the user draws with `geometry.shapes`: its limits, and its starts."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from cavitas.calibration.objectives.global_search import GlobalSearch
@@ -11,15 +12,16 @@ from cavitas.geometry.own.shape import OwnShape
 from cavitas.geometry.structure import Structure
 from cavitas.kinds.from_spec import kind_of
 from cavitas.kinds.starts.problem import Problem, Start
+from cavitas.spec import Spec
 from cavitas.technologies.registry import technology_of
 
 _AT_ITS_END = 0.01
 """A parameter within this fraction of its range from one end has stopped there."""
 
 
-def from_shapes(problem: Problem) -> Iterator[Start]:
+def from_shapes(problem: Problem, spec: Spec) -> Iterator[Start]:
     """The best optimum within the ranges; and if that does not pass, the next."""
-    spec, limits_of = problem.spec, kind_of(problem.spec).specification
+    limits_of = kind_of(spec).specification
     assert limits_of is not None
     check_ranges(shape := own_shape(spec))
     technology_of(spec).hardware(spec, shape, None)
@@ -28,14 +30,10 @@ def from_shapes(problem: Problem) -> Iterator[Start]:
     search = GlobalSearch(specification)
 
     def start(structure: Structure, form: str, *first: Stage[PlanarFem]) -> Start:
-        return Start(
-            spec,
-            specification,
-            structure,
-            [*first, margin],
-            form=form,
-            warnings=_warnings,
-            cause=_cause,
+        found = Start(spec, specification, structure, [*first, margin], form=form)
+        # The ranges of a kind's own shapes are not the user's to widen.
+        return (
+            replace(found, warnings=_warnings, cause=_cause) if problem.spec.has_shapes else found
         )
 
     def proposals() -> Iterator[tuple[str, Callable[[], Start]]]:

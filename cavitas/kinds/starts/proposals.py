@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
+from cavitas.kinds.filters import FILTER
 from cavitas.kinds.from_spec import kind_of
 from cavitas.kinds.starts.data_sheets import from_data_sheet
+from cavitas.kinds.starts.for_power import warm_enough, wide_enough
 from cavitas.kinds.starts.problem import Problem, Start
 from cavitas.kinds.starts.responses import from_response
 from cavitas.kinds.stepped.demands import Demand
@@ -20,8 +23,14 @@ _HOPELESS = 2.0
 
 def propose(problem: Problem) -> Iterator[Start]:
     """The most promising first. Each may depend on how the earlier ones came out."""
+    return warm_enough(problem, _of_each_form)
+
+
+def _of_each_form(problem: Problem) -> Iterator[Start]:
     spec = problem.spec
     own = kind_of(spec).propose or (from_data_sheet if spec.requirements else from_response)
+    if own is from_data_sheet and kind_of(spec) is FILTER:
+        own = partial(wide_enough, propose=from_data_sheet)
     if not may_be_stepped(spec) or problem.relaxed:
         yield from own(problem)
     elif is_stepped(spec):

@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any
 
 from cavitas.acceptance.figures import Figure
-from cavitas.acceptance.limits import LENGTH, POWER
+from cavitas.acceptance.limits import LENGTH, POWER, RISE
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.stopband import Rejection
 from cavitas.spec.requirements import Requirements
@@ -19,7 +19,7 @@ from cavitas.spec.response import Accept
 Tables = dict[str, Any]
 """A spec as `parse_spec` takes it."""
 
-_SPEC_KEYS = {POWER.key: "power_w", LENGTH.key: "max_length_mm"}
+_SPEC_KEYS = {POWER.key: "power_w", RISE.key: "max_rise_k", LENGTH.key: "max_length_mm"}
 
 _LEAST_REJECTION_DB = 1.0
 """A stop band with less is left out."""

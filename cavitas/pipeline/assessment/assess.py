@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import skrf
 
-from cavitas.acceptance.limits import LENGTH, POWER, YIELD
+from cavitas.acceptance.limits import LENGTH, MULTIPACTOR, POWER, RISE, YIELD
 from cavitas.acceptance.sampling import within
 from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.transmission import LOSS_KEYS
@@ -24,7 +24,13 @@ from cavitas.geometry.layout import Layout
 from cavitas.geometry.structure import Structure
 from cavitas.kinds.starts.candidates import Candidate, binding, labels_of
 from cavitas.kinds.starts.problem import Attempt, Problem, Start
-from cavitas.pipeline.assessment.power import breakdown_power_w, peak_field_v_per_m
+from cavitas.pipeline.assessment.heating import Heating, heating_of
+from cavitas.pipeline.assessment.power import (
+    breakdown_power_w,
+    gaps_of,
+    inputs_of,
+    multipactor_margin_db,
+)
 from cavitas.pipeline.part import Part
 from cavitas.synthesis.circuit import Circuit
 from cavitas.technologies.launch import Launch
@@ -43,6 +49,7 @@ class Assessed(Attempt):
     samples: Samples
     fine: FineFem
     result: FineResult
+    heating: Heating | None = None
 
     @property
     def candidate(self) -> Candidate:
@@ -69,7 +76,11 @@ def assess(
         views.append(at_connectors.connected(frequency, whole.s, whole.s[None][:0])[0])
     limited = specification.limited
     nominal = tuple(float(np.max([each.worst(frequency, s) for s in views])) for each in limited)
-    others = _other_figures(start, structure, hardware)
+    others, heating = _other_figures(start, structure, hardware), None
+    if spec.requirements and spec.requirements.average_power_w:
+        bulk = technology.bulk(spec, structure, hardware)
+        heating = heating_of(spec, specification, structure, result.solution.network, bulk)
+        others[RISE.key] = heating.rise_k
     # `Part` is annotated for parts of cavities, which all commands but `design` and `tolerance` need.
     circuit, layout = cast(Circuit, start.circuit), cast(Layout, structure)
     part = Part(spec, circuit, layout, others, nominal, at_connectors)
@@ -88,7 +99,7 @@ def assess(
     verdict, *further = (specification.verdict(n, "", known, not structure.slots) for n in networks)
     verdict = verdict.worse_of(further[0]) if further else verdict
     attempt = start, iterate, verdict, monte_carlo, built, manufacture.wanted_yield
-    return Assessed(*attempt, part, hardware, launch, response, samples, fine, result)
+    return Assessed(*attempt, part, hardware, launch, response, samples, fine, result, heating)
 
 
 def monte_carlo_of(
@@ -120,8 +131,10 @@ def length_mm(structure: Structure, hardware: Hardware) -> float:
 def _other_figures(start: Start, structure: Structure, hardware: Hardware) -> dict[str, float]:
     limited, found = {figure.key for figure in start.specification.others}, {}
     if POWER.key in limited:
-        field = peak_field_v_per_m(structure, *start.specification.held_bands)
-        found[POWER.key] = breakdown_power_w(start.spec, field)
+        gaps = gaps_of(structure, start.specification.held_bands, inputs_of(start.specification))
+        found[POWER.key] = breakdown_power_w(start.spec, float(max(gaps).field_v_per_m))
+        if MULTIPACTOR.key in limited:
+            found[MULTIPACTOR.key] = multipactor_margin_db(start.spec, gaps)
     if LENGTH.key in limited:
         found[LENGTH.key] = length_mm(structure, hardware)
     return found

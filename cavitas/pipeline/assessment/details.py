@@ -17,6 +17,7 @@ from cavitas.export.lettering import lettering_warnings
 from cavitas.kinds.starts.candidates import Candidate
 from cavitas.kinds.starts.problem import Problem
 from cavitas.pipeline.assessment.assess import Assessed
+from cavitas.pipeline.assessment.combining import combining_of
 from cavitas.pipeline.assessment.compliance import compliance_of
 from cavitas.pipeline.assessment.whole_response import whole_response
 from cavitas.pipeline.assessment.wideband import wideband_response
@@ -56,6 +57,7 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         fdtd=result.fdtd,
         not_built=tuple(f"{name}: {cause_of(error, spec)}" for name, error in problem.failures),
         forms=_forms(problem, best),
+        heating=best.heating,
     )
 
     def with_candidates(design: Design) -> Design:
@@ -80,6 +82,10 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
     def with_compliance(design: Design) -> Design:
         rows = compliance_of(best, design.whole_response or design.response)
         return replace(design, compliance=rows)
+
+    def with_combining(design: Design) -> Design:
+        response = design.at_connectors or design.response
+        return replace(design, combining=combining_of(spec, specification, response))
 
     def with_name_check(design: Design) -> Design:
         found = lettering_warnings(Path(spec.source).stem)
@@ -110,6 +116,7 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         ),
         (True, "the response's file lacks the stop bands", with_whole_response),
         (True, "the worst cases were not found", with_compliance),
+        (True, "the powers of a combiner were not found", with_combining),
         (True, "the fonts were not checked", with_name_check),
         (structure.slots and not result.fdtd, "the mesh error was not estimated", with_mesh_error),
         (structure.screws, "the screws were not confirmed in 3D", with_screw_check),

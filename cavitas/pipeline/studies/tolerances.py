@@ -20,7 +20,7 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.own.shape import OwnShape
 from cavitas.geometry.structure import Structure
 from cavitas.pipeline.assessment.assess import monte_carlo_of
-from cavitas.pipeline.assessment.power import breakdown_power_w, peak_field_v_per_m
+from cavitas.pipeline.assessment.power import breakdown_power_w, inputs_of, peak_field_v_per_m
 from cavitas.pipeline.own_response import compared_rows, mismatch_in_form, mismatch_in_s
 from cavitas.pipeline.part import Part
 from cavitas.spec import Spec
@@ -186,7 +186,7 @@ def tolerance(
         field = (
             None
             if structure.is_side_view and isinstance(structure, OwnShape)
-            else peak_field_v_per_m(structure, *bands)
+            else peak_field_v_per_m(structure, *bands, inputs=inputs_of(specification))
         )
         return ToleranceStudy(
             given,

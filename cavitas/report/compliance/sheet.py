@@ -87,8 +87,7 @@ def _headline(verdict: Verdict, rows: Sequence[Compliance]) -> tuple[str, str]:
 
 
 def _limits(paper: Paper, design: Design, rows: Sequence[Compliance]) -> None:
-    process, percent = design.part.spec.process, f"{100 * WORST_FRACTION:g} %"
-    low, high = process.temperature_c if process else (20, 20)
+    (low, high), percent = design.part.spec.temperature_c, f"{100 * WORST_FRACTION:g} %"
     temperature = f"{low:g} °C" if low == high else f"{low:g} to {high:g} °C"
     titles = (
         ("Quantity", "", 52),

@@ -222,12 +222,12 @@ class SheetEditor {
       byId("facts").replaceChildren(...preview.facts.map(([label, text]) => element("div", {}, element("span", {}, label), element("b", {}, text))));
       byId("warnings").replaceChildren(...preview.warnings.map((words) => element("li", {}, words)));
       byId("preview").replaceChildren(preview.image
-        ? element("img", { src: preview.image, alt: given ? "The shape, with its ports and parameters" : "The side view, with its ports" })
+        ? element("img", { src: preview.image, alt: given ? "The shape, with its ports and parameters" : "The shape before tuning" })
         : chartElement(unpacked(preview.chart), [400, 250]));
     }
     let outlook = "Give the pass band and the return loss, and the circuit appears here.";
     if (preview) outlook = complete ? "This is the circuit. The metal may need a resonator or two more." : "Choose the guide or the board.";
-    if (preview?.image) outlook = "This is the side view before tuning. Design may choose another form or order.";
+    if (preview?.image) outlook = "This is the shape before tuning, which Design will change.";
     if (preview && given) outlook = `This is the part as it is given. Simulate solves it${complete ? ", and Design tunes it" : ""}.`;
     byId("outlook").textContent = first ? [first.where, first.words].filter(Boolean).join(": ") : outlook;
     byId("outlook").className = first ? "fault" : "quiet";
