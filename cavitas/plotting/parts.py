@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, EllipseCollection, PolyCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.tri import Triangulation
@@ -26,30 +27,43 @@ _POINTS_PER_INCH, _SMALLEST_FONT, _LARGEST_FONT = 72, 5.5, 9
 _LABEL_EMS = 6.5
 """The width in ems needed for a cavity's dimensions, with an opening's beside them."""
 
+_DEEPER = 0.08
+"""Each further depth of a pocket is tinted by this much more."""
+
 _CENTERED: dict[str, Any] = {"ha": "center", "va": "center"}
 
 
-def layout_plot(layout: Structure, making: Metalwork | Artwork) -> Figure:
+def layout_plot(layout: Structure, making: Metalwork | Artwork | None = None) -> Figure:
     """The plan alone, as large as the page allows."""
-    x0, y0, x1, y1 = making.stock.bounds
+    x0, y0, x1, y1 = _stock(layout, making).bounds
     scale = min(10 / (x1 - x0), 8 / (y1 - y0))
     figure, (axis,) = new_panels(scale * (x1 - x0), scale * (y1 - y0), (0.8, 0.55, 0.2, 0.1))
     draw_layout(axis, layout, making)
     return figure
 
 
+def _stock(layout: Structure, making: Metalwork | Artwork | None) -> shapely.Polygon:
+    if making is None:
+        return draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
+    return making.stock
+
+
 def draw_layout(axis: Axes, layout: Structure, making: Metalwork | Artwork | None = None) -> None:
     """The part from above, with cavity sizes and iris openings in mm."""
-    if making is None:
-        stock = draw(layout).polygon(2).envelope.buffer(layout.guide.wall_mm, join_style="mitre")
-    else:
-        stock = making.stock
+    stock = _stock(layout, making)
     x0, y0, x1, y1 = stock.bounds
     scale = inches_per_unit(axis, x1 - x0, y1 - y0)
     holes: list[tuple[float, Any]] = []
     if not isinstance(making, Artwork):
         _fill(axis, stock, METAL)
         _walls(axis, layout, "white")
+        for outline in (each for layer in layout.layers[1:] for each in layer.outlines):
+            corners = np.array(outline.polygon(4).exterior.coords)
+            axis.add_patch(
+                Polygon(
+                    corners, facecolor=(*to_rgb(COLORS[0]), _DEEPER), edgecolor="0.4", linewidth=0.4
+                )
+            )
         if isinstance(making, Housing):
             holes.append((making.screw.tap_mm, making.screws_mm))
             holes.append((making.screw.diameter_mm, making.dowels_mm))

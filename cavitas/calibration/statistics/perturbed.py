@@ -24,9 +24,14 @@ from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.model import Model
+from cavitas.em_runner.steps.model import SteppedModel
+from cavitas.em_runner.steps.solver import ModeMatching
 from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.regions import Variable
+from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
+
+TuningSolver = PlanarFem | ModeMatching
 
 View = tuple[Complexes, Complexes]
 """S at one set of reference planes, and its derivatives."""
@@ -63,12 +68,27 @@ def wideband_model(
     solver: PlanarFem,
     variables: Collection[Variable] = (),
 ) -> ReducedModel:
-    """The FEM's reduced model over these frequencies and every stop band."""
+    """The planar FEM's reduced model over these frequencies and every stop band."""
     ends = [end for each in specification.stopbands for end in each.range_ghz]
     ceiling = min((each.ceiling for each in specification.peaked), default=1.0)
     tolerance = min(solver.tolerance, max(_UNDER_THE_LIMIT * ceiling, _FINEST))
     span, solver = merged(frequency_ghz, np.array(ends)), replace(solver, tolerance=tolerance)
     return solver.model(shape, span, specification.band, list(variables))
+
+
+def model_of(
+    structure: Structure,
+    specification: Specification,
+    frequency_ghz: Reals,
+    solver: TuningSolver,
+    variables: Collection[Variable] = (),
+) -> Model:
+    """As `wideband_model`; or by mode matching for a stepped guide, which no planar solver can take."""
+    if isinstance(structure, SteppedGuide):
+        own = solver if isinstance(solver, ModeMatching) else ModeMatching()
+        return SteppedModel(own, structure, list(variables), specification.all_modes_ghz)
+    assert isinstance(solver, PlanarFem)
+    return wideband_model(structure, specification, frequency_ghz, solver, variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +102,7 @@ class PerturbedModel:
         errors: What each source of error does to the model's parameters, as [source, parameter].
         wavenumber_changes: What each does to the wavenumber, relatively.
         connectors: If given, the limits hold there too.
-        correction: The fine model's S minus this model's, over the band.
+        correction: What makes this model's S the fine model's over the band: a relative and an added part.
         stops: The least and the greatest change of each parameter, where screws have to stop.
         misalignment: The errors of second order, which only `sample` takes.
     """
@@ -103,14 +123,14 @@ class PerturbedModel:
         structure: Structure,
         specification: Specification,
         errors: ManufacturingErrors,
-        solver: "PlanarFem | Model",
+        solver: TuningSolver | Model,
         connectors: Connectors | None = None,
     ) -> "PerturbedModel":
         """By one solve, unless the structure's model is given. Samples with screws come tuned."""
         model, sources = solver, errors.of_structure(structure)
-        if isinstance(model, PlanarFem):
+        if isinstance(model, TuningSolver):
             span = specification.frequencies_ghz
-            model = wideband_model(structure, specification, span, model, parameters(structure))
+            model = model_of(structure, specification, span, model, parameters(structure))
         changes, stops, depths = sources.changes, None, structure.dimensions
         if screws := screw_places(structure):
             changes = tuned_in(model, specification.circuit_bands, changes, screws)
@@ -128,7 +148,10 @@ class PerturbedModel:
         # Frequencies that nearly coincide would make the spline ring.
         kept = kept[np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)]
         own = self.model.solve(frequency[kept], self.no_change)[0]
-        return replace(self, correction=CubicSpline(frequency[kept], fine.s[kept] - own))
+        # An entry near 1 is corrected by a factor. A term would turn from phase into gain as it rotates.
+        error = fine.s[kept] - own
+        both = np.stack([error * own.conj(), error * (1 - np.abs(own) ** 2)], axis=1)
+        return replace(self, correction=CubicSpline(frequency[kept], both))
 
     @cached_property
     def grid_ghz(self) -> Reals:
@@ -146,7 +169,9 @@ class PerturbedModel:
 
     def peaks(self, changes: Reals) -> Peaks:
         """The spikes under the limits on rejection, of the part with these changes."""
-        return Peaks.of(self.model, changes, self.specification.peaked, self.guide)
+        # Mode matching has no poles to scan cheaply. The FEM of the verdict finds a stepped guide's spikes.
+        limits = () if isinstance(self.model, SteppedModel) else self.specification.peaked
+        return Peaks.of(self.model, changes, limits, self.guide)
 
     def with_peaks(self, peaks: Peaks, changes: Reals) -> Reals:
         """The grid, and the frequencies to which these changes have moved the peaks."""
@@ -228,7 +253,8 @@ class PerturbedModel:
     def _views(self, frequency_ghz: Reals, s: Complexes, derivatives: Complexes) -> list[View]:
         if self.correction:
             known = within(frequency_ghz, (self.correction.x[0], self.correction.x[-1]))
-            s = s + np.where(known[:, None, None], self.correction(frequency_ghz), 0)
+            relative, added = self.correction(frequency_ghz).swapaxes(0, 1) * known[:, None, None]
+            s, derivatives = s * (1 + relative) + added, derivatives * (1 + relative)
         if self.connectors:
             return [(s, derivatives), self.connectors(frequency_ghz, s, derivatives)]
         return [(s, derivatives)]
