@@ -1,14 +1,16 @@
 """Trees of four-port blocks: the eight-port and the dividers."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from cavitas.acceptance.paths import Path, Paths
 from cavitas.core.errors import SpecError
 from cavitas.kinds.registry import Kind, main_return_loss_db, orders_from
 from cavitas.spec import Spec
 from cavitas.synthesis import trees
-from cavitas.synthesis.blocks import EQUAL_SPLIT_DB
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.from_response import band_of, order_of, zeros_of
 
@@ -23,13 +25,18 @@ def _ports(spec: Spec) -> tuple[Sequence[int], Sequence[int]]:
     """The outputs and the side ports."""
     if spec.topology.kind == EIGHT_PORT.name:
         return trees.EIGHT_PORT_PORTS
-    if spec.topology.outputs is None:
-        raise SpecError("topology.outputs: is missing; choose 4, 8 or 16")
-    return trees.divider_ports(spec.topology.outputs)
+    return trees.divider_ports(len(_levels_db(spec)))
+
+
+def _levels_db(spec: Spec) -> Sequence[float]:
+    topology = spec.topology
+    if topology.kind != EIGHT_PORT.name and not (topology.outputs or topology.levels_db):
+        raise SpecError("topology.outputs: is missing; give it, or levels_db")
+    return topology.levels_db or [0.0] * (topology.outputs or len(trees.EIGHT_PORT_PORTS[0]))
 
 
 def _least_order(spec: Spec) -> int:
-    return 2 * (len(_ports(spec)[0]).bit_length() - 1)
+    return 2 * trees.levels_of(len(_levels_db(spec)))
 
 
 def _side_orders(spec: Spec) -> range:
@@ -63,26 +70,36 @@ def _side_loss_db(spec: Spec) -> float:
 
 
 def _circuit(spec: Spec) -> Circuit:
-    band, outputs = band_of(spec.needed_response), spec.topology.outputs
+    band, levels = band_of(spec.needed_response), _levels_db(spec)
     shared = (main_return_loss_db(spec), band, *_orders(spec), _side_loss_db(spec))
-    return trees.divider(outputs, *shared) if outputs else trees.eight_port(*shared)
+    if spec.topology.kind == EIGHT_PORT.name:
+        return trees.eight_port(*shared)
+    return trees.divider(len(levels), *shared, levels)
 
 
 def _paths(spec: Spec, circuit: Circuit) -> Paths:
     """Port 1 feeds all outputs in phase, and a side port the two halves of its block in antiphase."""
     (outputs, sides), (order, side_order) = _ports(spec), _orders(spec)
     main, short = (order, main_return_loss_db(spec)), (side_order, _side_loss_db(spec))
-    levels, band = len(outputs).bit_length() - 1, circuit.band
-    paths = [Path((0, out), band, levels * EQUAL_SPLIT_DB, response=main) for out in outputs]
-    for block, side in enumerate(sides, start=1):
-        depth = block.bit_length() - 1
-        count = len(outputs) >> depth
-        fed = outputs[(block - 2**depth) * count :][:count]
-        level_db, response = (levels - depth) * EQUAL_SPLIT_DB, short if count == 2 else main
-        for place, out in enumerate(fed):
-            phase = 180 if place < count // 2 else 0
-            paths.append(Path((side, out), band, level_db, phase, response=response))
+    powers, band = np.array(trees.powers_of(_levels_db(spec))), circuit.band
+    paths = [
+        Path((0, out), band, _db(own), response=main)
+        for out, own in zip(outputs, powers, strict=True)
+    ]
+    for side, (level, first, second) in zip(sides, trees.blocks_of(powers.tolist()), strict=True):
+        response = short if level == trees.levels_of(len(outputs)) - 1 else main
+        whole = powers[[*first, *second]].sum()
+        for own, other, phase in ((first, second, 180), (second, first, 0)):
+            scale = powers[other].sum() / whole / powers[own].sum()
+            paths += [
+                Path((side, outputs[n]), band, _db(scale * powers[n]), phase, response=response)
+                for n in own
+            ]
     return Paths.stated(circuit.ports, paths)
+
+
+def _db(fraction: float) -> float:
+    return -10 * math.log10(fraction)
 
 
 def _tree(name: str) -> Kind:

@@ -36,13 +36,15 @@ KIND_KEYS: dict[str, tuple[str, ...]] = {
     "four_port": ("section", "section_starts", "split_db", "negative"),
     "hybrid": ("split_db",),
     "eight_port": ("side_order", "side_return_loss_db"),
-    "divider": ("outputs", "side_order", "side_return_loss_db"),
+    "divider": ("outputs", "levels_db", "side_order", "side_return_loss_db"),
     "multiplexer": ("channels", "form"),
     "custom": (),
 }
 """The names of the kinds, each with the keys of [topology] that not all kinds take."""
 
 HYBRID = "hybrid"
+
+MAX_OUTPUTS = 16
 
 CAVITIES, LOW_PASS, HIGH_PASS, BAND_STOP = FORMS = "cavities", "low_pass", "high_pass", "band_stop"
 
@@ -88,7 +90,10 @@ class Topology(Table):
     negative: Annotated[str, one_of(["1-2", "1-4", "2-3", "3-4"])] | None = optional(
         "Four-port: the ports of the inverted path; by default 2-3"
     )
-    outputs: Literal[4, 8, 16] | None = optional("Divider: the number of outputs")
+    outputs: StrictInt | None = optional("Divider: the number of outputs", ge=2, le=MAX_OUTPUTS)
+    levels_db: tuple[Annotated[StrictFloat, Field(ge=0, le=20)], ...] | None = optional(
+        "Divider: how far each output is under the strongest", min_length=2, max_length=MAX_OUTPUTS
+    )
     side_order: Order | None = optional(
         "Trees: the order of the paths from the last level's side ports"
     )
@@ -104,6 +109,8 @@ class Topology(Table):
             kinds = [kind for kind, keys in KIND_KEYS.items() if key in keys]
             if value is not None and kinds and self.kind not in kinds:
                 raise KeyFault(key, f"applies to {' and '.join(kinds)}, not to {self.kind}")
+        if self.levels_db and self.outputs not in (None, count := len(self.levels_db)):
+            raise KeyFault("levels_db", f"has {count} levels, for {self.outputs} outputs")
         if self.form and len(set(self.form)) < len(self.form):
             raise KeyFault("form", "names a form twice")
 

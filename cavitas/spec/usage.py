@@ -45,7 +45,7 @@ _BAND = _keys(response="center_ghz bandwidth_mhz")
 _PASSBANDS = _keys(requirements="passband_ghz channels.passband_ghz")
 _CIRCUIT = _keys(
     response="return_loss_db zeros_ghz complex_zeros",
-    topology="kind order form section section_starts split_db negative outputs side_order "
+    topology="kind order form section section_starts split_db negative outputs levels_db side_order "
     "side_return_loss_db",
     topology__channels="order band_ghz return_loss_db form",
     custom="ports resonators non_resonant isolated",

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
+import numpy as np
 from scipy.optimize import brentq
 
 from cavitas.core.band import Band
@@ -19,6 +21,38 @@ EIGHT_PORT_PORTS = ((3, 2, 5, 4), (1, 6, 7))
 def divider_ports(outputs: int) -> tuple[range, range]:
     """The outputs and the side ports of a divider, counted from 0."""
     return range(1, outputs + 1), range(outputs + 1, 2 * outputs)
+
+
+class Block(NamedTuple):
+    """One ring of a tree: its level, from 0, and the places among the outputs of those on each side."""
+
+    level: int
+    first: range
+    second: range
+
+
+def levels_of(outputs: int) -> int:
+    """The levels of blocks that so many outputs need."""
+    return (outputs - 1).bit_length()
+
+
+def blocks_of(powers: Sequence[float]) -> list[Block]:
+    """Breadth first. Each divides its outputs as nearly in halves of the power as the levels allow."""
+    found, waiting = [], [(0, range(len(powers)))]
+    for level, fed in waiting:
+        most = 2 ** (levels_of(len(powers)) - level - 1)
+        cuts = range(max(len(fed) - most, 1), min(most, len(fed) - 1) + 1)
+        lead = np.cumsum([0, *powers[fed.start : fed.stop]])
+        cut = cuts[int(np.abs(2 * lead[cuts] - lead[-1]).argmin())]
+        found.append(Block(level, fed[:cut], fed[cut:]))
+        waiting += [(level + 1, each) for each in (fed[:cut], fed[cut:]) if len(each) > 1]
+    return found
+
+
+def powers_of(levels_db: Sequence[float]) -> list[float]:
+    """The fraction of all power that each output gets."""
+    powers = 10 ** (-np.array(levels_db) / 10)
+    return (powers / powers.sum()).tolist()
 
 
 def eight_port(
@@ -45,7 +79,7 @@ def eight_port(
         <Circuit: 8 ports, 16 resonators, 11 GHz, 400 MHz>
     """
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
-    return _tree(band, (order, return_loss_db), side, EIGHT_PORT_PORTS)
+    return _tree(band, (order, return_loss_db), side, EIGHT_PORT_PORTS, [1.0] * 4)
 
 
 def divider(
@@ -55,27 +89,31 @@ def divider(
     order: int | None = None,
     side_order: int | None = None,
     side_return_loss_db: float | None = None,
+    levels_db: Sequence[float] | None = None,
 ) -> Circuit:
     """Port 1 feeds the next `outputs` ports in phase. The rest take loads, block by block.
 
     The load branches repeat the filter before their block, which makes the isolation exact.
 
     Args:
-        outputs: 4, 8 or 16.
+        outputs: From 2 to 16. One that has fewer blocks before it than others has plain resonators instead.
         return_loss_db: Of the prototype.
         band: The equiripple band.
         order: Of each path; by default the least, which is two for each level of blocks.
         side_order: Shortens the load branches of the last level.
         side_return_loss_db: Of their prototype; by default one with nearly the same port coupling.
+        levels_db: How far each output is under the strongest; by default they are equal.
 
     Example:
         >>> divider(4, 23, Band(11, 200))
         <Circuit: 8 ports, 16 resonators, 11 GHz, 200 MHz>
     """
-    order = order or 2 * int(math.log2(outputs))
+    order = order or 2 * levels_of(outputs)
     side_order = side_order or order
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
-    return _tree(band, (order, return_loss_db), side, divider_ports(outputs))
+    if len(powers := powers_of(levels_db or [0.0] * outputs)) != outputs:
+        raise SpecError(f"topology.levels_db: has {len(powers)} levels, for {outputs} outputs")
+    return _tree(band, (order, return_loss_db), side, divider_ports(outputs), powers)
 
 
 def side_loss_db(return_loss_db: float, order: int, side_order: int, given: float | None) -> float:
@@ -91,7 +129,11 @@ def side_loss_db(return_loss_db: float, order: int, side_order: int, given: floa
 
 
 def _tree(
-    band: Band, main: tuple[int, float], side: tuple[int, float], ports: Sequence[Sequence[int]]
+    band: Band,
+    main: tuple[int, float],
+    side: tuple[int, float],
+    ports: Sequence[Sequence[int]],
+    powers: Sequence[float],
 ) -> Circuit:
     """Blocks breadth first, each with resonators 1 to 4, then the resonators before the ports.
 
@@ -100,7 +142,7 @@ def _tree(
     side ports.
     """
     outputs, sides = ports
-    levels = int(math.log2(len(outputs)))
+    levels, plan = levels_of(len(outputs)), blocks_of(powers)
     extra = main[0] - 2 * levels
     if extra < 0:
         raise SpecError(f"topology.order: {len(outputs)} outputs need order {2 * levels} or more")
@@ -116,14 +158,23 @@ def _tree(
             builder.couple(first, second, value)
 
     branch(0, blocks[0][0], line[: extra + 1])
-    onward = [first for first, *_ in blocks[1:]] + list(outputs)
-    for number, (one, two, three, four) in enumerate(blocks):
-        level = int(math.log2(number + 1))
+    entries = {
+        range(b.first.start, b.second.stop): own[0] for b, own in zip(plan, blocks, strict=True)
+    }
+    for side_port, (level, *fed), (one, two, three, four) in zip(sides, plan, blocks, strict=True):
         at = extra + 2 * level + 1
         *lead, joint = chebyshev_couplings(*side)[:-1] if level == levels - 1 else line[: at + 1]
-        branch(sides[number], three, lead)
-        for node, sign, following in zip((two, four), (-1, 1), onward[2 * number :], strict=False):
-            builder.couple(one, node, line[at] / math.sqrt(2))
-            builder.couple(three, node, sign * joint / math.sqrt(2))
-            builder.couple(node, following, line[at + 1])
+        branch(side_port, three, lead)
+        shares = [sum(powers[n] for n in each) for each in fed]
+        first, second = (math.sqrt(each / sum(shares)) for each in shares)
+        for node, own, from_main, from_side in (
+            (two, fed[0], first, -second),
+            (four, fed[1], second, first),
+        ):
+            builder.couple(one, node, line[at] * from_main)
+            builder.couple(three, node, joint * from_side)
+            if own in entries:
+                builder.couple(node, entries[own], line[at + 1])
+            else:
+                branch(outputs[own[0]], node, line[:at:-1])
     return builder.circuit(band)
