@@ -74,7 +74,7 @@ def _circuit(spec: Spec) -> Circuit:
     shared = (main_return_loss_db(spec), band, *_orders(spec), _side_loss_db(spec))
     if spec.topology.kind == EIGHT_PORT.name:
         return trees.eight_port(*shared)
-    return trees.divider(len(levels), *shared, levels)
+    return trees.divider(len(levels), *shared, spec.topology.levels_db)
 
 
 def _paths(spec: Spec, circuit: Circuit) -> Paths:

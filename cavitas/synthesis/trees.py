@@ -113,7 +113,7 @@ def divider(
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
     if len(powers := powers_of(levels_db or [0.0] * outputs)) != outputs:
         raise SpecError(f"topology.levels_db: has {len(powers)} levels, for {outputs} outputs")
-    return _tree(band, (order, return_loss_db), side, divider_ports(outputs), powers)
+    return _tree(band, (order, return_loss_db), side, divider_ports(outputs), powers, bool(levels_db))
 
 
 def side_loss_db(return_loss_db: float, order: int, side_order: int, given: float | None) -> float:
@@ -134,12 +134,13 @@ def _tree(
     side: tuple[int, float],
     ports: Sequence[Sequence[int]],
     powers: Sequence[float],
+    is_spaced: bool = False,
 ) -> Circuit:
     """Blocks breadth first, each with resonators 1 to 4, then the resonators before the ports.
 
     In a block, 1 is fed from upstream, 2 and 4 lead on, 3 leads to the side port, and 2–3 is the
     negative coupling. `ports` are the outputs, on resonators 2 and 4 of the last level, and the
-    side ports.
+    side ports. If `is_spaced`, spare resonators first go between the levels, which makes room on a board.
     """
     outputs, sides = ports
     levels, plan = levels_of(len(outputs)), blocks_of(powers)
@@ -150,6 +151,9 @@ def _tree(
         raise SpecError(f"topology.side_order: must be from 2 to the order, {main[0]}")
     line = chebyshev_couplings(*main).tolist()
     builder = Builder(2 * len(outputs))
+    # How many of the resonators that the blocks do not need lie before each level.
+    spacers = [min(extra, level) if is_spaced else 0 for level in range(levels)]
+    before = [extra - spacers[-1] + each for each in spacers]
     blocks = [[builder.node() for _ in range(4)] for _ in sides]
 
     def branch(port: int, end: int, couplings: Sequence[float]) -> None:
@@ -157,12 +161,12 @@ def _tree(
         for (first, second), value in zip(pairwise(nodes), couplings, strict=True):
             builder.couple(first, second, value)
 
-    branch(0, blocks[0][0], line[: extra + 1])
+    branch(0, blocks[0][0], line[: before[0] + 1])
     entries = {
         range(b.first.start, b.second.stop): own[0] for b, own in zip(plan, blocks, strict=True)
     }
     for side_port, (level, *fed), (one, two, three, four) in zip(sides, plan, blocks, strict=True):
-        at = extra + 2 * level + 1
+        at = before[level] + 2 * level + 1
         *lead, joint = chebyshev_couplings(*side)[:-1] if level == levels - 1 else line[: at + 1]
         branch(side_port, three, lead)
         shares = [sum(powers[n] for n in each) for each in fed]
@@ -174,7 +178,7 @@ def _tree(
             builder.couple(one, node, line[at] * from_main)
             builder.couple(three, node, joint * from_side)
             if own in entries:
-                builder.couple(node, entries[own], line[at + 1])
+                branch(node, entries[own], line[at + 1 : before[level + 1] + 2 * level + 3])
             else:
                 branch(outputs[own[0]], node, line[:at:-1])
     return builder.circuit(band)

@@ -137,15 +137,14 @@ def design_launch(
         ohms = strip.through(width, line, length, frequency, load)
         return (ohms - LINE_OHMS) / (ohms + LINE_OHMS)
 
+    bounds = [(0.3 * min(line, mouth), 0.75 * guide.width_mm), (0.1 * wavelength, 1.5 * wavelength)]
+
     def improved(start: Taper) -> Taper:
         found = minimize(
             lambda x: np.abs(reflection(x[0], x[1])[inside]).max() + 0.01 * x[1] / wavelength,
-            [start.mouth_width_mm, start.length_mm],
+            np.clip([start.mouth_width_mm, start.length_mm], *np.transpose(bounds)),
             method="Nelder-Mead",
-            bounds=[
-                (0.3 * min(line, mouth), 0.75 * guide.width_mm),
-                (0.1 * wavelength, 1.5 * wavelength),
-            ],
+            bounds=bounds,
             options={"xatol": 1e-3, "fatol": 1e-4},
         )
         width, length = (round(float(each), 3) for each in found.x)

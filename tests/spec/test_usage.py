@@ -148,6 +148,18 @@ WITHOUT_A_CIRCUIT = [
         stopbands = [{ range_ghz = [21, 24], rejection_db = 40, modes = "all" }]
         """,
         WR75 + """
+        topology.kind = "hybrid"
+        process = { mounting = "air", mounting_w_per_m2_k = 20, amplifier_db = 1, amplifier_deg = 5 }
+        [requirements]
+        passband_ghz = [11, 12]
+        return_loss_db = 20
+        power_w = 100
+        multipactor_margin_db = 3
+        average_power_w = 50
+        max_rise_k = 20
+        """,
+        RESPONSE + 'topology = { kind = "divider", levels_db = [0, 3] }',
+        WR75 + """
         topology = { kind = "multiplexer", channels = [{ form = "low_pass" }, { form = "high_pass" }] }
         [requirements]
         return_loss_db = 18

@@ -16,7 +16,7 @@ CHANNELS = [{"passband_ghz": [14.7, 14.9]}, {"passband_ghz": [15.1, 15.3], "inse
         ({"process": {"temperature_c": [253, 333]}}, "253 is outside -100 to 200"),
         ({"topology": {"order": True}}, "must be a whole number, not true"),
         ({"topology": {"order": "4"}}, "must be a whole number, not the text '4'"),
-        ({"topology": {"outputs": 5}}, "must be 4, 8 or 16, not 5"),
+        ({"topology": {"outputs": 17}}, "must be at most 16, not 17"),
         ({"requirements": {"vswr": {"a": 1}}}, "must be a number, not a table"),
         ({"requirements": {"passband_ghz": [1, 2, 3]}}, "must list at most 2, not 3"),
         ({"requirements": {"channels": CHANNELS}}, "must be more than 0, not 0 (in channel 2)"),

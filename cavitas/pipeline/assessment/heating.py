@@ -5,6 +5,7 @@ The part is taken as a plate: k·t·∇²θ − h·θ + q = 0, with the heat q w
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import skrf
@@ -20,7 +21,7 @@ from cavitas.em_runner.solver import FieldMap
 from cavitas.export.bulk import Bulk
 from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
-from cavitas.pipeline.assessment.power import inputs_of
+from cavitas.pipeline.assessment.power import held_band, inputs_of
 from cavitas.spec import Spec
 from cavitas.spec.process import BASEPLATE, Process
 
@@ -87,14 +88,9 @@ def _worst_drives(
         most = len(ports) * np.linalg.eigvalsh(absorbed[rows][:, ports][:, :, ports])[:, -1]
         return float(most.max()), float(frequency[rows[most.argmax()]]), ports
 
-    bands = zip(specification.bands, specification.held_bands, strict=True)
-    alone = [
-        [worst(held.edges_ghz, [port])]
-        for band, held in bands
-        for port in range(s.shape[-1])
-        if any(port in p.ports and p.band == band for p in specification.paths.each)
-        or not specification.paths.each
-    ]
+    driven = {(held_band(specification, p), n) for p in specification.paths.each for n in p.ports}
+    pairs = driven or product(specification.held_bands, range(s.shape[-1]))
+    alone = sorted([worst(band.edges_ghz, [port])] for band, port in pairs)
     together = [worst(band.edges_ghz, ports) for band, ports in inputs_of(specification).items()]
     return max([*alone, together], key=lambda drives: sum(each[0] for each in drives))
 

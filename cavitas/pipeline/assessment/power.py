@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavitas.acceptance.paths import Path
 from cavitas.acceptance.specification import Specification
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
@@ -40,9 +41,14 @@ def inputs_of(specification: Specification) -> dict[Band, list[int]]:
     found: dict[Band, list[int]] = {}
     for path in specification.paths.each:
         if path.entry[1] == 0:
-            held = specification.held_bands[specification.bands.index(path.band)]
-            found.setdefault(held, []).append(path.entry[0])
+            found.setdefault(held_band(specification, path), []).append(path.entry[0])
     return found
+
+
+def held_band(specification: Specification, path: Path) -> Band:
+    """The path's band, as temperature widens it."""
+    edges = np.array(path.band.edges_ghz)
+    return min(specification.held_bands, key=lambda each: np.abs(each.edges_ghz - edges).sum())
 
 
 def gaps_of(structure: Structure, bands: Sequence[Band], inputs: Inputs) -> list[Gap]:
