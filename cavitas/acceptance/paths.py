@@ -93,13 +93,15 @@ class _Circuit(Protocol):
 class Paths:
     """The entries below the diagonal of S, by what the part should do with them.
 
-    `each` describes the entries of `through`, in their order.
+    `each` describes the entries of `through`, in their order. In a combiner, the inputs add at
+    `common_port`, which is counted from 0.
     """
 
     through: tuple[Entry, ...]
     isolated: tuple[Entry, ...]
     balances: tuple[Balance, ...]
     each: tuple[Path, ...] = ()
+    common_port: int = 0
 
     @classmethod
     def stated(cls, ports: int, paths: Iterable[Path]) -> Paths:
@@ -136,6 +138,12 @@ class Paths:
         return tuple(dict.fromkeys(path.band for path in self.each))
 
     @property
+    def to_common_port(self) -> dict[int, Path]:
+        """The paths that end there, by their other port."""
+        common = self.common_port
+        return {sum(path.ports) - common: path for path in self.each if common in path.ports}
+
+    @property
     def tracking_ports(self) -> list[set[int]]:
         """Groups of ports whose lines must be of equal length to preserve the balances."""
         groups: list[set[int]] = []
@@ -152,4 +160,5 @@ class Paths:
             tuple(entry for entry in self.isolated if known[entry]),
             tuple(pair for pair in self.balances if known[pair.first] and known[pair.second]),
             tuple(path for path in self.each if known[path.entry]),
+            self.common_port,
         )

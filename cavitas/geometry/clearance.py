@@ -1,12 +1,13 @@
 """The clearance rules that a layout must meet to be milled."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from cavitas.core.errors import SpecError
+from cavitas.core.flanges import GAP_MM
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.regions import SHORTEST_STUB, Clearance, as_xy
@@ -50,6 +51,22 @@ def make_room(layout: Layout) -> Layout:
     start = np.zeros(len(variables))
     found = minimize(lambda x: (x @ x, 2 * x), start, jac=True, method="SLSQP", constraints=limits)
     return layout.moved(variables, found.x.tolist()) if found.success and found.x.any() else layout
+
+
+def flange_gaps(layout: Layout) -> Iterator[Linear]:
+    """For each two flanges on the lid that clear each other: how much closer they may come."""
+    if (flange := layout.guide.flange) is None:
+        return
+    broad, narrow = flange.outline_mm
+    for first, second in combinations(layout.slots, 2):
+        reach = np.mean([as_xy(each.axis, narrow, broad) for each in (first, second)], axis=0)
+        gaps = (
+            (second.center[axis] - first.center[axis]) * sign - float(reach[axis])
+            for axis, sign in product((0, 1), (-1, 1))
+        )
+        widest = max(gaps, key=lambda gap: gap.at(layout.dimensions))
+        if (gap_mm := widest.at(layout.dimensions)) > 0:
+            yield widest - min(gap_mm, GAP_MM)
 
 
 def _cutter_rules(layout: Layout) -> Iterator[Clearance]:

@@ -196,12 +196,12 @@ class Layout(Structure):
     # The modules that draw and check a layout import this one, so these three load them late.
 
     def constraints(self) -> list[Linear]:
-        """The clearances, and a bound on the width of each cavity that may be widened."""
-        from cavitas.geometry.clearance import clearances
+        """The clearances, the gaps between flanges on the lid, and a bound on widened cavities."""
+        from cavitas.geometry.clearance import clearances, flange_gaps
 
         widest = Linear(_WIDEST_CAVITY * self.guide.width_mm)
         bounds = [widest - dimension(fine[0]) for fine in self.fine_variables]
-        return [*(rule.slack for rule in clearances(self)), *bounds]
+        return [*(rule.slack for rule in clearances(self)), *flange_gaps(self), *bounds]
 
     def draw(self, variables: Sequence[Variable] = ()) -> Outline:
         """The milled walls, or the vias."""

@@ -23,6 +23,7 @@ from cavitas.acceptance.specification import USUAL_RIPPLES, Specification
 from cavitas.core.band import Band
 from cavitas.core.errors import SpecError
 from cavitas.geometry.layout import Layout
+from cavitas.kinds.butler import BUTLER
 from cavitas.kinds.custom import CUSTOM
 from cavitas.kinds.filters import FILTER
 from cavitas.kinds.four_ports import FOUR_PORT
@@ -44,7 +45,7 @@ USUAL_SHORTFALL_DB = 1.0
 USUAL_LEVEL_ERROR_DB = 0.5
 """The default limit on a declared level: half of the imbalance that any working hybrid keeps."""
 
-for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, HYBRID, CUSTOM):
+for _kind in (FILTER, FOUR_PORT, EIGHT_PORT, DIVIDER, MULTIPLEXER, HYBRID, BUTLER, CUSTOM):
     register(_kind)
 KINDS.update((kind.name, kind) for kind in (*GIVEN_KINDS, STEPPED))
 

@@ -21,7 +21,7 @@ from cavitas.spec.response import Accept, Response
 from cavitas.spec.shape_functions import ShapeFunction
 from cavitas.spec.siw import Siw
 from cavitas.spec.stepped import TRANSFORMER, PortGuide, check_forms, is_stepped, port_guides
-from cavitas.spec.topology import HYBRID, PROTOTYPE_REACH, Custom, Topology
+from cavitas.spec.topology import BUTLER, HYBRID, PROTOTYPE_REACH, Custom, Topology
 from cavitas.spec.waveguide import IRIS, NO_SIZE, POST
 from cavitas.spec.waveguide import Waveguide as Waveguide
 
@@ -262,6 +262,8 @@ class Spec(Table):
         self._check_multiplexer()
         if self.topology.kind == HYBRID and not self.is_given:
             self._check_hybrid()
+        if self.topology.kind == BUTLER:
+            self._check_butler()
         check_forms(self)
         if self.requirements:
             self._check_data_sheet(self.requirements)
@@ -341,6 +343,21 @@ class Spec(Table):
         ):
             if is_written:
                 raise KeyFault(key, f'a hybrid has no {why}; kind = "four_port" has')
+
+    def _check_butler(self) -> None:
+        inside = "four of a Butler matrix's ports face inward, and leave through the lid"
+        for key, is_written, message in (
+            ("siw", self.siw, f"{inside}, which a board lacks; give [waveguide]"),
+            ("topology.feed", self.topology.feed != "top_wall", f"{inside}; remove the key"),
+            ("tuning.screws", self.tuning, f"{inside}, where their flanges cover the cavities"),
+            (
+                "topology.kind",
+                self.is_given,
+                "cavitas draws a Butler matrix itself; judge your own by [[requirements.limits]]",
+            ),
+        ):
+            if is_written:
+                raise KeyFault(key, message)
 
     def _check_multiplexer(self) -> None:
         channels = self.requirements.channels if self.requirements else None

@@ -37,12 +37,13 @@ KIND_KEYS: dict[str, tuple[str, ...]] = {
     "hybrid": ("split_db",),
     "eight_port": ("side_order", "side_return_loss_db"),
     "divider": ("outputs", "levels_db", "side_order", "side_return_loss_db"),
+    "butler": (),
     "multiplexer": ("channels", "form"),
     "custom": (),
 }
 """The names of the kinds, each with the keys of [topology] that not all kinds take."""
 
-HYBRID = "hybrid"
+HYBRID, BUTLER = "hybrid", "butler"
 
 MAX_OUTPUTS = 16
 
@@ -103,6 +104,14 @@ class Topology(Table):
     channels: tuple[ChannelPrototype, ...] | None = optional(
         "Multiplexer: the prototype of each channel, in their order"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_feed(cls, written: Any) -> Any:
+        """Four ports of a Butler matrix can only leave through the lid."""
+        if isinstance(written, dict) and str(written.get("kind")).strip().lower() == BUTLER:
+            return {"feed": "top_wall"} | written
+        return written
 
     def _check(self) -> None:
         for key, value in self:

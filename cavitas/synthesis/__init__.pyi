@@ -1,4 +1,5 @@
 from .blocks import four_port as four_port
+from .butler_matrix import butler as butler
 from .circuit import Circuit as Circuit
 from .prototype import Prototype as Prototype
 from .prototype import smallest_order as smallest_order

@@ -113,7 +113,9 @@ def divider(
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
     if len(powers := powers_of(levels_db or [0.0] * outputs)) != outputs:
         raise SpecError(f"topology.levels_db: has {len(powers)} levels, for {outputs} outputs")
-    return _tree(band, (order, return_loss_db), side, divider_ports(outputs), powers, bool(levels_db))
+    return _tree(
+        band, (order, return_loss_db), side, divider_ports(outputs), powers, bool(levels_db)
+    )
 
 
 def side_loss_db(return_loss_db: float, order: int, side_order: int, given: float | None) -> float:

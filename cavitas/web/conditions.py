@@ -2,7 +2,7 @@
 
 from cavitas.core.guide import METALS_S_PER_M
 from cavitas.spec.stepped import TRANSFORMER
-from cavitas.spec.topology import HYBRID, KIND_KEYS
+from cavitas.spec.topology import BUTLER, HYBRID, KIND_KEYS
 from cavitas.spec.waveguide import IRIS, POST, SEPTUM
 
 Condition = dict[str, list[str]]
@@ -44,7 +44,7 @@ def exclusions(path: str) -> list[Condition]:
             "topology.feed process.amplifier_db process.amplifier_deg",
             _kind("filter", "multiplexer", TRANSFORMER),
         ),
-        ("response.zeros_ghz response.complex_zeros", _kind("eight_port", "divider")),
+        ("response.zeros_ghz response.complex_zeros", _kind("eight_port", "divider", BUTLER)),
         ("waveguide.coupling dimensions", _kind_is_not("filter")),
         (
             "waveguide.cutter_radius_mm waveguide.cutter_offset_mm response.zeros_ghz "
@@ -55,7 +55,8 @@ def exclusions(path: str) -> list[Condition]:
             "waveguide.post_stock waveguide.post_diameters_mm",
             {"waveguide.coupling": ["", IRIS, SEPTUM]},
         ),
-        ("tuning", _kind(TRANSFORMER, HYBRID)),
+        ("tuning", _kind(TRANSFORMER, HYBRID, BUTLER)),
+        ("topology.feed requirements.multipactor_margin_db", _kind(BUTLER)),
         ("topology.order topology.feed requirements.stopbands", _kind(HYBRID)),
         ("tuning", {"waveguide.coupling": [SEPTUM]}),
         ("waveguide.plating_um", {"waveguide.plating": [""], "waveguide.metal": unplated}),

@@ -16,9 +16,18 @@ from cavitas.synthesis.circuit import Circuit
 
 
 def trim_slots(layout: Layout, circuit: Circuit, progress: Callable[[str], None]) -> Layout:
-    """The layout with the `trim` of each slot fitted. The geometry does not change."""
-    frequency, slots = circuit.band.frequency_ghz(np.linspace(-2, 2, 21)), []
+    """The layout with the `trim` of each slot fitted. The geometry does not change.
+
+    Slots that are tuned together lie in cavities that are alike, and share one fit.
+    """
+    frequency = circuit.band.frequency_ghz(np.linspace(-2, 2, 21))
+    first_of = {name: variable[0] for variable in layout.variables for name in variable}
+    trims: dict[str, tuple[float, float, float]] = {}
+    slots = []
     for slot in layout.slots:
+        if (first := first_of.get(slot.driver, slot.driver)) in trims:
+            slots.append(replace(slot, trim=trims[first]))
+            continue
         cavity = cut_block(layout, circuit, [slot.node, slot.cavity]).layout
         wanted = VolumeFem(in_pieces=True).solve(cavity, frequency).network.s
 
@@ -30,7 +39,8 @@ def trim_slots(layout: Layout, circuit: Circuit, progress: Callable[[str], None]
         found = least_squares(
             errors, np.zeros(3), method="lm", max_nfev=12, diff_step=1e-4, ftol=1e-3
         )
-        slots.append(replace(slot, trim=tuple(found.x.tolist())))
+        trims[first] = tuple(found.x.tolist())
+        slots.append(replace(slot, trim=trims[first]))
         after = np.abs(found.fun).max()
         progress(
             f"    slot of port {slot.node + 1}: error in S reduced from {before:.3f} to {after:.3f}"

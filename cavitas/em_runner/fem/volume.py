@@ -21,7 +21,7 @@ from cavitas.em_runner.fem.operators import PORT_MODES, Operators, factorised, l
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume_mesh import build_volume_mesh, round_posts
 from cavitas.em_runner.solver import Solution
-from cavitas.geometry.drawing.pieces import cut_at_slots
+from cavitas.geometry.drawing.pieces import Piece, cut_at_slots
 from cavitas.geometry.drawing.shapes import Shape, draw
 from cavitas.geometry.drawing.symmetry import Mirror, mirrors
 from cavitas.geometry.layout import Layout, Port
@@ -52,7 +52,7 @@ class VolumeFem:
 
     A shape with a mirror plane is solved as its even and its odd half. `in_pieces`, only the
     cavities with a top feed are solved in 3D, and joined to the `planar` FEM of all the rest.
-    There are no derivatives.
+    Cavities that are alike are solved once. There are no derivatives.
     """
 
     order: int = 3
@@ -92,11 +92,21 @@ class VolumeFem:
         cut, fed = cut_at_slots(layout), {slot.node for slot in layout.slots}
         counts = [1 if port in fed else PORT_MODES for port in range(layout.port_count)]
         counts += [int(np.clip(_JOINT_MODES * x, _FEWEST, _MOST)) for x in cut.slenderness]
-        found = []
-        for piece in (cut.planar, *cut.solids):
+
+        def solved(piece: Piece) -> Impedance:
             solve = self.planar.impedance if piece is cut.planar else self._impedance
-            own = solve(piece.drawing, [counts[n] for n in piece.numbers], frequency_ghz)
-            found.append(own.renumbered(piece.numbers))
+            return solve(piece.drawing, [counts[n] for n in piece.numbers], frequency_ghz)
+
+        found = [solved(cut.planar).renumbered(cut.planar.numbers)]
+        known: dict[int, Impedance] = {}
+        for place, piece in enumerate(cut.solids):
+            turns = ((n, turn) for n in known if (turn := piece.turned_from(cut.solids[n])))
+            like, (numbers, signs) = next(turns, (place, (piece.numbers, np.ones(len(counts)))))
+            if like == place:
+                known[place] = solved(piece)
+            by_mode = np.array([signs[port] for port, _ in known[like].modes])
+            values = known[like].values * np.outer(by_mode, by_mode)
+            found.append(replace(known[like], values=values).renumbered(numbers))
         return found
 
     def _impedance(self, shape: Shape, counts: Sequence[int], frequency_ghz: Reals) -> Impedance:

@@ -34,6 +34,11 @@ _LEDGE_AREA, _LEDGE_RADII = 0.25, 0.6
 _VOLUME_ERROR = 0.01
 """A mesh whose volume differs from the solid's by this fraction has holes: Netgen fails silently."""
 
+_SIZES = 1.0, 0.97, 0.94, 0.9
+"""Fractions of the element size that are tried in turn, since Netgen's layers sometimes do not conform."""
+
+_QUADRILATERALS = {ngsolve.ET.TET: 0, ngsolve.ET.PYRAMID: 1, ngsolve.ET.PRISM: 3, ngsolve.ET.HEX: 6}
+
 _ON_MM = 1e-6
 """Points this close coincide. The STEP file keeps more digits."""
 
@@ -68,15 +73,31 @@ def build_volume_mesh(
         for disc in outline.discs:
             if _on_a_tip(disc, lid, edge):
                 edge.hpref, edge.maxh = 1, _RIM_RADII * disc.radius_mm
-    coarse = occ.OCCGeometry(shape).GenerateMesh(
-        maxh=size, grading=0.8, curvaturesafety=0.5, segmentsperedge=0.2, closeedgefac=None
+    for fraction in _SIZES:
+        coarse = occ.OCCGeometry(shape).GenerateMesh(
+            maxh=fraction * size,
+            grading=0.8,
+            curvaturesafety=0.5,
+            segmentsperedge=0.2,
+            closeedgefac=None,
+        )
+        mesh = ngsolve.Mesh(coarse)
+        if abs(ngsolve.Integrate(1, mesh) / shape.mass - 1) > _VOLUME_ERROR:
+            continue
+        mesh.RefineHP(layers, _LAYER_RATIO)
+        if _conforms(mesh):
+            mesh.Curve(order + 1 if posts else order)
+            return mesh
+    raise SolverError("Netgen could not mesh this part")
+
+
+def _conforms(mesh: ngsolve.Mesh) -> bool:
+    """Whether no quadrilateral of an element is a triangle to its neighbour."""
+    is_quadrilateral = [len(face.vertices) == 4 for face in mesh.faces]
+    return all(
+        sum(is_quadrilateral[face.nr] for face in each.faces) == _QUADRILATERALS.get(each.type)
+        for each in mesh.Elements()
     )
-    mesh = ngsolve.Mesh(coarse)
-    if abs(ngsolve.Integrate(1, mesh) / shape.mass - 1) > _VOLUME_ERROR:
-        raise SolverError("Netgen could not mesh this part")
-    mesh.RefineHP(layers, _LAYER_RATIO)
-    mesh.Curve(order + 1 if posts else order)
-    return mesh
 
 
 def round_posts(outline: Outline) -> list[tuple[Reals, float]]:

@@ -1,9 +1,11 @@
 """A part with top feeds, cut through the middle of its irises into planar and solid pieces."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import shapely
+from scipy.spatial.distance import cdist
 
 from cavitas.core.arrays import Reals
 from cavitas.geometry.drawing.outline import Edge, Outline, Riser, closed_loops, cross
@@ -12,6 +14,8 @@ from cavitas.geometry.layout import Layout, Port
 
 _ON_MM = 1e-7
 """A point this close to a wall lies on it but for rounding."""
+
+_QUARTER_TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,38 @@ class Piece:
 
     drawing: Drawing
     numbers: tuple[int, ...]
+
+    def turned_from(self, other: "Piece") -> tuple[list[int], list[float]] | None:
+        """For two solids, of which this is the other turned in the plane; or else None.
+
+        Gives the number here of each of the other's ports, and the sign of its field.
+        """
+        own = self._points()
+        for turn in (np.linalg.matrix_power(_QUARTER_TURN, count) for count in range(4)):
+            turned = [each @ turn.T for each in other._points()]
+            if all(map(_same_points, turned, own)):
+                images = cdist(turned[0], own[0]).argmin(axis=1)
+                ports = zip(other.drawing.ports, images, strict=True)
+                fields = ((p.e_direction, self.drawing.ports[n].e_direction) for p, n in ports)
+                return [self.numbers[n] for n in images], [float(turn @ a @ b) for a, b in fields]
+        return None
+
+    def _points(self) -> list[Reals]:
+        """From the middle of the slot: the ports, the corners of the walls, and those of the riser."""
+        outline = self.drawing.outline
+        origin = [*outline.risers[0].center, 0.0]
+        riser = [
+            (x * step.size[0], y * step.size[1], step.top)
+            for step, x, y in product(outline.risers[0].steps, (-1, 1), (-1, 1))
+        ]
+        ports = [port.center_mm for port in self.drawing.ports]
+        walls = [(*edge.start.point, 0.0) for edge in outline.edges]
+        return [np.subtract(ports, origin), np.subtract(walls, origin), np.array(riser)]
+
+
+def _same_points(first: Reals, second: Reals) -> bool:
+    distances = cdist(first, second)
+    return max(distances.min(axis=0).max(), distances.min(axis=1).max()) < _ON_MM
 
 
 @dataclass(frozen=True)

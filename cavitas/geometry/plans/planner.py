@@ -67,6 +67,7 @@ class Planner:
     """A floor plan under construction, at rough sizes for `map_dimensions` to refine.
 
     A cavity's length runs ahead and its width across. An offset is measured across.
+    `pair_mm` is the length of cavities that stand side by side, if the plan needs its own.
     """
 
     def __init__(self, guide: Guide, circuit: Circuit) -> None:
@@ -80,6 +81,7 @@ class Planner:
         self.openings: list[WallCoupling] = []
         self.slots: list[Slot] = []
         self.tied: dict[str, str] = {}
+        self.pair_mm: float | None = None
 
     def label(self, *nodes: int) -> str:
         """Such as `3`, `port_1` or `2_5`, for the names of dimensions."""

@@ -35,7 +35,8 @@ class Pair:
 def pair_length_mm(plan: Planner) -> float:
     """The length of a pair's cavities: at least the width of a feed that leaves them sideways."""
     guide = plan.guide
-    return max(0.8 * plan.wavelength, 1.05 * guide.width_mm + 2 * (guide.apart_mm - guide.wall_mm))
+    for_a_feed = 1.05 * guide.width_mm + 2 * (guide.apart_mm - guide.wall_mm)
+    return plan.pair_mm or max(0.8 * plan.wavelength, for_a_feed)
 
 
 def pair_width(plan: Planner, node: int) -> Linear:

@@ -102,7 +102,7 @@ def _wider_ghz(spec: Spec, attempt: Attempt) -> tuple[float, float]:
     ends = [lowest, highest, *(end for each in stopbands_of(spec) for end in each.range_ghz)]
     nearest = max(each for each in ends if each < center), min(e for e in ends if e > center)
     room = np.array([low, high]) + _TOWARD_A_STOP_BAND * np.subtract(nearest, (low, high))
-    grid = np.linspace(*room, _POINTS)
+    grid = np.linspace(room[0], room[1], _POINTS)
     reflection = np.abs(attempt.monte_carlo.perturbed.nominal(grid)[:, 0, 0])
     matched = np.append(grid[reflection < 10 ** (-sheet.match_db / 20)], (low, high))
     width = np.ptp(matched) * 10 ** ((_shortfall_db(attempt) + _SPARE_DB) / 10)

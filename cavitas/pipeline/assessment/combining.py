@@ -25,7 +25,7 @@ class Operation:
     Attributes:
         name: The state in words.
         failed: The port of the amplifier that has failed, if any.
-        output_w: The least that leaves port 1.
+        output_w: The least that leaves the output port.
         loads_w: The most in each load, by port.
         returned_w: The most that returns to each amplifier, by port.
     """
@@ -44,6 +44,7 @@ class Combining:
     amplifiers_w: dict[int, float]
     basis: str
     operations: tuple[Operation, ...]
+    output_port: int = 1
 
     @property
     def load_ratings_w(self) -> dict[int, float]:
@@ -53,38 +54,42 @@ class Combining:
 
     def to_json(self) -> dict[str, Any]:
         """As report.json holds it."""
-        return asdict(self) | {"output_port": 1, "load_ratings_w": self.load_ratings_w}
+        return asdict(self) | {"load_ratings_w": self.load_ratings_w}
 
 
 def combining_of(
     spec: Spec, specification: Specification, response: skrf.Network
 ) -> Combining | None:
-    """The amplifiers stand at the ports that port 1 feeds, with the levels and phases that add in it.
+    """The amplifiers stand at the ports that the common port feeds, with the levels and phases that add in it.
 
     None unless there are several, in one band.
     """
-    paths = [each for each in specification.paths.each if each.entry[1] == 0]
+    common, by_input = specification.paths.common_port, specification.paths.to_common_port
+    inputs, paths, sheet = list(by_input), list(by_input.values()), spec.requirements
     if len(paths) < 2 or len({each.band for each in paths}) > 1:
         return None
     s = response.s[within(frequencies_ghz(response), paths[0].band.edges_ghz)]
-    inputs, sheet = [each.entry[0] for each in paths], spec.requirements
     is_stated = all(None not in (each.level_db, each.phase_deg) for each in paths)
-    ideal = np.array([each.amplitude for each in paths]) if is_stated else s[len(s) // 2, inputs, 0]
+    ideal = (
+        np.array([each.amplitude for each in paths])
+        if is_stated
+        else s[len(s) // 2, inputs, common]
+    )
     key = next((k for k in ("average_power_w", "power_w") if getattr(sheet, k, None)), None)
     waves = np.sqrt(getattr(sheet, key) if key else 1.0) * ideal.conj() / np.abs(ideal).max()
-    states = _operations(s, inputs, waves, spec.process or Process())
-    return Combining(_by_port(inputs, np.abs(waves) ** 2), key or "1 W", tuple(states))
+    states = _operations(s, inputs, common, waves, spec.process or Process())
+    return Combining(_by_port(inputs, np.abs(waves) ** 2), key or "1 W", tuple(states), common + 1)
 
 
 def _operations(
-    s: Complexes, inputs: list[int], waves: Complexes, process: Process
+    s: Complexes, inputs: list[int], common: int, waves: Complexes, process: Process
 ) -> Iterator[Operation]:
-    loads, each_gives = sorted({*range(1, s.shape[-1])} - {*inputs}), s[..., inputs] * waves
+    loads, each_gives = sorted({*range(s.shape[-1])} - {common, *inputs}), s[..., inputs] * waves
 
     def state(name: str, failed: int | None, least: Reals, most: Reals) -> Operation:
         powers = most.reshape(-1, s.shape[-1]).max(axis=0) ** 2
         by_port = (_by_port(ports, powers[ports]) for ports in (loads, inputs))
-        return Operation(name, failed, float(least[..., 0].min() ** 2), *by_port)
+        return Operation(name, failed, float(least[..., common].min() ** 2), *by_port)
 
     out = each_gives.sum(axis=-1)
     yield state("all on", None, np.abs(out), np.abs(out))

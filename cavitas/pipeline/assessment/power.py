@@ -37,11 +37,10 @@ class Gap(NamedTuple):
 
 
 def inputs_of(specification: Specification) -> dict[Band, list[int]]:
-    """Those that have a path to port 1: the amplifiers of a combiner, or the channels of a multiplexer."""
+    """Those that have a path to the common port: the amplifiers of a combiner, or the channels of a multiplexer."""
     found: dict[Band, list[int]] = {}
-    for path in specification.paths.each:
-        if path.entry[1] == 0:
-            found.setdefault(held_band(specification, path), []).append(path.entry[0])
+    for port, path in specification.paths.to_common_port.items():
+        found.setdefault(held_band(specification, path), []).append(port)
     return found
 
 
