@@ -20,6 +20,9 @@ _LEAST_SIDE_ORDER = 3
 _BEST_MATCH_DB = 60.0
 """The highest return loss that [response] accepts."""
 
+_CROWDED_LEVELS = 3
+"""From so many levels on, blocks that touch each other leave little room for their ports."""
+
 
 def _ports(spec: Spec) -> tuple[Sequence[int], Sequence[int]]:
     """The outputs and the side ports."""
@@ -39,6 +42,14 @@ def _least_order(spec: Spec) -> int:
     return 2 * trees.levels_of(len(_levels_db(spec)))
 
 
+def _usual_order(spec: Spec) -> int:
+    """The least that leaves room for every port; without levels, 8 or 16 outputs have the least of all."""
+    topology, levels = spec.topology, trees.levels_of(len(_levels_db(spec)))
+    if levels < _CROWDED_LEVELS or (topology.outputs == 2**levels and not topology.levels_db):
+        return _least_order(spec)
+    return trees.spaced_order(levels)
+
+
 def _side_orders(spec: Spec) -> range:
     orders = orders_from(_LEAST_SIDE_ORDER, spec.topology.side_order)
     highest = max(spec.topology.order or orders.stop, orders.start)
@@ -47,10 +58,20 @@ def _side_orders(spec: Spec) -> range:
 
 def _of_side_order(spec: Spec, side_order: int, side_db: float) -> tuple[float, dict[str, Any]]:
     """The return loss and topology of the shortest main paths with the same output irises."""
-    order = spec.topology.order or max(side_order, _least_order(spec))
+    levels, chosen = _levels_db(spec), {}
+    if len(levels) > max(trees.COMPACT_OUTPUTS) or (
+        spec.siw and len(levels) > min(trees.COMPACT_OUTPUTS)
+    ):
+        chosen = {"levels_db": tuple(levels)}
+        spec = spec.model_copy(update={"topology": spec.topology.model_copy(update=chosen)})
+    order = spec.topology.order or max(side_order, _usual_order(spec))
     side_db = spec.topology.side_return_loss_db or round(side_db, 2)
     main_db = min(trees.side_loss_db(side_db, side_order, order, None), _BEST_MATCH_DB)
-    return main_db, {"order": order, "side_order": side_order, "side_return_loss_db": side_db}
+    return main_db, {
+        "order": order,
+        "side_order": side_order,
+        "side_return_loss_db": side_db,
+    } | chosen
 
 
 def _orders(spec: Spec) -> tuple[int, int]:
@@ -60,7 +81,7 @@ def _orders(spec: Spec) -> tuple[int, int]:
         raise SpecError(f"response.zeros_ghz: kind = {topology.kind!r} has no zeros; use custom")
     if topology.kind == EIGHT_PORT.name:
         return order_of(spec, least, default=5), topology.side_order or 3
-    order = order_of(spec, least, default=least)
+    order = order_of(spec, least, default=_usual_order(spec))
     return order, topology.side_order or order
 
 

@@ -17,6 +17,9 @@ from cavitas.synthesis.circuit import Circuit
 EIGHT_PORT_PORTS = ((3, 2, 5, 4), (1, 6, 7))
 """The outputs from right to left, and each block's side port, counted from 0."""
 
+COMPACT_OUTPUTS = (4, 8)
+"""Equal dividers whose blocks touch each other. In the others, spare resonators go between the levels."""
+
 
 def divider_ports(outputs: int) -> tuple[range, range]:
     """The outputs and the side ports of a divider, counted from 0."""
@@ -34,6 +37,11 @@ class Block(NamedTuple):
 def levels_of(outputs: int) -> int:
     """The levels of blocks that so many outputs need."""
     return (outputs - 1).bit_length()
+
+
+def spaced_order(levels: int) -> int:
+    """The order that leaves one plain resonator between each two levels of blocks."""
+    return 3 * levels - 1
 
 
 def blocks_of(powers: Sequence[float]) -> list[Block]:
@@ -113,9 +121,8 @@ def divider(
     side = (side_order, side_loss_db(return_loss_db, order, side_order, side_return_loss_db))
     if len(powers := powers_of(levels_db or [0.0] * outputs)) != outputs:
         raise SpecError(f"topology.levels_db: has {len(powers)} levels, for {outputs} outputs")
-    return _tree(
-        band, (order, return_loss_db), side, divider_ports(outputs), powers, bool(levels_db)
-    )
+    is_spaced = bool(levels_db) or outputs not in COMPACT_OUTPUTS
+    return _tree(band, (order, return_loss_db), side, divider_ports(outputs), powers, is_spaced)
 
 
 def side_loss_db(return_loss_db: float, order: int, side_order: int, given: float | None) -> float:
@@ -142,7 +149,7 @@ def _tree(
 
     In a block, 1 is fed from upstream, 2 and 4 lead on, 3 leads to the side port, and 2–3 is the
     negative coupling. `ports` are the outputs, on resonators 2 and 4 of the last level, and the
-    side ports. If `is_spaced`, spare resonators first go between the levels, which makes room on a board.
+    side ports. If `is_spaced`, spare resonators first go between the levels, which makes room.
     """
     outputs, sides = ports
     levels, plan = levels_of(len(outputs)), blocks_of(powers)

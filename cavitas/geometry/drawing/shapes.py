@@ -50,6 +50,9 @@ class Drawing:
 
 Shape = Structure | Drawing
 
+_ROUNDING = 1e-6
+"""Areas that overlap by a smaller fraction only touch."""
+
 
 @formerly(knobs="variables")
 def draw(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
@@ -100,7 +103,12 @@ def walled_area(layout: Layout, margin: float) -> shapely.Polygon:
     area = shapely.union_all(boxes)
     beyond = [port_strip(port, 0, 2 * margin, port.width_mm + 4 * reach) for port in layout.ports]
     extra = shapely.union_all(eased[~shapely.contains(area, eased)]) - shapely.union_all(beyond)
-    return shapely.Polygon((area | extra).exterior)
+    # The margin of a longer feed beside it must not cover the end of a port.
+    fronts = [port_strip(port, 0, 2 * margin, port.width_mm) for port in layout.ports]
+    area |= extra
+    for front in fronts:
+        area = area - front if (area & front).area > _ROUNDING * front.area else area
+    return shapely.Polygon(area.exterior)
 
 
 def port_points(port: Port, points: Sequence[tuple[float, float]]) -> Reals:

@@ -21,7 +21,6 @@ from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.plans import rings
 from cavitas.geometry.plans.planner import Frame, Planner
-from cavitas.geometry.regions import after, around
 from cavitas.synthesis.butler_matrix import Quarter, quarters
 from cavitas.synthesis.circuit import Circuit
 
@@ -39,11 +38,11 @@ def butler_plan(guide: Guide, circuit: Circuit) -> Layout:
     frame, start, iris = Frame(axis=1, sign=-1, hand=1), Linear(), Linear()
     for own, following in zip(cycle, [*cycle[1:], cycle[0]], strict=True):
         _ring(plan, own, frame, start, iris)
-        last, lobe_mm = _chain(plan, own, frame.turned(1))
+        last = _chain(plan, own, frame.turned(1))
         frame = Frame(1 - frame.axis, -frame.hand, frame.sign)
         inward = frame.turned(1)
         end = inward.spans(plan.boxes[last])[0][1]
-        iris = -plan.iris(last, following.left, inward, end, lobe_mm / 2, side=-1)
+        iris = -plan.iris(last, following.left, inward, end, plan.square_mm / 2, side=-1)
         start = plan.beyond(last, inward)
     alike = np.reshape(list(plan.sizes), (len(cycle), -1)).T.tolist()
     variables = tuple(tuple(names) for names in alike if names[0] not in plan.fixed)
@@ -72,24 +71,21 @@ def _ring(plan: Planner, own: Quarter, frame: Frame, start: Linear, iris: Linear
     plan.slot(own.difference_port, own.difference, frame, sign=1 if is_inverted else -1)
 
 
-def _chain(plan: Planner, own: Quarter, frame: Frame) -> tuple[int, float]:
-    """Place the cavities between two rings. Return the last, and the length of a half wave in it."""
-    lobe_mm, before = plan.wavelength / math.sqrt(2), own.right
-    count = len(own.chain)
-    each, spare = divmod(max(_half_waves(plan, lobe_mm, count), count), count)
+def _chain(plan: Planner, own: Quarter, frame: Frame) -> int:
+    """Place the cavities between two rings, and return the last."""
+    before, count = own.right, len(own.chain)
+    each, spare = divmod(max(_half_waves(plan, count), count), count)
     for place, node in enumerate(own.chain):
-        name, lobes = f"cavity_{plan.label(node)}", each + (place >= count - spare)
         center = plan.iris(before, node, frame, plan.center(before, frame), 0.0)
-        across = around(center, plan.size(f"{name}_width", lobe_mm))
-        ahead = after(plan.beyond(before, frame), plan.size(f"{name}_length", lobes * lobe_mm))
-        plan.cavity(node, frame, (across, ahead), f"{name}_length", (1, lobes))
+        half_waves = each + (place >= count - spare)
+        plan.long_cavity(node, frame, plan.beyond(before, frame), center, half_waves)
         before = node
-    return before, lobe_mm
+    return before
 
 
-def _half_waves(plan: Planner, lobe_mm: float, cavities: int) -> int:
+def _half_waves(plan: Planner, cavities: int) -> int:
     """The fewest along a chain that keep neighbouring difference cavities and their flanges apart."""
-    guide, pair_mm = plan.guide, rings.pair_length_mm(plan)
+    guide, lobe_mm, pair_mm = plan.guide, plan.square_mm, rings.pair_length_mm(plan)
     needed = 1.5 * lobe_mm + 2 * guide.wall_mm
     if guide.flange:
         needed = max(needed, sum(guide.flange.outline_mm) / 2 + GAP_MM)

@@ -67,12 +67,14 @@ class Planner:
     """A floor plan under construction, at rough sizes for `map_dimensions` to refine.
 
     A cavity's length runs ahead and its width across. An offset is measured across.
+    `square_mm` is the side of a square TE101 cavity.
     `pair_mm` is the length of cavities that stand side by side, if the plan needs its own.
     """
 
     def __init__(self, guide: Guide, circuit: Circuit) -> None:
         self.guide, self.circuit = guide, circuit
         self.wavelength = guide.speed / circuit.band.center_ghz
+        self.square_mm = self.wavelength / math.sqrt(2)
         self.sizes: dict[str, float] = {}
         self.fixed: set[str] = set()
         self.boxes: dict[int, Box] = {}
@@ -126,6 +128,15 @@ class Planner:
         across = around(center, self.size(f"{name}_width", lobes * lobe_mm))
         ahead = after(start, self.size(f"{name}_length", self.other_side(lobe_mm)))
         self.cavity(node, frame, (across, ahead), f"{name}_length", (lobes, 1))
+
+    def long_cavity(
+        self, node: int, frame: Frame, start: Linear, center: Linear, half_waves: int
+    ) -> None:
+        """Add a cavity with square lobes one after another, tuned by its length."""
+        name = f"cavity_{self.label(node)}"
+        across = around(center, self.size(f"{name}_width", self.square_mm))
+        ahead = after(start, self.size(f"{name}_length", half_waves * self.square_mm))
+        self.cavity(node, frame, (across, ahead), f"{name}_length", (1, half_waves))
 
     def feed(
         self, port: int, frame: Frame, start: Linear, center: Linear, outward: int = 1

@@ -4,7 +4,7 @@ From port 1 outward, each node is a cavity in a chain, part of a ring of four or
 three (see `rings`), or a cavity that hangs on the side of another.
 """
 
-import math
+from collections.abc import Container
 from itertools import combinations
 
 import numpy as np
@@ -16,9 +16,21 @@ from cavitas.geometry.linear import Linear
 from cavitas.geometry.plans import rings
 from cavitas.geometry.plans.planner import Frame, Offset, Planner
 from cavitas.synthesis.circuit import Circuit
+from cavitas.synthesis.trees import spaced_order
 
 _Ring = tuple[int, int, int, int]
 """Four nodes in a loop, from the one where it is entered."""
+
+_MOST_LEVELS = 4
+
+_TRUNK_HALF_WAVES, _ARM_HALF_WAVES = 5, 3
+"""In a tree of four levels, the cavities after the first and the third level are this long.
+
+These are the least odd numbers, which keep the phase, that leave a way out for every port.
+"""
+
+_PAST_THE_PAIR = 0.14
+"""In wavelengths. On a board, a cap is made this much longer, so that the feed at its end clears the pair's vias."""
 
 
 def rough_layout(guide: Guide, circuit: Circuit, top_wall: bool = False) -> Layout:
@@ -55,10 +67,24 @@ class _Tree:
         self.linked = self.circuit.linked
         self.degree = self.linked.sum(axis=1)
         self.depth = 0
+        self.levels = self.levels_after(0, {0})
 
-    def onward(self, node: int) -> list[int]:
-        """The neighbours of a node that are not placed yet."""
-        return [n for n in np.flatnonzero(self.linked[node]).tolist() if n not in self.plan.boxes]
+    def levels_after(self, node: int, passed: set[int]) -> int:
+        """The most rings on a path onward from a node."""
+        ring = self.ring_at(node, passed) or (node,)
+        passed.update(ring)
+        onward = (n for n in np.flatnonzero(self.linked[list(ring)].any(axis=0)).tolist())
+        later = (self.levels_after(n, passed) for n in onward if n not in passed)
+        return (len(ring) > 1) + max(later, default=0)
+
+    def onward(self, node: int, passed: Container[int] = ()) -> list[int]:
+        """The neighbours of a node that are not placed yet, or not `passed`."""
+        passed = passed or self.plan.boxes
+        return [n for n in np.flatnonzero(self.linked[node]).tolist() if n not in passed]
+
+    def before(self, node: int) -> int:
+        """The placed neighbour of a node."""
+        return next(placed for placed in self.plan.boxes if self.linked[node, placed])
 
     def leave(
         self, node: int, frame: Frame, origin: Linear, offset_mm: Offset, from_lid: bool = False
@@ -79,7 +105,7 @@ class _Tree:
         """Place a node, and all that follows, with its near wall at `start`."""
         plan, ports, following = self.plan, self.circuit.ports, self.onward(node)
         ends = [other for other in following if other >= ports and self.degree[other] == 1]
-        square = plan.wavelength / math.sqrt(2)
+        square = plan.square_mm
         if node < ports:
             plan.feed(node, frame, start, center)
         elif ring := self.ring_at(node):
@@ -144,9 +170,10 @@ class _Tree:
         for node, _ in pair.sides:
             self.leave(node, frame, plan.center(node, frame), 0.0)
 
-    def ring_at(self, entry: int) -> _Ring | None:
-        for sides in combinations(self.onward(entry), 2):
-            for far in set(self.onward(sides[0])) & set(self.onward(sides[1])) - {entry}:
+    def ring_at(self, entry: int, passed: Container[int] = ()) -> _Ring | None:
+        for sides in combinations(self.onward(entry, passed), 2):
+            first, second = (set(self.onward(side, passed)) for side in sides)
+            for far in first & second - {entry}:
                 if min(far, *sides) >= self.circuit.ports:
                     return entry, sides[0], far, sides[1]
         return None
@@ -155,22 +182,25 @@ class _Tree:
         """Place a ring. It is entered at a cap, unless that puts the wrong cavities in its pair.
 
         A diagonal coupling must join the pair. Sections with zeros are best attached to the pair,
-        which is symmetric. In the third level of a tree, only caps can face outward.
+        which is symmetric. In the last of three levels or more, only caps can face outward.
         """
         entry, first, far, second = nodes
         plan, matrix, wall = self.plan, self.circuit.matrix, self.plan.guide.wall_mm
         beyond = [other for other in self.onward(far) if other not in nodes]
         branches = any(self.degree[other] > 2 for other in beyond)
         has_section = branches and not self.ring_at(beyond[0])
-        outermost = self.depth == 2
+        outermost = self.depth == max(self.levels - 1, 2)
+        # Where a plain cavity sets the last ring apart, one of its feeds has room to run straight on.
+        is_apart = outermost and self.degree[self.before(entry)] == 2
+        has_room = is_apart and self.levels < _MOST_LEVELS
         sideways = self.linked[entry, far] or (has_section and self.circuit.ports == 4) or outermost
         path_coupling = matrix[entry] * matrix[:, far]
         if sideways:
             top, bottom = sorted((first, second), key=path_coupling.__getitem__, reverse=True)
             right, left = far, entry
             across = start + rings.pair_width(plan, left) + wall / 2
-            # In a tree, the long TE201 cap must point away from the trunk.
-            facing = -1 if outermost else 1
+            # In a crowded tree, the long TE201 cap must point away from the trunk.
+            facing = -1 if outermost and not is_apart else 1
             frame = Frame(1 - frame.axis, facing * frame.hand, frame.sign)
             center = iris * facing + plan.size(f"cavity_{plan.label(entry)}_offset", 0.0)
             row_start = center - rings.pair_length(plan, right, left) / 2
@@ -187,26 +217,51 @@ class _Tree:
         for cap, way in ((top, back), (bottom, frame)):
             lobe = rings.lobe_mm(plan, lobes[cap])
             if cap not in plan.boxes:
-                center = pair.axis + plan.size(f"cavity_{plan.label(cap)}_offset", 0.0)
-                plan.cavity_ahead(cap, way, plan.beyond(left, way), center, lobe, lobes[cap])
+                is_short = outermost and lobes[cap] == 1 and plan.guide.board and not has_room
+                more_mm = _PAST_THE_PAIR * plan.wavelength if is_short else 0.0
+                center = pair.axis + plan.size(f"cavity_{plan.label(cap)}_offset", more_mm / 2)
+                start = plan.beyond(left, way)
+                plan.cavity_ahead(cap, way, start, center, lobe + more_mm, lobes[cap])
             rings.join_cap(plan, frame, pair, cap, cap == top, lobe * lobes[cap] / 2)
 
         self.depth += 1
         for node, side in pair.sides:
             turned = frame.turned(side)
-            self.leave(node, turned, plan.center(node, turned), 0.0)
+            if self.levels == _MOST_LEVELS and self.depth in (1, 3):
+                self.leave_by_a_long_cavity(node, turned, is_arm=self.depth == 3)
+            else:
+                self.leave(node, turned, plan.center(node, turned), 0.0)
         for cap, way in ((top, back), (bottom, frame)):
-            self.leave_cap(cap, way, lobes[cap], matrix[cap, left] > 0, outermost)
+            by_its_end = outermost and not (has_room and lobes[cap] == 1)
+            self.leave_cap(cap, way, lobes[cap], matrix[cap, left] > 0, by_its_end)
         self.depth -= 1
 
+    def leave_by_a_long_cavity(self, node: int, frame: Frame, is_arm: bool) -> None:
+        """Place what follows one of a pair, at a distance. An arm then turns to where its ring faces."""
+        plan, (cavity, *others) = self.plan, self.onward(node)
+        if others or cavity < self.circuit.ports or self.degree[cavity] != 2:
+            raise SpecError(
+                f"topology.order: more than 8 outputs need order {spaced_order(_MOST_LEVELS)} or more "
+                "to be laid out, for a plain resonator between each two levels of blocks"
+            )
+        half_waves, lobe_mm = _ARM_HALF_WAVES if is_arm else _TRUNK_HALF_WAVES, plan.square_mm
+        center = plan.iris(node, cavity, frame, plan.center(node, frame), 0.0)
+        plan.long_cavity(cavity, frame, plan.beyond(node, frame), center, half_waves)
+        if is_arm:
+            outward = Frame(1 - frame.axis, -frame.hand, frame.sign)
+            end = outward.spans(plan.boxes[cavity])[0][1]
+            self.leave(cavity, outward, end, -lobe_mm / 2)
+        else:
+            self.leave(cavity, frame, center, 0.0)
+
     def leave_cap(
-        self, cap: int, frame: Frame, lobes: int, left_is_positive: bool, outermost: bool
+        self, cap: int, frame: Frame, lobes: int, left_is_positive: bool, by_its_end: bool
     ) -> None:
         """Place what follows a cap. On a TE201 cap, it is coupled to the positive lobe."""
         plan, following = self.plan, self.onward(cap)
         side = -1 if left_is_positive else 1
         is_last = len(following) == 1 and following[0] < self.circuit.ports
-        if outermost:
+        if by_its_end:
             self.leave_sideways(cap, frame, following[0], inverted=lobes == 2 and side < 0)
         elif self.top_wall and lobes == 2 and is_last:
             plan.slot(following[0], cap, frame, sign=side)
@@ -218,7 +273,7 @@ class _Tree:
         """A feed from the right end of a cap, set outward to clear the pair."""
         plan, turned = self.plan, frame.turned(1)
         if port >= self.circuit.ports:
-            raise _unplannable("a tree may have three levels of blocks at most")
+            raise _unplannable("the last blocks of a tree must lead straight to their ports")
         center = plan.iris(cap, port, turned, plan.center(cap, turned), 0.0)
         shift = plan.size(f"feed_{port + 1}_offset", -0.1 * plan.guide.width_mm)
         plan.feed(port, turned, plan.beyond(cap, turned), center + shift)
