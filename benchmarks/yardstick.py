@@ -29,6 +29,10 @@ CASES = (
     "harmonic",
     "receive_reject",
     "diplexer_ka",
+    "hybrid_ku",
+    "space_filter",
+    "butler",
+    "tapered_feed",
 )
 
 

@@ -75,6 +75,7 @@ from .spec import Spec as Spec
 from .spec import load_spec as load_spec
 from .spec import parse_spec as parse_spec
 from .synthesis.blocks import four_port as four_port
+from .synthesis.butler_matrix import butler as butler
 from .synthesis.circuit import Circuit as Circuit
 from .synthesis.prototype import Prototype as Prototype
 from .synthesis.prototype import smallest_order as smallest_order

@@ -112,6 +112,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
                 if design.changes
                 else {}
             ),
+            **_paths_json(design),
             **({"combining": design.combining.to_json()} if design.combining else {}),
             **({"heating": asdict(design.heating)} if design.heating else {}),
             "fem_error": asdict(design.fem_error) if design.fem_error else None,
@@ -133,6 +134,20 @@ def section_rows(part: SteppedGuide) -> list[tuple[str, list[float]]]:
     """The number of each section, with its width, its height and its length."""
     names = [f"{n + 1}{', side arm' * (n >= len(part.main))}" for n in range(len(part.sections))]
     return list(zip(names, part.sizes_mm.T.tolist(), strict=True))
+
+
+def _paths_json(design: Design) -> dict[str, Any]:
+    """The ideal level and phase of each path of a multiport, against which its balance is judged."""
+    paths = design.target.paths
+    ideal = [
+        {
+            "ports": [n + 1 for n in each.ports],
+            "level_db": each.level_db,
+            "phase_deg": each.phase_deg,
+        }
+        for each in paths.each
+    ]
+    return {"ideal_paths": ideal} if paths.balances else {}
 
 
 def _change_json(change: DimensionChange) -> dict[str, Any]:

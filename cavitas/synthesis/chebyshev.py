@@ -28,6 +28,15 @@ def chebyshev_couplings(order: int, return_loss_db: float) -> Reals:
     return np.array([port, *inner, port])
 
 
+def element_sum(order: int, return_loss_db: float) -> float:
+    """g₁ + … + gₙ of the low-pass prototype, to which its loss is proportional (Cohn, 1959)."""
+    element, total = 1.0, 0.0
+    for coupling in chebyshev_couplings(order, return_loss_db)[:-1].tolist():
+        element = 1 / (element * coupling**2)
+        total += element
+    return total
+
+
 def chebyshev_filter(order: int, return_loss_db: float, band: Band) -> Circuit:
     """The in-line filter: port 1, resonators 1…N, port 2."""
     chain = [0, *range(2, order + 2), 1]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cavitas.calibration.optimisation.constraints import Constraints
-from cavitas.calibration.statistics.perturbed import PerturbedModel
+from cavitas.calibration.statistics.perturbed import PerturbedModel, View
 from cavitas.calibration.statistics.worst_cases import MarginGoal, WorstCases
 from cavitas.core.arrays import Reals
 
@@ -79,8 +79,15 @@ class Margin:
     def of(cls, perturbed: PerturbedModel, goal: MarginGoal, sigmas: float) -> "Margin":
         """`sigmas` is a guess at it."""
         before, changes = None, perturbed.no_change
+        views: list[View] = []
+
+        def scatter(frequency_ghz: Reals, changes: Reals) -> list[View]:
+            """The same for each measurement, and its most costly part."""
+            views[:] = views or perturbed.scatter(frequency_ghz, changes)
+            return views
+
         for _ in range(_MEASUREMENTS):
-            cases = WorstCases.of(perturbed, changes, sigmas, goal)
+            cases = WorstCases.of(perturbed, changes, sigmas, goal, scatter)
             deficit = float(cases.shortfalls(changes)[0].max())
             found = cls(cases, cases.margins(changes), sigmas - deficit)
             if (there := found.next_sigmas(found.sigmas)) == sigmas or cases.allowances is None:

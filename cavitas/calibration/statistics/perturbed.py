@@ -57,6 +57,9 @@ _CHUNK_ENTRIES, _CHUNK_SAMPLES = 400_000, 128
 _UNDER_THE_LIMIT, _FINEST = 0.01, 1e-10
 """The reduced model's error is held to this fraction of a stop band's limit, as far as rounding allows."""
 
+_MANY_SOURCES = 500
+"""With more sources of error, as the vias of a large board are, their derivatives take single precision."""
+
 _BEYOND = 0.05
 """A correction reaches this fraction of the band past its edges, so that it includes them."""
 
@@ -193,7 +196,8 @@ class PerturbedModel:
 
     def scatter(self, frequency_ghz: Reals, changes: Reals) -> list[View]:
         """S with no errors, and its derivatives with respect to each source of error."""
-        s, derivatives = self.model.solve(frequency_ghz, changes, self.errors)
+        precision = np.float32 if len(self.errors) > _MANY_SOURCES else np.float64
+        s, derivatives = self.model.solve(frequency_ghz, changes, self.errors.astype(precision))
         if self.wavenumber_changes.any():
             higher = self.model.solve(frequency_ghz * (1 + _DIFFERENCE_STEP), changes)[0]
             by_frequency = (higher - s) / _DIFFERENCE_STEP

@@ -99,9 +99,15 @@ class WorstCases:
 
     @classmethod
     def of(
-        cls, perturbed: PerturbedModel, changes: Reals, sigmas: float, goal: MarginGoal
+        cls,
+        perturbed: PerturbedModel,
+        changes: Reals,
+        sigmas: float,
+        goal: MarginGoal,
+        scatter: Callable[[Reals, Reals], list[View]] | None = None,
     ) -> "WorstCases":
-        """Find them for the nominal part with these changes."""
+        """Find them for the nominal part with these changes. `scatter` may stand in for the model's."""
+        scatter = scatter or perturbed.scatter
         peaks = perturbed.peaks(changes)
         no_errors = np.zeros((1, len(perturbed.errors)))
         bare = cls(perturbed, goal, sigmas, peaks, perturbed.grid_ghz[:1], no_errors, None)
@@ -111,7 +117,7 @@ class WorstCases:
             spreads = dict.fromkeys(rows.keys.tolist(), _MISS)
             return replace(bare, spreads=spreads)._with_active_set(rows)
         allowances, found = [], []
-        for each, grid, view in bare._nominal(changes, lambda f: perturbed.scatter(f, changes)):
+        for each, grid, view in bare._nominal(changes, lambda f: scatter(f, changes)):
             magnitudes, derivatives = (x / each.ceiling for x in each.sizes(grid, *view))
             if _is_local(each):
                 ratios = magnitudes, derivatives

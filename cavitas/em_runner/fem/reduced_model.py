@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cavitas.core.arrays import Complexes, Integers, Reals
 from cavitas.core.bilinear import between
@@ -25,6 +26,9 @@ _DIFFERENCE_STEP_MM = 1e-4
 
 _CHUNK_ENTRIES = 1_000_000
 """Number of matrix entries solved at once: 16 MB."""
+
+_SPARSE = 0.02
+"""With a smaller fraction of entries that are not zero, a sparse product is the faster."""
 
 
 class ReducedModel:
@@ -119,8 +123,21 @@ class ReducedModel:
         return np.array_split(np.arange(len(frequency_ghz)), count)
 
     def _moved(self, changes: Reals) -> tuple[Reals, Reals | None]:
-        by_mass = None if self.by_mass is None else np.tensordot(changes, self.by_mass, 1)
-        return np.tensordot(changes, self.by_stiffness, 1), by_mass
+        """K' and M' times these changes, or times each row of them, in the precision of the changes."""
+        # The holes of a board come last, and a design step moves none of them.
+        used = np.flatnonzero(np.atleast_2d(changes).any(axis=0)).max(initial=-1) + 1
+        changes = changes[..., :used]
+        is_sparse = changes.ndim > 1 and np.count_nonzero(changes) < _SPARSE * changes.size
+
+        def moved(by_parameter: Reals) -> Reals:
+            flat = by_parameter[:used].reshape(used, self.mass.size)
+            found = (csr_array(changes) if is_sparse else changes) @ flat
+            precision = np.result_type(changes, np.float32)
+            return found.reshape(*changes.shape[:-1], *self.mass.shape).astype(
+                precision, copy=False
+            )
+
+        return moved(self.by_stiffness), None if self.by_mass is None else moved(self.by_mass)
 
     @cached_property
     def _terms(self) -> Reals:

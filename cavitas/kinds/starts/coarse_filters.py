@@ -7,7 +7,7 @@ posts or a septum, such a filter only stands in, and gives the order and the pro
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, islice, product
 from statistics import NormalDist
 
@@ -39,7 +39,7 @@ from cavitas.kinds.prototypes import (
 from cavitas.kinds.starts.candidates import COARSE_MODEL, Candidate, binding, labels_of
 from cavitas.spec import Spec
 from cavitas.spec.waveguide import IRIS
-from cavitas.synthesis.chebyshev import chebyshev_filter, ripple_factor
+from cavitas.synthesis.chebyshev import chebyshev_filter, element_sum, ripple_factor
 from cavitas.synthesis.target import Target
 from cavitas.technologies.launch import Launch
 from cavitas.technologies.registry import technology_of
@@ -81,6 +81,9 @@ none, and its loss counts."""
 _STAND_IN_WALL = 0.1
 """In guide widths. Such irises have about the skirts of posts or a septum."""
 
+_LOSS_OF_BLOCKS = 1.2
+"""A path through blocks loses about so much more than a chain: it has oblong cavities, and some imbalance."""
+
 _NOTABLE_WIDTH = 0.02
 """Cavities that are this much wider or narrower than the guide are said to have chosen widths."""
 
@@ -121,6 +124,7 @@ class CoarseFilters:
         self.beside_ghz = beside_ghz
         self.sheet, self.guide, self.launch = sheet_of(spec), spec.guide(), launch
         self.is_filter, self.orders = port_count(spec) == 2, kind_of(spec).orders(spec)
+        self.longest_path = partial(kind_of(spec).of_order, spec)
         self.stands_in = not self.is_filter or spec.coupling != IRIS
         if spec.coupling != IRIS:
             self.guide = replace(self.guide, wall_mm=_STAND_IN_WALL * self.guide.width_mm)
@@ -161,9 +165,23 @@ class CoarseFilters:
     def _target(self, order: int) -> Target:
         circuit = chebyshev_filter(order, self.sheet.match_db + _START_SPARE_DB, self.band)
         paths = Paths.stated(2, [Path((0, 1), Band.between(*self.sheet.span_ghz))])
-        return Target(
-            circuit, self.limits, self.guide.usable_ghz, stated=paths, extra=self.entry_limits
-        )
+        own = replace(self.limits, insertion_loss_db=self._loss_limit_db(order))
+        return Target(circuit, own, self.guide.usable_ghz, stated=paths, extra=self.entry_limits)
+
+    def _loss_limit_db(self, order: int) -> float | None:
+        """What this filter may lose, if a longer path of the part is to keep its limit.
+
+        In one band, the loss of a prototype grows as the sum of its elements.
+        """
+        limit, match = self.limits.insertion_loss_db, self.sheet.match_db + _START_SPARE_DB
+        if limit is None or self.is_filter or self.sheet.channels:
+            return limit
+        longest_db, topology = self.longest_path(order, match)
+        if (longest := topology.get("order", order)) == order:
+            return limit
+        ratio = element_sum(order, match) / element_sum(longest, longest_db) / _LOSS_OF_BLOCKS
+        tapers = -2 * float(np.median(self.launch.network.s_db[:, 1, 0])) if self.launch else 0.0
+        return min(limit, tapers + (limit - tapers) * ratio)
 
     def tuned(
         self, order: int, half_waves: int, relaxed: tuple[str, ...], like: Found | None = None
