@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from cavitas.geometry.couplings.slot import Slot
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Cavity
 from cavitas.synthesis.circuit import Circuit
+
+_MORE_HALF_WAVES = 3
+"""A mode with more half waves than this beyond the working one lies far from the band."""
 
 
 @dataclass(frozen=True)
@@ -154,7 +158,8 @@ def spurious_modes(layout: Layout, band: Band) -> list[str]:
         window = (0.05 + band.fraction / 2) * band.center_ghz
     found: dict[str, list[tuple[int, float]]] = {}
     for number, cavity in enumerate(layout.cavities, start=1):
-        for mode in ((m, n) for m in range(1, 5) for n in range(1, 5) if (m, n) != cavity.mode):
+        counts = (range(1, own + _MORE_HALF_WAVES + 1) for own in cavity.mode)
+        for mode in ((m, n) for m, n in product(*counts) if (m, n) != cavity.mode):
             frequency = model.resonance_ghz(cavity, mode)
             if abs(frequency - band.center_ghz) < window:
                 found.setdefault(f"{mode[0]}×{mode[1]}", []).append((number, frequency))

@@ -23,6 +23,9 @@ WORST_RESIDUAL = 0.2
 _PARASITIC_WEIGHT = 0.02
 """Regularisation of parasitic couplings: it chooses among equal fits without degrading them."""
 
+_FIRM_WEIGHT, _MANY_RESONATORS = 0.15, 24
+"""That for a part with more resonators. Along its chains a weaker one lets the fit drift to similar matrices."""
+
 _ANCHOR_WEIGHT = 0.5
 """The stronger regularisation that holds parasitic couplings at the values of another fit."""
 
@@ -64,6 +67,7 @@ class CircuitModel:
     start: Circuit
     entries: tuple[tuple[int, int], ...]
     omega: Reals
+    parasitic_weight: float = _PARASITIC_WEIGHT
 
     @classmethod
     @formerly(strays="parasitics")
@@ -75,7 +79,12 @@ class CircuitModel:
             reach = np.linalg.matrix_power(linked + np.eye(len(linked)), _NEIGHBOURHOOD)
             pairs = combinations(range(len(linked)), 2)
             entries += [pair for pair in pairs if reach[pair] and not linked[pair]]
-        return cls(circuit, tuple(entries), omega)
+        return cls(circuit, tuple(entries), omega).within(circuit)
+
+    def within(self, whole: Circuit) -> CircuitModel:
+        """With the regularisation that suits the part of which this circuit is a block."""
+        is_large = len(whole.resonators) > _MANY_RESONATORS
+        return replace(self, parasitic_weight=_FIRM_WEIGHT if is_large else _PARASITIC_WEIGHT)
 
     @property
     def nominal(self) -> Reals:
@@ -88,7 +97,9 @@ class CircuitModel:
         parasitics = [
             n for n, (a, b) in enumerate(self.entries) if a != b and self.start.matrix[a, b] == 0
         ]
-        return _PARASITIC_WEIGHT * np.eye(len(self.entries) + 2 * self.start.ports + 1)[parasitics]
+        return (
+            self.parasitic_weight * np.eye(len(self.entries) + 2 * self.start.ports + 1)[parasitics]
+        )
 
     stray_pull = former_name("parasitic_pull")
 
@@ -277,7 +288,7 @@ def _refine(model: CircuitModel, s: Complexes, start: Reals, anchor: Reals | Non
     if anchor is None:
         anchor = np.zeros(len(start))
     else:
-        penalty *= (_ANCHOR_WEIGHT / _PARASITIC_WEIGHT) ** 2
+        penalty *= (_ANCHOR_WEIGHT / model.parasitic_weight) ** 2
 
     def cost(parameters: Reals) -> float:
         errors = as_real_rows(model.response(parameters) - s)

@@ -10,8 +10,8 @@ from cavitas.core.arrays import Complexes, Reals
 _RIDGE = 1e-8
 """Ridge term, so that entries which barely affect S do not absorb the solver's derivatives."""
 
-_PARASITIC_STIFFNESS = 100
-"""Parasitic couplings are regularised ten times as strongly in the derivatives as in the fit."""
+_PARASITIC_WEIGHT = 0.2
+"""Parasitic couplings are regularised more strongly in the derivatives than in the fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,8 @@ def build_surrogate(fit: Fit, s: Complexes, slopes: Complexes, feeds: Complexes)
     thinned, kept = fit.model.thinned()
     gram, projections = thinned.normal_equations(fit.parameters, slopes[:, kept])
     gram += _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram))
-    gram += _PARASITIC_STIFFNESS * fit.model.parasitic_pull.T @ fit.model.parasitic_pull
+    pull = replace(fit.model, parasitic_weight=_PARASITIC_WEIGHT).parasitic_pull
+    gram += pull.T @ pull
     mapping = np.linalg.solve(gram, projections)
     rest_slopes = fit.model.along(fit.parameters, -mapping.astype(slopes.real.dtype))
     rest_slopes += slopes

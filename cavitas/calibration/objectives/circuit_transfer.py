@@ -39,7 +39,7 @@ class BlockCircuits:
                 log.say(f"    {name}: like an earlier one")
                 continue
             evaluator = Evaluator.of(solver, block.layout, block.circuit, frequency)
-            evaluator = replace(evaluator, whole=layout)
+            evaluator = replace(evaluator, model=evaluator.model.within(circuit), whole=layout)
             mapping = SpaceMapping.toward(evaluator.model, block.cuts)
             first, radius = evaluator.solve(block.layout), largest_radius(layout, self.target)
             last = mapping.run(first, evaluator.step, len(variables), radius)

@@ -30,6 +30,9 @@ _MEASUREMENTS = 3
 _ITERATIONS, _TOLERANCE = 16, 5e-3
 """For SLSQP. The worst-case samples become outdated as the dimensions move, so more would be wasted."""
 
+MANY_VARIABLES, _FEWER_ITERATIONS = 120, 8
+"""With more variables an iteration takes seconds, so there are fewer, with derivatives in single precision."""
+
 _DIFFERENCE_STEP = 1e-5
 """For the Jacobian of a `VariableMap`."""
 
@@ -120,7 +123,8 @@ def best_steps(
     SLSQP works in coordinates in which a unit step moves the shortfalls by about one.
     """
     origin, constraints = np.zeros(variable_map.count), variable_map.constraints
-    along = variable_map.jacobian(origin)
+    along, is_large = variable_map.jacobian(origin), variable_map.count > MANY_VARIABLES
+    precision = np.float32 if is_large else np.float64
     start, derivatives = cases.shortfalls(variable_map.changes(origin), along)
     gram = derivatives @ derivatives.T / derivatives.shape[1]
     metric = gram + np.eye(variable_map.count) / radius**2
@@ -153,7 +157,7 @@ def best_steps(
 
     def jacobian(z: Reals) -> Reals:
         moved, along = changes(z[:-1].tobytes()), directions(z[:-1].tobytes())
-        derivatives = np.nan_to_num(cases.shortfalls(moved, along)[1])
+        derivatives = np.nan_to_num(cases.shortfalls(moved, along.astype(precision))[1])
         bounds = np.vstack([normals @ along.T, -2 * (scale @ z[:-1]) @ scale / radius**2])
         ones = np.ones((len(derivatives.T), 1))
         return np.block([[-derivatives.T, ones], [bounds, 0 * bounds[:, :1]]])
@@ -171,7 +175,7 @@ def best_steps(
             method="SLSQP",
             bounds=[(None, None)] * variable_map.count + [(least, None)],
             constraints={"type": "ineq", "fun": inequalities, "jac": jacobian},
-            options={"maxiter": _ITERATIONS, "ftol": _TOLERANCE},
+            options={"maxiter": _FEWER_ITERATIONS if is_large else _ITERATIONS, "ftol": _TOLERANCE},
         )
     _, steps, deficit = best[-1]
     return steps, cases.sigmas - float(deficit if len(best) > 1 else start.max())

@@ -10,7 +10,7 @@ import numpy as np
 from cavitas.acceptance.limits import MULTIPACTOR, POWER
 from cavitas.calibration.objectives.circuit_transfer import CoarseResponse
 from cavitas.calibration.objectives.inline_filter import InlineFilter
-from cavitas.calibration.objectives.margin_step import MIN_SIGMAS, SUFFICIENT_SIGMAS
+from cavitas.calibration.objectives.margin_step import MANY_VARIABLES, MIN_SIGMAS, SUFFICIENT_SIGMAS
 from cavitas.calibration.screws.curves import calibrate_screws
 from cavitas.calibration.screws.sizing import with_screws
 from cavitas.calibration.stages import Stage
@@ -39,6 +39,9 @@ _ZERO_ERROR = 0.08
 
 _CIRCUIT_SOLVES = 14
 """What the circuit cannot give in so many solves is left to the tuning for margin."""
+
+_SPARE_SIGMAS, _LEAST_SIGMAS = 0.7, 2.5
+"""A step in a very large part takes a minute, so it ends this far past the wanted margin, or at the second."""
 
 _SMALL_CUTTER = 0.08
 """In guide widths. The coarse model has square corners, which is near enough under this."""
@@ -141,6 +144,8 @@ def _start(problem: Problem, filters: CoarseFilters, choice: Choice, found: Foun
     if found and filters.most_mm:
         length = (layout.feeds[1].plane - layout.feeds[0].plane) / filters.most_mm
     sufficient = SUFFICIENT_SIGMAS if filters.is_filter else MULTIPORT_SIGMAS
+    if len(layout.variables) > MANY_VARIABLES:
+        sufficient = min(sufficient, max(filters.sigmas + _SPARE_SIGMAS, _LEAST_SIGMAS))
     guess = found.candidate.sigmas if found and not relaxed else filters.sigmas
     settings = {"sufficient": sufficient, "guess": float(np.clip(guess, MIN_SIGMAS, sufficient))}
     stages.append(margin_stage(problem, layout, target, length=length, relaxed=relaxed, **settings))
