@@ -141,12 +141,14 @@ def _crowded(
 def _spread(core: shapely.Geometry, leads: Sequence[Lead], rules: RoutingRules) -> list[Lead]:
     """Separate the seats by the smallest sideways moves. The outermost lead is moved first."""
     offsets, margin = np.zeros(len(leads)), _MARGIN * rules.seat_mm
+    # A seat must clear the next line too, which on a thick board takes more than clearing its seat.
+    pitch = max(rules.seat_mm, (rules.seat_mm + rules.line_mm) / 2 + rules.apart_mm)
     for way in {(lead.axis, lead.outward) for lead in leads}:
         own = [n for n, lead in enumerate(leads) if (lead.axis, lead.outward) == way]
         own.sort(key=lambda n: leads[n].origin_mm[1 - way[0]])
         places = np.array([leads[n].origin_mm[1 - way[0]] for n in own])
-        packed = places - (rules.seat_mm + margin) * np.arange(len(own))
-        if (np.diff(places) < rules.seat_mm + margin / 3).any():
+        packed = places - (pitch + margin) * np.arange(len(own))
+        if (np.diff(places) < pitch + margin / 3).any():
             offsets[own] = isotonic_regression(packed).x - packed
     found, far = list(leads), _FAR * rules.seat_mm
     for n in np.argsort(-np.abs(offsets), kind="stable").tolist():

@@ -102,12 +102,14 @@ class CircuitResponse:
         masks: The limits, at the tuning frequencies.
         max_solves: For one stage.
         cheap_solver: Used in place of the stage's own, until a solve has a merit under `cheap_above`.
+        enough: The merit at which tuning ends.
     """
 
     masks: Masks
     max_solves: int = MAX_SOLVES
     cheap_solver: Solver | None = None
     cheap_above: float = np.inf
+    enough: float = GOOD_MERIT
 
     @classmethod
     def of(cls, target: Target, max_solves: int = MAX_SOLVES) -> "CircuitResponse":
@@ -168,7 +170,7 @@ class _Run(LocalModel[_Point]):
         like = earlier.fit if earlier else None
         self.mapping = SpaceMapping.toward(self.evaluator.model, like=like)
         self.free, self.no_step = len(layout.variables), np.zeros(len(self.evaluator.variables))
-        self.enough = GOOD_MERIT
+        self.enough = objective.enough
         self.merits: list[float] = []
         self.corrected_merits: Sequence[float] = ()
 
@@ -252,7 +254,7 @@ class _Run(LocalModel[_Point]):
         stuck = predicted > THIN_MARGIN and np.linalg.norm(steps) < _INSIDE * region.radius
         if stuck and self.free < len(self.no_step):
             # Fine variables act weakly, so they need long steps, and are used only to meet the spec.
-            self.free, self.enough = len(self.no_step), THIN_MARGIN
+            self.free, self.enough = len(self.no_step), max(self.enough, THIN_MARGIN)
             region.radius = region.largest = 2 * region.largest
             return None if self.done else self.step(point, region, best)
         gain = point.corrected_merit - predicted

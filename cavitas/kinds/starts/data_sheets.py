@@ -11,6 +11,7 @@ from cavitas.acceptance.limits import MULTIPACTOR, POWER
 from cavitas.calibration.objectives.circuit_transfer import CoarseResponse
 from cavitas.calibration.objectives.inline_filter import InlineFilter
 from cavitas.calibration.objectives.margin_step import MANY_VARIABLES, MIN_SIGMAS, SUFFICIENT_SIGMAS
+from cavitas.calibration.objectives.masks import GOOD_MERIT
 from cavitas.calibration.screws.curves import calibrate_screws
 from cavitas.calibration.screws.sizing import with_screws
 from cavitas.calibration.stages import Stage
@@ -42,6 +43,9 @@ _CIRCUIT_SOLVES = 14
 
 _SPARE_SIGMAS, _LEAST_SIGMAS = 0.7, 2.5
 """A step in a very large part takes a minute, so it ends this far past the wanted margin, or at the second."""
+
+_LARGE_PARTS_MERIT = 1.5
+"""With this merit against its circuit, such a part is inside its limits, and goes on to tuning for margin."""
 
 _SMALL_CUTTER = 0.08
 """In guide widths. The coarse model has square corners, which is near enough under this."""
@@ -139,7 +143,8 @@ def _start(problem: Problem, filters: CoarseFilters, choice: Choice, found: Foun
             shape = found.filter.cascade.feed_mm, found.filter.half_waves
             rough = insert_plan(spec, synthesize(spec), *shape)
         layout, target = mapped(spec, rough)
-        stages = circuit_stages(layout, prototype_target(spec, layout), _CIRCUIT_SOLVES)
+        enough = _LARGE_PARTS_MERIT if len(layout.variables) > MANY_VARIABLES else GOOD_MERIT
+        stages = circuit_stages(layout, prototype_target(spec, layout), _CIRCUIT_SOLVES, enough)
     relaxed, length = found.relaxed if found else (), None
     if found and filters.most_mm:
         length = (layout.feeds[1].plane - layout.feeds[0].plane) / filters.most_mm

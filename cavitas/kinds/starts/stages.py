@@ -14,6 +14,7 @@ from cavitas.calibration.objectives.circuit_response import (
     Tuned,
 )
 from cavitas.calibration.objectives.circuit_transfer import BlockCircuits
+from cavitas.calibration.objectives.masks import GOOD_MERIT
 from cavitas.calibration.progress import RunLog
 from cavitas.calibration.screws.curves import calibrate_screws
 from cavitas.calibration.stages import Stage
@@ -54,7 +55,9 @@ def tuning_solver(target: Target, layout: Layout) -> PlanarFem:
     return _USUAL.looser() if layout.guide.board else _QUICK
 
 
-def circuit_stages(layout: Layout, target: Target, max_solves: int = MAX_SOLVES) -> Stages:
+def circuit_stages(
+    layout: Layout, target: Target, max_solves: int = MAX_SOLVES, enough: float = GOOD_MERIT
+) -> Stages:
     """Tune to the circuit in the plane: each block alone, and then the whole.
 
     Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
@@ -62,6 +65,7 @@ def circuit_stages(layout: Layout, target: Target, max_solves: int = MAX_SOLVES)
     cavities have found their shape.
     """
     solver, whole = tuning_solver(target, layout), CircuitResponse.of(target, max_solves)
+    whole = replace(whole, enough=enough)
     if quick := solver is _QUICK:
         whole = replace(whole, cheap_solver=_ROUGH, cheap_above=_FAR_OFF)
 
@@ -80,10 +84,10 @@ def circuit_stages(layout: Layout, target: Target, max_solves: int = MAX_SOLVES)
     stages: Stages = [blocks, Stage(whole, solver)]
     if layout.vias and layout.has_shape_variables:
         solid = replace(layout, guide=layout.guide.solid(), vias=None)
-        stages = circuit_stages(solid, target, max_solves)
+        stages = circuit_stages(solid, target, max_solves, enough)
         stages[0] = replace(stages[0], title="with solid walls")
         stages.append(Stage(whole, solver, "with vias", with_vias))
-    retuning = CircuitResponse(whole.masks, TRANSFER_SOLVES)
+    retuning = CircuitResponse(whole.masks, TRANSFER_SOLVES, enough=enough)
     return [*stages, Stage(retuning, _USUAL.looser() if quick else solver, "", completed)]
 
 
