@@ -81,8 +81,8 @@ none, and its loss counts."""
 _STAND_IN_WALL = 0.1
 """In guide widths. Such irises have about the skirts of posts or a septum."""
 
-_LOSS_OF_BLOCKS = 1.2
-"""A path through blocks loses about so much more than a chain: it has oblong cavities, and some imbalance."""
+_LOSS_OF_BLOCKS = 1.4
+"""A path through blocks loses about so much more than a chain: it has oblong cavities, long feeds and some imbalance."""
 
 _NOTABLE_WIDTH = 0.02
 """Cavities that are this much wider or narrower than the guide are said to have chosen widths."""
