@@ -59,8 +59,8 @@ def solve_board(holes, ports, frequency_ghz, permittivity, conductivity, roughne
     mouths = []
     for port in ports:
         center, normal = np.array(port["center_mm"][:2]), np.array(port["normal"][:2])
-        ray = shapely.LineString([center, center + 2 * width * normal])
-        plate -= ray.buffer(0.8 * width, cap_style="flat")
+        ray = shapely.LineString([center, center + 50 * width * normal])
+        plate -= ray.buffer(0.53 * width, cap_style="flat")
         mouths.append([center + side * width / 2 * normal[::-1] for side in (-1, 1)])
     ring = shapely.orient_polygons(plate.simplify(1e-6)).exterior
     marks = [
@@ -79,7 +79,7 @@ def solve_board(holes, ports, frequency_ghz, permittivity, conductivity, roughne
         geometry.Append(
             ["line", numbers[n], numbers[(n + 1) % len(numbers)]], bc=[*names, "wall"][0]
         )
-    for x, y, diameter in holes[shapely.contains(plate, spots)]:
+    for x, y, diameter in holes[shapely.contains(plate.buffer(-0.51 * holes[0, 2]), spots)]:
         geometry.AddCircle(
             (x, y), diameter / 2, leftdomain=0, rightdomain=1, bc="wall", maxh=0.4 * diameter
         )
