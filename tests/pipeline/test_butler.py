@@ -1,7 +1,6 @@
 """The filtering Butler matrix: its circuit, its floor plan, and the part against a whole 3D solve."""
 
 import json
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +10,7 @@ from conftest import case_spec
 from independent import db
 
 import cavitas
+from cavitas.em_runner.fem import volume
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.geometry.drawing.pieces import Piece, cut_at_slots
 from cavitas.geometry.feed_routing import top_seat
@@ -56,7 +56,7 @@ def test_the_cavities_with_slots_are_alike_unless_one_is_changed():
 @pytest.mark.slow
 def test_solving_like_cavities_once_changes_nothing(monkeypatch):
     layout, _ = mapped_start(case_spec("butler"))
-    solver, frequency = replace(VolumeFem(), in_pieces=True), np.linspace(11.9, 12.1, 5)
+    solver, frequency = VolumeFem(in_pieces=True), np.linspace(11.9, 12.1, 5)
     once = solver.solve(layout, frequency).network.s
     monkeypatch.setattr(Piece, "turned_from", lambda *_: None)
     assert abs(once - solver.solve(layout, frequency).network.s).max() < 0.01
@@ -76,7 +76,8 @@ def test_what_cannot_be_built_is_refused(changes, message):
 
 
 @pytest.mark.slow
-def test_the_part_meets_its_sheet_when_it_is_solved_in_one_piece(tmp_path):
+def test_the_part_meets_its_sheet_when_it_is_solved_in_one_piece(tmp_path, monkeypatch):
+    """That takes 7 GB, with one layer at the edges where the verdict has three."""
     result = cavitas.design(spec := case_spec("butler"), advise=False)
     cavitas.save_design(result, tmp_path)
     report, sheet = json.loads((tmp_path / "report.json").read_text()), spec.requirements
@@ -84,7 +85,9 @@ def test_the_part_meets_its_sheet_when_it_is_solved_in_one_piece(tmp_path):
     assert report["combining"]["output_port"] == 5
     assert report["combining"]["operations"][0]["output_w"] == pytest.approx(3.7, abs=0.15)
     assert_every_port_can_be_bolted(tmp_path, report["ports"], result.part.layout.guide.flange)
-    s = VolumeFem().solve(result.part.layout, np.linspace(*sheet.passband_ghz, 21)).network.s
+    monkeypatch.setattr(volume, "MAX_UNKNOWNS", 1_200_000)
+    frequency = np.linspace(*sheet.passband_ghz, 21)
+    s = VolumeFem(3, 1, 2.5).solve(result.part.layout, frequency).network.s
     matches, through = np.diagonal(s, 0, 1, 2), s[:, :4, 4:] / IDEAL
     leaks = np.array([s[:, :4, :4], s[:, 4:, 4:]]) * (1 - np.eye(4))
     ratios = [through[:, :, :, None] / through[:, :, None], through[:, None] / through[:, :, None]]

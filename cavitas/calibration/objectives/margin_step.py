@@ -30,8 +30,8 @@ _MEASUREMENTS = 3
 _ITERATIONS, _TOLERANCE = 16, 5e-3
 """For SLSQP. The worst-case samples become outdated as the dimensions move, so more would be wasted."""
 
-MANY_VARIABLES, _WORK, _FEWEST_ITERATIONS = 120, 1400, 3
-"""With more variables an iteration takes seconds. Iterations times variables is then held to the second."""
+MANY_VARIABLES, _FEWER_ITERATIONS = 120, 8
+"""With more variables an iteration takes seconds, so there are fewer, with derivatives in single precision."""
 
 _DIFFERENCE_STEP = 1e-5
 """For the Jacobian of a `VariableMap`."""
@@ -124,7 +124,7 @@ def best_steps(
     """
     origin, constraints = np.zeros(variable_map.count), variable_map.constraints
     along, is_large = variable_map.jacobian(origin), variable_map.count > MANY_VARIABLES
-    iterations = max(_WORK // variable_map.count, _FEWEST_ITERATIONS) if is_large else _ITERATIONS
+    iterations = _FEWER_ITERATIONS if is_large else _ITERATIONS
     precision = np.float32 if is_large else np.float64
     start, derivatives = cases.shortfalls(variable_map.changes(origin), along)
     gram = derivatives @ derivatives.T / derivatives.shape[1]

@@ -81,7 +81,9 @@ class ReducedModel:
     ) -> tuple[Complexes, Complexes]:
         """See `Model`. The wall loss is exact here."""
         along = np.empty((0, changes.shape[-1])) if along is None else along
-        derivatives, parts = self._moved(along), []
+        (by_k, by_m), parts = self._moved(along), []
+        # `between` needs them in this order in memory, and would copy them for each chunk.
+        derivatives = np.asfortranarray(by_k), None if by_m is None else np.asfortranarray(by_m)
         for chunk in self._chunks(frequency_ghz):
             own = changes[chunk] if changes.ndim > 1 else changes
             parts.append(self._solve(frequency_ghz[chunk], own, along, *derivatives))

@@ -40,6 +40,9 @@ _FAR_OFF = 3.5
 _INLINE_SOLVES = 7
 """For margin. An in-line filter comes nearly tuned from the coarse model, and needs no more."""
 
+_MOST_MARGIN_VARIABLES = 300
+"""With more, as in a tree of four levels, a step for margin takes ten minutes. Such a part stays tuned to its circuit."""
+
 _USUAL, _QUICK, _ROUGH = PlanarFem(), PlanarFem().quicker(), PlanarFem().quicker(rough=True)
 
 Stages = list[Stage[Any]]
@@ -121,5 +124,7 @@ def margin_stage(
 
     if not layout.has_shape_variables:
         settings["max_solves"] = _INLINE_SOLVES
+    if len(layout.variables) > _MOST_MARGIN_VARIABLES:
+        settings["max_solves"] = 0
     stage = problem.most_margin(target, **settings)
     return replace(stage, prepare=calibrated) if layout.slots else stage
