@@ -101,3 +101,15 @@ def test_a_transformer_gets_its_second_port_in_the_form(page):
     fill(page, {"ports.0.number": "2", "ports.0.size": "wr-75"})
     expect(page.locator("#toml")).to_have_value(re.compile(r'ports\]\]\nnumber = 2\nsize = "WR75"'))
     run(page, "Design", "Spec met")
+
+
+def test_the_combiners_open_in_the_form(page):
+    fill(page, {"start": "example hybrid_ku"})
+    expect(page.locator("#preview img")).to_be_visible()
+    expect(page.locator("#design")).to_be_enabled()
+    fill(page, {"topology.kind": "butler"})
+    expect(page.locator("#facts")).to_contain_text("20")
+    fill(page, {"topology.kind": "divider"})
+    fill(page, {"topology.levels_db": "3, 0, 1", "requirements.average_power_w": "50"})
+    expect(page.locator("#toml")).to_have_value(re.compile(r"levels_db = \[3(\.0)?, 0(\.0)?, 1"))
+    expect(page.locator("#design")).to_be_enabled()
