@@ -12,6 +12,7 @@ from cavitas.calibration.statistics.perturbed import PerturbedModel, Samples, no
 from cavitas.core.arrays import Reals
 from cavitas.core.former_names import former_name
 from cavitas.core.networks import decibels
+from cavitas.geometry.structure import Structure
 
 SAMPLES, FEWER_SAMPLES = 2000, 200
 """They put a yield of 90 % within 0.7 and 2 points. The fewer are for a yield that is only shown."""
@@ -26,6 +27,14 @@ _OCTAVES, _BISECTIONS = 7, 8
 
 _DEEPEST = 1e-3
 """An offset cannot lower a magnitude under this fraction of its nominal value."""
+
+_MOST_VARIABLES = 300
+"""With more, as in a tree of four levels, a sample takes half a second and a step for margin ten minutes."""
+
+
+def is_very_large(structure: Structure) -> bool:
+    """Such a part gets the fewer samples, no ranking of its errors, and no tuning for margin."""
+    return len(structure.variables) > _MOST_VARIABLES
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from cavitas.calibration.objectives.masks import GOOD_MERIT
 from cavitas.calibration.progress import RunLog
 from cavitas.calibration.screws.curves import calibrate_screws
 from cavitas.calibration.stages import Stage
+from cavitas.calibration.statistics.monte_carlo import is_very_large
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.geometry.feed_routing import route_feeds
@@ -39,9 +40,6 @@ _FAR_OFF = 3.5
 
 _INLINE_SOLVES = 7
 """For margin. An in-line filter comes nearly tuned from the coarse model, and needs no more."""
-
-_MOST_MARGIN_VARIABLES = 300
-"""With more, as in a tree of four levels, a step for margin takes ten minutes. Such a part stays tuned to its circuit."""
 
 _USUAL, _QUICK, _ROUGH = PlanarFem(), PlanarFem().quicker(), PlanarFem().quicker(rough=True)
 
@@ -124,7 +122,7 @@ def margin_stage(
 
     if not layout.has_shape_variables:
         settings["max_solves"] = _INLINE_SOLVES
-    if len(layout.variables) > _MOST_MARGIN_VARIABLES:
+    if is_very_large(layout):
         settings["max_solves"] = 0
     stage = problem.most_margin(target, **settings)
     return replace(stage, prepare=calibrated) if layout.slots else stage

@@ -15,7 +15,12 @@ from cavitas.calibration.correction.fine_model import FineResult
 from cavitas.calibration.objectives.margin import MarginPoint
 from cavitas.calibration.stages import Iterate
 from cavitas.calibration.statistics.errors import ManufacturingErrors
-from cavitas.calibration.statistics.monte_carlo import FEWER_SAMPLES, SAMPLES, MonteCarlo
+from cavitas.calibration.statistics.monte_carlo import (
+    FEWER_SAMPLES,
+    SAMPLES,
+    MonteCarlo,
+    is_very_large,
+)
 from cavitas.calibration.statistics.perturbed import PerturbedModel, Samples
 from cavitas.core.networks import frequencies_ghz, make_network, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -90,7 +95,9 @@ def assess(
     model = iterate.perturbed.model if isinstance(iterate, MarginPoint) else start.model_solver
     monte_carlo = monte_carlo_of(part, specification, response, manufacture.errors, model)
     is_only_shown = not (spec.process or spec.requirements or manufacture.stated)
-    samples = monte_carlo.sample(FEWER_SAMPLES if is_only_shown else SAMPLES)
+    samples = monte_carlo.sample(
+        FEWER_SAMPLES if is_only_shown or is_very_large(structure) else SAMPLES
+    )
     built = monte_carlo.summary(samples, manufacture.errors, manufacture.stated)
     built = replace(built, sigma_um=manufacture.sigma_um)
 

@@ -10,6 +10,7 @@ import numpy as np
 from cavitas.acceptance.limits import YIELD
 from cavitas.acceptance.width import Widening
 from cavitas.calibration.screws.check_3d import check_screws
+from cavitas.calibration.statistics.monte_carlo import is_very_large
 from cavitas.core.errors import CavitasError
 from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -108,7 +109,11 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
             with_candidates,
         ),
         (True, "the order was not checked", with_order_warnings),
-        (spec.requirements or spec.process, "the kinds of error were not ranked", with_influences),
+        (
+            (spec.requirements or spec.process) and not is_very_large(structure),
+            "the kinds of error were not ranked",
+            with_influences,
+        ),
         (
             spec.requirements and specification.paths.through,
             "the wide-band response was not solved",
