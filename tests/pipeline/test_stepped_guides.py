@@ -107,6 +107,9 @@ def test_the_order_the_ports_and_the_power_are_as_written():
     assert result.met and heights[-1] == 5 and result.candidates[-1].order == 3
     # A plain guide of the lowest height would take this much at 3 MV/m.
     plain_w = 9e6 * 19.05 * heights.min() / 4 / (376.73 / np.sqrt(1 - (7.869 / 12) ** 2))
+    # The same voltage lies across the mouth of a slot, which is narrower.
+    slots = np.flatnonzero(heights[1:-1] > np.maximum(heights[:-2], heights[2:])) + 1
+    plain_w *= min(result.part.layout.sizes_mm[2][slots].min() / heights.min(), 1) ** 2
     assert 0.1 * plain_w < result.figure("breakdown_power_w").value < 1.5 * plain_w
 
 

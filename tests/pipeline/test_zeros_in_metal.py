@@ -153,7 +153,7 @@ def plan_with(name, /, **changes):
             lambda: case_spec("filter_folded", topology={"section": "transversal"}),
             "cannot be laid out",
         ),
-        (lambda: case_spec("divider_8", topology={"outputs": 16, "order": 8}), "three levels"),
+        (lambda: case_spec("divider_8", topology={"outputs": 16, "order": 8}), "order 11"),
     ],
     ids=range(5),
 )
