@@ -11,6 +11,7 @@ import ngsolve as ng
 import numpy as np
 from independent import C, rough_depth_um
 from netgen import occ
+from netgen.meshing import NgException
 
 PLACE = ng.CF((ng.x, ng.y, ng.z))
 
@@ -38,7 +39,12 @@ class ExportedAir:
             if self.has_two_mirrors and abs(center[1]) < 1e-5:
                 face.name = "up"
         settings = {"maxh": size_mm, "curvaturesafety": 0.3, "grading": 0.9, "closeedgefac": 0}
-        plain = ng.Mesh(occ.OCCGeometry(piece).GenerateMesh(**settings))
+        try:
+            plain = ng.Mesh(occ.OCCGeometry(piece).GenerateMesh(**settings))
+        except NgException:
+            # Large elements can cross a step that is only a few hundredths of a millimetre.
+            settings["closeedgefac"] = 0.2
+            plain = ng.Mesh(occ.OCCGeometry(piece).GenerateMesh(**settings))
         sharp = [each for each in piece.edges if _is_sharp(plain, each)]
         for edge in sharp:
             edge.hpref = 1
