@@ -138,7 +138,8 @@ def section_rows(part: SteppedGuide) -> list[tuple[str, list[float]]]:
 
 def _paths_json(design: Design) -> dict[str, Any]:
     """The ideal level and phase of each path of a multiport, against which its balance is judged."""
-    paths = design.target.paths
+    if not (paths := design.target.paths).balances:
+        return {}
     ideal = [
         {
             "ports": [n + 1 for n in each.ports],
@@ -147,7 +148,7 @@ def _paths_json(design: Design) -> dict[str, Any]:
         }
         for each in paths.each
     ]
-    return {"ideal_paths": ideal} if paths.balances else {}
+    return {"ideal_paths": ideal}
 
 
 def _change_json(change: DimensionChange) -> dict[str, Any]:

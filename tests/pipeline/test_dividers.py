@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from bolting import assert_every_port_can_be_bolted
 from conftest import case_spec
-from gerbonara import ExcellonFile
 from independent import db, on_rolled_foil, solve_board, solve_folder
+from test_siw import drills
 
 import cavitas
 from cavitas.geometry.drawing.shapes import draw
@@ -70,8 +70,7 @@ def test_three_unequal_outputs_in_waveguide(tmp_path):
 @pytest.mark.slow
 def test_the_tapered_feed_is_met_from_its_drill_file(tmp_path):
     ports = designed(spec := case_spec("tapered_feed"), tmp_path)["ports"]
-    drilled = ExcellonFile.open(tmp_path / "gerber" / "vias.drl").objects
-    holes = np.array([(each.x, each.y, each.tool.diameter + 0.1) for each in drilled])
+    holes = drills(tmp_path)
     frequency = np.linspace(*spec.requirements.passband_ghz, 5)
     materials = on_rolled_foil(2.2, 0.0009, 1.575)
     assert_holds(

@@ -197,7 +197,8 @@ class PerturbedModel:
     def scatter(self, frequency_ghz: Reals, changes: Reals) -> list[View]:
         """S with no errors, and its derivatives with respect to each source of error."""
         precision = np.float32 if len(self.errors) > _MANY_SOURCES else np.float64
-        s, derivatives = self.model.solve(frequency_ghz, changes, self.errors.astype(precision))
+        errors: Reals = self.errors.astype(precision, copy=False)
+        s, derivatives = self.model.solve(frequency_ghz, changes, errors)
         if self.wavenumber_changes.any():
             higher = self.model.solve(frequency_ghz * (1 + _DIFFERENCE_STEP), changes)[0]
             by_frequency = (higher - s) / _DIFFERENCE_STEP

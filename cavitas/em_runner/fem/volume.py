@@ -98,15 +98,18 @@ class VolumeFem:
             return solve(piece.drawing, [counts[n] for n in piece.numbers], frequency_ghz)
 
         found = [solved(cut.planar).renumbered(cut.planar.numbers)]
-        known: dict[int, Impedance] = {}
-        for place, piece in enumerate(cut.solids):
-            turns = ((n, turn) for n in known if (turn := piece.turned_from(cut.solids[n])))
-            like, (numbers, signs) = next(turns, (place, (piece.numbers, np.ones(len(counts)))))
-            if like == place:
-                known[place] = solved(piece)
-            by_mode = np.array([signs[port] for port, _ in known[like].modes])
-            values = known[like].values * np.outer(by_mode, by_mode)
-            found.append(replace(known[like], values=values).renumbered(numbers))
+        known: list[tuple[Piece, Impedance]] = []
+        for piece in cut.solids:
+            for other, own in known:
+                if turn := piece.turned_from(other):
+                    numbers, signs = turn
+                    by_mode = np.array([signs[port] for port, _ in own.modes])
+                    values = own.values * np.outer(by_mode, by_mode)
+                    found.append(replace(own, values=values).renumbered(numbers))
+                    break
+            else:
+                known.append((piece, own := solved(piece)))
+                found.append(own.renumbered(piece.numbers))
         return found
 
     def _impedance(self, shape: Shape, counts: Sequence[int], frequency_ghz: Reals) -> Impedance:

@@ -33,9 +33,9 @@ class Piece:
 
         Gives the number here of each of the other's ports, and the sign of its field.
         """
-        own = self._points()
+        own, others = self._points(), other._points()
         for turn in (np.linalg.matrix_power(_QUARTER_TURN, count) for count in range(4)):
-            turned = [each @ turn.T for each in other._points()]
+            turned = [each @ turn.T for each in others]
             if all(map(_same_points, turned, own)):
                 images = cdist(turned[0], own[0]).argmin(axis=1)
                 ports = zip(other.drawing.ports, images, strict=True)

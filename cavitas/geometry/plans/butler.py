@@ -55,10 +55,8 @@ def _ring(plan: Planner, own: Quarter, frame: Frame, start: Linear, iris: Linear
     axis = start + rings.pair_width(plan, left) + plan.guide.wall_mm / 2
     row = iris + plan.size(f"cavities_{plan.label(right, left)}_offset", 0.0)
     row -= rings.pair_length(plan, right, left) / 2
-    pair, back = (
-        rings.add_pair(plan, frame, right, left, axis, row),
-        replace(frame, sign=-frame.sign),
-    )
+    pair = rings.add_pair(plan, frame, right, left, axis, row)
+    back = replace(frame, sign=-frame.sign)
     for cap, way, lobes in ((own.sum, back, 1), (own.difference, frame, 2)):
         center = pair.axis + plan.size(f"cavity_{plan.label(cap)}_offset", 0.0)
         lobe_mm = rings.lobe_mm(plan, lobes)

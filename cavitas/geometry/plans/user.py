@@ -1,6 +1,5 @@
 """A floor plan from the user's own cavities, modes and rough positions."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice, pairwise, product
@@ -38,7 +37,7 @@ class Place:
 def user_layout(guide: Guide, circuit: Circuit, places: Mapping[int, Place]) -> Layout:
     """Close the gaps so that coupled cavities share a wall, and put each iris on the right lobes."""
     plan, ports = Planner(guide, circuit), circuit.ports
-    square = plan.wavelength / math.sqrt(2)
+    square = plan.square_mm
     sizes = {n: np.array(p.size_mm or np.multiply(p.mode, square)) for n, p in places.items()}
     contacts = []
     for pair in circuit.couplings:
