@@ -16,10 +16,16 @@ from cavitas.core.band import Band
 USUAL_ZERO_ERROR = 0.03
 """The default limit on a zero's error, in bandwidths."""
 
+PORT_PLACE_MM = 0.05
+"""How far a port may lie from its given place: as far as its flange's holes may."""
+
 POWER = Figure("breakdown_power_w", "breakdown power", "W", math.nan, floor=True)
 MULTIPACTOR = Figure("multipactor_margin_db", "multipactor margin", "dB", math.nan, floor=True)
 RISE = Figure("temperature_rise_k", "temperature rise", "K", math.nan)
 LENGTH = Figure("length_mm", "length", "mm", math.nan)
+SIZES = tuple(Figure(f"size_{axis}_mm", f"size along {axis}", "mm", math.nan) for axis in "xyz")
+MASS = Figure("mass_g", "mass", "g", math.nan)
+PORT_PLACE = Figure("port_place_error_mm", "error in the ports' places", "mm", math.nan)
 YIELD = Figure("yield_percent", "yield", "%", math.nan, floor=True)
 """The figures that are not computed from S."""
 

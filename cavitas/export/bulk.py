@@ -13,9 +13,9 @@ from cavitas.export.board.artwork import MOUNTING_MM, Artwork
 from cavitas.export.board.connectors import HOLE_MM
 from cavitas.export.inserts.split_block import SplitBlock
 from cavitas.export.inserts.tube import Tube
-from cavitas.export.milling.hardware import RELIEF_MM, Housing
+from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.holes import Hole
-from cavitas.geometry.drawing.shapes import draw
+from cavitas.export.milling.sections import pieces
 from cavitas.geometry.structure import Structure
 
 LAMINATES_G_PER_CM3 = {
@@ -73,27 +73,14 @@ class Bulk:
 
 
 def housing_bulk(structure: Structure, housing: Housing, metal: Metal) -> Bulk:
-    """That of a body and its lid. The ears of the body fill their recesses in the lid."""
-    outline, height, stock = draw(structure), structure.joint_mm, housing.stock
-    top = height + housing.lid_mm
-    volume = stock.area * (housing.plate_mm + top) - _air_mm3(structure, stock)
-    volume -= RELIEF_MM * sum(each.area for each in housing.relief)
-    volume -= _drilled_mm3([*housing.body_holes, *housing.lid_holes])
-    for step in (step for riser in outline.risers for step in riser.steps):
-        area = math.prod(step.size) - (4 - math.pi) * step.radius**2
-        volume -= area * max(min(step.top, top) - max(step.bottom, height), 0)
-    pieces = "both halves" if structure.is_side_view else "body and lid"
-    words = f"{pieces}, without screws and pins"
-    return Bulk.of(stock, (-housing.plate_mm, top), volume * metal.density_g_per_cm3, words)
-
-
-def _air_mm3(structure: Structure, stock: shapely.Polygon) -> float:
-    depths = [0.0, *(each.depth_mm for each in structure.layers)]
-    return sum(
-        (outline.polygon() & stock).area * (layer.depth_mm - before)
-        for before, layer in zip(depths, structure.layers, strict=False)
-        for outline in layer.outlines
+    """That of a body and its lid, with their bosses."""
+    lower, upper = pieces(structure, housing)
+    volume = lower.volume_mm3 + upper.volume_mm3 - _drilled_mm3([*lower.holes, *upper.holes])
+    words = (
+        f"{'both halves' if structure.is_side_view else 'body and lid'}, without screws and pins"
     )
+    levels = lower.levels_mm[0], upper.levels_mm[1]
+    return Bulk.of(housing.stock, levels, volume * metal.density_g_per_cm3, words)
 
 
 def tube_bulk(guide: Guide, tube: Tube, metal: Metal) -> Bulk:

@@ -8,6 +8,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from cavitas.core.errors import SpecError
 from cavitas.core.flanges import GAP_MM
+from cavitas.geometry.bends import SHORTEST_FEED_WIDTHS
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.regions import SHORTEST_STUB, Clearance, as_xy
@@ -19,7 +20,8 @@ _MIN_GAP_DIAMETERS = 1.2
 def clearances(layout: Layout) -> list[Clearance]:
     """Every rule, as a linear constraint on the dimensions."""
     own = (rule for each in layout.couplings for rule in each.clearances(layout))
-    return [*_cutter_rules(layout), *own, *_wall_rules(layout), *_screw_rules(layout)]
+    bends = (rule for each in layout.bends for rule in each.clearances(layout.guide))
+    return [*_cutter_rules(layout), *own, *bends, *_wall_rules(layout), *_screw_rules(layout)]
 
 
 def check_clearances(layout: Layout, tuned: bool = False) -> None:
@@ -103,6 +105,11 @@ def _wall_rules(layout: Layout) -> Iterator[Clearance]:
     for feed in layout.feeds:
         low, high = feed.box[feed.axis]
         name, length = f"feed {feed.node + 1}", high - low
+        if feed.node in layout.bent:
+            fault = f"{name} must be at least half as long as the guide is wide"
+            yield Clearance(length - SHORTEST_FEED_WIDTHS * guide.width_mm, fault)
+            boxes[feed.node] = feed.lengthened(Linear(guide.height_mm)).box
+            continue
         fault = f"{name} must be at least as long as the guide is wide"
         yield Clearance(length - guide.width_mm, fault)
         # No other region may lie in front of a port.

@@ -12,8 +12,10 @@ import numpy as np
 from cavitas.core.arrays import Reals
 from cavitas.core.band import Band
 from cavitas.core.former_names import former_name
+from cavitas.geometry.bends import Bend
 from cavitas.geometry.couplings.element import AnyWallCoupling, Coupling, WallCoupling
 from cavitas.geometry.couplings.slot import Slot
+from cavitas.geometry.envelope import Envelope, envelope_constraints
 from cavitas.geometry.linear import Linear, dimension
 from cavitas.geometry.regions import Box, Cavity, Feed, Region, Span, Variable, as_xy
 from cavitas.geometry.screws import TuningScrew
@@ -59,14 +61,16 @@ class Layout(Structure):
     Attributes:
         guide: The cross-section, the materials, and how the part is made.
         dimensions: In mm, by name. Every coordinate is linear in these.
-        feeds: The guides from the side ports.
+        feeds: The guides from the side ports, and those to the bends.
         cavities: The resonators.
         openings: The couplings through walls.
         knobs: The stored name of `variables`.
         trims: The stored name of `fine_variables`.
         vias: Where an SIW's vias are drilled.
-        slots: The ports that are fed through the lid.
+        slots: The ports that are fed through a slot in the lid.
         screws: The tuning screws. The depth of each is a dimension.
+        bends: Those that lead feeds out through the lid or the floor.
+        envelope: The box that it was planned for.
 
     Example:
         >>> from cavitas.core import Guide
@@ -84,6 +88,8 @@ class Layout(Structure):
     vias: ViaPattern | None = None
     slots: tuple[Slot, ...] = ()
     screws: tuple[TuningScrew, ...] = ()
+    bends: tuple[Bend, ...] = ()
+    envelope: Envelope | None = None
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -92,6 +98,15 @@ class Layout(Structure):
     @property
     def fine_variables(self) -> tuple[Variable, ...]:
         return self.trims
+
+    @property
+    def is_planar(self) -> bool:
+        return not (self.slots or self.bends)
+
+    @property
+    def bent(self) -> Mapping[int, Bend]:
+        """The bends by the node of their feed."""
+        return {bend.node: bend for bend in self.bends}
 
     @cached_property
     def regions(self) -> Mapping[int, Region]:
@@ -113,6 +128,7 @@ class Layout(Structure):
             z = round(guide.height_mm + guide.wall_mm + self.dimensions[slot.feed], 9)
             field = (*as_xy(slot.axis, float(slot.sign), 0.0), 0.0)
             ports[slot.node] = Port((x, y, z), up, field, guide.width_mm, guide.height_mm)
+        ports |= {bend.node: bend.port(self) for bend in self.bends}
         return tuple(ports[node] for node in sorted(ports))
 
     @property
@@ -128,6 +144,8 @@ class Layout(Structure):
             for feed in self.feeds
         }
         lengths |= {slot.node: self.dimensions[slot.feed] for slot in self.slots}
+        for bend in self.bends:
+            lengths[bend.node] += bend.length_mm(self.guide)
         return [lengths[node] for node in sorted(lengths)]
 
     def plain_length_mm(self, feed: Feed) -> float:
@@ -196,11 +214,13 @@ class Layout(Structure):
     # The modules that draw and check a layout import this one, so these three load them late.
 
     def constraints(self) -> list[Linear]:
-        """The clearances, the gaps between flanges on the lid, and a bound on widened cavities."""
+        """The clearances, the room for flanges, any box, and a bound on widened cavities."""
         from cavitas.geometry.clearance import clearances, flange_gaps
 
         widest = Linear(_WIDEST_CAVITY * self.guide.width_mm)
         bounds = [widest - dimension(fine[0]) for fine in self.fine_variables]
+        if self.envelope or self.bends:
+            bounds += envelope_constraints(self, self.envelope or Envelope())
         return [*(rule.slack for rule in clearances(self)), *flange_gaps(self), *bounds]
 
     def draw(self, variables: Sequence[Variable] = ()) -> Outline:

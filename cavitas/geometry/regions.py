@@ -1,6 +1,6 @@
 """The rectangles of a floor plan: cavities, the feeds that lead to them, and their clearances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from cavitas.geometry.linear import Linear
@@ -74,6 +74,11 @@ class Feed:
     def plane(self) -> Linear:
         """Where the port lies along the axis."""
         return self.box[self.axis][self.outward > 0]
+
+    def lengthened(self, by: Linear) -> "Feed":
+        """With its port moved outward."""
+        along = (self.root, self.plane + by) if self.outward > 0 else (self.plane - by, self.root)
+        return replace(self, box=as_xy(self.axis, along, self.box[1 - self.axis]))
 
 
 Region = Cavity | Feed

@@ -16,6 +16,7 @@ from cavitas.geometry.regions import Variable
 if TYPE_CHECKING:
     from cavitas.core.arrays import Reals
     from cavitas.geometry.couplings.slot import Slot
+    from cavitas.geometry.envelope import Envelope
     from cavitas.geometry.layout import ViaPattern
     from cavitas.geometry.screws import TuningScrew
 
@@ -140,8 +141,18 @@ class Structure(ABC):
 
     @property
     def slots(self) -> tuple[Slot, ...]:
-        """The ports that are fed through the lid, which need a 3D solver."""
+        """The ports that are fed through a slot in the lid."""
         return ()
+
+    @property
+    def is_planar(self) -> bool:
+        """False if a port lies in the lid or the floor, so that only a 3D solver can judge it."""
+        return not self.slots
+
+    @property
+    def envelope(self) -> Envelope | None:
+        """The box that it was planned for."""
+        return None
 
     @property
     def screws(self) -> tuple[TuningScrew, ...]:

@@ -8,9 +8,13 @@ from itertools import chain
 from cavitas.acceptance.entries import entry_requirements
 from cavitas.acceptance.limits import (
     LENGTH,
+    MASS,
     MULTIPACTOR,
+    PORT_PLACE,
+    PORT_PLACE_MM,
     POWER,
     RISE,
+    SIZES,
     USUAL_ZERO_ERROR,
     YIELD,
     ChannelLimits,
@@ -107,12 +111,16 @@ def _as_written(spec: Spec) -> Limits:
     found, sheet = _of_the_response(spec), spec.requirements
     wanted = spec.process.wanted_yield if spec.process else None
     others = [(YIELD, wanted and round(100 * wanted, 9))]
+    if any(each.at_mm for each in spec.ports or ()):
+        others.insert(0, (PORT_PLACE, PORT_PLACE_MM))
     if sheet:
         others[:0] = [
             (POWER, sheet.power_w),
             (MULTIPACTOR, sheet.multipactor_margin_db),
             (RISE, sheet.allowed_rise_k or None),
             (LENGTH, sheet.max_length_mm),
+            *zip(SIZES, sheet.max_size_mm or (), strict=False),
+            (MASS, sheet.max_mass_g),
         ]
         channels = tuple(
             ChannelLimits(Band.between(*c.passband_ghz), c.insertion_loss_db, _ranges(c.stopbands))
@@ -130,6 +138,13 @@ def _as_written(spec: Spec) -> Limits:
     figures = tuple(replace(figure, limit=limit) for figure, limit in others if limit is not None)
     hot = math.sqrt(1 + spec.finish.surface.resistivity_per_k * spec.warming_k[1])
     return replace(found, others=figures, drift=drift_of(spec), hot=hot)
+
+
+def check_port_numbers(spec: Spec) -> None:
+    """Raise `SpecError` if [[ports]] names one that the part lacks."""
+    highest = max((each.number for each in spec.ports or ()), default=0)
+    if highest > (count := port_count(spec)):
+        raise SpecError(f"ports.number: the part has {count} ports, and so no port {highest}")
 
 
 def entry_limits(spec: Spec, ports: int) -> tuple[Requirement, ...]:

@@ -101,9 +101,15 @@ def channel_alone(spec: Spec, number: int, credit_db: float = _JUNCTION_DB) -> S
         "insertion_loss_db": channel.insertion_loss_db or sheet.insertion_loss_db,
         "stopbands": tuple(stopbands),
         **dict.fromkeys(("channels", "isolation_db", "max_length_mm", "limits")),
+        **dict.fromkeys(("max_size_mm", "max_mass_g")),
     }
     order = pinned(spec)[number].order or spec.topology.order
-    tables = {"response": None, "accept": Accept(), "topology": Topology(order=order)}
+    tables = {
+        "response": None,
+        "accept": Accept(),
+        "topology": Topology(order=order),
+        "ports": None,
+    }
     return spec.model_copy(update={**tables, "requirements": sheet.model_copy(update=own)})
 
 

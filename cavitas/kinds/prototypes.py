@@ -47,6 +47,7 @@ class Choice:
     zeros_ghz: tuple[float, ...] = ()
     section: str | None = None
     spare_db: float = np.inf
+    section_starts: tuple[int, ...] = ()
 
     def applied(self, spec: Spec) -> Spec:
         """The data sheet with this circuit."""
@@ -58,7 +59,8 @@ class Choice:
             unloaded_q=half_wave_q(spec),
             zeros_ghz=tuple(round(zero, 6) for zero in self.zeros_ghz),
         )
-        section = {"section": self.section} if self.section else {}
+        keys = {"section": self.section, "section_starts": self.section_starts}
+        section = {key: value for key, value in keys.items() if value}
         return spec.choosing(response, **topology, **section)
 
 

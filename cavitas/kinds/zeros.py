@@ -1,6 +1,7 @@
 """Where cavitas tries transmission zeros that a data sheet does not ask for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,3 +42,14 @@ def choices_with_zeros(spec: Spec, orders: range, band: Band, section: str) -> I
     for choice in adequate_choices(spec, orders, band, section, _SPARE_FOR_METAL_DB):
         if np.abs(band.omega(choice.zeros_ghz)).max(initial=0) <= _FURTHEST_ZERO:
             yield choice
+
+
+def choices_for_a_fold(spec: Spec, band: Band, plain_order: int) -> Iterator[Choice]:
+    """Those with triplets that save a resonator. Each triplet folds the filter, so they are spread along it."""
+    allowed = KINDS[spec.topology.kind].orders(spec)
+    orders = range(max(allowed.start, 3), min(allowed.stop, plain_order))
+    for choice in choices_with_zeros(spec, orders, band, "triplets"):
+        count = len(choice.zeros_ghz)
+        if 0 < 3 * count <= choice.order:
+            starts = ((2 * n + 1) * (choice.order + 1) // (2 * count) - 1 for n in range(count))
+            yield replace(choice, section_starts=tuple(max(each, 1) for each in starts))

@@ -204,7 +204,7 @@ def compare(
 
     def explained(causes: Sequence[Cause]) -> tuple[Explanation, Reals]:
         found = explain(layout, circuit, causes, frequency, data)
-        if not layout.slots:
+        if layout.is_planar:
             return found, found.changes
         # The planar slot model has a small bias, which a fit to the 3D response measures.
         reference: Complexes = np.where(np.isnan(data), np.nan, resampled(simulated, frequency).s)

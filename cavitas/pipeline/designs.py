@@ -18,7 +18,7 @@ from cavitas.core.errors import CavitasError, InputError, SolverError, SpecError
 from cavitas.em_runner.fdtd.process import find_bindings, require_bindings
 from cavitas.em_runner.solver import check_solver_name
 from cavitas.geometry.structure import Structure
-from cavitas.kinds.from_spec import entry_limits, port_count
+from cavitas.kinds.from_spec import check_port_numbers, entry_limits, port_count
 from cavitas.kinds.prototypes import ORDER_TOO_LOW
 from cavitas.kinds.starts.candidates import name_of
 from cavitas.kinds.starts.mapping import mapped_start
@@ -92,6 +92,7 @@ def design(
         # A new part from the spec of a stored one is judged as it will be ordered.
         spec = spec.to_be_made()
         entry_limits(spec, port_count(spec))
+        check_port_numbers(spec)
         if spec.requirements:
             spec = spec.model_copy(update={"response": None, "accept": Accept()})
         manufacture = _manufacture(spec, yield_sigma_um)
@@ -144,7 +145,7 @@ def best_part(
                 iterate, result = correct(iterate, start.objective, fine)
                 problem.add(assess(problem, start, iterate, fine, result))
     if not isinstance(best := problem.best, Assessed):
-        raise problem.failures[0][1] if problem.failures else SpecError(ORDER_TOO_LOW)
+        raise problem.refusal or SpecError(ORDER_TOO_LOW)
     return best
 
 

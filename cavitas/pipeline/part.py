@@ -120,7 +120,8 @@ def _layout_json(structure: Structure) -> dict[str, Any]:
         )
     layout = TypeAdapter(Layout).dump_python(structure, mode="json")
     optional = [(layout["guide"], "roughness_um"), (layout["guide"], "flange_name")]
-    optional += [(layout, "screws"), *((feed, "jog") for feed in layout["feeds"])]
+    optional += [(layout, key) for key in ("screws", "bends", "envelope")]
+    optional += [*((feed, "jog") for feed in layout["feeds"])]
     optional += [(cavity, "channel_ghz") for cavity in layout["cavities"]]
     for table, key in optional:
         if not table[key]:
@@ -229,7 +230,7 @@ def load_response(folder: str | PathLike[str], part: Part, whole: bool = False) 
     home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     network = read_touchstone(path := home / f"response.s{len(part.layout.ports)}p").network
     if not _is_written_for(part, path):
-        by_fem = read_report(home).get("judged_by") == "FEM" and not part.layout.slots
+        by_fem = read_report(home).get("judged_by") == "FEM" and part.layout.is_planar
         if cause := mismatch(part.layout, part.specification(), network, by_fem):
             raise InputError(
                 f"{path}: is not the response of the part in {DESIGN_FILE}: {cause}; "

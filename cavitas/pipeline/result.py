@@ -168,7 +168,7 @@ class Design:
         spec, structure = self.part.spec, self.part.layout
         technology = technology_of(spec)
         basis = technology.basis(structure, self.part.launch)
-        if structure.slots and self.target.stopbands:
+        if not structure.is_planar and self.target.stopbands:
             basis = "in 3D, with the stop bands in the plane"
         is_missed = any(figure.missed for figure in self.figures)
         conditions = [technology.conditions(spec)]

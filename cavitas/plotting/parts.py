@@ -84,10 +84,8 @@ def draw_layout(axis: Axes, layout: Structure, making: Metalwork | Artwork | Non
     if isinstance(layout, Layout):
         _label(axis, layout, scale)
     for riser in risers(layout):
-        x, y = riser.center
-        for dx, dy in (step.size for step in riser.steps[:2]):
-            box = shapely.box(x - dx / 2, y - dy / 2, x + dx / 2, y + dy / 2)
-            corners = np.array(box.exterior.coords)
+        for step in riser.milled:
+            corners = np.array(riser.plan(step, 3).exterior.coords)
             axis.add_patch(Polygon(corners, fill=False, edgecolor=COLORS[1], linestyle="--"))
     _port_names(axis, layout, "0.1")
     axis.set(xlim=(x0, x1), ylim=(y0, y1), aspect="equal", xlabel="x, mm", ylabel="y, mm")

@@ -51,7 +51,11 @@ def _metal(layout: Structure, making: Metalwork) -> Iterator[_Layer]:
     if isinstance(making, Housing):
         walls -= _discs([*making.screws_mm, *making.dowels_mm], making.screw.tap_mm)
         floor = making.plate_mm
-    yield making.stock, -floor, 0.0, _FLOOR
+        for boss in making.bosses:
+            if boss.bottom_mm < -floor:
+                yield boss.plan, boss.bottom_mm, -floor, _FLOOR
+    downward = [r.plan(r.steps[-2], _ARC_STEPS) for r in risers(layout) if not r.is_in_lid]
+    yield making.stock - shapely.union_all([shapely.Polygon(), *downward]), -floor, 0.0, _FLOOR
     level = 0.0
     for deeper, layer in pairwise(layout.layers[::-1]):
         cut = shapely.union_all([each.polygon(_ARC_STEPS) for each in deeper.outlines])
@@ -61,10 +65,9 @@ def _metal(layout: Structure, making: Metalwork) -> Iterator[_Layer]:
     yield walls, level, layout.joint_mm, METAL
     screws = [_discs(disc.center.point, 2 * disc.radius_mm) for disc in outline.discs]
     yield shapely.union_all(screws), guide.height_mm, 2 * guide.height_mm, _BRASS
-    for steps in zip(*([(r.center, s) for s in r.steps[:2]] for r in risers(layout)), strict=True):
-        halves = [(at, np.divide(step.size, 2)) for at, step in steps]
-        plans = [shapely.box(*(at - half), *(at + half)) for at, half in halves]
-        yield shapely.union_all(plans), steps[0][1].bottom, steps[0][1].top, _AIR
+    for riser in risers(layout):
+        for step in riser.milled if riser.is_in_lid else ():
+            yield riser.plan(step, _ARC_STEPS), step.bottom, step.top, _AIR
 
 
 def _board(layout: Structure, making: Artwork) -> Iterator[_Layer]:

@@ -93,6 +93,7 @@ def _check_outside(stopbands: Iterable[StopbandRange], passband_ghz: tuple[float
 
 
 Stopbands = Annotated[tuple[StopbandRange, ...], Field(max_length=20)]
+Side = Annotated[StrictFloat, Field(ge=1, le=1e5)]
 InsertionLoss = Annotated[StrictFloat, Field(gt=0, le=30)]
 
 
@@ -147,6 +148,10 @@ class Requirements(Table):
     max_length_mm: StrictFloat | None = optional(
         "From port to port of an in-line filter; else the longest side", ge=1, le=1e5
     )
+    max_size_mm: tuple[Side, Side, Side] | None = optional(
+        "Of the metal with its flanges, along x, y and z; z is through the lid"
+    )
+    max_mass_g: StrictFloat | None = optional("Of the metal, without screws", gt=0, le=1e7)
     channels: tuple[Channel, ...] | None = optional(
         "Of a multiplexer; channel n ends at port n + 1"
     )
@@ -179,6 +184,12 @@ class Requirements(Table):
         self._check_reach("stopbands", self.stopbands)
         for channel in self.channels or ():
             self._check_reach("channels.stopbands", channel.stopbands)
+
+    @property
+    def longest_mm(self) -> float | None:
+        """The most that a part may measure end to end, if it cannot be folded."""
+        limits = self.max_length_mm, self.max_size_mm and max(self.max_size_mm[:2])
+        return min(filter(None, limits), default=None)
 
     def _check_channels(self, channels: tuple[Channel, ...]) -> None:
         if self.passband_ghz:

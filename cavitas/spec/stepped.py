@@ -9,7 +9,7 @@ from pydantic import Field, StrictFloat, StrictInt
 
 from cavitas.core.flanges import FLANGE_ALIASES, FLANGE_NAMES
 from cavitas.core.guide import SIZE_ALIASES, SIZES_MM, Guide
-from cavitas.spec.base import KeyFault, Table, one_of, optional
+from cavitas.spec.base import KeyFault, Pair, Table, one_of, optional, require_between
 from cavitas.spec.requirements import MAX_FRACTION, PLANAR_REACH, check_passband, size_for
 from cavitas.spec.topology import BAND_STOP, CAVITIES, HIGH_PASS, LOW_PASS
 from cavitas.spec.waveguide import IRIS, Waveguide
@@ -21,7 +21,7 @@ TRANSFORMER = "transformer"
 
 
 class PortGuide(Table):
-    """The guide at one port, where that is not the one of [waveguide]."""
+    """Where one port lies, and its guide if that is not the one of [waveguide]."""
 
     number: StrictInt = Field(description="Of the port", ge=1, le=32)
     size: Annotated[str, one_of(SIZES_MM, SIZE_ALIASES)] | None = optional(
@@ -32,6 +32,22 @@ class PortGuide(Table):
     flange: Annotated[str, one_of(FLANGE_NAMES, FLANGE_ALIASES)] | None = optional(
         "By default the usual one of its size"
     )
+
+    face: Annotated[str, one_of(["side", "floor", "lid"])] | None = optional(
+        "side, floor or lid; by default a side, if the box allows that"
+    )
+    at_mm: Pair | None = optional("On the floor or the lid: x and y from the block's centre")
+
+    @property
+    def is_in_a_plate(self) -> bool:
+        """Whether it must leave through the floor or the lid."""
+        return self.face in ("floor", "lid") or self.at_mm is not None
+
+    def _check(self) -> None:
+        if self.at_mm and self.face == "side":
+            raise KeyFault("at_mm", 'is for a port with face = "floor" or "lid"')
+        for each in self.at_mm or ():
+            require_between("at_mm", each, -1e4, 1e4)
 
     def guide(self, main: Guide) -> Guide:
         """With the materials and the cutter of the main one."""
@@ -73,6 +89,7 @@ def why_not_stepped(spec: Spec) -> str:
         "more than two channels": len((sheet and sheet.channels) or ()) > 2,
         "tuning screws": spec.tuning,
         "topology.section": topology.section,
+        "a port in the floor or the lid": spec.has_ports_in_plates,
         "waveguide.cutter_offset_mm": spec.waveguide and spec.waveguide.cutter_offset_mm,
     }
     return next((words for words, holds in reasons.items() if holds), "")
@@ -130,10 +147,11 @@ def check_forms(spec: Spec) -> None:
         except KeyFault as fault:
             raise KeyFault(sheet.passband_key, str(fault)) from None
     is_prism = spec.waveguide and not spec.tuning and spec.topology.feed != "top_wall"
+    is_prism = is_prism and not spec.has_ports_in_plates
     if not is_prism and spec.has_guide and (far := sheet.past_the_planar_fem(spec.guide())):
         raise KeyFault(
             "requirements.stopbands",
-            f"{far.range_ghz[1]:g} GHz is too high: a board, or a part with screws or top feeds, is solved "
+            f"{far.range_ghz[1]:g} GHz is too high: a board, or a part with screws or with ports in its lid or floor, is solved "
             f"for TE10 alone, and up to {PLANAR_REACH * sheet.span_ghz[1]:g} GHz, twice the top of the pass band",
         )
 
@@ -142,15 +160,44 @@ def _check_ports(spec: Spec, obstacle: str) -> None:
     numbers = [each.number for each in spec.ports or ()]
     if len(set(numbers)) < len(numbers):
         raise KeyFault("ports.number", "a port is given twice")
-    if numbers and obstacle:
-        raise KeyFault("ports", f"are for stepped guides, and do not go with {obstacle}")
+    if spec.has_ports_in_plates and (reason := _why_not_bent(spec)):
+        raise KeyFault(
+            "ports.face", f"the floor and the lid are for milled cavities, and not for {reason}"
+        )
     for each in spec.ports or ():
+        has_guide = each.size or each.width_mm or each.height_mm or each.flange
         try:
-            each.guide(spec.guide())
+            own, main = (
+                (each.guide(spec.guide()), spec.guide())
+                if has_guide and spec.has_guide
+                else (None, None)
+            )
         except KeyFault as fault:
             raise KeyFault(f"ports.{fault.key}", f"{fault} (at port {each.number})") from None
-    if numbers and max(numbers) > (count := len(port_guides(spec))):
+        is_the_same = (
+            own
+            and main
+            and replace(own, flange_name=main.flange_name) == main
+            and own.flange == main.flange
+        )
+        if has_guide and obstacle and not is_the_same:
+            raise KeyFault(
+                "ports",
+                f"with a guide of their own are for stepped guides, and do not go with {obstacle}",
+            )
+    if numbers and not obstacle and max(numbers) > (count := len(port_guides(spec))):
         raise KeyFault("ports.number", f"the part has {count} ports, and so no port {max(numbers)}")
+
+
+def _why_not_bent(spec: Spec) -> str:
+    reasons = {
+        "a part that is given": spec.is_given,
+        "a board": spec.siw,
+        f'coupling = "{spec.coupling}"': spec.coupling != IRIS,
+        f'kind = "{spec.topology.kind}"': spec.topology.kind in (TRANSFORMER, "hybrid"),
+        "a stepped guide": written_forms(spec) - {CAVITIES},
+    }
+    return next((words for words, holds in reasons.items() if holds), "")
 
 
 def _check_stepped(spec: Spec) -> None:

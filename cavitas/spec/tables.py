@@ -95,6 +95,11 @@ class Spec(Table):
         return bool(self.dimensions or self.geometry)
 
     @property
+    def has_ports_in_plates(self) -> bool:
+        """Whether [[ports]] puts one in the floor or the lid."""
+        return any(each.is_in_a_plate for each in self.ports or ())
+
+    @property
     def has_shapes(self) -> bool:
         """Whether its part is drawn by `geometry.shapes`."""
         return bool(self.geometry and self.geometry.shapes)

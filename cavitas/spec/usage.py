@@ -58,7 +58,7 @@ _LIMITS = _keys(
     response__rejection="frequency_ghz level_db",
     requirements="return_loss_db vswr insertion_loss_db isolation_db imbalance_db phase_deg "
     "ripple_db delay_variation_ns power_w multipactor_margin_db average_power_w max_rise_k "
-    "max_length_mm",
+    "max_length_mm max_size_mm max_mass_g",
     requirements__stopbands="range_ghz rejection_db modes",
     requirements__limits="s range_ghz min_db max_db min_deg max_deg delay_variation_ns",
     requirements__channels="insertion_loss_db stopbands.range_ghz stopbands.rejection_db stopbands.modes",
@@ -79,7 +79,7 @@ _CONSTRUCTION = _keys(
     waveguide="flange post_stock post_diameters_mm",
     siw="copper_um min_web_mm trl",
     tuning="screws",
-    ports="number size width_mm height_mm flange",
+    ports="number size width_mm height_mm flange face at_mm",
 )
 _TOLERANCES = _keys(process="tolerance_um drill_tolerance_um permittivity_tolerance")
 _MOUNTING = _keys(process="mounting mounting_w_per_m2_k")

@@ -7,6 +7,7 @@ from typing import Any
 
 from cavitas.acceptance.specification import Specification
 from cavitas.calibration.statistics.errors import ManufacturingErrors
+from cavitas.core.blocks import joint_screw
 from cavitas.core.finish import CHROMATE, SUFFICIENT_SKIN_DEPTHS, usual_plating_um
 from cavitas.core.fits import flange_offset_mm, joint_offset_mm
 from cavitas.core.materials import METALS
@@ -23,7 +24,6 @@ from cavitas.export.milling.hardware import (
     Housing,
     build_housing,
     check_cutter,
-    joint_screw,
 )
 from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.milling.solids import with_cutter_compensation, write_solids

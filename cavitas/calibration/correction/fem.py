@@ -38,7 +38,7 @@ def fine_solver(layout: Structure) -> Solver:
     """The FEM that a part is judged by."""
     if isinstance(layout, SteppedGuide):
         return LayeredFem()
-    return VolumeFem(in_pieces=True) if layout.slots else PlanarFem().finer()
+    return PlanarFem().finer() if layout.is_planar else VolumeFem(in_pieces=True)
 
 
 def all_frequencies(specification: Specification) -> Reals:
@@ -156,7 +156,7 @@ class FineFem(FineModel):
 
     def mesh_error(self, structure: Structure, coarse: skrf.Network) -> Difference | None:
         """The tuning mesh minus the finer one. In 3D, that takes the further solve of `mesh_error_in_3d`."""
-        if structure.slots:
+        if not structure.is_planar:
             return None
         fine = resampled(self.estimate(structure), frequencies_ghz(coarse))
         found = difference(coarse, fine, self.specification)

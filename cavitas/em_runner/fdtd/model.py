@@ -17,7 +17,7 @@ from cavitas.core.guide import FREE_SPACE_OHMS, Guide
 from cavitas.em_runner.fdtd import grid
 from cavitas.em_runner.fdtd.ports import TAPS, GridPort, place_port
 from cavitas.em_runner.fdtd.staircase import staircase_radius_mm
-from cavitas.geometry.drawing.outline import Outline, Riser
+from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.layout import Layout
 
@@ -123,7 +123,8 @@ def build_model(
     lead, planes = lead_lines(width, k, cell_mm, refinement, 0.0 if layout.vias else approach)
     wide = 2 * cell_mm / refinement
     lines = [grid.graded_lines(walls, cell_mm, refinement, growth) for walls in fixed]
-    fixed.append(np.array([0.0, layout.guide.height_mm, *{r.steps[0].top for r in outline.risers}]))
+    inner = (z for r in outline.risers for step in r.steps[:-2] for z in (step.bottom, step.top))
+    fixed.append(np.unique(np.round([0.0, layout.guide.height_mm, *inner], 9)))
     if outline.risers:
         lines.append(grid.graded_lines(fixed[2], cell_mm, refinement, growth))
     else:
@@ -135,7 +136,7 @@ def build_model(
         place_port(layout.guide, port, lines, fixed[axis][-(outward > 0)] + outward * planes, wide)
         for port, (axis, outward) in zip(layout.ports, directions, strict=True)
     )
-    metal = _metal(outline, ports, fixed[:2], lines, cell_mm) + _lid(outline.risers, lines)
+    metal = _metal(outline, ports, fixed, lines, cell_mm)
     step_ns = grid.stable_step_ns(lines, layout.guide.speed)
     return GridModel(tuple(lines), metal, ports, pulse, cell_mm / refinement, step_ns)
 
@@ -153,24 +154,32 @@ def lead_lines(
     ), planes
 
 
-def _lid(risers: Sequence[Riser], lines: _Lines) -> list[dict[str, Any]]:
-    """The metal around the slots and their guides. A prism has no holes, so it is cut in strips."""
-    if not risers:
-        return []
-    prisms, slot = [], risers[0].steps[0]
+def _with_risers(
+    walls: shapely.Geometry, outline: Outline, height_mm: float, levels: Reals, lines: _Lines
+) -> list[dict[str, Any]]:
+    """The walls and the plates, layer by layer. Beyond the last level, each riser is a plain guide.
+
+    A prism has no holes, so each layer is cut in strips.
+    """
     stock = shapely.box(lines[0][0] - 1, lines[1][0] - 1, lines[0][-1] + 1, lines[1][-1] + 1)
-    cuts = [stock.bounds[0], *sorted(riser.center[0] + 1e-3 for riser in risers), stock.bounds[2]]
-    for number, levels in ((0, (slot.bottom, slot.top)), (2, (slot.top, lines[2][-1] + 1))):
-        holes = []
-        for riser in risers:
-            step = riser.steps[number]
-            half = np.array(step.size) / 2 - step.radius - EPSILON_MM
-            core = shapely.box(*(riser.center - half), *(riser.center + half))
-            holes.append(core.buffer(step.radius, quad_segs=6))
+    inside = (riser.ends(riser.steps[0])[0].mean() + 1e-3 for riser in outline.risers)
+    cuts, prisms = [stock.bounds[0], *sorted(inside), stock.bounds[2]], []
+    below, above = lines[2][0] < levels[0], lines[2][-1] > levels[-1]
+    for bottom, top in pairwise(
+        [*[lines[2][0] - 1] * int(below), *levels, *[lines[2][-1] + 1] * int(above)]
+    ):
+        holes, z = [], (bottom + top) / 2
+        for riser in outline.risers:
+            steps = [step for step in riser.steps[:-2] if step.bottom < z < step.top]
+            last = riser.steps[-2]
+            if z > last.bottom if riser.is_in_lid else z < last.top:
+                steps = [riser.steps[-1]]
+            holes += [riser.plan(s, 6).buffer(-EPSILON_MM, join_style="mitre") for s in steps]
+        layer = (walls if 0 < z < height_mm else stock) - shapely.union_all(holes)
         for left, right in pairwise(cuts):
             strip = shapely.box(left, stock.bounds[1], right + EPSILON_MM, stock.bounds[3])
-            for piece in shapely.get_parts(strip - shapely.union_all(holes)):
-                prisms.append(metal_prism(piece, *levels))
+            pieces = (each for each in shapely.get_parts(strip & layer) if each.area)
+            prisms += [metal_prism(piece, bottom, top) for piece in pieces]
     return prisms
 
 
@@ -189,8 +198,7 @@ def _wall_lines(outline: Outline, axis: int, cell_mm: float) -> Reals:
         or (edge.port is None and abs(edge.start.point[axis] - edge.end.point[axis]) < EPSILON_MM)
     ]
     for riser in outline.risers:
-        halves = [step.size[axis] / 2 for step in riser.steps[:2]]
-        places += [riser.center[axis] + side * half for half in halves for side in (-1, 1)]
+        places += [end for step in riser.milled for end in riser.ends(step)[axis]]
     return grid.fixed_lines(places, cell_mm)
 
 
@@ -216,13 +224,13 @@ def _via_lines(layout: Layout, axis: int, cell_mm: float) -> Reals:
 def _metal(
     outline: Outline, ports: Sequence[GridPort], fixed: _Lines, lines: _Lines, cell_mm: float
 ) -> list[dict[str, Any]]:
-    """The metal below the lid, with every feed extended to the edge of the grid."""
+    """The metal, with every feed extended to the edge of the grid."""
     guide = ports[0].guide
 
     def snapped(points: Reals) -> Reals:
         """Snap merged walls to their grid line."""
         points = points.copy()
-        for axis, walls in enumerate(fixed):
+        for axis, walls in enumerate(fixed[:2]):
             nearest = walls[np.abs(points[:, axis, None] - walls).argmin(axis=1)]
             close = np.abs(nearest - points[:, axis]) < 0.02 * cell_mm
             points[close, axis] = nearest[close]
@@ -243,6 +251,8 @@ def _metal(
     # The metal is grown slightly, so that a grid point on a wall is certain to be inside it.
     air = shapely.union_all(pieces).buffer(-EPSILON_MM, join_style="mitre")
     metal = stock.buffer(cell_mm, join_style="mitre") - air
+    if outline.risers:
+        return _with_risers(metal, outline, guide.height_mm, fixed[2], lines)
     return [
         metal_prism(piece, 0.0, guide.height_mm) for piece in (*shapely.get_parts(metal), *posts)
     ]

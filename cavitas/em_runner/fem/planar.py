@@ -1,6 +1,6 @@
 """The planar FEM solver. A part in the H plane or the E plane is exactly one scalar problem.
 
-A top feed is represented by a slot model, which is accurate enough to tune but not to verify.
+A port in the lid or the floor is represented by a small model, which is accurate enough to tune but not to verify.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ from cavitas.em_runner.fem.reduction import PRECISION, TOLERANCE, Inlet, Sweep, 
 from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets, tabulated_inlets
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
-from cavitas.geometry.drawing.shapes import Shape, draw
+from cavitas.geometry.drawing.shapes import Shape, draw, planar_outline
 from cavitas.geometry.drawing.symmetry import even_half
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
@@ -89,10 +89,10 @@ class PlanarFem:
         self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
     ) -> Solution:
         """S at the port planes, and its derivative by each variable."""
-        outline = draw(layout, variables)
+        outline = planar_outline(layout, variables)
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
-        space, spots = operators.space, outline.spots
+        space, spots = operators.space, outline.inlets
         inlets = partial(slot_inlets, layout, spots)
         reduced = reduce(operators, layout.guide, frequency_ghz, inlets, self.tolerance)
         sweep, derivatives = reduced.sweep(frequency_ghz, inlets), None
@@ -113,10 +113,10 @@ class PlanarFem:
 
         Its parameters are the variables, and with those an SIW's vias: x and y of each.
         """
-        outline = draw(layout, variables)
+        outline = planar_outline(layout, variables)
         outline = even_half(outline) or outline
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
-        moved = tabulated_inlets(layout, outline.spots, variables, band.center_ghz, frequency_ghz)
+        moved = tabulated_inlets(layout, outline.inlets, variables, band.center_ghz, frequency_ghz)
 
         def inlets(frequency: Reals) -> Mapping[int, Inlet]:
             return moved(frequency, np.zeros(len(variables)))

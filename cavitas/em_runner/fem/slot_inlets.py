@@ -1,4 +1,4 @@
-"""Top feeds in the planar problem: each slot is a source that drives the slope of Ez."""
+"""Ports in the lid or the floor, in the planar problem. A slot drives the slope of Ez; a bend loads its feed."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.former_names import formerly
 from cavitas.em_runner.fem.reduced_model import MovedInlets
 from cavitas.em_runner.fem.reduction import Inlet, Projection
-from cavitas.geometry.drawing.outline import Spot
+from cavitas.geometry.drawing.outline import Line, Spot
 from cavitas.geometry.drawing.shapes import Shape
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
@@ -20,14 +20,16 @@ _PIECE, _PIECE_POINTS = 1.12, 24
 """A slot is tabulated in pieces of this frequency ratio, over which its model's own fit holds."""
 
 
-def slot_inlets(shape: Shape, spots: Sequence[Spot], frequency_ghz: Reals) -> dict[int, Inlet]:
+def slot_inlets(
+    shape: Shape, spots: Sequence[Spot | Line], frequency_ghz: Reals
+) -> dict[int, Inlet]:
     """The load, drive and direct reflection of each top feed, at the shape's dimensions."""
     return {spot.port: Inlet(*spot.inlet(shape, frequency_ghz)) for spot in spots if spot.inlet}
 
 
 def tabulated_inlets(
     shape: Shape,
-    spots: Sequence[Spot],
+    spots: Sequence[Spot | Line],
     variables: Sequence[Variable],
     center_ghz: float,
     frequency_ghz: Reals,
@@ -43,7 +45,7 @@ def tabulated_inlets(
     pieces = [center_ghz * _PIECE ** (n + steps) for n in np.arange(first, last + 1)]
     pieces = [each for p in pieces if len(each := p[p > shape.guide.usable_ghz[0] / 1.01])]
 
-    def table(layout: Layout, spot: Spot) -> Complexes:
+    def table(layout: Layout, spot: Spot | Line) -> Complexes:
         assert spot.inlet is not None
         return np.hstack([np.array(spot.inlet(layout, piece)) for piece in pieces]).T
 
@@ -69,7 +71,7 @@ def tabulated_inlets(
 @formerly(knobs="variables")
 def slot_derivatives(
     shape: Shape,
-    spots: Sequence[Spot],
+    spots: Sequence[Spot | Line],
     variables: Sequence[Variable],
     reduced: Projection,
     frequency_ghz: Reals,

@@ -51,8 +51,8 @@ class VolumeFem:
     """Polynomial `order`, geometric `layers` at sharp edges, and elements per guide width.
 
     A shape with a mirror plane is solved as its even and its odd half. `in_pieces`, only the
-    cavities with a top feed are solved in 3D, and joined to the `planar` FEM of all the rest.
-    Cavities that are alike are solved once. There are no derivatives.
+    cavities with a slot and the bends are solved in 3D, and joined to the `planar` FEM of all the
+    rest. Pieces that are alike are solved once. There are no derivatives.
     """
 
     order: int = 3
@@ -70,7 +70,7 @@ class VolumeFem:
         if layout.guide.board:
             raise InputError("the 3D FEM solves milled parts; an SIW is exactly planar")
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
-        if self.in_pieces and layout.slots and not layout.screws:
+        if self.in_pieces and not (layout.is_planar or (layout.slots and layout.screws)):
             pieces = self._pieces(layout, frequency_ghz)
         else:
             pieces = [self._impedance(layout, [1] * layout.port_count, frequency_ghz)]
@@ -89,7 +89,7 @@ class VolumeFem:
         return make_network(frequency_ghz, solved.s + _ERROR_RATIO * change)
 
     def _pieces(self, layout: Layout, frequency_ghz: Reals) -> list[Impedance]:
-        cut, fed = cut_at_slots(layout), {slot.node for slot in layout.slots}
+        cut, fed = cut_at_slots(layout), {*layout.bent, *(slot.node for slot in layout.slots)}
         counts = [1 if port in fed else PORT_MODES for port in range(layout.port_count)]
         counts += [int(np.clip(_JOINT_MODES * x, _FEWEST, _MOST)) for x in cut.slenderness]
 

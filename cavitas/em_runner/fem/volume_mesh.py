@@ -29,7 +29,7 @@ _RIM_RADII = 0.8
 """The element size along the rim of a screw's tip, in its radii."""
 
 _LEDGE_AREA, _LEDGE_RADII = 0.25, 0.6
-"""In cutter radii: a face under this area is a ledge, and gets elements of this size at its cusps."""
+"""In corner radii: a face under this area is a ledge, and gets elements of this size at its cusps."""
 
 _VOLUME_ERROR = 0.01
 """A mesh whose volume differs from the solid's by this fraction has holes: Netgen fails silently."""
@@ -56,14 +56,17 @@ def build_volume_mesh(
         shape = shape * occ.Box(tuple(low), tuple(high))
     outline, lid = draw(layout), layout.guide.height_mm
     posts = round_posts(outline)
+    corner = max(
+        [layout.guide.cutter_radius_mm, *(each.steps[-2].radius for each in outline.risers)]
+    )
     for face in shape.faces:
         face.name = _face_name(xyz(face.center), layout.ports, mirror)
         for axis, radius in posts:
             if all(math.dist(axis, (v.p.x, v.p.y)) < radius + _ON_MM for v in face.vertices):
                 face.maxh = _POST_RADII * radius
         # The ledges that a rounded pocket leaves in a sharp guide end in cusps.
-        if face.mass < _LEDGE_AREA * layout.guide.cutter_radius_mm**2:
-            face.edges.maxh = _LEDGE_RADII * layout.guide.cutter_radius_mm
+        if face.mass < _LEDGE_AREA * corner**2:
+            face.edges.maxh = _LEDGE_RADII * corner
     sharp = np.reshape([e.start.point for e in outline.edges if e.reentrant], (-1, 2))
     for edge in shape.edges:
         center = xyz(edge.center)
@@ -121,9 +124,12 @@ def _face_name(center: Reals, ports: Sequence[Port], mirror: Mirror | None) -> s
 
 
 def _on_a_rim(risers: Sequence[Riser], edge: Any) -> bool:
-    """Whether an edge is part of the upper or the lower rim of a slot."""
+    """Whether an edge is part of the upper or the lower rim of a slot, or of a sharp edge in a bend."""
     ends = np.array([xyz(edge.start), xyz(edge.end)])
-    for riser in risers:
+    for first, last in (each for riser in risers for each in riser.sharp_edges):
+        if np.abs(ends - ends.clip(first, last)).max() < _ON_MM:
+            return True
+    for riser in (each for each in risers if not each.sharp_edges):
         step = riser.steps[0]
         offsets = np.abs(ends[:, :2] - riser.center)
         reach = offsets - np.array(step.size) / 2

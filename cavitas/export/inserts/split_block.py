@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
+from cavitas.core.blocks import WEB_MM, joint_screw
 from cavitas.core.threads import Places, Screw
 from cavitas.export.milling.dowels import pressed_holes, sliding_holes
-from cavitas.export.milling.hardware import flange_notes, joint_screw
+from cavitas.export.milling.hardware import flange_notes
 from cavitas.export.milling.holes import JOINT_SCREW, Hole
-from cavitas.export.milling.port_faces import WEB_MM, flange_holes
+from cavitas.export.milling.port_faces import flange_holes
 from cavitas.geometry.layout import Layout
 
 _SCREW_ROW, _PIN_ROW, _RIM = 1.3, 3.0, 4.5

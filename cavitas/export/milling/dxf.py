@@ -23,7 +23,8 @@ def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
     """Write the plan in mm: the walls, with true arcs, on CAVITY, and a layer per other feature."""
     outline, (x0, y0, _, _) = draw(layout), housing.stock.bounds
     colors = {"SCREWS": 1, "DOWELS": 6, "FLANGES": 30, "TUNING": 5, "LID": 4, "NOTES": 3}
-    document = new_plan(outline, housing.stock, **colors, LID_DOWELS=2)
+    colors |= {"BENDS": _DEPTH_COLOR} if any(each.sharp_edges for each in outline.risers) else {}
+    document = new_plan(outline, housing.stock, **colors, LID_DOWELS=2, BOSSES=9)
     space = document.modelspace()
     for place in housing.screws_mm:
         space.add_circle(place, housing.screw.tap_mm / 2, dxfattribs={"layer": "SCREWS"})
@@ -39,13 +40,20 @@ def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
         space.add_circle(disc.center.point, disc.radius_mm, dxfattribs={"layer": "TUNING"})
     holes = [h.plan for h in (*housing.body_holes, *housing.lid_holes) if "flange" in h.use]
     ears = [ear.plan & housing.stock for ear in housing.ears]
-    for layer, plans in (("FLANGES", dict.fromkeys([*holes, *ears])), ("LID", housing.relief)):
-        for ring in (ring for plan in plans for ring in shapely.get_rings(plan)):
+    bosses = [boss.plan for boss in housing.bosses]
+    by_layer = {
+        "FLANGES": [*dict.fromkeys([*holes, *ears])],
+        "LID": housing.relief,
+        "BOSSES": bosses,
+    }
+    for layer, plans in by_layer.items():
+        for ring in shapely.get_rings(shapely.get_parts(np.array(plans, dtype=object))):
             space.add_lwpolyline(ring.coords[:-1], close=True, dxfattribs={"layer": layer})
     for riser in outline.risers:
-        for step in riser.steps[:2]:
-            corners = _rounded_box(riser.center, step)
-            space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": "LID"})
+        for step in riser.milled:
+            corners = _rounded_box(riser.center + step.shift, step)
+            layer = "LID" if riser.is_in_lid and step.top > layout.joint_mm + 1e-6 else "BENDS"
+            space.add_lwpolyline(corners, format="xyb", close=True, dxfattribs={"layer": layer})
     guide = layout.guide
     size = guide.width_mm / 10
     threads = {

@@ -1,23 +1,35 @@
 """What makes a field region into a real part: stock, flanges, screws and pins."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from cavitas.core.blocks import (
+    EDGE_GAP,
+    LONG_REACH,
+    USUAL_REACH,
+    WALL_GAP,
+    WEB_MM,
+    floor_mm,
+    joint_screw,
+    least_lid_mm,
+    rim_mm,
+    rounded_up,
+)
 from cavitas.core.errors import SpecError
-from cavitas.core.flanges import FLANGES, GAP_MM, Flange
+from cavitas.core.flanges import FLANGES, Flange
 from cavitas.core.guide import Guide
 from cavitas.core.threads import METRIC, Places, Screw
 from cavitas.export.milling.dowels import pressed_holes, sliding_holes
 from cavitas.export.milling.holes import LID_SCREW, TUNING_SCREW, Hole
-from cavitas.export.milling.port_faces import Ear, PortFace, side_face, top_face
-from cavitas.export.stock import places_along, stock_outline
+from cavitas.export.milling.port_faces import Boss, Ear, PortFace, plate_face, side_face
+from cavitas.export.stock import places_along, stock_outline, trimmed
 from cavitas.geometry.drawing.shapes import draw, port_strip, risers
-from cavitas.geometry.feed_routing import top_seat
+from cavitas.geometry.envelope import PortRoom
 from cavitas.geometry.layout import Port
 from cavitas.geometry.structure import Structure
 
@@ -28,13 +40,18 @@ BODY_AND_LID, HALVES = ("body", "lid"), ("half_1", "half_2")
 RELIEF_MM = 0.2
 """The depth of the relief: more than any lid is bent by its screws."""
 
+DO_NOT_FIT = "do not fit"
+"""The words of the note on a port that cannot take its flange."""
+
 OPEN_JOINT = (
     "the screwed joint is not pressure-tight unless it is sealed from outside, "
     "up to the gasket at each port face"
 )
 
-_WALL_GAP, _FLANGE_GAP, _SCREW_GAP = 1.3, 1.2, 2.1
-"""In screw diameters, to a screw's centre. `_SCREW_GAP` leaves room for adjacent socket heads."""
+_SCREW_GAP = 2.1
+"""In screw diameters, between centres. It leaves room for adjacent socket heads."""
+
+_FEWEST_SCREWS = 4
 
 _LAND = 0.5
 """In screw diameters. The lid bears on this much beside each wall, and twice that at its edge."""
@@ -42,17 +59,14 @@ _LAND = 0.5
 _TUNING_THREAD = 3
 """In diameters. Above that the lid is drilled clear, since a small tap reaches no further."""
 
-_USUAL_REACH = 8
-"""In cutter radii. Shops cut four diameters deep with ordinary end mills.
-
-A cutter bends with the cube of its length, so a longer one leaves tapered walls and chatter marks.
-"""
-
-_LONG_REACH = 12
-"""In cutter radii. Long-reach cutters are stocked up to six diameters, so only more is warned of."""
-
 _STIFF_SPAN = 4
 """In lid thicknesses. A wall that is further from every screw may be left open as the lid bows."""
+
+_THICKEST_LID = 0.75
+"""In guide widths. Where screws are further apart than so thick a lid can span, it must be clamped."""
+
+_TUNING_LID = 1.5
+"""In diameters of a tuning screw: the least thread that holds its setting."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +74,13 @@ class Housing:
     """The block around a part. The ports lie in its faces.
 
     Attributes:
-        plate_mm: The thickness of the floor.
+        plate_mm: The thickness of the floor, apart from the bosses; and `lid_mm` likewise.
         screw: That of the lid, at `screws_mm`. The pins at `dowels_mm` have its diameter.
         notes: What the user should know.
         ears: Where the joint steps over a flange's hole.
         relief: Where the lid's underside is cut back.
         names: Those of the two pieces, the lower first. A part in the E plane has two halves.
+        bosses: Where the block is as high as a flange.
     """
 
     stock: shapely.Polygon
@@ -81,6 +96,7 @@ class Housing:
     ears: tuple[Ear, ...] = ()
     relief: tuple[shapely.Polygon, ...] = ()
     names: tuple[str, str] = BODY_AND_LID
+    bosses: tuple[Boss, ...] = ()
 
     @property
     def titles(self) -> tuple[str, str]:
@@ -112,15 +128,11 @@ def check_cutter(layout: Structure) -> None:
 
 def deep_cut_mm(layout: Structure) -> float | None:
     """The depth of the deepest pocket in body or lid, if an ordinary cutter does not reach it."""
-    in_lid = [step.top - step.bottom for riser in risers(layout) for step in riser.steps[:2]]
+    # The steps of a bend have corners of their own, as large as their depth needs.
+    over_slots = (riser for riser in risers(layout) if not riser.sharp_edges)
+    in_lid = [step.top - step.bottom for riser in over_slots for step in riser.milled]
     depth, radius = max([layout.joint_mm, *in_lid]), layout.guide.cutter_radius_mm
-    return depth if radius and round(depth / radius, 6) > _USUAL_REACH else None
-
-
-def joint_screw(guide: Guide) -> Screw:
-    """The screws that hold a part in this guide together."""
-    width = guide.width_mm
-    return METRIC[2 if width < 9 else 3 if width < 30 else 4 if width < 60 else 6]
+    return depth if radius and round(depth / radius, 6) > USUAL_REACH else None
 
 
 def flange_notes(guide: Guide) -> list[str]:
@@ -144,51 +156,28 @@ def groove_note(flange: Flange) -> str:
 
 def build_housing(layout: Structure) -> Housing:
     """Size the stock, and place the flange holes, two dowel pins and as many lid screws as fit."""
-    guide, flange = layout.guide, layout.port_guides[0].flange
-    width, height = guide.width_mm, layout.joint_mm
-    screw = joint_screw(guide)
-    size, pocket = screw.diameter_mm, draw(layout).polygon()
+    guide, height = layout.guide, layout.joint_mm
+    screw, pocket = joint_screw(guide), pocket_of(layout)
+    size, plate = screw.diameter_mm, floor_mm(guide, height)
     _check_ports(layout, pocket)
-    rim, plate = 3.5 * size, max(2.5 * size, width / 8)
-    for port, own in _flanges(layout):
-        beyond = np.subtract(own.outline_mm, (port.width_mm, port.height_mm)) / 2
-        in_plan, upright = beyond[:: -1 if port.is_on_edge else 1].tolist()
-        upright -= (layout.depth_mm - port.width_mm) / 2 * port.is_on_edge
-        rim, plate = max(rim, in_plan), max(plate, upright)
-    tops = (round(riser.steps[1].top - height, 9) for riser in risers(layout))
-    lid = max(tops, default=plate + layout.depth_mm - height if layout.is_side_view else plate)
-    stock = _stock(layout, pocket, rim)
-    faces, notes = _port_faces(layout, stock, height + lid)
-
+    stock, faces, notes = _stock_and_faces(layout, pocket)
+    depth = min(3 * size, height + plate - WEB_MM)
     taken = [face.footprint for face in faces]
-    for port in (each for each in layout.ports if each.normal[2]):
-        taken.append(shapely.Point(port.center_mm[:2]).buffer(width / 2, cap_style="square"))
-    pitch = max(0.9 * width, 3 * size)
-    # The screws are evenly spaced along the pocket and close to it, to press the joint shut.
-    track = pocket.buffer(_WALL_GAP * size).boundary & _free_area(stock, taken, size)
-    places = places_along(track, pitch, _SCREW_GAP * size)
-    heads = shapely.MultiPoint(places).buffer(screw.head_mm / 2 - size / 2)
-    dowels = _dowel_places(stock, pocket, [*taken, heads], size)
+    # A lid screw must not run into a hole from the floor.
+    below = (hole for face in faces for hole in face.body_holes if hole.is_upright)
+    taken += [h.plan for h in below if h.mouth_mm[2] + h.length_mm + WEB_MM > height - depth]
+    for port in (each for each in layout.ports if each.normal[2] > 0):
+        taken.append(
+            shapely.Point(port.center_mm[:2]).buffer(port.width_mm / 2, cap_style="square")
+        )
+    pitch = max(0.9 * guide.width_mm, 3 * size)
+    places, dowels = _screws_and_dowels(stock, pocket, taken, faces, screw, pitch)
     farthest = _farthest_wall_mm(pocket, places)
-    if len(places) < 4:
-        notes.append(f"only {len(places)} lid screws fit; clamp or braze the lid")
-    elif farthest > _STIFF_SPAN * lid:
-        notes.append(
-            f"some walls are {farthest:.0f} mm from the nearest lid screw; clamp the middle of "
-            "the lid, or solder it"
-        )
-    if not dowels:
-        notes.append("no dowel pins fit; line the lid up by its outline")
-    if guide.cutter_radius_mm == 0:
-        notes.append("sharp inside corners cannot be made with an end mill")
-    elif (deep := deep_cut_mm(layout) or 0) > _LONG_REACH * guide.cutter_radius_mm:
-        enough = math.ceil(round(10 * deep / _USUAL_REACH, 6)) / 10
-        notes.append(
-            f"a pocket is {deep / guide.cutter_radius_mm:.1f} cutter radii deep, and needs a "
-            f"long-reach cutter; cutter_radius_mm = {enough:g} would avoid that"
-        )
+    bosses = tuple(replace(face.boss, plan=face.boss.plan & stock) for face in faces)
+    lid = _lid_mm(layout, plate, farthest, bosses)
+    notes += _shop_notes(layout, len(places), bool(dowels), farthest / lid, farthest)
 
-    depth, up = min(3 * size, height + plate / 2), (0, 0, lid)
+    up = (0, 0, lid)
     body = [Hole((*at, height), (0, 0, -depth), screw.tap_mm, LID_SCREW, screw) for at in places]
     pins = [(*at, height) for at in dowels]
     body += pressed_holes(pins, (0, 0, -height - plate), size)
@@ -198,14 +187,88 @@ def build_housing(layout: Structure) -> Housing:
     cover += [*tuning_holes(layout, lid), *(hole for face in faces for hole in face.lid_holes)]
     holes, ears = (tuple(body), tuple(cover)), tuple(ear for face in faces for ear in face.ears)
     relief = _relief(stock, pocket, size) if pocket.interiors or farthest > 1.2 * pitch else ()
+    flange, names = layout.port_guides[0].flange, HALVES if layout.is_side_view else BODY_AND_LID
     found = stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
-    return Housing(*found, HALVES if layout.is_side_view else BODY_AND_LID)
+    return Housing(*found, names, (*bosses, *_plain_bosses(layout, stock)))
 
 
-def _flanges(layout: Structure) -> list[tuple[Port, Flange]]:
-    """Each port that has a flange, with that flange."""
-    found = zip(layout.ports, layout.port_guides, strict=True)
-    return [(port, guide.flange) for port, guide in found if guide.flange]
+def pocket_of(layout: Structure) -> shapely.Polygon:
+    """The plan of all the air, with that of the ports in the lid and the floor."""
+    upright = (riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.sharp_edges)
+    return shapely.union_all([draw(layout).polygon(), *upright])
+
+
+def _lid_mm(layout: Structure, plate: float, farthest_mm: float, bosses: Sequence[Boss]) -> float:
+    """As thick as its span between the screws needs, if a port in it and the box allow that."""
+    guide, joint = layout.guide, layout.joint_mm
+    if layout.is_side_view:
+        return plate + layout.depth_mm - joint
+    least = max([least_lid_mm(guide), *(_TUNING_LID * s.diameter_mm for s in layout.screws)])
+    most = [_THICKEST_LID * guide.width_mm]
+    if layout.envelope and layout.envelope.size_mm:
+        lowest = min([-plate, *(boss.bottom_mm for boss in bosses)])
+        most.append(math.floor(10 * (layout.envelope.size_mm[2] + lowest - joint)) / 10)
+    lid = max(least, min(rounded_up(min(farthest_mm / _STIFF_SPAN, most[0])), *most[1:], math.inf))
+    return min([lid, *(round(r.face_mm - joint, 9) for r in risers(layout) if r.is_in_lid)])
+
+
+def _plain_bosses(layout: Structure, stock: shapely.Polygon) -> Iterator[Boss]:
+    """Around each port in the lid or the floor whose guide has no known flange."""
+    for riser in risers(layout) if layout.guide.flange is None else ():
+        plan = riser.plan(riser.steps[-1]).buffer(rim_mm(layout.guide), join_style="mitre")
+        yield Boss(plan & stock, min(riser.face_mm, 0), max(riser.face_mm, 0))
+
+
+def _screws_and_dowels(
+    stock: shapely.Polygon,
+    pocket: shapely.Polygon,
+    taken: list[shapely.Polygon],
+    faces: Sequence[PortFace],
+    screw: Screw,
+    pitch_mm: float,
+) -> tuple[Places, Places]:
+    """The screws are evenly spaced along the pocket and close to it, to press the joint shut.
+
+    The pins go between them; or if there is no room, the screws go around the pins.
+    """
+    size, under_floor = screw.diameter_mm, [face.boss.plan for face in faces]
+
+    def screws(others: list[shapely.Polygon]) -> Places:
+        track = pocket.buffer(WALL_GAP * size).boundary & _free_area(stock, others, size)
+        return places_along(track, pitch_mm, _SCREW_GAP * size)
+
+    def heads(places: Places) -> shapely.Polygon:
+        return shapely.MultiPoint(places).buffer(screw.head_mm / 2 - size / 2)
+
+    places = screws(taken)
+    if dowels := _dowel_places(stock, pocket, [*taken, *under_floor, heads(places)], size):
+        return places, dowels
+    dowels = _dowel_places(stock, pocket, [*taken, *under_floor], size)
+    fewer = screws([*taken, heads(dowels)])
+    return (fewer, dowels) if len(fewer) >= _FEWEST_SCREWS else (places, ())
+
+
+def _shop_notes(
+    layout: Structure, screws: int, has_dowels: bool, span: float, farthest_mm: float
+) -> Iterator[str]:
+    """`span` is the distance `farthest_mm` in thicknesses of the lid."""
+    radius = layout.guide.cutter_radius_mm
+    if screws < _FEWEST_SCREWS:
+        yield f"only {screws} lid screws fit; clamp or braze the lid"
+    elif span > _STIFF_SPAN:
+        yield (
+            f"some walls are {farthest_mm:.0f} mm from the nearest lid screw; clamp the middle of "
+            "the lid, or solder it"
+        )
+    if not has_dowels:
+        yield "no dowel pins fit; line the lid up by its outline"
+    if radius == 0:
+        yield "sharp inside corners cannot be made with an end mill"
+    elif (deep := deep_cut_mm(layout) or 0) > LONG_REACH * radius:
+        yield (
+            f"a pocket is {deep / radius:.1f} cutter radii deep, and needs a long-reach cutter; "
+            f"cutter_radius_mm = {rounded_up(deep / USUAL_REACH):g} would avoid that"
+        )
 
 
 def _check_ports(layout: Structure, pocket: shapely.Polygon) -> None:
@@ -224,49 +287,50 @@ def _side_ports(layout: Structure) -> list[Port]:
     return [port for port in layout.ports if port.normal[2] == 0]
 
 
-def _stock(layout: Structure, pocket: shapely.Polygon, rim: float) -> shapely.Polygon:
-    guide, flange = layout.guide, layout.guide.flange
-    # A flange on the lid may reach further than the rim around its cavity.
-    seats = [
-        top_seat(port, flange).buffer(0.5 - rim, join_style="mitre")
-        for port in layout.ports
-        if flange and port.normal[2]
-    ]
-    plain = guide.width_mm + 2 * rim + GAP_MM
-    access = max((own.seat_mm for _, own in _flanges(layout)), default=plain)
-    content = shapely.union_all([pocket, *seats])
-    return stock_outline(content, _side_ports(layout), rim, access, guide.wall_mm)
-
-
-def _port_faces(
-    layout: Structure, stock: shapely.Polygon, top_mm: float
-) -> tuple[list[PortFace], list[str]]:
-    """Those that can take their flange, and a note on each that cannot."""
-    faces: list[PortFace] = []
-    guides = layout.port_guides
+def _stock_and_faces(
+    layout: Structure, pocket: shapely.Polygon
+) -> tuple[shapely.Polygon, list[PortFace], list[str]]:
+    """The outline, the ports that can take their flange, and a note on each that cannot."""
+    guide, guides, rim = layout.guide, layout.port_guides, rim_mm(layout.guide)
     known = [each for each in guides if each.flange]
-    notes = list(dict.fromkeys(note for guide in known or guides for note in flange_notes(guide)))
-    for number, (port, guide) in enumerate(zip(layout.ports, guides, strict=True), start=1):
-        if (flange := guide.flange) is None:
-            notes += [f"no flange pattern is known for port {number}; its face is plain"] * bool(
-                known
-            )
-            continue
-        use = f"port {number} flange"
-        if port.normal[2]:
-            face = top_face(port, flange, top_mm, use)
-        else:
-            face = side_face(port, flange, use, stock.length, layout.joint_mm)
-        claimed = face.footprint | face.front
-        crowded = any(claimed.intersects(other.footprint | other.front) for other in faces)
-        crowded = crowded or any(
-            _breaks_in(hole, layout) for hole in (*face.body_holes, *face.lid_holes)
-        )
-        if crowded or stock.intersects(face.front) or not stock.buffer(1e-6).covers(face.footprint):
-            notes.append(f"the {flange.name} holes do not fit at port {number}; its face is plain")
-        else:
+    notes = list(dict.fromkeys(note for own in known or guides for note in flange_notes(own)))
+    levels, wanted = {riser.port: riser.face_mm for riser in risers(layout)}, {}
+    for n, (port, own) in enumerate(zip(layout.ports, guides, strict=True)):
+        use = f"port {n + 1} flange"
+        if own.flange and port.normal[2]:
+            wanted[n] = plate_face(port, own.flange, levels[n], use)
+        elif own.flange:
+            wanted[n] = side_face(port, own.flange, use, pocket.length, layout.joint_mm)
+        elif known:
+            notes.append(f"no flange pattern is known for port {n + 1}; its face is plain")
+    access = max(PortRoom.of(each).seat_mm for each in known or [guide])
+    center, plans = (
+        layout.envelope.center_mm if layout.envelope else None,
+        [f.boss.plan for f in wanted.values()],
+    )
+    stock = stock_outline(pocket, _side_ports(layout), rim, access, guide.wall_mm, plans, center)
+    if not center:
+        kept = shapely.union_all([pocket.buffer(rim, join_style="mitre", mitre_limit=1.5), *plans])
+        stock = trimmed(stock, kept, 2 * rim)
+    faces: list[PortFace] = []
+    for n, face in wanted.items():
+        is_clear = not any(_collide(face, other) for other in faces)
+        is_clear &= not any(_breaks_in(h, layout) for h in (*face.body_holes, *face.lid_holes))
+        is_clear &= not any(face.footprint.intersects(h.plan) for h in tuning_holes(layout, 0.0))
+        holes = shapely.union_all([h.plan for h in (*face.body_holes, *face.lid_holes)])
+        if is_clear and not stock.intersects(face.front) and stock.buffer(1e-6).covers(holes):
             faces.append(face)
-    return faces, notes
+        else:
+            name = guides[n].flange.name  # type: ignore[union-attr]
+            notes.append(f"the {name} holes {DO_NOT_FIT} at port {n + 1}; its face is plain")
+    return stock, faces, notes
+
+
+def _collide(first: PortFace, second: PortFace) -> bool:
+    """Whether two flanges are in each other's way. One on the lid and one on the floor never are."""
+    low, high = sorted((first.boss, second.boss), key=lambda boss: boss.top_mm)
+    claims = (face.boss.plan.buffer(-1e-6) | face.front for face in (first, second))
+    return low.top_mm > high.bottom_mm and bool(shapely.intersects(*claims))
 
 
 def _breaks_in(hole: Hole, layout: Structure) -> bool:
@@ -291,7 +355,7 @@ def _dowel_places(
     stock: shapely.Polygon, pocket: shapely.Polygon, taken: list[shapely.Polygon], size: float
 ) -> Places:
     """Two distant pin positions, asymmetric if possible, so that the lid fits one way only."""
-    free = _free_area(stock, taken, size) - pocket.buffer(_WALL_GAP * size)
+    free = _free_area(stock, taken, size) - pocket.buffer(WALL_GAP * size)
     points = np.round(shapely.get_coordinates(free.segmentize(size / 2)), 1)
     if len(points) < 2:
         return ()
@@ -329,4 +393,4 @@ def _relief(
 def _free_area(
     stock: shapely.Polygon, taken: list[shapely.Polygon], size: float
 ) -> shapely.Polygon:
-    return stock.buffer(-size) - shapely.union_all(taken).buffer(_FLANGE_GAP * size)
+    return stock.buffer(-size) - shapely.union_all(taken).buffer(EDGE_GAP * size)

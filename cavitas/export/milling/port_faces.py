@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from cavitas.core.blocks import SEAT_RIM_MM, WEB_MM, boss_mm
 from cavitas.core.fits import FLANGE_PIN_HOLE_FIT, FLANGE_PIN_HOLE_MM
 from cavitas.core.flanges import Flange
 from cavitas.export.milling.holes import Hole
 from cavitas.geometry.drawing.shapes import port_points, port_strip
 from cavitas.geometry.feed_routing import top_seat
 from cavitas.geometry.layout import Port
-
-WEB_MM = 1.0
-"""The minimum metal between a thread and the joint."""
 
 EAR_GAP_MM = 0.1
 """The lid's recess clears an ear by this, so that the lid rests on the walls alone."""
@@ -47,6 +45,15 @@ class Ear:
 
 
 @dataclass(frozen=True)
+class Boss:
+    """The metal that holds a flange. It stands out of the floor or the lid where those are thinner."""
+
+    plan: shapely.Polygon
+    bottom_mm: float
+    top_mm: float
+
+
+@dataclass(frozen=True)
 class PortFace:
     """The features that a flange needs in the housing.
 
@@ -57,13 +64,18 @@ class PortFace:
     front: shapely.Polygon
     body_holes: tuple[Hole, ...]
     lid_holes: tuple[Hole, ...]
+    boss: Boss
     ears: tuple[Ear, ...] = ()
 
 
-def top_face(port: Port, flange: Flange, top_mm: float, use: str) -> PortFace:
-    """The face for a flange on the lid, whose upper surface is at `top_mm`."""
-    holes = flange_holes(np.array([*port.center_mm[:2], top_mm]), port, flange, use)
-    return PortFace(top_seat(port, flange), shapely.Polygon(), (), tuple(holes))
+def plate_face(port: Port, flange: Flange, face_mm: float, use: str) -> PortFace:
+    """The face for a flange on the lid or the floor, at this z."""
+    holes = tuple(flange_holes(np.array([*port.center_mm[:2], face_mm]), port, flange, use))
+    seat, nothing = top_seat(port, flange), shapely.Polygon()
+    boss = Boss(seat.buffer(SEAT_RIM_MM, join_style="mitre"), min(face_mm, 0), max(face_mm, 0))
+    if port.normal[2] > 0:
+        return PortFace(seat, nothing, (), holes, boss)
+    return PortFace(nothing, nothing, holes, (), boss)
 
 
 def side_face(port: Port, flange: Flange, use: str, far_mm: float, joint: float) -> PortFace:
@@ -80,10 +92,11 @@ def side_face(port: Port, flange: Flange, use: str, far_mm: float, joint: float)
             corners = [(-hole.length_mm - WEB_MM, across - half), (2 * radius, across + half)]
             box = shapely.MultiPoint(port_points(port, corners)).bounds
             ears.append(Ear(box, radius, round(level + half, 2)))
-    depth = flange.depth_mm + (WEB_MM + EAR_GAP_MM if ears else 0)
-    width = max(2 * at[port.is_on_edge] for at in flange.screws_mm) + 1.5 * flange.screw.diameter_mm
-    front = port_strip(port, 1e-3, far_mm, flange.side_mm)
-    return PortFace(port_strip(port, -depth, 0, width), front, tuple(body), tuple(lid), tuple(ears))
+    depth, level = boss_mm(flange) + (EAR_GAP_MM if ears else 0), port.center_mm[2]
+    in_plan, upright = flange.outline_mm[:: -1 if port.is_on_edge else 1]
+    boss = Boss(port_strip(port, -depth, 0, in_plan), level - upright / 2, level + upright / 2)
+    front = port_strip(port, 1e-3, far_mm, in_plan)
+    return PortFace(boss.plan, front, tuple(body), tuple(lid), boss, tuple(ears))
 
 
 def flange_holes(center: np.ndarray, port: Port, flange: Flange, use: str) -> list[Hole]:

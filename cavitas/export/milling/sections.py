@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import shapely
 
@@ -32,8 +33,39 @@ class Piece:
         """Whether it is the body, or the first half."""
         return self.name in (BODY_AND_LID[0], HALVES[0])
 
+    @property
+    def levels_mm(self) -> tuple[float, float]:
+        """Its lowest and its highest z."""
+        return min(each[1] for each in self.metal), max(each[2] for each in self.metal)
+
+    @property
+    def volume_mm3(self) -> float:
+        """That of its metal, before the holes are drilled."""
+        levels = sorted({z for _, *ends in (*self.metal, *self.pockets) for z in ends})
+        return sum(self._layer((a + b) / 2).area * (b - a) for a, b in pairwise(levels))
+
+    def silhouette(self, axis: int) -> shapely.Geometry:
+        """Its outline as it is seen along x or y, in the coordinates of `section`."""
+        spans = ((plan.bounds[1 - axis :: 2], ends) for plan, *ends in self.metal)
+        return shapely.union_all([shapely.box(u0, z0, u1, z1) for (u0, u1), (z0, z1) in spans])
+
+    def _layer(self, z_mm: float) -> shapely.Geometry:
+        metal, pockets = (
+            shapely.union_all([plan for plan, bottom, top in own if bottom < z_mm < top])
+            for own in (self.metal, self.pockets)
+        )
+        return metal - pockets
+
     def section(self, axis: int, level: float) -> shapely.Geometry:
-        """The metal in the plane where this axis has this value, as (the other axis, z)."""
+        """The metal in the plane where this axis has this value, in the other two coordinates."""
+        if axis == 2:
+            crossed = (
+                h
+                for h in self.holes
+                if h.is_upright and 0 <= (level - h.mouth_mm[2]) / h.depth_mm[2] <= 1
+            )
+            bores = [shapely.Point(h.mouth_mm[:2]).buffer(h.diameter_mm / 2) for h in crossed]
+            return self._layer(level) - shapely.union_all(bores)
         metal, pockets = (
             shapely.union_all([box for prism in prisms for box in _cut(prism, axis, level)])
             for prisms in (self.metal, self.pockets)
@@ -53,19 +85,23 @@ def pieces(layout: Structure, housing: Housing) -> tuple[Piece, Piece]:
         for outline in layer.outlines
     ]
     pockets = [(plan, bottom, joint) for plan, bottom, _ in prisms]
-    body = Piece(
-        housing.names[0], [(stock, -housing.plate_mm, joint), *ears], pockets, housing.body_holes
-    )
+    floor, roof = -housing.plate_mm, joint + housing.lid_mm
+    under = [
+        (boss.plan, boss.bottom_mm, floor) for boss in housing.bosses if boss.bottom_mm < floor
+    ]
+    over = [(boss.plan, roof, boss.top_mm) for boss in housing.bosses if boss.top_mm > roof]
     hollows = [(plan, joint, joint + RELIEF_MM) for plan in housing.relief]
     hollows += [(ear.recess.plan & stock, joint, ear.recess.top_mm) for ear in housing.ears]
     hollows += [(plan, joint, top) for plan, _, top in prisms if top > joint]
     for riser in risers(layout):
-        for step in riser.steps[:2]:
-            half = [size / 2 - step.radius for size in step.size]
-            core = shapely.MultiPoint([riser.center - half, riser.center + half]).envelope
-            hollows.append((core.buffer(step.radius), step.bottom, step.top))
-    return body, Piece(
-        housing.names[1], [(stock, joint, joint + housing.lid_mm)], hollows, housing.lid_holes
+        for step in riser.milled:
+            own = hollows if step.bottom > joint - _SLIVER_MM else pockets
+            own.append((riser.plan(step), step.bottom, step.top))
+    return (
+        Piece(
+            housing.names[0], [(stock, floor, joint), *ears, *under], pockets, housing.body_holes
+        ),
+        Piece(housing.names[1], [(stock, joint, roof), *over], hollows, housing.lid_holes),
     )
 
 

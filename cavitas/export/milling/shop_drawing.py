@@ -11,6 +11,7 @@ from cavitas.export.milling.order import Terms
 from cavitas.export.milling.sections import pieces
 from cavitas.export.milling.shop_tables import dimension_tables, hole_table, parts_list
 from cavitas.export.milling.views import datums, draw_piece, draw_port_face
+from cavitas.geometry.drawing.shapes import risers
 from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 
@@ -23,7 +24,7 @@ def write_drawing(layout: Structure, housing: Housing, spec: Spec, path: Path) -
     for piece, notes in ((body, _body_notes(terms, housing)), (lid, _lid_notes(terms, housing))):
         draw_piece(sheets, layout, housing, piece, tags)
         sheets.notes([*_common_notes(terms), *notes])
-    top = draw_port_face(sheets, layout.ports[0], housing, (body, lid))
+    top = draw_port_face(sheets, layout, housing, (body, lid))
     origin = [*datums(layout), layout.joint_mm]
     holes = [
         hole_table(title, piece.holes, origin, tags)
@@ -33,13 +34,20 @@ def write_drawing(layout: Structure, housing: Housing, spec: Spec, path: Path) -
 
 
 def _common_notes(terms: Terms) -> Iterator[str]:
+    is_upright = terms.layout.ports[0].normal[2]
     yield (
-        "Datum A is the joint face, B the face of port 1, and C the centre plane of its guide. "
-        "x and y are from B and C, and z is from A. Both pieces are seen from above."
+        "Datum A is the joint face, "
+        + (
+            "and B and C are the centre planes of the guide of port 1. "
+            if is_upright
+            else "B the face of port 1, and C the centre plane of its guide. "
+        )
+        + "x and y are from B and C, and z is from A. Both pieces are seen from above."
     )
     yield terms.controlled_note
     yield f"Flatness: {terms.flatness} on A, and on each port face. Port faces are square to their guides within 0.2°."
     yield f"Inside corners of the outline may have R{GAP_MM:g}, but no more."
+    yield "The bosses at the ports stand out of the floor and the lid; see the STEP files."
     yield "Do not anodise, paint or blast the pocket, A or the port faces."
 
 
@@ -60,6 +68,11 @@ def _body_notes(terms: Terms, housing: Housing) -> Iterator[str]:
         yield (
             f"{where} is {deep / radius:.1f} cutter radii deep. Rough it with a larger cutter, and "
             "finish the corners with a long-reach one in light passes. The tolerance holds down to the floor."
+        )
+    if any(riser.sharp_edges for riser in risers(terms.layout)):
+        yield (
+            "The steps of each bend have the corner radius that their table gives. Mill those under a "
+            "port in the lid from A, and those over a port in the floor from below, through that port."
         )
     yield "Remove burrs, but do not break the edges of the pocket, or of its irises and steps."
     if waveguide and waveguide.cutter_offset_mm:

@@ -14,6 +14,7 @@ from cavitas.export.milling.hardware import Housing
 from cavitas.export.milling.holes import LID_SCREW, THREAD_FRACTION, TUNING_SCREW, Hole
 from cavitas.export.milling.metals import is_plated
 from cavitas.export.milling.order import Terms
+from cavitas.export.milling.sections import pieces
 from cavitas.export.milling.sheets import Table
 from cavitas.export.milling.views import datums
 from cavitas.geometry.drawing.shapes import draw, risers
@@ -59,17 +60,16 @@ def parts_list(terms: Terms, housing: Housing) -> Table:
     """The two pieces, and every screw, nut and pin."""
     layout, (x0, y0, x1, y1) = terms.layout, housing.stock.bounds
     plan = f"{x1 - x0:.1f} × {y1 - y0:.1f}"
-    joint, size = layout.joint_mm, housing.screw.diameter_mm
-    high = housing.plate_mm + max([joint, *(ear.top_mm for ear in housing.ears)])
+    size = housing.screw.diameter_mm
     tapped = [h.length_mm for h in housing.body_holes if h.use == LID_SCREW]
     length = screw_length(housing.lid_mm, min(tapped, default=0))
     rows = [
         (
             1,
-            name.replace("_", " ").capitalize(),
-            f"{terms.material}, {plan} × {thickness:.1f}; {name}.step",
+            piece.name.replace("_", " ").capitalize(),
+            f"{terms.material}, {plan} × {np.ptp(piece.levels_mm):.1f}; {piece.name}.step",
         )
-        for name, thickness in zip(housing.names, (high, housing.lid_mm), strict=True)
+        for piece in pieces(layout, housing)
     ]
     rows += [
         (len(tapped), "Lid screw", screw_description(housing.screw, length)),
@@ -131,7 +131,8 @@ def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
         rows.append(row(name, ends(layout.passage(opening))))
     bends = []
     for feed in layout.feeds:
-        own, name = ends(feed.box), layout.region_name(feed.node)
+        bend, name = layout.bent.get(feed.node), layout.region_name(feed.node)
+        own = ends((bend.pocket(feed) if bend else feed).box)
         if jog := feed.jog:
             root, past = feed.root.at(layout.dimensions), own.copy()
             own[feed.axis, int(feed.outward > 0)] = root + feed.outward * jog.start_mm
@@ -151,10 +152,16 @@ def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
 
     rows, joint = [], layout.guide.height_mm
     for riser in risers(layout):
-        for name, step in zip(("slot", "guide"), riser.steps, strict=False):
-            label = f"port {riser.port + 1} {name}, R{step.radius:g}, z {step.bottom - joint:g} to {round(step.top - joint, 3):g}"
-            rows.append(row(label, riser.center[:, None] + np.outer(step.size, (-0.5, 0.5))))
-    yield Table("Controlled dimensions of the lid", columns, rows)
+        names = (
+            [f"step {n}" for n in range(1, len(riser.milled))] if riser.sharp_edges else ["slot"]
+        )
+        for name, step in zip([*names, "guide"], riser.milled, strict=True):
+            levels = " to ".join(f"{round(z - joint, 3):zg}" for z in (step.bottom, step.top))
+            rows.append(
+                row(f"port {riser.port + 1} {name}, R{step.radius:g}, z {levels}", riser.ends(step))
+            )
+    where = "the ports in lid and floor" if layout.bends else "the lid"
+    yield Table(f"Controlled dimensions of {where}", columns, rows)
 
     yield settings_table(layout, tags, "below A")
 

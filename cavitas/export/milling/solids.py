@@ -41,9 +41,14 @@ def write_solids(layout: Structure, pocket: Structure, housing: Housing, folder:
                 block = _prism(occ, housing.stock, height, ear.top_mm)
                 inside = occ.intersect([(3, _ear(occ, ear, height))], [(3, block)])[0]
                 stock = occ.fuse([(3, stock)], inside)[0][0][1]
-            _write_piece(gmsh, stock, [plane_region(occ, pocket)], housing.body_holes, folder)
+            stock = _with_bosses(
+                occ, stock, [(b.plan, b.bottom_mm, -plate) for b in housing.bosses]
+            )
+            air = [plane_region(occ, pocket), *top_feeds(occ, pocket)]
+            _write_piece(gmsh, stock, air, housing.body_holes, folder)
         with gmsh_model(gmsh, housing.names[1]) as occ:
-            lid = _prism(occ, housing.stock, height, height + housing.lid_mm)
+            lid = _prism(occ, housing.stock, height, roof := height + housing.lid_mm)
+            lid = _with_bosses(occ, lid, [(b.plan, roof, b.top_mm) for b in housing.bosses])
             pockets = [_prism(occ, each, height, height + RELIEF_MM) for each in housing.relief]
             pockets += [_ear(occ, ear.recess, height) for ear in housing.ears]
             pockets += [plane_region(occ, pocket)] if pocket.is_side_view else []
@@ -84,6 +89,20 @@ def _prism(occ: Any, plan: shapely.Polygon, bottom: float, top: float) -> int:
         lines = [occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]], strict=True)]
         loops.append(occ.addCurveLoop(lines))
     return extruded(occ, occ.addPlaneSurface(loops), top - bottom)
+
+
+def _with_bosses(
+    occ: Any, piece: int, prisms: Sequence[tuple[shapely.Polygon, float, float]]
+) -> int:
+    """The piece joined to those prisms whose top is over their bottom."""
+    standing = ((plan, low, high) for plan, low, high in prisms if high > low)
+    tags = [
+        (3, _prism(occ, part, *ends))
+        for plan, *ends in standing
+        for part in shapely.get_parts(plan)
+        if part.area
+    ]
+    return occ.fuse([(3, piece)], tags)[0][0][1] if tags else piece
 
 
 def _ear(occ: Any, ear: Ear, bottom: float) -> int:

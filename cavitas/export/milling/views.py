@@ -11,7 +11,7 @@ from cavitas.export.milling.holes import Hole
 from cavitas.export.milling.sections import Piece
 from cavitas.export.milling.sheets import HEIGHT, MARGIN, TEXT, THICK, Sheets, View
 from cavitas.geometry.drawing.shapes import draw, risers
-from cavitas.geometry.layout import Layout, Port
+from cavitas.geometry.layout import Layout
 from cavitas.geometry.stepped import SteppedGuide
 from cavitas.geometry.structure import Structure
 
@@ -57,7 +57,7 @@ def draw_piece(
 ) -> None:
     """A sheet with the plan from above, and sections below it and to its right, in third angle."""
     low, high = np.reshape(housing.stock.bounds, (2, 2))
-    bottom, top = (f(level for _, *ends in piece.metal for level in ends) for f in (min, max))
+    bottom, top = piece.levels_mm
     sizes = high - low + top - bottom
     scale = _fitting_scale(sizes, _PLAN_ROOM)
     sheets.begin(piece.name.replace("_", " ").capitalize(), _scale_text(scale))
@@ -75,12 +75,11 @@ def draw_piece(
             view = View((plan.origin[0], foot - scale * bottom), scale)
         else:
             view = View((beside + scale * top, plan.origin[1]), scale)
-            cut = shapely.transform(cut, lambda points: points[:, ::-1] * (-1, 1))
-        sheets.hatch(view.shown(cut))
+        sheets.hatch(view.shown(_turned(cut, axis)))
         corners = np.array([(low[1 - axis], bottom), (high[1 - axis], top)])
         corners = corners if axis else corners[:, ::-1] * (-1, 1)
         behind = shapely.MultiPoint(view.at(corners)).envelope
-        sheets.draw(behind)
+        sheets.draw(view.shown(_turned(piece.silhouette(axis), axis)))
         x0, y0, x1, y1 = behind.bounds
         ends = np.array([low, high], dtype=float)
         ends[:, axis] = level
@@ -98,24 +97,34 @@ def draw_piece(
             sheets.text((x1 + 6, (y0 + y1) / 2), caption, 3.5, 0.5, upright=True)
 
 
-def draw_port_face(sheets: Sheets, port: Port, housing: Housing, both: Iterable[Piece]) -> float:
-    """Begin a sheet with the face of this side port. Returns the level where tables may start."""
-    axis, flange = int(abs(port.normal[1])), housing.flange
-    middle = np.array([port.center_mm[1 - axis], port.center_mm[2]])
-    turned = slice(None, None, -1 if port.is_on_edge else 1)
-    halves = np.array(flange.outline_mm[turned] if flange else (2 * port.width_mm,) * 2) / 2
+def _turned(section: shapely.Geometry, axis: int) -> shapely.Geometry:
+    """The section across x stands upright beside the plan."""
+    return section if axis else shapely.transform(section, lambda xy: xy[:, ::-1] * (-1, 1))
+
+
+def draw_port_face(
+    sheets: Sheets, layout: Structure, housing: Housing, both: Iterable[Piece]
+) -> float:
+    """Begin a sheet with the face of port 1. Returns the level where tables may start."""
+    port = layout.ports[0]
+    axis, flange = int(np.abs(port.normal).argmax()), housing.flange
+    middle = np.delete(port.center_mm, axis)
+    face_mm = next((r.face_mm for r in risers(layout) if r.port == 0), port.center_mm[axis])
+    is_turned = bool(np.delete(port.e_direction, axis)[0])
+    sides = flange.outline_mm[:: -1 if is_turned else 1] if flange else (2 * port.width_mm,) * 2
+    halves = np.array(sides) / 2
     scale = _fitting_scale(2 * halves, _FACE_ROOM)
     sheets.begin("Port face and parts list", _scale_text(scale))
     x, y = np.array([MARGIN + 85, HEIGHT - MARGIN - 62]) - scale * middle
     view, window = View((x, y), scale), shapely.box(*(middle - halves), *(middle + halves))
-    just_inside = port.center_mm[axis] - 1e-3 * port.normal[axis]
+    just_inside = face_mm - 1e-3 * port.normal[axis]
     for piece, grey in zip(both, (_GREY, 0.97), strict=True):
         sheets.draw(view.shown(piece.section(axis, just_inside) & window), THICK, grey=grey)
     places = [*(flange.screws_mm + flange.dowels_mm if flange else ()), (0.0, 0.0)]
     places += [(side * port.width_mm / 2, side * port.height_mm / 2) for side in (-1, 1)]
     bounds = view.shown(window).bounds
     for along in (0, 1):
-        levels = (middle[along] + at[along ^ port.is_on_edge] for at in places)
+        levels = (middle[along] + at[along ^ is_turned] for at in places)
         marks = _marks(view, along, levels, middle[along])
         sheets.ordinates(marks, along, bounds)
     y0 = bounds[1]
@@ -198,8 +207,8 @@ def _cuts(layout: Structure, housing: Housing) -> tuple[float, float]:
         next(iter(_cavity_centers(layout)), None)
         or draw(layout).polygon().point_on_surface().coords[0]
     )
-    if layout.slots:
-        x, y = (place.at(layout.dimensions) for place in layout.slots[0].center)
+    if upright := risers(layout):
+        x, y = upright[0].center.tolist()
         return x, y
     if isinstance(layout, SteppedGuide):
         y = 0.0
@@ -312,7 +321,8 @@ def _plan_figures(
         marks, optional = (_marks(view, axis, each, origin[axis]) for each in (places, more))
         sheets.ordinates(marks, axis, view.shown(housing.stock).bounds, optional)
     port = layout.ports[0]
-    center, ahead = view.at(origin), np.array(port.normal[:2])
+    center = view.at(origin)
+    ahead = np.array((port.e_direction if port.normal[2] else port.normal)[:2])
     across = np.array([0.0, -1.0] if ahead[0] else [1.0, 0.0])
     beside = center + across * ((view.at(bounds) - center) @ across).max()
     sheets.line(center, beside + 7 * across)

@@ -36,13 +36,15 @@ def _sharp_loops(layout: Layout, variables: Sequence[Variable]) -> list[tuple[Ed
         found = Vertex.at(as_xy(axis, along, across), layout.dimensions, variables)
         return vertices.setdefault(tuple(found.point), found)
 
-    for region in layout.regions.values():
+    bent = {bend.node: bend.pocket(bend.feed(layout)) for bend in layout.bends}
+    for region in {**layout.regions, **bent}.values():
         for axis, high in ((0, True), (1, True), (0, False), (1, False)):
             level = region.box[axis][high]
             backward = high == bool(axis)
             low_end, high_end = region.box[1 - axis]
             here = layout.openings_in(region.node, axis, high)
             is_port = isinstance(region, Feed) and (region.axis, region.outward > 0) == (axis, high)
+            is_port &= region.node not in bent
             start = vertex(axis, level, high_end if backward else low_end)
             for opening in here[::-1] if backward else here:
                 near, far = opening.span[::-1] if backward else opening.span

@@ -103,6 +103,15 @@ class Spot:
 
 
 @dataclass(frozen=True, eq=False)
+class Line:
+    """A two-port between a port of the outline and the part's own. The members are as in `Spot`."""
+
+    port: int
+    inlet: Callable[[Any, Reals], tuple[Complexes, Complexes, Complexes]]
+    depends_on: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
 class Disc:
     """A screw that stands `depth_mm` down from the lid, and its model in the plane.
 
@@ -119,21 +128,54 @@ class Disc:
 
 @dataclass(frozen=True)
 class Step:
-    """One upright piece of a top feed: sizes along x and y, corner radius, bottom and top."""
+    """One upright piece of a riser: sizes along x and y, corner radius, bottom and top.
+
+    `shift` leads from the riser's centre to its own.
+    """
 
     size: tuple[float, float]
     radius: float
     bottom: float
     top: float
+    shift: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Riser:
-    """The solid of a top feed: the slot, the pocket over it in the lid, and the guide bolted on."""
+    """The solid of a port in the lid or the floor, from the inside outward.
+
+    The last of its `steps` is the guide that is bolted on, and the one before is that guide in the
+    plate. `sharp_edges` are the ends, as [end, axis], of any straight metal edges of a bend.
+    """
 
     port: int
     center: Reals
-    steps: tuple[Step, Step, Step]
+    steps: tuple[Step, ...]
+    sharp_edges: tuple[Reals, ...] = ()
+
+    @property
+    def milled(self) -> tuple[Step, ...]:
+        """The steps that are cut into the part."""
+        return self.steps[:-1]
+
+    @property
+    def is_in_lid(self) -> bool:
+        """Whether it leads upward."""
+        return self.steps[-1].top > self.steps[-2].top
+
+    @property
+    def face_mm(self) -> float:
+        """The z of its flange's face."""
+        return self.steps[-1].bottom if self.is_in_lid else self.steps[-1].top
+
+    def ends(self, step: Step) -> Reals:
+        """The sides of one of its steps, as [axis, end]."""
+        return (self.center + step.shift)[:, None] + np.outer(step.size, (-0.5, 0.5))
+
+    def plan(self, step: Step, arc_steps: int = 16) -> shapely.Polygon:
+        """One of its steps from above."""
+        corners = self.ends(step) + step.radius * np.array([1, -1])
+        return shapely.MultiPoint(corners.T).envelope.buffer(step.radius, quad_segs=arc_steps)
 
 
 @dataclass(frozen=True)
@@ -149,6 +191,12 @@ class Outline:
     risers: tuple[Riser, ...] = ()
     discs: tuple[Disc, ...] = ()
     is_side_view: bool = False
+    lines: tuple[Line, ...] = ()
+
+    @property
+    def inlets(self) -> tuple[Spot | Line, ...]:
+        """The ports that a planar solver takes through a small model."""
+        return *self.spots, *self.lines
 
     @property
     def edges(self) -> list[Edge]:

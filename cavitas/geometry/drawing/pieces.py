@@ -1,19 +1,22 @@
-"""A part with top feeds, cut through the middle of its irises into planar and solid pieces."""
+"""A part with ports in its lid or floor, cut across its irises and feeds into planar and solid pieces."""
 
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-import shapely
 from scipy.spatial.distance import cdist
 
 from cavitas.core.arrays import Reals
+from cavitas.geometry.bends import SHORTEST_FEED_WIDTHS
 from cavitas.geometry.drawing.outline import Edge, Outline, Riser, closed_loops, cross
 from cavitas.geometry.drawing.shapes import Drawing, draw, still_vertex
 from cavitas.geometry.layout import Layout, Port
 
 _ON_MM = 1e-7
 """A point this close to a wall lies on it but for rounding."""
+
+_BEFORE_THE_BEND = 0.8 * SHORTEST_FEED_WIDTHS
+"""In guide widths: where a feed is cut. The fields of its bend that vary with height have decayed there."""
 
 _QUARTER_TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
 
@@ -44,11 +47,11 @@ class Piece:
         return None
 
     def _points(self) -> list[Reals]:
-        """From the middle of the slot: the ports, the corners of the walls, and those of the riser."""
+        """From the middle of the riser: the ports, the corners of the walls, and those of the riser."""
         outline = self.drawing.outline
         origin = [*outline.risers[0].center, 0.0]
         riser = [
-            (x * step.size[0], y * step.size[1], step.top)
+            (step.shift[0] + x * step.size[0], step.shift[1] + y * step.size[1], step.top)
             for step, x, y in product(outline.risers[0].steps, (-1, 1), (-1, 1))
         ]
         ports = [port.center_mm for port in self.drawing.ports]
@@ -63,9 +66,9 @@ def _same_points(first: Reals, second: Reals) -> bool:
 
 @dataclass(frozen=True)
 class Pieces:
-    """Each cavity with a top feed as a solid, all else in the plane, and each joint's iris.
+    """Each cavity with a slot and each bend as a solid, and all else in the plane.
 
-    `slenderness` is the width of that iris over its thickness.
+    `slenderness` is the width of each joint's iris over its thickness; 0 for a joint in a feed.
     """
 
     solids: tuple[Piece, ...]
@@ -74,7 +77,7 @@ class Pieces:
 
 
 def cut_at_slots(layout: Layout) -> Pieces:
-    """Cut every iris of every cavity that has a slot."""
+    """Cut every iris of every cavity that has a slot, and every feed that has a bend."""
     outline, fed = draw(layout), {slot.cavity for slot in layout.slots}
     edges = outline.edges
     slenderness: list[float] = []
@@ -84,14 +87,22 @@ def cut_at_slots(layout: Layout) -> Pieces:
         passage[opening.axis] = passage[opening.axis].mean()
         edges = _with_joint(edges, passage.T, layout.port_count + len(slenderness))
         slenderness.append(float(sizes[1 - opening.axis] / sizes[opening.axis]))
+    for feed in (bend.feed(layout) for bend in layout.bends):
+        ends = np.array([layout.extent(span) for span in feed.box])
+        back = feed.outward * _BEFORE_THE_BEND * layout.guide.width_mm
+        ends[feed.axis] = feed.plane.at(layout.dimensions) - back
+        edges = _with_joint(edges, ends.T, layout.port_count + len(slenderness))
+        slenderness.append(0.0)
     loops, solids = closed_loops({edge.start: edge for edge in edges}), []
     regions = {loop: Outline((loop,)).polygon(1) for loop in loops}
     for riser in outline.risers:
-        around = (loop for loop in loops if shapely.contains_xy(regions[loop], *riser.center))
+        around = (loop for loop in loops if regions[loop].intersects(riser.plan(riser.steps[0])))
         own = min(around, key=lambda loop: regions[loop].area)
         solids.append(_piece(layout, [own], riser))
         loops.remove(own)
-    return Pieces(tuple(solids), _piece(layout, loops), tuple(slenderness))
+    rest = _piece(layout, loops)
+    drawing = replace(rest.drawing, outline=replace(rest.drawing.outline, discs=outline.discs))
+    return Pieces(tuple(solids), replace(rest, drawing=drawing), tuple(slenderness))
 
 
 def _with_joint(edges: list[Edge], ends: Reals, number: int) -> list[Edge]:

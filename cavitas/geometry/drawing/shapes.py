@@ -68,7 +68,7 @@ def layout_outline(layout: Layout, variables: Sequence[Variable]) -> Outline:
         return Outline(
             (*milled_outline(layout, variables).loops, *(loop for p in pieces for loop in p.loops)),
             spots=tuple(spot for piece in pieces for spot in piece.spots),
-            risers=tuple(riser for piece in pieces for riser in piece.risers),
+            risers=(*(riser for piece in pieces for riser in piece.risers), *_bends(layout)),
             discs=tuple(screw.draw(layout.dimensions, variables) for screw in layout.screws),
         )
     layout = layout if layout.vias else realise(layout)
@@ -86,7 +86,20 @@ def risers(layout: Shape) -> list[Riser]:
     """Those of `draw`, without tracing the walls."""
     if not isinstance(layout, Layout):
         return list(draw(layout).risers)
-    return [riser for each in layout.couplings for riser in each.draw(layout, ()).risers]
+    over_slots = (riser for each in layout.couplings for riser in each.draw(layout, ()).risers)
+    return [*over_slots, *_bends(layout)]
+
+
+def _bends(layout: Layout) -> list[Riser]:
+    return [bend.riser(layout) for bend in layout.bends]
+
+
+def planar_outline(shape: Shape, variables: Sequence[Variable] = ()) -> Outline:
+    """As `draw`, but each feed with a bend ends in a port, and a model of the bend follows it."""
+    if not (isinstance(shape, Layout) and shape.bends):
+        return draw(shape, variables)
+    lines = tuple(bend.line() for bend in shape.bends)
+    return replace(replace(shape, bends=()).draw(variables), lines=lines)
 
 
 def walled_area(layout: Layout, margin: float) -> shapely.Polygon:

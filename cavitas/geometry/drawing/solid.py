@@ -29,14 +29,12 @@ def field_region(occ: Any, layout: Shape) -> int:
 
 
 def top_feeds(occ: Any, layout: Shape) -> list[int]:
-    """Add the pieces that stand on the lid."""
+    """Add the pieces of the ports in the lid and the floor."""
     tags = []
     for riser in risers(layout):
-        x, y = riser.center.tolist()
         for step in riser.steps:
-            (dx, dy), radius = step.size, step.radius
-            corner = x - dx / 2, y - dy / 2, step.bottom
-            face = occ.addRectangle(*corner, dx, dy, roundedRadius=radius)
+            corner = *riser.ends(step)[:, 0].tolist(), step.bottom
+            face = occ.addRectangle(*corner, *step.size, roundedRadius=step.radius)
             tags.append(extruded(occ, face, step.top - step.bottom))
     return tags
 

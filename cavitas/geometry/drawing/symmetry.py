@@ -53,7 +53,7 @@ def even_half(outline: Outline) -> Outline | None:
     """
     edges = outline.edges
     ports = [n for n, edge in enumerate(edges) if edge.port is not None]
-    plain = not (outline.posts or outline.spots or outline.discs or any(e.open for e in edges))
+    plain = not (outline.posts or outline.inlets or outline.discs or any(e.open for e in edges))
     if (
         not plain
         or outline.is_side_view

@@ -256,7 +256,7 @@ class CoarseFilters:
     ) -> InlineFilter:
         """A Chebyshev filter whose cavities have these widths, over the guide's."""
         guide, bounds = self.guide, self._width_range(half_waves)
-        feed = _SHORTEST_FEED_WIDTHS if self.sheet.max_length_mm or guide.board else _FEED_WIDTHS
+        feed = _SHORTEST_FEED_WIDTHS if self.sheet.longest_mm or guide.board else _FEED_WIDTHS
         prototype = self.band, self.sheet.match_db + _START_SPARE_DB
         widths = np.clip(np.full(order, guide.width_mm) * ratios, *bounds)
         feed_mm = round(max(feed * guide.width_mm, shortest_feed_mm(guide)), 2)

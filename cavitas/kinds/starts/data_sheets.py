@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, starmap
+from itertools import chain, islice, starmap
 
 import numpy as np
 
@@ -21,13 +21,14 @@ from cavitas.geometry.layout import Layout
 from cavitas.kinds.filters import insert_plan
 from cavitas.kinds.from_spec import kind_of, prototype_return_loss_db, synthesize
 from cavitas.kinds.prototypes import Choice, adequate_choices
+from cavitas.kinds.starts.boxes import BoxError, has_to_fold, in_its_box, routed
 from cavitas.kinds.starts.candidates import name_of
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
 from cavitas.kinds.starts.coarse_search import Search
 from cavitas.kinds.starts.mapping import as_drawn, cavity_start, mapped, target_in
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Attempt, Problem, Start
 from cavitas.kinds.starts.stages import MULTIPORT_SIGMAS, Stages, circuit_stages, margin_stage
-from cavitas.kinds.zeros import SECTIONS, choices_with_zeros, orders_with_zeros
+from cavitas.kinds.zeros import SECTIONS, choices_for_a_fold, choices_with_zeros, orders_with_zeros
 from cavitas.spec import Spec
 from cavitas.spec.response import Accept
 from cavitas.synthesis.target import Target
@@ -50,6 +51,9 @@ _LARGE_PARTS_MERIT = 1.5
 _SMALL_CUTTER = 0.08
 """In guide widths. The coarse model has square corners, which is near enough under this."""
 
+_FOLDS = 2
+"""Orders that are tried with triplets, before a filter is folded without them."""
+
 _Proposal = tuple[Choice, Found | None]
 """A prototype, and the coarse model's filter if it came from there."""
 
@@ -64,10 +68,20 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
         return
     problem.progress("searching on the coarse model:")
     search = Search(filters, problem.progress)
-    for start in _in_turn(problem, filters, _searched(problem, search)):
-        yield replace(start, cause=partial(_too_long, search.needed)) if search.needed else start
+    first = search.best(problem.relaxed)
+    if is_folded := filters.is_filter and has_to_fold(spec, first.filter.layout):
+        choices = choices_for_a_fold(spec, filters.band, first.filter.order)
+        yield from _in_turn(
+            problem, filters, ((each, None) for each in islice(choices, _FOLDS)), _FOLDS
+        )
+    if not (is_folded and problem.best and problem.best.passes):
+        for start in _in_turn(problem, filters, _searched(problem, search, first)):
+            yield (
+                replace(start, cause=partial(_too_long, search.needed)) if search.needed else start
+            )
     search.report_to(problem)
-    yield from _with_zeros(problem, filters)
+    if not (is_folded and problem.best):
+        yield from _with_zeros(problem, filters)
 
 
 def _too_long(needed: InlineFilter, missed: object) -> str:
@@ -96,8 +110,8 @@ def _in_turn(
     return problem.in_turn(starmap(named, proposals), most, more_may_help)
 
 
-def _searched(problem: Problem, search: Search) -> Iterator[_Proposal]:
-    first, earlier = search.best(problem.relaxed), len(problem.attempts)
+def _searched(problem: Problem, search: Search, first: Found) -> Iterator[_Proposal]:
+    earlier = len(problem.attempts)
     for found in chain([first], () if first.relaxed else search.after(first)):
         missed = problem.attempts[-1].verdict.missed if problem.attempts[earlier:] else ()
         # Only longer cavities lower the field; more of them raise it.
@@ -107,6 +121,11 @@ def _searched(problem: Problem, search: Search) -> Iterator[_Proposal]:
             search.outcomes[found] = "more cavities of this length would not carry the power"
         else:
             yield search.filters.choice(best := search.taken(found)), best
+        if not problem.last and problem.failures and isinstance(problem.failures[-1][1], BoxError):
+            # More cavities would not fit either, but shorter ones may.
+            if found.filter.half_waves > 1 and (shorter := search.like(found, 1)) is not found:
+                yield search.filters.choice(best := search.taken(shorter)), best
+            return
 
 
 def _with_zeros(problem: Problem, filters: CoarseFilters) -> Iterator[Start]:
@@ -144,9 +163,15 @@ def _start(problem: Problem, filters: CoarseFilters, choice: Choice, found: Foun
             rough = insert_plan(spec, synthesize(spec), *shape)
         layout, target = mapped(spec, rough)
         enough = _LARGE_PARTS_MERIT if len(layout.variables) > MANY_VARIABLES else GOOD_MERIT
-        stages = circuit_stages(layout, prototype_target(spec, layout), _CIRCUIT_SOLVES, enough)
+        stages = circuit_stages(
+            layout,
+            prototype_target(spec, layout),
+            _CIRCUIT_SOLVES,
+            enough,
+            partial(routed, spec, target),
+        )
     relaxed, length = found.relaxed if found else (), None
-    if found and filters.most_mm:
+    if found and filters.most_mm and not layout.has_shape_variables:
         length = (layout.feeds[1].plane - layout.feeds[0].plane) / filters.most_mm
     sufficient = SUFFICIENT_SIGMAS if filters.is_filter else MULTIPORT_SIGMAS
     if len(layout.variables) > MANY_VARIABLES:
@@ -160,12 +185,15 @@ def _start(problem: Problem, filters: CoarseFilters, choice: Choice, found: Foun
 def _transferred(
     problem: Problem, spec: Spec, coarse: InlineFilter, target: Target
 ) -> tuple[Layout, Stages]:
-    """The coarse filter's layout, and space mapping if that has vias, screws or a large cutter."""
-    layout, guide = realise(coarse.layout), coarse.layout.guide
+    """The coarse filter's layout, and space mapping if that is folded, or has vias, screws or a large cutter."""
+    layout, guide = realise(in_its_box(spec, coarse.layout, target.built)), coarse.layout.guide
     if spec.tuning:
         layout = with_screws(spec, layout, target.band)
         layout = calibrate_screws(layout, target.band, problem.progress)
-    elif not guide.board and guide.cutter_radius_mm < _SMALL_CUTTER * guide.width_mm:
+    elif (
+        not (guide.board or layout.has_shape_variables)
+        and guide.cutter_radius_mm < _SMALL_CUTTER * guide.width_mm
+    ):
         return layout, []
     return layout, [Stage(CoarseResponse(target, coarse.cascade), PlanarFem())]
 

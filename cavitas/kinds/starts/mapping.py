@@ -17,6 +17,7 @@ from cavitas.geometry.layout import Layout
 from cavitas.geometry.mapping import map_dimensions
 from cavitas.kinds.from_spec import floor_plan, synthesize, target_of
 from cavitas.kinds.prototypes import resolved
+from cavitas.kinds.starts.boxes import in_its_box
 from cavitas.kinds.starts.problem import Start
 from cavitas.kinds.starts.stages import Stages
 from cavitas.spec import Spec, naming
@@ -43,7 +44,7 @@ def mapped(spec: Spec, rough: Layout | None = None) -> tuple[Layout, Target]:
                 f"{key}: a part is solved only from {usable[0]:.4g} to {usable[1]:.4g} GHz, "
                 "where its guide has one mode"
             )
-    layout = map_dimensions(rough or floor_plan(spec, built), built)
+    layout = in_its_box(spec, map_dimensions(rough or floor_plan(spec, built), built), built)
     layout = realise(with_screws(spec, layout, built.band))
     return layout, target_in(spec, layout)
 

@@ -38,6 +38,7 @@ from cavitas.kinds.multiplexers import (
     with_channels,
 )
 from cavitas.kinds.prototypes import sheet_of
+from cavitas.kinds.starts.boxes import in_its_box
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
 from cavitas.kinds.starts.coarse_search import Search
 from cavitas.kinds.starts.mapping import cavity_start, target_in
@@ -121,7 +122,8 @@ def _on_a_manifold(problem: Problem, spec: Spec, filters: Sequence[Found]) -> tu
     own = [each.filter for each in filters]
     cavities = [(split(each.cascade.sizes)[2].round(3).tolist(), each.half_waves) for each in own]
     layout = mapped_manifold(spec.guide(), circuit, branches_of(spec, cavities))
-    layout = route_feeds(with_screws(spec, layout, circuit.band), ())
+    layout = route_feeds(layout, ())
+    layout = with_screws(spec, in_its_box(spec, layout, circuit), circuit.band)
     if layout.screws:
         layout = calibrate_screws(layout, circuit.band, problem.progress)
 

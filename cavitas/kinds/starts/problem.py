@@ -21,6 +21,7 @@ from cavitas.core.errors import InputError
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.structure import Structure
 from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
+from cavitas.kinds.starts.boxes import BoxError
 from cavitas.kinds.starts.candidates import Candidate
 from cavitas.spec import Spec
 from cavitas.synthesis.circuit import Circuit
@@ -143,6 +144,16 @@ class Problem:
     def best(self) -> Attempt | None:
         """The attempt that ranks highest."""
         return max(self.attempts, key=lambda attempt: attempt.rank, default=None)
+
+    @property
+    def refusal(self) -> Exception | None:
+        """Why there is no part: that none fits the box, if a larger one is known to do; or else the first failure."""
+        errors = [error for _, error in self.failures]
+        return min(
+            errors,
+            key=lambda error: not (isinstance(error, BoxError) and error.least_mm),
+            default=None,
+        )
 
     @property
     def at_connectors(self) -> Launch | None:

@@ -16,6 +16,7 @@ from cavitas.core.errors import InputError
 from cavitas.core.networks import decibels
 from cavitas.kinds.from_spec import kind_of, limits, port_count, synthesize
 from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
+from cavitas.kinds.starts.boxes import routed
 from cavitas.kinds.starts.candidates import name_of
 from cavitas.kinds.starts.mapping import as_drawn, cavity_start, mapped
 from cavitas.kinds.starts.problem import Attempt, Problem, Start
@@ -69,7 +70,9 @@ def _start(problem: Problem, spec: Spec) -> Start:
         # On the grids of a top feed, fine variables would put lines microns apart.
         layout = replace(layout, trims=()) if layout.slots else layout
     nominal = as_drawn(target)
-    stages = circuit_stages(layout, nominal) + full_order_stages(layout, nominal)
+    stages = circuit_stages(
+        layout, nominal, route=partial(routed, spec, target)
+    ) + full_order_stages(layout, nominal)
     has_errors = problem.manufacture.wanted_yield or problem.manufacture.stated
     if has_errors or any(spec.warming_k) or problem.relaxed:
         stages.append(margin_stage(problem, layout, target))

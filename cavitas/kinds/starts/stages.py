@@ -1,5 +1,6 @@
 """The stages that tune a layout of cavities, and the FEM settings of each."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -57,13 +58,17 @@ def tuning_solver(target: Target, layout: Layout) -> PlanarFem:
 
 
 def circuit_stages(
-    layout: Layout, target: Target, max_solves: int = MAX_SOLVES, enough: float = GOOD_MERIT
+    layout: Layout,
+    target: Target,
+    max_solves: int = MAX_SOLVES,
+    enough: float = GOOD_MERIT,
+    route: Callable[[Layout], Layout] | None = None,
 ) -> Stages:
     """Tune to the circuit in the plane: each block alone, and then the whole.
 
     Vias regroup when walls move far, which makes the response rough. So an SIW whose shape is to
     be found is first tuned with solid walls. Feeds are routed, and screws calibrated, once the
-    cavities have found their shape.
+    cavities have found their shape; `route` does that for a spec with a box or with given faces.
     """
     solver, whole = tuning_solver(target, layout), CircuitResponse.of(target, max_solves)
     whole = replace(whole, enough=enough)
@@ -74,7 +79,9 @@ def circuit_stages(
         return replace(layout, dimensions=solid.layout.dimensions, vias=None)
 
     def completed(tuned: Tuned, log: RunLog) -> Layout | None:
-        found = route_feeds(tuned.layout, target.paths.tracking_ports)
+        found = (
+            route(tuned.layout) if route else route_feeds(tuned.layout, target.paths.tracking_ports)
+        )
         if found is not tuned.layout:
             log.say("with the feeds routed to their flanges:")
         if found.screws:

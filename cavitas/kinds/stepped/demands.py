@@ -68,7 +68,7 @@ class Demand:
             for each in (*written, *sheet.stopbands_in_limits(path + 2, (low, high)).values())
         )
         loss = (channel and channel.insertion_loss_db) or sheet.insertion_loss_db or _USUAL_LOSS_DB
-        length = sheet.max_length_mm or _USUAL_WAVELENGTHS * guide.speed / low
+        length = sheet.longest_mm or _USUAL_WAVELENGTHS * guide.speed / low
         is_chosen = spec.waveguide is not None and spec.waveguide.cutter_radius_mm is None
         radius = (
             float(f"{guide.width_mm / 2 / _DEEPEST_CUT:.1g}")

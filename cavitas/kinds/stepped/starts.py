@@ -103,7 +103,7 @@ class _Search:
         return self.known[key]
 
     def _tune(self, plan: AnyPlan, growth: Growth) -> _Tuned:
-        ports, longest = port_guides(self.spec), sheet_of(self.spec).max_length_mm
+        ports, longest = port_guides(self.spec), sheet_of(self.spec).longest_mm
         descent = Descent(self.specification, replace(_COARSE, is_exact=True), self.log, **_DESCENT)
         parts, orders = zip(*plan.parts(ports, growth, longest), strict=True)
         fitting = [each for each in parts if each.longest_mm] or parts
@@ -138,7 +138,7 @@ class _Search:
         )
         loss = max(each.value for each in figures if each.key.endswith(LOSS_KEYS))
         margins, length = dict(point.margin.by_key), part.length.at(part.dimensions)
-        if is_too_long := length > (sheet_of(self.spec).max_length_mm or np.inf):
+        if is_too_long := length > (sheet_of(self.spec).longest_mm or np.inf):
             margins[LENGTH.key] = min(-1.0, *margins.values())
         own = samples.yield_ * (not is_too_long), loss, length, min(margins.values())
         return Candidate(

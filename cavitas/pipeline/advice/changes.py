@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any
 
 from cavitas.acceptance.figures import Figure
-from cavitas.acceptance.limits import LENGTH, POWER, RISE
+from cavitas.acceptance.limits import LENGTH, MASS, POWER, RISE, SIZES
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.stopband import Rejection
 from cavitas.spec.requirements import Requirements
@@ -19,7 +19,13 @@ from cavitas.spec.response import Accept
 Tables = dict[str, Any]
 """A spec as `parse_spec` takes it."""
 
-_SPEC_KEYS = {POWER.key: "power_w", RISE.key: "max_rise_k", LENGTH.key: "max_length_mm"}
+_SPEC_KEYS = {
+    POWER.key: "power_w",
+    RISE.key: "max_rise_k",
+    LENGTH.key: "max_length_mm",
+    MASS.key: "max_mass_g",
+}
+_AXES = {figure.key: axis for axis, figure in enumerate(SIZES)}
 
 _LEAST_REJECTION_DB = 1.0
 """A stop band with less is left out."""
@@ -99,6 +105,9 @@ def with_limits(tables: Tables, figures: list[Figure]) -> Tables:
             sheet["limits"][int(limit[1]) - 1][limit[2]] = rounded(value, figure.floor)
         elif stopband := re.fullmatch(r"rejection_(\d+)_db", key):
             own["stopbands"][int(stopband[1]) - 1]["rejection_db"] = rounded(value, down=True)
+        elif key in _AXES:
+            sheet["max_size_mm"] = [*sheet["max_size_mm"]]
+            sheet["max_size_mm"][_AXES[key]] = rounded(value, down=False)
         elif key == ReturnLoss.key and "vswr" in sheet:
             sheet["vswr"] = rounded(1 / math.tanh(max(value, 0.1) * math.log(10) / 40), down=False)
         elif key in Requirements.model_fields:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from itertools import islice
 
 from cavitas.acceptance.figures import Figure
-from cavitas.acceptance.limits import LENGTH, MULTIPACTOR, POWER, RISE, YIELD
+from cavitas.acceptance.limits import LENGTH, MASS, MULTIPACTOR, POWER, RISE, SIZES, YIELD
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.transmission import LOSS_KEYS
 from cavitas.acceptance.width import Widening
@@ -52,7 +52,7 @@ _MOST_UPGRADES = 3
 _LOSS_ESTIMATE = 1.1
 """A finish is designed if its estimated loss is within this factor of the limit, since the part changes too."""
 
-_OF_POWER = POWER.key, MULTIPACTOR.key, RISE.key
+_NOT_TUNED = tuple(each.key for each in (POWER, MULTIPACTOR, RISE, *SIZES, MASS))
 """The tuner cannot bring these as near as they can be, since it does not see them."""
 
 Search = Callable[[], Tables | None]
@@ -176,7 +176,7 @@ class RemedySearch:
             for keys in dict.fromkeys([(ReturnLoss.key,), tuple(sorted(others))]):
                 yield partial(self._relaxing, written, keys)
         else:
-            yield from self._trades(best, [key for key in missed if key not in _OF_POWER])
+            yield from self._trades(best, [key for key in missed if key not in _NOT_TUNED])
         if spec.requirements and spec.topology.order:
             yield partial(self._met, with_keys(written, "topology", order=None))
 
@@ -282,7 +282,8 @@ def _eased(tables: Tables, best: Assessed, allowance: float, but: str = "") -> T
     samples = best.samples if wanted else best.monte_carlo.sample(1, 0.0)
     limits = eased_limits(samples, wanted or 1.0)
     figures = [each.figure((1 + allowance) * each.ceiling) for each in limits]
-    factors = {POWER.key: 1 - allowance, RISE.key: 1 + allowance, LENGTH.key: 1 + allowance / 2}
+    factors = {POWER.key: 1 - allowance, RISE.key: 1 + allowance}
+    factors |= {each.key: 1 + allowance / 2 for each in (LENGTH, *SIZES, MASS)}
     others = (each for each in best.verdict.missed if each.key in factors)
     figures += [replace(each, value=factors[each.key] * each.value) for each in others]
     for each in (each for each in best.verdict.missed if each.key == MULTIPACTOR.key):

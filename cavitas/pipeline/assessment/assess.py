@@ -1,12 +1,22 @@
 """The verdict on a tuned structure, as drawn and as built."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 import skrf
 
-from cavitas.acceptance.limits import LENGTH, MULTIPACTOR, POWER, RISE, YIELD
+from cavitas.acceptance.limits import (
+    LENGTH,
+    MASS,
+    MULTIPACTOR,
+    PORT_PLACE,
+    POWER,
+    RISE,
+    SIZES,
+    YIELD,
+)
 from cavitas.acceptance.sampling import within
 from cavitas.acceptance.specification import Specification
 from cavitas.acceptance.transmission import LOSS_KEYS
@@ -25,6 +35,7 @@ from cavitas.calibration.statistics.perturbed import PerturbedModel, Samples
 from cavitas.core.networks import frequencies_ghz, make_network, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.model import Model
+from cavitas.export.bulk import Bulk
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.structure import Structure
 from cavitas.kinds.starts.candidates import Candidate, binding, labels_of
@@ -37,6 +48,7 @@ from cavitas.pipeline.assessment.power import (
     multipactor_margin_db,
 )
 from cavitas.pipeline.part import Part
+from cavitas.spec import Spec
 from cavitas.synthesis.circuit import Circuit
 from cavitas.technologies.launch import Launch
 from cavitas.technologies.registry import technology_of
@@ -103,7 +115,7 @@ def assess(
 
     known = {**others, YIELD.key: 100 * built.yield_}
     networks = (make_network(frequency, s) for s in views)
-    verdict, *further = (specification.verdict(n, "", known, not structure.slots) for n in networks)
+    verdict, *further = (specification.verdict(n, "", known, structure.is_planar) for n in networks)
     verdict = verdict.worse_of(further[0]) if further else verdict
     attempt = start, iterate, verdict, monte_carlo, built, manufacture.wanted_yield
     return Assessed(*attempt, part, hardware, launch, response, samples, fine, result, heating)
@@ -144,4 +156,21 @@ def _other_figures(start: Start, structure: Structure, hardware: Hardware) -> di
             found[MULTIPACTOR.key] = multipactor_margin_db(start.spec, gaps)
     if LENGTH.key in limited:
         found[LENGTH.key] = length_mm(structure, hardware)
+    if limited & {SIZES[0].key, MASS.key, PORT_PLACE.key}:
+        bulk = technology_of(start.spec).bulk(start.spec, structure, hardware)
+        found |= {k: v for k, v in box_figures(start.spec, structure, bulk).items() if k in limited}
     return found
+
+
+def box_figures(spec: Spec, structure: Structure, bulk: Bulk) -> dict[str, float]:
+    """The size, the mass, and the error in any given places. A part without those may lie turned by 90° in its box."""
+    (x, y, z), middle = bulk.size_mm, np.mean(bulk.bounds_mm, axis=0)
+    places = {each.number - 1: each.at_mm for each in spec.ports or () if each.at_mm}
+    errors = (
+        math.dist((structure.ports[n].center_mm - middle)[:2], at) for n, at in places.items()
+    )
+    if (limit := spec.requirements and spec.requirements.max_size_mm) and not places:
+        over, turned = max(x / limit[0], y / limit[1]), max(y / limit[0], x / limit[1])
+        x, y = (y, x) if over > max(turned, 1) else (x, y)
+    sizes = {figure.key: size for figure, size in zip(SIZES, (x, y, z), strict=True)}
+    return sizes | {MASS.key: bulk.mass_g, PORT_PLACE.key: round(max(errors, default=0.0), 6)}

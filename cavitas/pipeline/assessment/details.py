@@ -123,7 +123,11 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         (True, "the worst cases were not found", with_compliance),
         (True, "the powers of a combiner were not found", with_combining),
         (True, "the fonts were not checked", with_name_check),
-        (structure.slots and not result.fdtd, "the mesh error was not estimated", with_mesh_error),
+        (
+            not (structure.is_planar or result.fdtd),
+            "the mesh error was not estimated",
+            with_mesh_error,
+        ),
         (structure.screws, "the screws were not confirmed in 3D", with_screw_check),
     ):
         design = attempted(design, if_failed, step) if is_wanted else design

@@ -41,7 +41,7 @@ def whole_response(
     whole = united(response, solved, _inside(frequencies_ghz(solved), points))
     if (judged := result.stopbands) is not None:
         taken = np.ones(len(judged), dtype=bool)
-        if structure.slots or result.fdtd:
+        if not structure.is_planar or result.fdtd:
             # Two solvers took part. Each keeps what it judged, so that their values do not alternate.
             frequency = frequencies_ghz(whole)
             kept = specification.in_band(frequency) | ~_inside(frequency, stopbands)

@@ -41,7 +41,7 @@ def wideband_response(structure: Structure, specification: Specification) -> skr
     if specification.ports <= _MOST_PORTS:
         ends += [low, 2 * band.center_ghz]
     span = np.array([min(ends), max(ends)])
-    span = span.clip(low, high) if structure.slots else span
+    span = span if structure.is_planar else span.clip(low, high)
     if isinstance(structure, SteppedGuide):
         return _of_steps(structure, specification, span)
     model, through = _COARSE.model(structure, span, band), specification.paths.through

@@ -86,7 +86,7 @@ def solve_given(
     elif isinstance(shape, SteppedGuide):
         found = LayeredFem().solve(shape, frequency_ghz)
         solved = Solved(found.network, "3D FEM")
-    elif isinstance(shape, Layout) and shape.slots:
+    elif isinstance(shape, Layout) and not shape.is_planar:
         solved = Solved(fine_solver(shape).solve(shape, frequency_ghz).network, "3D FEM")
     else:
         # Vias converge more slowly than walls do, so they get the settings of the verdict.

@@ -199,7 +199,9 @@ def tolerance(
             _temperature_range(monte_carlo, drift),
             field,
             field and breakdown_power_w(spec, field),
-            "in the plane, with models of the slots" if structure.slots else basis,
+            basis
+            if structure.is_planar
+            else f"in the plane, with models of the {'slots' if structure.slots else 'bends'}",
             technology.conditions(spec),
             errors.inherent,
         )
