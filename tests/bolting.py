@@ -27,14 +27,21 @@ def rod(start, way, diameter, length):
     return occ.Cylinder(tuple(start), occ.Dir(*way), diameter / 2, length)
 
 
+def face_level(piece, center, normal, width):
+    """The z of the metal's outside around a port in the lid or the floor."""
+    around = piece * rod(center + FAR_MM * normal, -normal, 1.3 * width, 2 * FAR_MM)
+    return round(around.bounding_box[int(normal[2] > 0)].z, 5)
+
+
 def assert_every_port_can_be_bolted(folder, ports, flange, names=("body", "lid")):
     """`ports` are as in report.json. Whatever is bolted on may be as large as its flange, and long."""
     pieces, mates = [solid(folder / f"{name}.step") for name in names], []
     assert shared(*pieces) < 1e-6
-    screw, lid_top = flange.screw, pieces[1].bounding_box[1].z
+    screw = flange.screw
     for number, port in enumerate(ports, start=1):
         center, normal, up = (np.array(port[k]) for k in ("center_mm", "normal", "e_direction"))
-        center[2] = lid_top if normal[2] else center[2]
+        if normal[2]:
+            center[2] = face_level(pieces[int(normal[2] > 0)], center, normal, port["width_mm"])
         side = np.cross(up, normal)
         half = (flange.outline_mm[0] * side + flange.outline_mm[1] * up) / 2
         corners = np.array([center - half, center + half + FAR_MM * normal])
@@ -51,3 +58,11 @@ def assert_every_port_can_be_bolted(folder, ports, flange, names=("body", "lid")
         mates.append(mate)
     assert all(shared(*pair) < 1e-6 for pair in combinations(mates, 2))
     return mates
+
+
+def assert_every_lid_screw_can_be_reached(folder, housing, joint_mm, mates):
+    """A socket head, and the key over it, clear the lid and all that is bolted on."""
+    lid = solid(folder / f"{housing.names[1]}.step")
+    for x, y in housing.screws_mm:
+        key = rod((x, y, joint_mm + housing.lid_mm), (0, 0, 1), housing.screw.head_mm, FAR_MM)
+        assert max(shared(key, each) for each in (lid, *mates)) < 1e-6, f"the screw at {x}, {y}"

@@ -32,7 +32,9 @@ _TAPPED_SCREWS = 2.5
 def joint_screw(guide: Guide) -> Screw:
     """The screws that hold a part in this guide together."""
     width = guide.width_mm
-    return METRIC[2 if width < 9 else 3 if width < 30 else 4 if width < 60 else 6]
+    return METRIC[
+        2 if width < 9 else 2.5 if width < 14 else 3 if width < 30 else 4 if width < 60 else 6
+    ]
 
 
 def rim_mm(guide: Guide) -> float:

@@ -63,14 +63,13 @@ def trimmed(stock: shapely.Polygon, kept: shapely.Geometry, least_mm: float) -> 
     corners = shapely.get_coordinates(kept.simplify(least_mm / 4))
     for axis, side in product((0, 1), (0, 1)):
         marks = np.unique(np.append(corners[:, axis], bounds[:, axis]).clip(*bounds[:, axis]))
+        marks = marks[np.diff(marks, prepend=-np.inf) > 4 * _TOUCHING_MM]
         ends = np.empty((len(marks) - 1, 2, 2))
         ends[..., axis], ends[..., 1 - axis] = (
             np.transpose([marks[:-1], marks[1:]]),
             bounds[:, 1 - axis],
         )
-        strips = shapely.buffer(
-            shapely.box(*ends.reshape(-1, 4).T), -_TOUCHING_MM, join_style="mitre"
-        )
+        strips = shapely.box(*(ends + _TOUCHING_MM * np.array([[1], [-1]])).reshape(-1, 4).T)
         reach = shapely.bounds(shapely.intersection(strips, kept))[:, 1 - axis + 2 * side]
         edge = bounds[side, 1 - axis]
         depths = np.nan_to_num(np.abs(reach - edge), nan=np.inf)

@@ -45,6 +45,9 @@ _STARTS = (0.5, 0.5), (0.25, 0.75, 0.75, 0.25)
 _LEAST_TREAD, _HOLD = 0.08, 0.01
 """In guide heights, the narrowest step; and the reflection that a move by one height must be worth."""
 
+_REACH = 0.02
+"""In guide heights: how far tuning may move a step. That reflects about −35 dB, and makes up for the round corners."""
+
 _LARGEST_RADIUS = 0.2
 """In guide heights. Up to this radius, the corners of the pocket reflect under −45 dB."""
 
@@ -63,6 +66,7 @@ class Bend:
         drops: Those that place the tread beyond each face.
         plate_mm: The thickness of the lid or the floor under the flange.
         radius_mm: That of the upright corners of its steps, and of the guide through the plate.
+        matched_mm: The runs and the drops with which it is best matched alone.
     """
 
     node: int
@@ -71,6 +75,7 @@ class Bend:
     drops: tuple[str, ...]
     plate_mm: float
     radius_mm: float
+    matched_mm: tuple[float, ...]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -158,6 +163,13 @@ class Bend:
         for low, high in (*pairwise([*runs, height]), *pairwise([Linear(), *drops[::-1], height])):
             yield Clearance(high - low - tread, fault)
 
+    def bounds(self, guide: Guide) -> Iterator[Linear]:
+        """Lengths that stay positive while the bend stays matched."""
+        for name, size in zip(self.names, self.matched_mm, strict=True):
+            yield from (
+                (dimension(name) - size) * sign + _REACH * guide.height_mm for sign in (1, -1)
+            )
+
     def _level(self, guide: Guide, drop_mm: float) -> float:
         """The z that is so far from the inner corner, across the feed."""
         return guide.height_mm - drop_mm if self.side == LID else drop_mm
@@ -168,7 +180,9 @@ def plate_mm(guide: Guide) -> float:
     return max(floor_mm(guide, guide.height_mm), boss_mm(guide.flange) if guide.flange else 0.0)
 
 
-def with_bends(layout: Layout, sides: dict[int, int], range_ghz: Sequence[float]) -> Layout:
+def with_bends(
+    layout: Layout, sides: dict[int, int], range_ghz: Sequence[float], least_plate_mm: float = 0.0
+) -> Layout:
     """The layout with these feeds bent toward their sides, and matched over this range.
 
     All the bends are alike and are tuned as one, so that the ports keep their relative phases.
@@ -176,14 +190,14 @@ def with_bends(layout: Layout, sides: dict[int, int], range_ghz: Sequence[float]
     guide = layout.guide
     if not sides:
         return layout
-    plate, height = plate_mm(guide), guide.height_mm
+    plate, height = max(plate_mm(guide), rounded_up(least_plate_mm)), guide.height_mm
     radius = min(rounded_up((plate + height / 2) / LONG_REACH), round(_LARGEST_RADIUS * height, 2))
     radius = max(radius, guide.cutter_radius_mm) if guide.cutter_radius_mm else 0.0
     sizes = (height * _matched(guide, radius, range_ghz)).round(3).tolist()
     numbers, bends = range(1, len(sizes) // 2 + 1), []
     for node, side in sorted(sides.items()):
         runs, drops = (tuple(f"bend_{node + 1}_{n}_{w}" for n in numbers) for w in ("run", "drop"))
-        bends.append(Bend(node, side, runs, drops, plate, radius))
+        bends.append(Bend(node, side, runs, drops, plate, radius, tuple(sizes)))
     own = {name: size for bend in bends for name, size in zip(bend.names, sizes, strict=True)}
     trims = (*layout.trims, *zip(*(bend.names for bend in bends), strict=True))
     return replace(layout, dimensions={**layout.dimensions, **own}, bends=tuple(bends), trims=trims)

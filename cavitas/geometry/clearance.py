@@ -107,7 +107,10 @@ def _wall_rules(layout: Layout) -> Iterator[Clearance]:
         name, length = f"feed {feed.node + 1}", high - low
         if feed.node in layout.bent:
             fault = f"{name} must be at least half as long as the guide is wide"
-            yield Clearance(length - SHORTEST_FEED_WIDTHS * guide.width_mm, fault)
+            beside = (o for o in layout.openings if feed.node in o.nodes and o.axis != feed.axis)
+            for start in (feed.root, *(opening.span[feed.outward > 0] for opening in beside)):
+                plain = (feed.plane - start) * feed.outward
+                yield Clearance(plain - SHORTEST_FEED_WIDTHS * guide.width_mm, fault)
             boxes[feed.node] = feed.lengthened(Linear(guide.height_mm)).box
             continue
         fault = f"{name} must be at least as long as the guide is wide"

@@ -21,11 +21,14 @@ Groups = Collection[Collection[int]]
 _BEND_WIDTHS = 1.5
 """The radius of a bend, in guide widths. Two such bends reflect less than −35 dB."""
 
-_WORTH_THE_PLATES = 0.6
+_WORTH_THE_PLATES = 0.55
 """Ports leave through the floor or the lid unasked only if that cuts the block's area to this fraction."""
 
 _BENT_FEED_WIDTHS = 1.3 * SHORTEST_FEED_WIDTHS
 """The shortest feed of a group before its bend, with room for tuning."""
+
+_CROWDED_LID_WIDTHS = 0.6
+"""In guide widths. Flanges side by side on a lid leave no room for its screws, so it must be this thick."""
 
 _STEP_WIDTHS, _MOST_STEPS = 0.1, 100
 """A feed grows in these steps until its flange clears the others on the same plate."""
@@ -60,7 +63,7 @@ def route_feeds(
         raise SpecError(f"ports.face: port {slot.node + 1} is fed through a slot in the lid")
     feeds = {feed.node for feed in layout.feeds}
     given = {port: side for port, side in (sides or {}).items() if side and port in feeds}
-    found = _fanned_out(_bent(layout, alike, given, (), range_ghz), alike)
+    found = _fanned_out(_bent(layout, alike, given, {}, range_ghz), alike)
     largest = max(alike, key=len, default=())
 
     def fits(each: Layout) -> bool:
@@ -71,13 +74,18 @@ def route_feeds(
 
     if not any(feed.jog for feed in found.feeds) and fits(found):
         return found
-    for moved in ((feeds & {*free}) - {*largest, *given}, (feeds & {*free}) - {*given}):
+    options, movable = [found], (feeds & {*free}) - {*given}
+    for on_the_lid in ({}, dict.fromkeys(movable & {*largest}, LID)):
+        chosen = dict.fromkeys(movable - {*largest}, FLOOR) | on_the_lid
         with suppress(SpecError):
-            other = _fanned_out(_bent(layout, alike, given, sorted(moved), range_ghz), alike)
-            areas = [math.prod(block_size_mm(each)) for each in (found, other)]
-            if fits(other) and (not fits(found) or areas[1] < _WORTH_THE_PLATES * areas[0]):
-                return other
-    return found
+            options.append(_fanned_out(_bent(layout, alike, given, chosen, range_ghz), alike))
+
+    def rank(each: Layout) -> tuple[bool, float]:
+        return not fits(each), math.prod(block_size_mm(each)) * (
+            _WORTH_THE_PLATES if each is found else 1
+        )
+
+    return min(options, key=rank)
 
 
 def _length_name(feed: Feed) -> str:
@@ -89,13 +97,14 @@ def _bent(
     layout: Layout,
     alike: Groups,
     given: Mapping[int, int],
-    chosen: Sequence[int],
+    chosen: Mapping[int, int],
     range_ghz: Sequence[float],
 ) -> Layout:
-    """With bends at these ports. Those that are `chosen` go to the floor, or to the lid if that is taken."""
-    if not (sides := dict.fromkeys(chosen, FLOOR) | dict(given)):
+    """With bends at these ports. Those that are `chosen` go to the other plate if their own is taken."""
+    if not (sides := {**chosen, **given}):
         return layout
-    layout, guide = with_bends(layout, sides, range_ghz), layout.guide
+    guide, is_crowded = layout.guide, LID in chosen.values()
+    layout = with_bends(layout, sides, range_ghz, _CROWDED_LID_WIDTHS * guide.width_mm * is_crowded)
     names = {feed.node: _length_name(feed) for feed in layout.feeds}
     names |= {slot.node: slot.feed for slot in layout.slots}
     groups = [*alike, *({port} for port in sides if not any(port in each for each in alike))]
@@ -113,8 +122,8 @@ def _bent(
         layout = layout.with_dimensions(lengths)
         if not (pair := _colliding(layout)):
             return layout
-        if turned := [port for port in pair if port in chosen and sides[port] == FLOOR]:
-            sides[turned[-1]] = LID
+        if turned := [port for port in pair if sides.get(port, 0) == chosen.get(port)]:
+            sides[turned[-1]] *= -1
             layout = replace(
                 layout, bends=tuple(replace(b, side=sides[b.node]) for b in layout.bends)
             )

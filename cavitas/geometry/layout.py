@@ -219,6 +219,7 @@ class Layout(Structure):
 
         widest = Linear(_WIDEST_CAVITY * self.guide.width_mm)
         bounds = [widest - dimension(fine[0]) for fine in self.fine_variables]
+        bounds += [each for bend in self.bends for each in bend.bounds(self.guide)]
         if self.envelope or self.bends:
             bounds += envelope_constraints(self, self.envelope or Envelope())
         return [*(rule.slack for rule in clearances(self)), *flange_gaps(self), *bounds]

@@ -59,6 +59,9 @@ _ROUNDING_LOSS = 0.15
 _NOTABLE_LOSS, _SAFE_SIGMAS = 0.25, 3.2
 """For retuning, the fine model must take away this much margin, and leave less than this."""
 
+_HOPELESS_SIGMAS = -1.0
+"""A part that was so far outside a limit before the correction is not retuned: it would still miss."""
+
 _SETTINGS = Settings(
     poor_ratio=0.2, shrink=2, good_ratio=0.6, growth=1.6, poor_steps=2, uphill_steps=1
 )
@@ -140,6 +143,7 @@ class MostMargin:
         margin = self._margin(point.structure, perturbed, point.margin.cases.sigmas)
         after = margin.sigmas
         degraded = after < min(before - _NOTABLE_LOSS, _SAFE_SIGMAS) or after < 0 < before
+        degraded &= before > _HOPELESS_SIGMAS or bool(self.relaxed)
         return replace(point, margin=margin), degraded
 
     def retune(self, point: MarginPoint, fine: FineModel, log: RunLog) -> MarginPoint:

@@ -91,7 +91,10 @@ class VolumeFem:
     def _pieces(self, layout: Layout, frequency_ghz: Reals) -> list[Impedance]:
         cut, fed = cut_at_slots(layout), {*layout.bent, *(slot.node for slot in layout.slots)}
         counts = [1 if port in fed else PORT_MODES for port in range(layout.port_count)]
-        counts += [int(np.clip(_JOINT_MODES * x, _FEWEST, _MOST)) for x in cut.slenderness]
+        counts += [
+            int(np.clip(_JOINT_MODES * x, _FEWEST, _MOST)) if x else PORT_MODES
+            for x in cut.slenderness
+        ]
 
         def solved(piece: Piece) -> Impedance:
             solve = self.planar.impedance if piece is cut.planar else self._impedance

@@ -32,12 +32,13 @@ class Piece:
     numbers: tuple[int, ...]
 
     def turned_from(self, other: "Piece") -> tuple[list[int], list[float]] | None:
-        """For two solids, of which this is the other turned in the plane; or else None.
+        """For two solids, of which this is the other turned in the plane and perhaps upside down; or else None.
 
         Gives the number here of each of the other's ports, and the sign of its field.
         """
         own, others = self._points(), other._points()
-        for turn in (np.linalg.matrix_power(_QUARTER_TURN, count) for count in range(4)):
+        for count, flip in product(range(4), (1, -1)):
+            turn = np.linalg.matrix_power(_QUARTER_TURN, count) * (1, 1, flip)
             turned = [each @ turn.T for each in others]
             if all(map(_same_points, turned, own)):
                 images = cdist(turned[0], own[0]).argmin(axis=1)
@@ -49,14 +50,16 @@ class Piece:
     def _points(self) -> list[Reals]:
         """From the middle of the riser: the ports, the corners of the walls, and those of the riser."""
         outline = self.drawing.outline
-        origin = [*outline.risers[0].center, 0.0]
-        riser = [
-            (step.shift[0] + x * step.size[0], step.shift[1] + y * step.size[1], step.top)
-            for step, x, y in product(outline.risers[0].steps, (-1, 1), (-1, 1))
+        riser, middle = outline.risers[0], self.drawing.guide.height_mm / 2
+        origin = [*riser.center, middle]
+        corners = [
+            corner
+            for step in riser.steps
+            for corner in product(*riser.ends(step), (step.bottom, step.top))
         ]
         ports = [port.center_mm for port in self.drawing.ports]
-        walls = [(*edge.start.point, 0.0) for edge in outline.edges]
-        return [np.subtract(ports, origin), np.subtract(walls, origin), np.array(riser)]
+        walls = [(*edge.start.point, middle) for edge in outline.edges]
+        return [np.subtract(each, origin) for each in (ports, walls, corners)]
 
 
 def _same_points(first: Reals, second: Reals) -> bool:

@@ -35,6 +35,20 @@ class Cell:
     channel_ghz: float | None = None
     cap_lobes: int = 0
 
+    def narrowed(self, guide: Guide, center_ghz: float, widest_mm: float) -> "Cell":
+        """No wider than this, with the same resonance."""
+        if self.cap_lobes or self.width_mm <= widest_mm:
+            return self
+        frequency = self.channel_ghz or center_ghz
+        before, after = (other_side_mm(guide, frequency, w) for w in (self.width_mm, widest_mm))
+        length = self.length_mm + self.half_waves * (after - before)
+        return replace(self, width_mm=widest_mm, length_mm=length)
+
+    def shortened(self, guide: Guide, center_ghz: float) -> "Cell":
+        """With one half wave less."""
+        half_wave = other_side_mm(guide, self.channel_ghz or center_ghz, self.width_mm)
+        return replace(self, length_mm=self.length_mm - half_wave, half_waves=self.half_waves - 1)
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -47,6 +61,13 @@ class Chain:
     port: int
     opening_mm: float
     offset_mm: float | None = None
+
+    def narrowed(self, guide: Guide, center_ghz: float, widest_mm: float) -> "Chain":
+        """With no cavity wider than this. Those at the ends keep the guide's width, for their wide irises."""
+        widths = [widest_mm] * len(self.cells)
+        widths[0] = widths[-1] = max(widest_mm, guide.width_mm)
+        cells = (c.narrowed(guide, center_ghz, w) for c, w in zip(self.cells, widths, strict=True))
+        return replace(self, cells=tuple(cells))
 
 
 def main_paths(circuit: Circuit) -> list[list[int]] | None:

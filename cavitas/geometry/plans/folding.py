@@ -143,9 +143,10 @@ class _Folder:
         plan, cell, frame = self.plan, chain.cells[0], _frame(move.direction)
         line = Linear()
         if chain.offset_mm is not None:
-            offset = plan.size(f"iris_{plan.label(0, cell.node)}_offset", move.size_mm)
+            offset = plan.size(f"iris_{plan.label(0, cell.node)}_offset", chain.offset_mm)
             line = plan.feeds[0].root - offset * self.inward.sign
-        self._cavity(cell, move, plan.beyond(0, frame), line)
+        shift = self._offset(f"cavity_{plan.label(cell.node)}_offset")
+        self._cavity(cell, move, plan.beyond(0, frame), line + shift)
         self._iris(0, cell.node, frame, line, cell.opening_mm)
         if chain.offset_mm is not None:
             plan.openings[-1] = SideIris(**vars(plan.openings[-1]))
@@ -153,6 +154,7 @@ class _Folder:
     def _cavity(self, cell: Cell, move: Move, start: Linear, line: Linear) -> None:
         """Add one whose near wall is at `start`, with the middle of its first lobe on `line`."""
         plan, name = self.plan, f"cavity_{self.plan.label(cell.node)}"
+        cell = cell.shortened(plan.guide, self.search.center_ghz) if move.is_shortened else cell
         width = plan.size(f"{name}_width", cell.width_mm)
         length = plan.size(f"{name}_length", cell.length_mm)
         entry, frame, half_lobe = (

@@ -5,9 +5,10 @@ walls, at peaks of their own standing waves: an odd number of quarter waves from
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import Guide
@@ -21,6 +22,9 @@ from cavitas.geometry.regions import after, around
 from cavitas.synthesis.circuit import Circuit
 
 _ALONG = Frame(0, 1, 1)
+
+_SIDES = 1, -1, 1
+"""The side wall of each channel that is not at the end."""
 
 _SHORT_DEPTH = 0.06
 """In guide widths: roughly how far behind its face an iris's equivalent short lies."""
@@ -46,17 +50,58 @@ class Branch:
     half_waves: int = 1
 
 
+class _Junction(NamedTuple):
+    """The channel at the end of the manifold, or None for a short; and the others from there back."""
+
+    end: int | None
+    sides: Sequence[int]
+
+
 def rough_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> Layout:
     """The layout before mapping, with each side iris three quarter waves from the end."""
-    return _manifold(guide, circuit, branches, _FAR_OFFSET * guide.width_mm)
+    junction = _junctions(guide, circuit, branches)[0]
+    return _manifold(guide, circuit, branches, _FAR_OFFSET * guide.width_mm, junction)
 
 
 def mapped_manifold(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> Layout:
     """The mapped layout: side irises are a quarter wave from the end, or three if too wide."""
+    return _mapped(guide, circuit, branches, _junctions(guide, circuit, branches)[0])
+
+
+def other_manifolds(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> Iterator[Layout]:
+    """Likewise with each other channel at the end, and with a short there; as far as they can be built."""
+    for junction in _junctions(guide, circuit, branches)[1:]:
+        with suppress(SpecError):
+            yield _mapped(guide, circuit, branches, junction)
+
+
+def _junctions(guide: Guide, circuit: Circuit, branches: Sequence[Branch]) -> list[_Junction]:
+    """Those with each channel at the end, the best first; and then those with a short.
+
+    The end wall couples βa/π times as strongly as a side wall, so it should take the channel that
+    would need the widest side iris.
+    """
+
+    def difficulty(number: int) -> float:
+        half_wave = other_side_mm(guide, branches[number].center_ghz, guide.width_mm)
+        return abs(circuit.matrix[0, branches[number].nodes[0]]) / half_wave**0.5
+
+    ranked = sorted(range(len(branches)), key=difficulty, reverse=True)
+    rising = sorted(ranked, key=lambda number: branches[number].center_ghz)
+    found = [_Junction(end, [n for n in rising if n != end]) for end in ranked]
+    if len(branches) <= len(_SIDES):
+        found += [_Junction(None, rising), _Junction(None, rising[::-1])]
+    return found
+
+
+def _mapped(
+    guide: Guide, circuit: Circuit, branches: Sequence[Branch], junction: _Junction
+) -> Layout:
     with suppress(SpecError):
-        near = map_dimensions(_manifold(guide, circuit, branches, 0), circuit)
-        return _shift_side_irises(near, _TUNING_MARGIN)
-    far = map_dimensions(rough_manifold(guide, circuit, branches), circuit)
+        near = map_dimensions(_manifold(guide, circuit, branches, 0, junction), circuit)
+        return _shift_side_irises(near, 1 if junction.end is None else _TUNING_MARGIN)
+    far = _manifold(guide, circuit, branches, _FAR_OFFSET * guide.width_mm, junction)
+    far = map_dimensions(far, circuit)
     with suppress(SpecError):
         return _shift_side_irises(far, 1)
     return far
@@ -79,29 +124,19 @@ def _shift_side_irises(layout: Layout, margin: float) -> Layout:
 
 
 def _manifold(
-    guide: Guide, circuit: Circuit, branches: Sequence[Branch], least_mm: float
+    guide: Guide, circuit: Circuit, branches: Sequence[Branch], least_mm: float, junction: _Junction
 ) -> Layout:
-    """The rough layout. Branch n leads to port n + 1. No side iris is nearer to the end than `least_mm`.
-
-    The end wall couples βa/π times as strongly as a side wall, so it takes the channel that would
-    need the widest side iris.
-    """
-
-    def difficulty(number: int) -> float:
-        half_wave = other_side_mm(guide, branches[number].center_ghz, guide.width_mm)
-        return abs(circuit.matrix[0, branches[number].nodes[0]]) / half_wave**0.5
-
-    end = max(range(len(branches)), key=difficulty)
+    """The rough layout. Branch n leads to port n + 1. No side iris is nearer to the end than `least_mm`."""
     planner, width = Planner(guide, circuit), guide.width_mm
     planner.feed(0, _ALONG, Linear(), Linear(), outward=-1)
     face = _ALONG.spans(planner.boxes[0])[1][1]
-    _add(planner, end + 1, branches[end], _ALONG, Linear())
+    if (end := junction.end) is not None:
+        _add(planner, end + 1, branches[end], _ALONG, Linear())
     taken, furthest = {1: -math.inf, -1: -math.inf}, 0.0
-    others = sorted(set(range(len(branches))) - {end}, key=lambda n: branches[n].center_ghz)
-    for number, side in zip(others, (1, -1, 1), strict=False):
+    for number, side in zip(junction.sides, _SIDES, strict=False):
         branch, half = branches[number], max(*branches[number].widths_mm, width) / 2
         half_wave = other_side_mm(guide, branch.center_ghz, width)
-        offset = half_wave / 2 - _SHORT_DEPTH * width
+        offset = half_wave / 2 - _SHORT_DEPTH * width * (end is not None)
         while offset < max(least_mm, taken[side] + guide.apart_mm + half):
             offset += half_wave
         name = f"iris_{planner.label(0, branch.nodes[0])}_offset"
@@ -109,6 +144,9 @@ def _manifold(
         _add(planner, number + 1, branch, _ALONG.turned(side), planner.size(name, offset) - face)
         planner.openings[first] = SideIris(**vars(planner.openings[first]))
         taken[side], furthest = offset + half, max(furthest, offset + width / 2)
+        if end is None:
+            # Two irises that face each other couple through TE20, which costs about 10 dB of isolation.
+            least_mm = offset + half_wave / 2
     highest = max(each.center_ghz for each in branches)
     planner.sizes["feed_1_length"] = furthest + feed_length_mm(guide, highest)
     widths = [name for name in planner.sizes if name.endswith("_width")]

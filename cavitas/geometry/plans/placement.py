@@ -22,7 +22,7 @@ from cavitas.core.guide import Guide
 from cavitas.geometry.bends import LID, SHORTEST_FEED_WIDTHS
 from cavitas.geometry.envelope import PortRoom
 from cavitas.geometry.plans.chains import Cell, Chain
-from cavitas.geometry.plans.planner import other_side_mm, shortest_feed_mm
+from cavitas.geometry.plans.planner import shortest_feed_mm
 
 SIDE = 0
 """The place of a port that is in neither the lid nor the floor."""
@@ -46,6 +46,16 @@ _MOST_MISS_WIDTHS = 0.45
 _AREA_COST = 0.01
 """Per square guide width of the block. It only ranks plans that are equally plain."""
 
+_ROOMY_WIDTHS, _TIGHT_COST = 0.25, 1.5
+"""A plan with less room to spare in its box holds back the tuning; and the cost of having none."""
+
+_SHORTENING_COST = 4.0
+"""A shorter cavity has more loss and more scatter, so several turns are better. At the end of a chain
+it stores half the energy, and costs half."""
+
+_AIMED = 8
+"""So many times more plans are kept before a port with a given place, since few of them reach it."""
+
 _WIDEST_IN_A_SIDE = 0.8
 """An iris takes at most this fraction of a side wall."""
 
@@ -54,9 +64,6 @@ _FEED_STEP_WIDTHS, _FEED_STEPS = 0.4, 6
 
 _BENT_FEED_WIDTHS, _SIDE_FEED_WIDTHS = 1.2 * SHORTEST_FEED_WIDTHS, 1.03
 """The least that are planned, with some room for tuning."""
-
-_PAST_A_SIDE_IRIS = 0.5
-"""In guide widths: what a feed needs beyond its least length, past the centre of an iris in its side."""
 
 _FAR_MM = 1e5
 
@@ -71,12 +78,13 @@ class PortPlace(NamedTuple):
 class Move(NamedTuple):
     """A region is entered in `direction`, and its length runs along `heading`.
 
-    `size_mm` is a feed's length, or the offset of an iris in the side of the first feed.
+    `size_mm` is a feed's length. A cavity that `is_shortened` has one half wave less than was asked for.
     """
 
     direction: complex
     heading: complex
     size_mm: float
+    is_shortened: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,11 +97,12 @@ class Placement:
     moves: tuple[Move, ...]
     size_mm: tuple[float, float]
     center_mm: complex | None
+    cost: float
 
 
 @dataclass(frozen=True, eq=False)
 class _Plans:
-    """Arrays with one row for each plan, and in the first five one column for each region so far.
+    """Arrays with one row for each plan, and in the first six one column for each region so far.
 
     `anchor` is the middle of the last lobe, on whose lines the next iris lies.
     """
@@ -103,6 +112,7 @@ class _Plans:
     directions: Complexes
     headings: Complexes
     sizes: Reals
+    shortened: np.ndarray
     anchor: Complexes
     block_center: Complexes
     cost: Reals
@@ -118,13 +128,22 @@ class _Plans:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def with_region(self, *values: Complexes | Reals | complex) -> _Plans:
-        """With a further centre, half size, direction, heading and size."""
+        """With a further centre, half size, and the members of its `Move`."""
         names = [each.name for each in fields(self)][: len(values)]
         columns = (np.broadcast_to(each, len(self)) for each in values)
         grown = {
             n: np.column_stack([getattr(self, n), c]) for n, c in zip(names, columns, strict=True)
         }
         return replace(self, **grown)
+
+
+def _best_of(plans: _Plans, merits: Reals, most: int) -> _Plans:
+    """The plainest first. Each count of shortened cavities has its share, or the longest plans would crowd the others out."""
+    order = np.argsort(merits, kind="stable")
+    counts = plans.shortened.sum(axis=1)[order]
+    is_count = counts[:, None] == np.unique(counts)
+    ranks = (is_count.cumsum(axis=0) * is_count).sum(axis=1)
+    return plans[order[np.sort(np.argsort(ranks, kind="stable")[:most])]]
 
 
 def _half(heading: Complexes, length: Reals | float, width: float) -> Complexes:
@@ -147,40 +166,61 @@ def _gaps(center: Complexes, half: Complexes, centers: Complexes, halves: Comple
 class PlacementSearch:
     """The chains of one part, and where each port must be.
 
-    With `lid_is_taken`, no flange may cover a cavity, since that has a tuning screw.
+    With `lid_is_taken`, no flange may cover a cavity, since that has a tuning screw. `cost` is
+    added to that of every plan.
     """
 
     guide: Guide
+    center_ghz: float
     chains: Sequence[Chain]
     places: Mapping[int, PortPlace]
     lid_is_taken: bool = False
+    cost: float = 0.0
 
     def within(self, limit_mm: Sequence[float], beam: int) -> Iterator[Placement]:
         """The plans whose block fits these sizes along x and y, the plainest first."""
         spare, ports = SPARE_WIDTHS * self.guide.width_mm, {0: 0}
         limit = complex(*(min(each, _FAR_MM) - 2 * spare for each in limit_mm[:2]))
 
-        def best(options: Iterator[_Plans]) -> _Plans:
+        def merit(plans: _Plans, size: Complexes) -> Reals:
+            own, slack = size / self.guide.width_mm, (limit - size) / self.guide.width_mm
+            tightness = (1 - np.minimum(slack.real, slack.imag) / _ROOMY_WIDTHS).clip(0)
+            return plans.cost + _AREA_COST * own.real * own.imag + _TIGHT_COST * tightness
+
+        def best(options: Iterator[_Plans], most: int = beam) -> _Plans:
             kept, merits = [], []
             for plans in options:
                 size, is_valid = self._size(plans, ports)[:2]
                 is_valid &= (size.real <= limit.real) & (size.imag <= limit.imag)
                 kept.append(plans[is_valid])
-                area = (size.real * size.imag)[is_valid] / self.guide.width_mm**2
-                merits.append(kept[-1].cost + _AREA_COST * area)
-            return _Plans.joined(kept)[np.argsort(np.concatenate(merits), kind="stable")[:beam]]
+                merits.append(merit(plans, size)[is_valid])
+            return _best_of(_Plans.joined(kept), np.concatenate(merits), most)
 
         plans = best(self._first_feeds())
         for chain in self.chains:
             for number in range(len(chain.cells)):
-                plans = best(self._cavities(plans, chain, number))
+                is_aimed = (
+                    number == len(chain.cells) - 1 and self.places[chain.port].at_mm is not None
+                )
+                plans = best(
+                    self._cavities(plans, chain, number), beam * (_AIMED if is_aimed else 1)
+                )
             ports[chain.port] = plans.centers.shape[1]
             plans = best(self._last_feeds(plans, chain))
         size, _, lengths = self._size(plans, ports)
+        costs = merit(plans, size).tolist()
         for n, center in enumerate(plans.block_center.tolist()):
-            moves = map(Move, *(x[n].tolist() for x in (plans.directions, plans.headings, lengths)))
+            moves = map(
+                Move,
+                *(
+                    x[n].tolist()
+                    for x in (plans.directions, plans.headings, lengths, plans.shortened)
+                ),
+            )
             own = float(size[n].real) + 2 * spare, float(size[n].imag) + 2 * spare
-            yield Placement(tuple(moves), own, None if math.isnan(center.real) else center)
+            yield Placement(
+                tuple(moves), own, None if math.isnan(center.real) else center, costs[n]
+            )
 
     def _least_feed_mm(self, port: int) -> float:
         width = self.guide.width_mm
@@ -190,9 +230,11 @@ class PlacementSearch:
 
     def _feed_lengths(self, port: int) -> Reals:
         """A side feed grows by itself until its flange is free, unless chains leave its walls."""
-        offsets = [each.offset_mm for each in self.chains if port == 0 and each.offset_mm]
+        offsets = [
+            c.offset_mm + c.cells[0].opening_mm / 2 for c in self.chains if not port and c.offset_mm
+        ]
         least, width = self._least_feed_mm(port), self.guide.width_mm
-        least += max(offsets) + _PAST_A_SIDE_IRIS * width if offsets else 0
+        least += max(offsets, default=0.0)
         is_free = offsets or self.places[port].side != SIDE
         return least + _FEED_STEP_WIDTHS * width * np.arange(_FEED_STEPS if is_free else 1)
 
@@ -207,13 +249,25 @@ class PlacementSearch:
             own = root + outward * (length + height / 2) - place.at_mm
             is_first = np.isnan(plans.block_center)
             plans = replace(plans, block_center=np.where(is_first, own, plans.block_center))
-        return self._if_clear(plans, root + outward * reach / 2, half, outward, outward, length)
+        return self._if_clear(
+            plans, root + outward * reach / 2, half, outward, outward, length, False
+        )
 
     def _first_feeds(self) -> Iterator[_Plans]:
         """A part without given places needs no plan that is another turned by 180°."""
         is_placed = any(each.at_mm is not None for each in self.places.values())
         none, origin = np.empty((1, 0), complex), np.zeros(1, complex)
-        empty = _Plans(none, none, none, none, none.real, origin, origin + np.nan, np.zeros(1))
+        empty = _Plans(
+            none,
+            none,
+            none,
+            none,
+            none.real,
+            none.real > 0,
+            origin,
+            np.full(1, np.nan, complex),
+            np.full(1, self.cost),
+        )
         for outward, length in product(
             (-1, -1j, 1, 1j)[: 2 + 2 * is_placed], self._feed_lengths(0)
         ):
@@ -221,24 +275,17 @@ class PlacementSearch:
 
     def _exits(
         self, plans: _Plans, chain: Chain, number: int
-    ) -> Iterator[tuple[_Plans, Complexes, Complexes, float]]:
-        """The ways to region `number` of a chain: the point behind the wall, the direction, and any offset."""
+    ) -> Iterator[tuple[_Plans, Complexes, Complexes]]:
+        """The ways to region `number` of a chain: the point behind the wall, and the direction."""
         guide, cells = self.guide, chain.cells
         if number == 0:
             inward = -plans.directions[:, 0]
             if chain.offset_mm is None:
-                yield plans, inward * guide.wall_mm, inward, 0.0
+                yield plans, inward * guide.wall_mm, inward
                 return
-            half_wave = other_side_mm(guide, cells[0].channel_ghz or 0.0, guide.width_mm)
-            longest = (
-                plans.sizes[:, 0] - self._least_feed_mm(0) - _PAST_A_SIDE_IRIS * guide.width_mm
-            )
-            for further, turn in product(range(2), (1j, -1j)):
-                offset = chain.offset_mm + further * half_wave
-                rows = longest > offset - 1e-9
-                own = replace(plans, cost=plans.cost + further * _SIDE_EXIT)[rows]
-                behind = inward * (turn * (guide.width_mm / 2 + guide.wall_mm) - offset)
-                yield own, behind[rows], turn * inward[rows], offset
+            for turn in (1j, -1j):
+                behind = turn * (guide.width_mm / 2 + guide.wall_mm) - chain.offset_mm
+                yield plans, behind * inward, turn * inward
             return
         before = cells[number - 1]
         opening = cells[number].opening_mm if number < len(cells) else chain.opening_mm
@@ -252,13 +299,22 @@ class PlacementSearch:
             to_center = ((plans.centers[:, -1] - plans.anchor) / direction).real
             reach = to_center + _along(plans.halves[:, -1], direction) + guide.wall_mm
             own = replace(plans, cost=plans.cost + _SIDE_EXIT * (turn not in (1, -1)))
-            yield own, plans.anchor + direction * reach, direction, 0.0
+            yield own, plans.anchor + direction * reach, direction
 
     def _cavities(self, plans: _Plans, chain: Chain, number: int) -> Iterator[_Plans]:
-        cell, wall = chain.cells[number], self.guide.wall_mm
+        cell = chain.cells[number]
+        yield from self._entered(plans, chain, number, cell)
+        if cell.half_waves > 1:
+            cost = _SHORTENING_COST / (1 + (number in (0, len(chain.cells) - 1)))
+            short = cell.shortened(self.guide, self.center_ghz)
+            yield from self._entered(replace(plans, cost=plans.cost + cost), chain, number, short)
+
+    def _entered(self, plans: _Plans, chain: Chain, number: int, cell: Cell) -> Iterator[_Plans]:
+        """With this cell as cavity `number` of a chain, in every way."""
+        wall, is_shortened = self.guide.wall_mm, cell is not chain.cells[number]
         width, length, lobe = cell.width_mm, cell.length_mm, cell.length_mm / cell.half_waves
-        for own, start, direction, offset in self._exits(plans, chain, number):
-            for swing in _swings(chain.cells, number):
+        for own, start, direction in self._exits(plans, chain, number):
+            for swing in _swings(cell, bool(number and chain.cells[number - 1].cap_lobes)):
                 heading = swing * direction
                 if cell.cap_lobes:
                     before, after = (chain.cells[number + n].width_mm + wall for n in (-1, 1))
@@ -270,21 +326,24 @@ class PlacementSearch:
                     half = _half(heading, length, width)
                 cost = own.cost + _SIDE_ENTRY * (swing != 1 and not cell.cap_lobes)
                 moved = replace(own, anchor=anchor, cost=cost)
-                yield self._if_clear(moved, center, half, direction, heading, offset)
+                yield self._if_clear(moved, center, half, direction, heading, 0.0, is_shortened)
 
     def _last_feeds(self, plans: _Plans, chain: Chain) -> Iterator[_Plans]:
         place, guide = self.places[chain.port], self.guide
-        for own, start, direction, _ in self._exits(plans, chain, len(chain.cells)):
+        for own, start, direction in self._exits(plans, chain, len(chain.cells)):
             if place.at_mm is None or np.isnan(own.block_center).all():
                 for length in self._feed_lengths(chain.port):
                     yield self._with_feed(own, chain.port, start, direction, length)
                 continue
             to_port = (own.block_center + place.at_mm - start) / direction
             length, miss = to_port.real - guide.height_mm / 2, np.abs(to_port.imag) / guide.width_mm
+            # An offset at an iris moves the port across that iris's direction.
             parallel = np.abs((own.directions[:, -len(chain.cells) :] / direction[:, None]).real)
-            most = np.minimum(_OVERLAP_WIDTHS * (1 + parallel.sum(axis=1)), _MOST_MISS_WIDTHS)
-            rows = (length > self._least_feed_mm(chain.port)) & (miss < most)
-            own = replace(own, cost=own.cost + _SHIFT_COST * miss)[rows]
+            across, along = 1 + parallel.sum(axis=1), (1 - parallel[:, 1:]).sum(axis=1)
+            lack = (self._least_feed_mm(chain.port) - length).clip(0) / guide.width_mm
+            rows = miss < np.minimum(_OVERLAP_WIDTHS * across, _MOST_MISS_WIDTHS)
+            rows &= lack <= _OVERLAP_WIDTHS * along.clip(max=2)
+            own = replace(own, cost=own.cost + _SHIFT_COST * (miss + lack))[rows]
             root = (start + 1j * direction * to_port.imag)[rows]
             yield self._with_feed(own, chain.port, root, direction[rows], length[rows])
 
@@ -350,15 +409,14 @@ class PlacementSearch:
         return sizes[0] + 1j * sizes[1], is_valid, lengths
 
 
-def _swings(cells: Sequence[Cell], number: int) -> tuple[complex, ...]:
+def _swings(cell: Cell, follows_a_cap: bool) -> tuple[complex, ...]:
     """The turns from the direction in which a cavity is entered to its heading.
 
     A cap's heading says to which side it turns the chain.
     """
-    cell = cells[number]
     if cell.cap_lobes:
         return 1j, -1j
     is_too_wide = cell.opening_mm > _WIDEST_IN_A_SIDE * cell.length_mm / cell.half_waves
-    if is_too_wide or number == 0 or cells[number - 1].cap_lobes:
+    if is_too_wide or follows_a_cap:
         return (1,)
     return _TURNS[: 2 + (cell.half_waves > 1)]

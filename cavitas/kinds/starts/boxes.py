@@ -1,10 +1,10 @@
 """Fits a layout of cavities into the box of its spec, with its ports where the spec puts them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice, product
 
 from cavitas.core.blocks import floor_mm, least_lid_mm
 from cavitas.core.errors import SpecError
@@ -28,6 +28,10 @@ _SIDES = {"side": SIDE, "lid": LID, "floor": FLOOR}
 
 _BEAMS = 1500, 15000
 """Plans that are kept at each step: first, and again if none fits. The second takes seconds."""
+
+_NARROWING_COST = 2.5
+"""In turns of a chain. Cavities are also tried no wider than the guide, and square; but their widths were
+chosen for their Q or their stop band."""
 
 _MOST_MAPPED = 12
 """Of the plans that one search finds, so many are mapped before they are given up."""
@@ -61,13 +65,16 @@ def has_to_fold(spec: Spec, straight: Layout) -> bool:
     return any(own > most for own, most in zip(size, limit, strict=True))
 
 
-def in_its_box(spec: Spec, layout: Layout, circuit: Circuit, with_advice: bool = True) -> Layout:
+def in_its_box(
+    spec: Spec, layout: Layout, circuit: Circuit, others: Iterable[Layout] = ()
+) -> Layout:
     """A mapped layout for the same circuit that fits; this one, if it does already.
 
     Only chains of cavities are folded. Any other plan is kept, and its feeds are `routed` later.
+    `others` are straight layouts of a multiplexer with other junctions.
 
     Raises:
-        BoxError: None fits. `with_advice`, it gives the least box that would do.
+        BoxError: None fits. For plain chains, it gives the least box that would do.
     """
     limit, paths = box_mm(spec), main_paths(circuit)
     if not has_to_fold(spec, layout):
@@ -77,19 +84,24 @@ def in_its_box(spec: Spec, layout: Layout, circuit: Circuit, with_advice: bool =
         _check_as_it_is(spec, layout)
         return layout
     guide = layout.guide
-    chains = (
-        chains_of(layout, paths)
-        if is_straight(layout)
-        else [chain_with_triplets(guide, circuit, paths[0])]
-    )
+    if is_plain := is_straight(layout):
+        junctions = [chains_of(each, paths) for each in (layout, *others)]
+    else:
+        junctions = [[chain_with_triplets(guide, circuit, paths[0])]]
+    center, variants = circuit.band.center_ghz, [(chains, 0.0) for chains in junctions]
+    for chains, widest in product(junctions, (guide.width_mm, guide.speed / center / 2**0.5)):
+        narrow = [each.narrowed(guide, center, widest) for each in chains]
+        if all(narrow != known for known, _ in variants):
+            variants.append((narrow, _NARROWING_COST))
     searches = [
-        PlacementSearch(guide, chains, places, bool(spec.tuning))
+        PlacementSearch(guide, center, chains, places, bool(spec.tuning), cost)
         for places in _port_places(spec, circuit.ports)
+        for chains, cost in variants
     ]
     low = [each for each in searches if not limit or _height_of(each) <= limit[2] + 1e-9]
     for beam in _BEAMS:
-        for search in low:
-            if found := _first_that_maps(spec, search, circuit, limit, beam):
+        for _, same_faces in groupby(low, lambda search: search.places):
+            if found := _first_that_maps(spec, [*same_faces], circuit, limit, beam):
                 return found
     if limit is None:
         raise SpecError(
@@ -98,7 +110,7 @@ def in_its_box(spec: Spec, layout: Layout, circuit: Circuit, with_advice: bool =
         )
     least = (
         _least_box(spec, low or sorted(searches, key=_height_of)[:1], circuit, limit)
-        if with_advice
+        if is_plain
         else None
     )
     raise _refusal(limit, f"no floor plan of these {len(layout.cavities)} cavities fits", least)
@@ -164,10 +176,15 @@ def _height_of(search: PlacementSearch) -> float:
 
 
 def _first_that_maps(
-    spec: Spec, search: PlacementSearch, circuit: Circuit, limit: Size | None, beam: int
+    spec: Spec, searches: Sequence[PlacementSearch], circuit: Circuit, limit: Size | None, beam: int
 ) -> Layout | None:
     span = spec.requirements.span_ghz if spec.requirements else circuit.band.edges_ghz
-    for placement in islice(search.within(limit or (math.inf,) * 2, beam), _MOST_MAPPED):
+    found = [
+        (search, placement)
+        for search in searches
+        for placement in islice(search.within(limit or (math.inf,) * 2, beam), _MOST_MAPPED)
+    ]
+    for search, placement in sorted(found, key=lambda each: each[1].cost)[:_MOST_MAPPED]:
         with suppress(SpecError):
             layout = folded_layout(search, placement, circuit, limit, span)
             if not any(DO_NOT_FIT in note for note in build_housing(layout).notes):
@@ -197,7 +214,7 @@ def _least_box(
         own = smallest(middle := math.sqrt(low * high))
         low, high, found = (low, middle, [own, *found]) if own else (middle, high, found)
     return next(
-        (box for search, box in found if _first_that_maps(spec, search, circuit, box, _BEAMS[0])),
+        (box for search, box in found if _first_that_maps(spec, [search], circuit, box, _BEAMS[0])),
         None,
     )
 

@@ -26,7 +26,7 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.feed_routing import route_feeds
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.plans.manifold import mapped_manifold
+from cavitas.geometry.plans.manifold import mapped_manifold, other_manifolds
 from cavitas.kinds.multiplexers import (
     apart,
     branches_of,
@@ -121,9 +121,10 @@ def _on_a_manifold(problem: Problem, spec: Spec, filters: Sequence[Found]) -> tu
     circuit, ripples = multiplexer(channel_filters(spec))
     own = [each.filter for each in filters]
     cavities = [(split(each.cascade.sizes)[2].round(3).tolist(), each.half_waves) for each in own]
-    layout = mapped_manifold(spec.guide(), circuit, branches_of(spec, cavities))
-    layout = route_feeds(layout, ())
-    layout = with_screws(spec, in_its_box(spec, layout, circuit), circuit.band)
+    manifold = spec.guide(), circuit, branches_of(spec, cavities)
+    layout = route_feeds(mapped_manifold(*manifold), ())
+    layout = in_its_box(spec, layout, circuit, other_manifolds(*manifold))
+    layout = with_screws(spec, layout, circuit.band)
     if layout.screws:
         layout = calibrate_screws(layout, circuit.band, problem.progress)
 
