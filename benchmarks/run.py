@@ -6,6 +6,7 @@ import designs
 import fdtd_savings
 import posts_and_septa
 import preview
+import random_boxes
 import random_data_sheets
 import random_diplexers
 import random_filters
@@ -25,6 +26,7 @@ if __name__ == "__main__":
     fdtd_savings.measure()
     random_filters.measure()
     random_data_sheets.measure()
+    random_boxes.measure()
     random_diplexers.measure()
     random_stepped.measure()
     posts_and_septa.measure()

@@ -33,6 +33,9 @@ CASES = (
     "space_filter",
     "butler",
     "tapered_feed",
+    "folded_filter",
+    "radio_diplexer",
+    "c_band_5g",
 )
 
 

@@ -1,4 +1,4 @@
-"""A second solver for the exported air of a stepped guide, in every mode. It shares no code with cavitas.
+"""A second solver for the exported air of a part in 3D, in every mode. It shares no code with cavitas.
 
 It meshes cavity.step with curved tetrahedra, cut at its planes of symmetry, and solves each
 frequency directly, with a surface impedance on the walls. Each port takes its TE and TM modes.
@@ -19,20 +19,25 @@ PLACE = ng.CF((ng.x, ng.y, ng.z))
 class ExportedAir:
     """A class of symmetry is the parity of the half waves across the width, and that over the height."""
 
-    def __init__(self, folder, size_mm, order=3, layers=1):
+    def __init__(self, folder, size_mm, order=3, layers=1, mirrored=True):
         report = json.loads((folder / "report.json").read_text())
         self.ports, self.finish, self.order = report["ports"], report["finish"], order
         whole = occ.OCCGeometry(str(folder / "cavity.step")).shape
         (x0, y0, z0), (x1, y1, z1) = ((p.x, p.y, p.z) for p in whole.bounding_box)
-        self.has_two_mirrors, middle = len(self.ports) == 2, (z0 + z1) / 2
+        self.has_two_mirrors, middle = mirrored and len(self.ports) == 2, (z0 + z1) / 2
         bottom = 0 if self.has_two_mirrors else y0 - 1
+        middle = middle if mirrored else z0 - 1
         piece = whole * occ.Box((x0 - 1, bottom, middle), (x1 + 1, y1 + 1, z1 + 1))
-        self.copies = 4 if self.has_two_mirrors else 2
+        self.copies = 4 if self.has_two_mirrors else 1 + mirrored
         assert abs(self.copies * piece.solids[0].mass / whole.solids[0].mass - 1) < 1e-5
         for face in piece.faces:
             center, face.name = np.array([*(face.center[n] for n in range(3))]), "wall"
             for number, port in enumerate(self.ports):
-                if abs((center - port["center_mm"]) @ port["normal"]) < 1e-5:
+                offset = center - port["center_mm"]
+                if (
+                    abs(offset @ port["normal"]) < 1e-5
+                    and np.linalg.norm(offset) < port["width_mm"] / 2
+                ):
                     face.name = f"port{number}"
             if abs(center[2] - middle) < 1e-5:
                 face.name = "across"

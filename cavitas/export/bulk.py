@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import shapely
 
@@ -47,18 +47,21 @@ class Bulk:
         mass_g: Without screws, pins, plating and connectors.
         counted: What the mass is of, in words.
         plan: Its outline from above, with any flanges.
+        sides_mm2: The area of its upright outer faces.
     """
 
     bounds_mm: tuple[tuple[float, float, float], tuple[float, float, float]]
     mass_g: float
     counted: str
     plan: shapely.Polygon
+    sides_mm2: float = 0.0
 
     @classmethod
     def of(cls, plan: shapely.Polygon, z_mm: tuple[float, float], mg: float, words: str) -> "Bulk":
         """That of a plan between two levels. A volume in mm³ times a density in g/cm³ is in mg."""
         x0, y0, x1, y1 = plan.bounds
-        return cls(((x0, y0, z_mm[0]), (x1, y1, z_mm[1])), round(mg / 1e3, 3), words, plan)
+        bounds, sides = ((x0, y0, z_mm[0]), (x1, y1, z_mm[1])), plan.length * (z_mm[1] - z_mm[0])
+        return cls(bounds, round(mg / 1e3, 3), words, plan, sides)
 
     @property
     def size_mm(self) -> tuple[float, float, float]:
@@ -80,7 +83,12 @@ def housing_bulk(structure: Structure, housing: Housing, metal: Metal) -> Bulk:
         f"{'both halves' if structure.is_side_view else 'body and lid'}, without screws and pins"
     )
     levels = lower.levels_mm[0], upper.levels_mm[1]
-    return Bulk.of(housing.stock, levels, volume * metal.density_g_per_cm3, words)
+    found = Bulk.of(housing.stock, levels, volume * metal.density_g_per_cm3, words)
+    # The ears lie inside the lid.
+    outer = [lower.metal[0], *lower.metal[1 + len(housing.ears) :], *upper.metal]
+    return replace(
+        found, sides_mm2=sum(plan.length * (top - bottom) for plan, bottom, top in outer)
+    )
 
 
 def tube_bulk(guide: Guide, tube: Tube, metal: Metal) -> Bulk:

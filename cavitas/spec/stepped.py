@@ -180,10 +180,12 @@ def _check_ports(spec: Spec, obstacle: str) -> None:
             and replace(own, flange_name=main.flange_name) == main
             and own.flange == main.flange
         )
-        if has_guide and obstacle and not is_the_same:
+        if obstacle and (
+            (has_guide and not is_the_same) or not (each.face or each.at_mm or has_guide)
+        ):
             raise KeyFault(
                 "ports",
-                f"with a guide of their own are for stepped guides, and do not go with {obstacle}",
+                f"may have a guide of their own only in a stepped guide, which does not go with {obstacle}",
             )
     if numbers and not obstacle and max(numbers) > (count := len(port_guides(spec))):
         raise KeyFault("ports.number", f"the part has {count} ports, and so no port {max(numbers)}")

@@ -64,6 +64,8 @@ def test_body_and_lid_close_around_the_cavity(folder):
         math.pi / 4 * h.diameter_mm**2 * math.hypot(*h.depth_mm) for h in housing.body_holes
     )
     stock = housing.stock.area * (housing.plate_mm + 9.525)
+    # Each boss has the flange's outline, and 1 mm of metal behind its holes.
+    stock += len(housing.bosses) * 38.1 * 9 * ((38.1 - 9.525) / 2 - housing.plate_mm)
     assert body.mass == pytest.approx(stock - cavity.mass - drilled, rel=1e-6)
 
 
@@ -74,7 +76,7 @@ def test_four_port_can_be_bolted_to_and_its_lid_bears_on_the_island(four_port_fo
     assert_every_port_can_be_bolted(four_port_folder, ports, FLANGES["WR75"])
     lid, body = (solid(four_port_folder / f"{name}.step") for name in ("lid", "body"))
     touching = sum(face.mass for face in lid.faces if abs(face.center.z - 9.525) < 1e-6)
-    assert touching - pocket.area < 0.35 * (housing.stock.area - pocket.area)
+    assert touching - pocket.area < 0.35 * (housing.stock.envelope.area - pocket.area)
     (island,) = pocket.interiors
     assert shapely.union_all(housing.relief).distance(pocket | shapely.Polygon(island)) > 1
     for x, y in housing.dowels_mm:
@@ -104,9 +106,10 @@ def test_drawing_has_every_size_and_every_hole(folder):
     assert (
         text.count("M3 × 0.5-6H, 6.8 deep") == text.count("Ø3.4, through") == len(housing.screws_mm)
     )
-    # Through 14.3 mm of lid, into 6.75 mm of thread.
+    # Through 4.5 to 5.2 mm of lid, or up to 7.2 in the four-port, into 6.75 mm of thread.
     assert (
-        f"{len(housing.screws_mm)} Lid screw M3 × 0.5-6g, 20 long" in text
+        f"{len(housing.screws_mm)} Lid screw M3 × 0.5-6g, {12 if layout.port_count == 4 else 10} long"
+        in text
         and "2 Dowel pin Ø3 m6" in text
     )
 

@@ -19,6 +19,7 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.screw_cell import Cell
 from cavitas.em_runner.fem.screw_tip import field_enhancement
 from cavitas.em_runner.fem.volume import VolumeFem
+from cavitas.export.milling.hardware import build_housing
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.kinds.starts.mapping import mapped_start
 from cavitas.pipeline.assessment.power import peak_field_v_per_m
@@ -89,7 +90,7 @@ def test_report_and_solids_have_the_screws(folder, part):
     for each in screws:
         tip, thread = (
             (*each["center_mm"], 10.16 - each["depth_mm"]),
-            (*each["center_mm"], 10.16 + 3),
+            (*each["center_mm"], 10.16 + min(6, build_housing(layout).lid_mm) / 2),
         )
         for piece, place in ((cavity, tip), (lid, thread)):
             assert (

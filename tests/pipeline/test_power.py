@@ -39,10 +39,10 @@ def surface_ohms(frequency_ghz):
 def test_a_plain_guide():
     keys = {"power_w": 1e4, "average_power_w": 1e3, "multipactor_margin_db": 0, "max_rise_k": 1}
     result = given([], 100, [11, 11.02], **keys)
-    ratio, (x, y, _) = (C / 2 / A / 11) ** 2, result.size_mm
+    ratio, area = (C / 2 / A / 11) ** 2, result.housing.stock.area
     nepers = 100 * surface_ohms(11) * (1 + 2 * B / A * ratio) / (376.73 * B * math.sqrt(1 - ratio))
     assert result.heating.heat_w == pytest.approx(2e3 * nepers, rel=0.01)
-    assert result.heating.mean_rise_k == pytest.approx(2e3 * nepers / (500e-6 * x * y), rel=0.01)
+    assert result.heating.mean_rise_k == pytest.approx(2e3 * nepers / (500e-6 * area), rel=0.01)
     assert result.heating.rise_k == pytest.approx(result.heating.mean_rise_k, rel=0.03)
     volts = math.sqrt(4e4 * B / A * 376.73 / math.sqrt(1 - ratio))
     margin = result.figure("multipactor_margin_db")
@@ -67,8 +67,10 @@ def test_one_cavity_in_still_air():
     hot = math.sqrt(1 + 0.0039 * result.figure("temperature_rise_k").limit)
     expected = hot * 10 * 2 * (1 - loaded / unloaded) * loaded / unloaded
     assert result.heating.heat_w == pytest.approx(expected, rel=0.15)
-    x, y, z = np.array(result.size_mm) / 1e3
-    rise = result.heating.heat_w / (7 * 2 * (x * y + y * z + z * x))
+    # Floor and lid, the walls between them, and the sides of four bosses of 38.1 × 9 mm.
+    housing, thickness = result.housing, result.housing.plate_mm + B + result.housing.lid_mm
+    area = 2 * housing.stock.area + housing.stock.length * thickness + 4 * 47.1 * (38.1 - thickness)
+    rise = result.heating.heat_w / (7e-6 * area)
     assert result.heating.mean_rise_k == pytest.approx(rise, rel=0.01) and rise > 5
     assert not result.figure("temperature_rise_k").missed
     assert result.heating.drift_mhz == pytest.approx(-17e-3 * 11.05 * rise, rel=0.03)

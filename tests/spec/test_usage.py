@@ -74,6 +74,12 @@ EXAMPLES = [
         power_w = 100
         altitude_m = 1000
         max_length_mm = 300
+        max_size_mm = [400, 400, 50]
+        max_mass_g = 5000
+        [[ports]]
+        number = 1
+        face = "lid"
+        at_mm = [0, 0]
         """,
         """
         process = { temperature_c = [0, 50], drill_tolerance_um = 10, permittivity_tolerance = 0.02, drill_oversize_mm = 0.05 }

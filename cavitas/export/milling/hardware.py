@@ -65,7 +65,7 @@ _STIFF_SPAN = 4
 _THICKEST_LID = 0.75
 """In guide widths. Where screws are further apart than so thick a lid can span, it must be clamped."""
 
-_TUNING_LID = 1.5
+_TUNING_LID = 2.0
 """In diameters of a tuning screw: the least thread that holds its setting."""
 
 
@@ -160,18 +160,14 @@ def build_housing(layout: Structure) -> Housing:
     screw, pocket = joint_screw(guide), pocket_of(layout)
     size, plate = screw.diameter_mm, floor_mm(guide, height)
     _check_ports(layout, pocket)
-    stock, faces, notes = _stock_and_faces(layout, pocket)
-    depth = min(3 * size, height + plate - WEB_MM)
-    taken = [face.footprint for face in faces]
-    # A lid screw must not run into a hole from the floor.
-    below = (hole for face in faces for hole in face.body_holes if hole.is_upright)
-    taken += [h.plan for h in below if h.mouth_mm[2] + h.length_mm + WEB_MM > height - depth]
-    for port in (each for each in layout.ports if each.normal[2] > 0):
-        taken.append(
-            shapely.Point(port.center_mm[:2]).buffer(port.width_mm / 2, cap_style="square")
-        )
-    pitch = max(0.9 * guide.width_mm, 3 * size)
-    places, dowels = _screws_and_dowels(stock, pocket, taken, faces, screw, pitch)
+    depth, pitch = min(3 * size, height + plate - WEB_MM), max(0.9 * guide.width_mm, 3 * size)
+    # A very small part keeps its whole rectangle, if its pins have no other room.
+    for is_trimmed in (True, False):
+        stock, faces, notes = _stock_and_faces(layout, pocket, is_trimmed)
+        taken = _taken(layout, faces, height - depth)
+        places, dowels = _screws_and_dowels(stock, pocket, taken, faces, screw, pitch)
+        if dowels:
+            break
     farthest = _farthest_wall_mm(pocket, places)
     bosses = tuple(replace(face.boss, plan=face.boss.plan & stock) for face in faces)
     lid = _lid_mm(layout, plate, farthest, bosses)
@@ -196,6 +192,18 @@ def pocket_of(layout: Structure) -> shapely.Polygon:
     """The plan of all the air, with that of the ports in the lid and the floor."""
     upright = (riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.sharp_edges)
     return shapely.union_all([draw(layout).polygon(), *upright])
+
+
+def _taken(layout: Structure, faces: Sequence[PortFace], tips_mm: float) -> list[shapely.Polygon]:
+    """Where no lid screw may stand: at a flange, or over a hole from the floor that reaches up to this z."""
+    below = (hole for face in faces for hole in face.body_holes if hole.is_upright)
+    taken = [face.footprint for face in faces]
+    taken += [hole.plan for hole in below if hole.mouth_mm[2] + hole.length_mm + WEB_MM > tips_mm]
+    for port in (each for each in layout.ports if each.normal[2] > 0):
+        taken.append(
+            shapely.Point(port.center_mm[:2]).buffer(port.width_mm / 2, cap_style="square")
+        )
+    return taken
 
 
 def _lid_mm(layout: Structure, plate: float, farthest_mm: float, bosses: Sequence[Boss]) -> float:
@@ -288,7 +296,7 @@ def _side_ports(layout: Structure) -> list[Port]:
 
 
 def _stock_and_faces(
-    layout: Structure, pocket: shapely.Polygon
+    layout: Structure, pocket: shapely.Polygon, is_trimmed: bool
 ) -> tuple[shapely.Polygon, list[PortFace], list[str]]:
     """The outline, the ports that can take their flange, and a note on each that cannot."""
     guide, guides, rim = layout.guide, layout.port_guides, rim_mm(layout.guide)
@@ -304,12 +312,13 @@ def _stock_and_faces(
         elif known:
             notes.append(f"no flange pattern is known for port {n + 1}; its face is plain")
     access = max(PortRoom.of(each).seat_mm for each in known or [guide])
-    center, plans = (
-        layout.envelope.center_mm if layout.envelope else None,
-        [f.boss.plan for f in wanted.values()],
-    )
-    stock = stock_outline(pocket, _side_ports(layout), rim, access, guide.wall_mm, plans, center)
-    if not center:
+    center = layout.envelope.center_mm if layout.envelope else None
+    plans = [face.boss.plan for face in wanted.values()]
+    around = pocket, _side_ports(layout), rim, access, guide.wall_mm, plans
+    stock = stock_outline(*around, center)
+    if not (center or is_trimmed):
+        stock = stock_outline(*around, stock.envelope.centroid.coords[0])
+    elif not center:
         kept = shapely.union_all([pocket.buffer(rim, join_style="mitre", mitre_limit=1.5), *plans])
         stock = trimmed(stock, kept, 2 * rim)
     faces: list[PortFace] = []

@@ -33,6 +33,9 @@ _END_ROOM, _END_CENTER = (150.0, 75.0), (168.0, 68.0)
 _TAG = 0.7 * TEXT
 """The size of a hole's tag."""
 
+_DATUM_HALF = 2.5
+"""Half the side of a datum's frame."""
+
 _GREY, _SAME_MM = 0.9, 1e-6
 
 
@@ -246,8 +249,9 @@ def _plan(
         hidden = not is_body and not any(plan.contains(each) for each in slots)
         grey = 0.96 if hidden else _GREY
         sheets.draw(view.shown(plan), THICK / (1 + hidden), "hidden" if hidden else "solid", grey)
-    for plan, _, _ in piece.metal:
-        sheets.draw(view.shown(plan), THICK)
+    for plan, _, top in piece.metal:
+        hidden = top < piece.metal[0][2]
+        sheets.draw(view.shown(plan), THICK / (1 + hidden), "hidden" if hidden else "solid")
     for hole in piece.holes:
         _hole_from_above(sheets, view, hole, is_hidden=is_body and hole.depth_mm[2] > 0)
     size, labels = min(1.2 * TEXT, view.scale * layout.guide.width_mm / 3), []
@@ -261,6 +265,9 @@ def _plan(
         sheets.text(at, words, size, 0.5, bold=bold)
     halves = [(at, _half_box(words, size)) for at, words, _ in labels]
     lettered = shapely.union_all([shapely.box(*(at - half), *(at + half)) for at, half in halves])
+    lettered |= shapely.Point(np.add(*_datum_c(view, layout))).buffer(
+        _DATUM_HALF, cap_style="square"
+    )
     _tag_holes(sheets, view, piece, tags, lettered)
 
 
@@ -320,13 +327,24 @@ def _plan_figures(
         more = _wall_places(layout, axis) if piece.is_lower else screws
         marks, optional = (_marks(view, axis, each, origin[axis]) for each in (places, more))
         sheets.ordinates(marks, axis, view.shown(housing.stock).bounds, optional)
-    port = layout.ports[0]
-    center = view.at(origin)
-    ahead = np.array((port.e_direction if port.normal[2] else port.normal)[:2])
-    across = np.array([0.0, -1.0] if ahead[0] else [1.0, 0.0])
+    center, (ahead, across) = view.at(origin), _datum_directions(layout)
     beside = center + across * ((view.at(bounds) - center) @ across).max()
     sheets.line(center, beside + 7 * across)
     sheets.datum("B", beside + 5 * across, -8 * ahead)
-    inside = center - ahead * max(view.scale * port.width_mm / 2, 9)
+    inside, to_frame = _datum_c(view, layout)
     sheets.line(center, inside - 3 * ahead, line="center")
-    sheets.datum("C", inside, -7 * across)
+    sheets.datum("C", inside, to_frame)
+
+
+def _datum_directions(layout: Structure) -> tuple[np.ndarray, np.ndarray]:
+    """The normals of B and of C."""
+    port = layout.ports[0]
+    ahead = np.array((port.e_direction if port.normal[2] else port.normal)[:2])
+    return ahead, np.array([0.0, -1.0] if ahead[0] else [1.0, 0.0])
+
+
+def _datum_c(view: View, layout: Structure) -> tuple[np.ndarray, np.ndarray]:
+    """Its foot on the sheet, and the vector to its frame."""
+    ahead, across = _datum_directions(layout)
+    inside = max(view.scale * layout.ports[0].width_mm / 2, 9)
+    return view.at(datums(layout)) - inside * ahead, -7 * across

@@ -59,8 +59,8 @@ _AIMED = 8
 _WIDEST_IN_A_SIDE = 0.8
 """An iris takes at most this fraction of a side wall."""
 
-_FEED_STEP_WIDTHS, _FEED_STEPS = 0.4, 6
-"""Feeds whose length is free are tried in these steps."""
+_FEED_STEP_WIDTHS, _FEED_STEPS, _MOST_FEED_STEPS = 0.4, 6, 60
+"""Feeds whose length is free are tried in these steps; the first as far as the given places lie apart."""
 
 _BENT_FEED_WIDTHS, _SIDE_FEED_WIDTHS = 1.2 * SHORTEST_FEED_WIDTHS, 1.03
 """The least that are planned, with some room for tuning."""
@@ -236,7 +236,13 @@ class PlacementSearch:
         least, width = self._least_feed_mm(port), self.guide.width_mm
         least += max(offsets, default=0.0)
         is_free = offsets or self.places[port].side != SIDE
-        return least + _FEED_STEP_WIDTHS * width * np.arange(_FEED_STEPS if is_free else 1)
+        step, given = (
+            _FEED_STEP_WIDTHS * width,
+            [at for _, at in self.places.values() if at is not None],
+        )
+        reach = max((abs(a - b) for a, b in combinations(given, 2) if not port), default=0.0)
+        count = min(max(math.ceil(reach / step), _FEED_STEPS), _MOST_FEED_STEPS)
+        return least + step * np.arange(count if is_free else 1)
 
     def _with_feed(
         self, plans: _Plans, port: int, root: Complexes, outward: Complexes, length: Reals | float
@@ -341,6 +347,11 @@ class PlacementSearch:
             parallel = np.abs((own.directions[:, -len(chain.cells) :] / direction[:, None]).real)
             across, along = 1 + parallel.sum(axis=1), (1 - parallel[:, 1:]).sum(axis=1)
             lack = (self._least_feed_mm(chain.port) - length).clip(0) / guide.width_mm
+            # The first feed takes up half a step of its length.
+            slides = np.abs((own.directions[:, 0] / direction).imag) * (
+                self.places[0].at_mm is not None
+            )
+            miss = (miss - slides * _FEED_STEP_WIDTHS / 2).clip(0)
             rows = miss < np.minimum(_OVERLAP_WIDTHS * across, _MOST_MISS_WIDTHS)
             rows &= lack <= _OVERLAP_WIDTHS * along.clip(max=2)
             own = replace(own, cost=own.cost + _SHIFT_COST * (miss + lack))[rows]

@@ -54,15 +54,16 @@ def box_mm(spec: Spec) -> Size | None:
     return spec.requirements.max_size_mm if spec.requirements else None
 
 
-def has_to_fold(spec: Spec, straight: Layout) -> bool:
-    """Whether this layout needs the search, for the box or for the places of its ports."""
-    limit = box_mm(spec)
-    if spec.siw or spec.coupling != IRIS:
+def is_too_large(spec: Spec, straight: Layout) -> bool:
+    """Whether the spec has a box that this layout does not fit, and a part that can be folded."""
+    if not (limit := box_mm(spec)) or not _is_milled(spec):
         return False
-    if spec.has_ports_in_plates or not limit:
-        return spec.has_ports_in_plates
     size = *block_size_mm(straight), _height_mm(straight.guide, [SIDE])
     return any(own > most for own, most in zip(size, limit, strict=True))
+
+
+def _is_milled(spec: Spec) -> bool:
+    return not spec.siw and spec.coupling == IRIS
 
 
 def in_its_box(
@@ -77,12 +78,13 @@ def in_its_box(
         BoxError: None fits. For plain chains, it gives the least box that would do.
     """
     limit, paths = box_mm(spec), main_paths(circuit)
-    if not has_to_fold(spec, layout):
-        is_milled = not spec.siw and spec.coupling == IRIS
-        return replace(layout, envelope=Envelope(limit)) if limit and is_milled else layout
+    if not (_is_milled(spec) and (limit or spec.has_ports_in_plates)):
+        return layout
     if paths is None or (not is_straight(layout) and circuit.ports > 2):
         _check_as_it_is(spec, layout)
         return layout
+    if is_straight(layout) and not (spec.has_ports_in_plates or is_too_large(spec, layout)):
+        return replace(layout, envelope=Envelope(limit))
     guide = layout.guide
     if is_plain := is_straight(layout):
         junctions = [chains_of(each, paths) for each in (layout, *others)]
@@ -118,7 +120,7 @@ def in_its_box(
 
 def routed(spec: Spec, target: Target, layout: Layout) -> Layout:
     """A layout that was not folded, with its feeds led to their flanges; itself, if they are there."""
-    if layout.envelope and (layout.bends or main_paths(target.built)):
+    if layout.envelope:
         return layout
     limit, given = box_mm(spec), {n: place.side for n, place in _written(spec).items() if place}
     # A part with a bend is judged only where its guide has one mode.
@@ -129,10 +131,10 @@ def routed(spec: Spec, target: Target, layout: Layout) -> Layout:
     if limit and limit[2] < _height_mm(layout.guide, [SIDE]):
         given |= dict.fromkeys(set(free) - {slot.node for slot in layout.slots}, FLOOR)
     found = route_feeds(layout, target.paths.tracking_ports, given, free, span, limit)
-    if limit and not spec.siw and spec.coupling == IRIS:
+    if limit and _is_milled(spec):
         is_turned = block_size_mm(found)[0] > limit[0] or block_size_mm(found)[1] > limit[1]
         box = (limit[1], limit[0], limit[2]) if is_turned else limit
-        found = found if found.envelope == Envelope(box) else replace(found, envelope=Envelope(box))
+        return replace(found, envelope=Envelope(box))
     return found
 
 

@@ -21,7 +21,7 @@ from cavitas.geometry.layout import Layout
 from cavitas.kinds.filters import insert_plan
 from cavitas.kinds.from_spec import kind_of, prototype_return_loss_db, synthesize
 from cavitas.kinds.prototypes import Choice, adequate_choices
-from cavitas.kinds.starts.boxes import BoxError, has_to_fold, in_its_box, routed
+from cavitas.kinds.starts.boxes import BoxError, in_its_box, is_too_large, routed
 from cavitas.kinds.starts.candidates import name_of
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
 from cavitas.kinds.starts.coarse_search import Search
@@ -69,7 +69,7 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
     problem.progress("searching on the coarse model:")
     search = Search(filters, problem.progress)
     first = search.best(problem.relaxed)
-    if is_folded := filters.is_filter and has_to_fold(spec, first.filter.layout):
+    if is_folded := filters.is_filter and is_too_large(spec, first.filter.layout):
         choices = choices_for_a_fold(spec, filters.band, first.filter.order)
         yield from _in_turn(
             problem, filters, ((each, None) for each in islice(choices, _FOLDS)), _FOLDS

@@ -60,7 +60,8 @@ class Remedy:
     @classmethod
     def between(cls, before: Tables, after: Tables) -> "Remedy":
         """The changes that turn the first spec into the second."""
-        by_table = (_differences(name, before.get(name, {}), after[name]) for name in after)
+        changed = (name for name in after if after[name] != before.get(name))
+        by_table = (_differences(name, before.get(name, {}), after[name]) for name in changed)
         found = [change for own in by_table for change in own]
         return cls(tuple(sorted(found, key=lambda each: (each.table, each.channel or 0))))
 

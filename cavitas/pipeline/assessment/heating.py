@@ -118,7 +118,7 @@ def _conductances(spec: Spec, bulk: Bulk) -> tuple[float, float]:
     thickness_m = 1e-6 * bulk.mass_g / metal.density_g_per_cm3 / (x * y)
     out *= 1e-6 * bulk.plan.area / (x * y)
     if process.mounting not in (None, BASEPLATE):
-        out *= 2 * (1 + z / x + z / y)
+        out *= 2 + bulk.sides_mm2 / bulk.plan.area
     if spec.siw:
         # Half of the heat arises in the top foil, and must cross the substrate.
         thickness_m, out = 2e-6 * spec.siw.copper_um, 1 / (1 / out + z / 2 / _LAMINATE_W_PER_M_K)
