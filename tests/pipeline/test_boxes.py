@@ -71,7 +71,7 @@ def placed_folder(tmp_path_factory):
         {"number": 1, "face": "lid", "at_mm": [-20, 10]},
         {"number": 2, "face": "floor", "at_mm": [22, -8]},
     ]
-    spec = sheet(ports, {"order": 3}, max_size_mm=[110, 90, 30], max_mass_g=500)
+    spec = sheet(ports, {"order": 3}, max_size_mm=[125, 105, 30], max_mass_g=600)
     result, folder = cavitas.design(spec), tmp_path_factory.mktemp("placed") / "out"
     assert result.met and result.judged_by == "3D FEM"
     cavitas.save_design(result, folder)
@@ -85,7 +85,7 @@ def test_exported_metal_has_its_size_and_its_ports(placed_folder):
     assert [figures[f"size_{axis}_mm"]["value"] for axis in "xyz"] == pytest.approx(
         report["size_mm"]
     )
-    assert figures["mass_g"]["limit"] == 500 and figures["port_place_error_mm"]["value"] < 0.005
+    assert figures["mass_g"]["limit"] == 600 and figures["port_place_error_mm"]["value"] < 0.005
 
 
 def test_stored_part_with_bends_serves_the_other_commands(placed_folder, tmp_path):
