@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from cavitas.acceptance.specification import Specification
 from cavitas.core.guide import Guide
 from cavitas.geometry.clearance import check_clearances
+from cavitas.geometry.bends import Bend
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.screws import TuningScrew
@@ -173,13 +174,19 @@ def _check_member(layout: Layout, key: str, field: str, value: Any) -> None:
         _check_name(layout, f"{key}.name", value.depth)
         if not (value.in_cavity or value.nodes in [each.nodes for each in layout.openings]):
             raise ValueError(f"{key}.nodes: are those of neither a cavity nor an iris")
+    elif isinstance(value, Bend):
+        counts = {len(value.runs), len(value.drops), len(value.matched_mm) / 2}
+        if len(counts) > 1 or not 1 <= len(value.runs) <= 2:
+            raise ValueError(f"{key}: needs one or two steps, each with its run and its drop")
+        if value is not layout.bent[value.node] or value.node not in [f.node for f in layout.feeds]:
+            raise ValueError(f"{key}.node: is not a feed, or has two bends")
     elif isinstance(value, str):
         if field != "name":
             _check_name(layout, key, value)
     elif field in ("low", "high", "cavity", "nodes") and isinstance(value, int):
         if value not in layout.regions:
             raise ValueError(f"{key}: {value!r:.40} is neither a feed nor a cavity")
-    elif field in ("outward", "sign"):
+    elif field in ("outward", "sign", "side"):
         if value not in (-1, 1):
             raise ValueError(f"{key}: must be 1 or -1")
     elif isinstance(value, int | float):
@@ -189,6 +196,8 @@ def _check_member(layout: Layout, key: str, field: str, value: Any) -> None:
             "channel_ghz": (layout.guide.cutoff_ghz, layout.guide.second_cutoff_ghz),
             "links": (0, len(layout.vias.vias) - 1 if layout.vias else 0),
             "pocket_mm": (0, largest),
+            "plate_mm": (_SMALLEST_WIDTHS * width, largest),
+            "size_mm": (0, math.inf),
             **dict.fromkeys(
                 ("diameter_mm", "pitch_mm", "travel_mm", "width_mm"),
                 (_SMALLEST_WIDTHS * width, width),

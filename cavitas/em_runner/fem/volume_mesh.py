@@ -85,13 +85,23 @@ def build_volume_mesh(
             closeedgefac=None,
         )
         mesh = ngsolve.Mesh(coarse)
-        if abs(ngsolve.Integrate(1, mesh) / shape.mass - 1) > _VOLUME_ERROR:
+        if not _fills(mesh, shape.mass):
             continue
         mesh.RefineHP(layers, _LAYER_RATIO)
         if _conforms(mesh):
             mesh.Curve(order + 1 if posts else order)
             return mesh
     raise SolverError("Netgen could not mesh this part")
+
+
+def _fills(mesh: ngsolve.Mesh, volume: float) -> bool:
+    """Whether it has no holes. Large round corners need curved elements to have their volume."""
+    if abs(ngsolve.Integrate(1, mesh) / volume - 1) < _VOLUME_ERROR:
+        return True
+    mesh.Curve(2)
+    found = ngsolve.Integrate(1, mesh)
+    mesh.Curve(1)
+    return bool(abs(found / volume - 1) < _VOLUME_ERROR)
 
 
 def _conforms(mesh: ngsolve.Mesh) -> bool:

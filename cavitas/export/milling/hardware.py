@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 import shapely
@@ -53,6 +54,8 @@ _SCREW_GAP = 2.1
 
 _FEWEST_SCREWS = 4
 
+_SAME_MM = 1e-5
+
 _LAND = 0.5
 """In screw diameters. The lid bears on this much beside each wall, and twice that at its edge."""
 
@@ -67,6 +70,14 @@ _THICKEST_LID = 0.75
 
 _TUNING_LID = 2.0
 """In diameters of a tuning screw: the least thread that holds its setting."""
+
+
+class _Room(Enum):
+    """The outlines that are tried in turn, until the screws and the pins have room. Only very small parts need more than the first."""
+
+    TRIMMED = auto()
+    RECTANGLE = auto()
+    AROUND_FLANGES = auto()
 
 
 @dataclass(frozen=True)
@@ -161,15 +172,17 @@ def build_housing(layout: Structure) -> Housing:
     size, plate = screw.diameter_mm, floor_mm(guide, height)
     _check_ports(layout, pocket)
     depth, pitch = min(3 * size, height + plate - WEB_MM), max(0.9 * guide.width_mm, 3 * size)
-    # A very small part keeps its whole rectangle, if its pins have no other room.
-    for is_trimmed in (True, False):
-        stock, faces, notes = _stock_and_faces(layout, pocket, is_trimmed)
+    for room in _Room:
+        outline = _stock_and_faces(layout, pocket, room)
+        if room is _Room.AROUND_FLANGES and not _fits(outline[0], layout):
+            break
+        stock, faces, notes = outline
         taken = _taken(layout, faces, height - depth)
         places, dowels = _screws_and_dowels(stock, pocket, taken, faces, screw, pitch)
-        if dowels:
+        if dowels and len(places) >= _FEWEST_SCREWS:
             break
     farthest = _farthest_wall_mm(pocket, places)
-    bosses = tuple(replace(face.boss, plan=face.boss.plan & stock) for face in faces)
+    bosses = tuple(replace(face.boss, plan=_within(face.boss.plan, stock)) for face in faces)
     lid = _lid_mm(layout, plate, farthest, bosses)
     notes += _shop_notes(layout, len(places), bool(dowels), farthest / lid, farthest)
 
@@ -190,8 +203,19 @@ def build_housing(layout: Structure) -> Housing:
 
 def pocket_of(layout: Structure) -> shapely.Polygon:
     """The plan of all the air, with that of the ports in the lid and the floor."""
-    upright = (riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.sharp_edges)
-    return shapely.union_all([draw(layout).polygon(), *upright])
+    pocket = draw(layout).polygon()
+    upright = [riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.sharp_edges]
+    return shapely.union_all([pocket, *upright]).simplify(_SAME_MM) if upright else pocket
+
+
+def _fits(stock: shapely.Polygon, layout: Structure) -> bool:
+    box = layout.envelope.size_mm if layout.envelope else None
+    return not box or bool((np.ptp(np.reshape(stock.bounds, (2, 2)), axis=0) <= box[:2]).all())
+
+
+def _within(plan: shapely.Polygon, stock: shapely.Polygon) -> shapely.Polygon:
+    """The part of a boss that stands on the stock, without the slivers that rounding leaves."""
+    return plan if stock.buffer(_SAME_MM).covers(plan) else (plan & stock).simplify(_SAME_MM)
 
 
 def _taken(layout: Structure, faces: Sequence[PortFace], tips_mm: float) -> list[shapely.Polygon]:
@@ -224,7 +248,7 @@ def _plain_bosses(layout: Structure, stock: shapely.Polygon) -> Iterator[Boss]:
     """Around each port in the lid or the floor whose guide has no known flange."""
     for riser in risers(layout) if layout.guide.flange is None else ():
         plan = riser.plan(riser.steps[-1]).buffer(rim_mm(layout.guide), join_style="mitre")
-        yield Boss(plan & stock, min(riser.face_mm, 0), max(riser.face_mm, 0))
+        yield Boss(_within(plan, stock), min(riser.face_mm, 0), max(riser.face_mm, 0))
 
 
 def _screws_and_dowels(
@@ -240,10 +264,12 @@ def _screws_and_dowels(
     The pins go between them; or if there is no room, the screws go around the pins.
     """
     size, under_floor = screw.diameter_mm, [face.boss.plan for face in faces]
+    # Where a flange on the lid covers the walls, the screws go around it.
+    seats = [f.footprint for f in faces if f.lid_holes and f.front.is_empty]
+    track = shapely.union_all([pocket, *seats]).buffer(WALL_GAP * size).boundary
 
     def screws(others: list[shapely.Polygon]) -> Places:
-        track = pocket.buffer(WALL_GAP * size).boundary & _free_area(stock, others, size)
-        return places_along(track, pitch_mm, _SCREW_GAP * size)
+        return places_along(track & _free_area(stock, others, size), pitch_mm, _SCREW_GAP * size)
 
     def heads(places: Places) -> shapely.Polygon:
         return shapely.MultiPoint(places).buffer(screw.head_mm / 2 - size / 2)
@@ -296,7 +322,7 @@ def _side_ports(layout: Structure) -> list[Port]:
 
 
 def _stock_and_faces(
-    layout: Structure, pocket: shapely.Polygon, is_trimmed: bool
+    layout: Structure, pocket: shapely.Polygon, room: _Room
 ) -> tuple[shapely.Polygon, list[PortFace], list[str]]:
     """The outline, the ports that can take their flange, and a note on each that cannot."""
     guide, guides, rim = layout.guide, layout.port_guides, rim_mm(layout.guide)
@@ -314,9 +340,12 @@ def _stock_and_faces(
     access = max(PortRoom.of(each).seat_mm for each in known or [guide])
     center = layout.envelope.center_mm if layout.envelope else None
     plans = [face.boss.plan for face in wanted.values()]
+    if room is _Room.AROUND_FLANGES:
+        on_the_lid = (each for n, each in wanted.items() if layout.ports[n].normal[2] > 0)
+        plans += [each.footprint.buffer(rim, join_style="mitre") for each in on_the_lid]
     around = pocket, _side_ports(layout), rim, access, guide.wall_mm, plans
     stock = stock_outline(*around, center)
-    if not (center or is_trimmed):
+    if not center and room is not _Room.TRIMMED:
         stock = stock_outline(*around, stock.envelope.centroid.coords[0])
     elif not center:
         kept = shapely.union_all([pocket.buffer(rim, join_style="mitre", mitre_limit=1.5), *plans])

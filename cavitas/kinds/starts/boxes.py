@@ -199,26 +199,24 @@ def _least_box(
 ) -> Size | None:
     """That of the plan which needs the least growth of the given box, in whole millimetres."""
 
-    def smallest(scale: float) -> tuple[PlacementSearch, Size] | None:
+    def smallest(scale: float) -> Size | None:
         for search in searches:
-            for placement in islice(search.within([scale * each for each in limit], _BEAMS[0]), 1):
+            plans = search.within([scale * each for each in limit], _BEAMS[0])
+            for placement in islice(plans, 1):
                 x, y, z = (math.ceil(each) for each in (*placement.size_mm, _height_of(search)))
-                return search, (x, y, z)
+                if _first_that_maps(spec, [search], circuit, (x, y, z), _BEAMS[0]):
+                    return x, y, z
         return None
 
-    low, found = 1 / _GROWTH, []
+    low, found = 1 / _GROWTH, None
     for high in (_GROWTH**n for n in range(_MOST_GROWTHS)):
-        if own := smallest(high):
-            found.append(own)
+        if found := smallest(high):
             break
         low = high
     for _ in range(_BISECTIONS if found and high > 1 else 0):
         own = smallest(middle := math.sqrt(low * high))
-        low, high, found = (low, middle, [own, *found]) if own else (middle, high, found)
-    return next(
-        (box for search, box in found if _first_that_maps(spec, [search], circuit, box, _BEAMS[0])),
-        None,
-    )
+        low, high, found = (low, middle, own) if own else (middle, high, found)
+    return found
 
 
 def _check_as_it_is(spec: Spec, layout: Layout) -> None:

@@ -63,6 +63,9 @@ _QUICK_WORK = 1500
 _LEAST_GAIN = 0.03
 """As a fraction of a limit: what a larger part must gain."""
 
+_FAR_TOO_LONG = 2.0
+"""Tuning, with shorter feeds, has never taken away half of a start's length."""
+
 _MOST_PLANS, _MOST_STARTS = 3, 3
 """The forms that are tuned, and the starts of one size."""
 
@@ -145,9 +148,18 @@ class _Search:
             order, plan.words, *own, labels_of(self.specification, binding(margins)), COARSE_MODEL
         )
 
+    def far_too_long_mm(self, plan: AnyPlan, growth: Growth = (0, 0)) -> float | None:
+        """Its length before tuning, if no tuning could bring that within the limit."""
+        if not (limit := sheet_of(self.spec).longest_mm):
+            return None
+        part = next(plan.parts(port_guides(self.spec), growth, None))[0]
+        length = part.length.at(part.dimensions)
+        return length if length > _FAR_TOO_LONG * limit else None
+
     def sizes(self, plan: AnyPlan) -> list[Growth]:
         """The size that does best on the coarse model, and then the larger ones."""
         larger = self._pinned(plan) or list(_LARGER)
+        larger[1:] = (each for each in larger[1:] if not self.far_too_long_mm(plan, each))
         search = OrderSearch(partial(self._rank, plan), _LEAST_GAIN, lambda _: True)
         if (best := search.run(larger)) is None:
             return []
@@ -222,6 +234,9 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
     problem.forms |= {each.words: "its estimate of length and loss is higher" for each in plans}
     started: list[_Tuned] = []
     for plan in plans[:_MOST_PLANS]:
+        if must_pass and (length := search.far_too_long_mm(plan)):
+            problem.forms[plan.words] = f"it would be about {length:.0f} mm long"
+            continue
         problem.progress(f"{plan.words}, by mode matching:")
         sizes = search.sizes(plan)
         first = search.tuned(plan, sizes[0]) if sizes else None
