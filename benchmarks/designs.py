@@ -31,12 +31,14 @@ def designable():
     ]
 
 
-def run(name, flags=(), checkout=CASES.parent):
-    """Run one design; return its time in s, the peak GB of its largest process, and its report."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "cavitas", "design", CASES / f"{name}.toml", "-o", folder]
+def run(name, flags=(), checkout=CASES.parent, cache=None):
+    """Run one design, by default with an empty cache; return its time in s, the peak GB of its largest process, and its report."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as empty:
+        path = name if str(name).endswith(".toml") else CASES / f"{name}.toml"
+        command = [sys.executable, "-m", "cavitas", "design", path, "-o", folder]
         start = time.perf_counter()
-        settings = {"cwd": checkout, "env": {**os.environ, "PYTHONPATH": str(checkout)}}
+        variables = {"PYTHONPATH": str(checkout), "CAVITAS_CACHE": str(cache or empty)}
+        settings = {"cwd": checkout, "env": {**os.environ, **variables}}
         with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL, **settings) as process:
             usage = os.wait4(process.pid, 0)[2]
         seconds, report = time.perf_counter() - start, Path(folder) / "report.json"

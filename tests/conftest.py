@@ -33,6 +33,16 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    """The workers of one run share it, and no earlier run has filled it."""
+    base = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+        patch.setenv("CAVITAS_CACHE", str(run / "cache"))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _one_thread():
     with threadpool_limits(1):

@@ -15,7 +15,8 @@ from cavitas.cli.common import (
     warn,
 )
 from cavitas.cli.progress import show_figures, working
-from cavitas.core.errors import SolverError
+from cavitas.core.errors import CavitasError, SolverError
+from cavitas.core.interrupts import finishing_on_signal
 from cavitas.core.process import quick_imports
 
 if TYPE_CHECKING:
@@ -59,14 +60,30 @@ def design(
             progress(f"{best.verdict} It has been written; changes to the spec are tried next.")
 
         failure = None
-        try:
-            result = cavitas.design(
-                spec, solver, verify, progress, yield_sigma_um, advice, on_tuned, on_missed
-            )
-        except cavitas.VerificationError as error:
-            result = error.design
-            failure = SolverError(f"{error}\nthe part itself was written to {output}, unverified")
-        cavitas.save_design(result, output, plotter)
+        with finishing_on_signal() as stop:
+            try:
+                result = cavitas.design(
+                    spec,
+                    solver,
+                    verify,
+                    progress,
+                    yield_sigma_um,
+                    advice,
+                    on_tuned,
+                    on_missed,
+                    stop,
+                )
+            except cavitas.VerificationError as error:
+                result = error.design
+                failure = SolverError(
+                    f"{error}\nthe part itself was written to {output}, unverified"
+                )
+            except CavitasError:
+                # An untuned start may fail where a tuned one would not, so that says nothing of the spec.
+                if stop.is_set():
+                    raise KeyboardInterrupt from None
+                raise
+            cavitas.save_design(result, output, plotter)
     show_figures(result.verdict)
     _say_dimensions(result)
     warn(result.warnings)
@@ -77,6 +94,8 @@ def design(
     for sentence in result.advice:
         say(sentence)
     say(f"{result.verdict} See {output / 'report.html'}")
+    if result.is_unfinished:
+        raise KeyboardInterrupt
     if failure:
         raise failure
     raise typer.Exit(0 if result.met else 1)

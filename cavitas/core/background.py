@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import TypeVar
 
 from cavitas.core.process import available_cores
@@ -38,7 +39,7 @@ def in_background(
         return found
 
     with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(run)
+        future = pool.submit(copy_context().run, run)
         try:
             yield result
         finally:

@@ -10,7 +10,8 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from cavitas.core.process import UNINTERRUPTED
@@ -20,6 +21,17 @@ _TO_UNWIND_S = 5.0
 
 _TO_CLEAN_UP_S = 1.0
 """The exit functions, which remove temporary folders, get so long."""
+
+
+_TO_FINISH_S = 7.0
+"""After SIGTERM, a design gets so long to write its best part."""
+
+_FINISHING = (
+    b"interrupted: the best part so far is judged and written; interrupt again to end at once\n"
+)
+
+_stops: list[threading.Event] = []
+"""The event of the block of `finishing_on_signal`, until a signal has set it."""
 
 
 def end_now(status: int) -> NoReturn:
@@ -39,14 +51,49 @@ def end_on_signals(end: Callable[[], None]) -> None:
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
 
+    def next_signal() -> int:
+        while (number := reader.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        return number
+
     def watch() -> None:
         with reader, writer:
-            while reader.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
-                pass
+            number = next_signal()
+            if _stops:
+                _stops.pop().set()
+                with suppress(OSError):
+                    os.write(2, _FINISHING)
+                if number == signal.SIGTERM:
+                    time.sleep(_TO_FINISH_S)
+                    end()
+                next_signal()
             time.sleep(_TO_UNWIND_S)
             end()
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def finishing_on_signal() -> Iterator[threading.Event]:
+    """After `end_on_signals`: in this block the first signal only sets the event, and the second ends the command."""
+    stop = threading.Event()
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def restore(*_: object) -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    if before[signal.SIGTERM] is not signal.default_int_handler:
+        yield stop
+        return
+    _stops.append(stop)
+    for number in (each for each, handler in before.items() if callable(handler)):
+        signal.signal(number, restore)
+    try:
+        yield stop
+    finally:
+        _stops.clear()
+        restore()
 
 
 def end_with_input(end: Callable[[], None]) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from cavitas.core.stopping import is_stopping
+
 PASSES = 0
 """The highest grade."""
 
@@ -55,7 +57,7 @@ class OrderSearch(Generic[Item]):
                 tolerated = True
             else:
                 return
-            if (ranked := ranked + 1) == most or (upward and rank.grade == PASSES):
+            if (ranked := ranked + 1) == most or is_stopping() or (upward and rank.grade == PASSES):
                 return
 
     def run(self, candidates: Iterable[Item], most: int = 0, upward: bool = True) -> Item | None:

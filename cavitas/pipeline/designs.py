@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from threading import Event
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +16,7 @@ from cavitas.calibration.progress import Progress, RunLog
 from cavitas.calibration.stages import Bare, Iterate, tune
 from cavitas.calibration.statistics.errors import ManufacturingErrors
 from cavitas.core.errors import CavitasError, InputError, SolverError, SpecError
+from cavitas.core.stopping import is_stopping, stopping_on
 from cavitas.em_runner.fdtd.process import find_bindings, require_bindings
 from cavitas.em_runner.solver import check_solver_name
 from cavitas.geometry.structure import Structure
@@ -58,6 +60,7 @@ def design(
     advise: bool = True,
     on_tuned: Callable[[Structure], None] = lambda _: None,
     on_missed: Callable[[Design], None] = lambda _: None,
+    stop: Event | None = None,
 ) -> Design:
     """Design a part, judge it, and find its yield.
 
@@ -73,6 +76,7 @@ def design(
         advise: Whether to look for changes that make a missed spec met. Each takes a further design.
         on_tuned: Takes each tuned structure before its fine solve, so that exports can start early.
         on_missed: Takes a part that misses its spec, before the search for those changes begins.
+        stop: Once another thread sets this, the best part so far is judged, and marked `is_unfinished`.
 
     Raises:
         InputError: The spec cannot be built.
@@ -87,7 +91,7 @@ def design(
         (True, 5, True)
     """
     # The matrices here are small, and more threads only slow them down.
-    with threadpool_limits(1), naming(spec):
+    with threadpool_limits(1), naming(spec), stopping_on(stop):
         unused, technology = check_keys(spec, "design"), technology_of(spec)
         # A new part from the spec of a stored one is judged as it will be ordered.
         spec = spec.to_be_made()
@@ -108,22 +112,26 @@ def design(
                 best = best_part(problem, on_tuned, check_first)
             except InputError as error:
                 search = RemedySearch(problem, best_part)
-                raise (search.for_refusal(error) if advise else error) from None
+                raise (
+                    search.for_refusal(error) if advise and not is_stopping() else error
+                ) from None
             best, failure = _judged_last(problem, best)
             result = detailed(problem, best, unused)
             progress(f"{result.solver_runs:3d} {'final':14}{summary(result.figures)}")
             if result.verdict.missed:
                 result = replace(result, advice=tuple(causes(best)))
-                if advise:
+                if advise and not is_stopping():
                     on_missed(result)
                     with_advice = partial(_with_advice, problem, best)
                     result = attempted(result, "no advice was found", with_advice)
-    try:
-        if failure:
-            raise failure
-        return verified(result, progress) if verify else result
-    except CavitasError as error:
-        raise VerificationError(str(error), result) from error
+        try:
+            if failure:
+                raise failure
+            result = verified(result, progress) if verify and not is_stopping() else result
+        except CavitasError as error:
+            if not is_stopping():
+                raise VerificationError(str(error), result) from error
+        return replace(result, is_unfinished=is_stopping())
 
 
 def best_part(
@@ -144,6 +152,8 @@ def best_part(
                     iterate = tune(iterate, stage, log, fine)
                 iterate, result = correct(iterate, start.objective, fine)
                 problem.add(assess(problem, start, iterate, fine, result))
+            if is_stopping() and problem.best:
+                break
     if not isinstance(best := problem.best, Assessed):
         raise problem.refusal or SpecError(ORDER_TOO_LOW)
     return best
@@ -167,7 +177,8 @@ def _judged_last(problem: Problem, best: Assessed) -> tuple[Assessed, CavitasErr
 
 def _with_advice(problem: Problem, best: Assessed, result: Design) -> Design:
     remedies = RemedySearch(problem, best_part).for_miss(best)
-    return replace(result, advice=(*result.advice, *sentences(remedies)), remedies=remedies)
+    advice = sentences(remedies) if remedies or not is_stopping() else ()
+    return replace(result, advice=(*result.advice, *advice), remedies=remedies)
 
 
 def _manufacture(spec: Spec, sigma_um: float | None) -> Manufacture:

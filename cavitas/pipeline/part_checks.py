@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 from cavitas.acceptance.specification import Specification
 from cavitas.core.guide import Guide
-from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.bends import Bend
+from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.linear import Linear
 from cavitas.geometry.screws import TuningScrew

@@ -73,6 +73,7 @@ class Design:
         forms: If cavitas chose among several, each form with why it was kept or dropped.
         combining: Of a combiner, the power at each port in each state of its amplifiers.
         heating: With `average_power_w`, the heat and the rise in temperature.
+        is_unfinished: Whether the design was stopped early. The part has been judged in full all the same.
     """
 
     part: Part
@@ -103,6 +104,7 @@ class Design:
     forms: tuple[tuple[str, str], ...] = ()
     combining: Combining | None = None
     heating: Heating | None = None
+    is_unfinished: bool = False
 
     @cached_property
     def bulk(self) -> Bulk:
@@ -180,6 +182,8 @@ class Design:
             is_judged = is_missed or any(figure.key == YIELD.key for figure in self.figures)
             if built.yield_ < _USELESS_YIELD and not is_judged:
                 cautions.append("most built parts would miss")
+        if self.is_unfinished:
+            conditions.insert(0, "The design was interrupted, so this part is unfinished.")
         return Verdict(self.figures, self.not_judged, basis, " ".join(conditions), tuple(cautions))
 
     @property

@@ -99,6 +99,7 @@ def save_design(design: Design, folder: str | PathLike[str], plotter: Plotter = 
         }
         data = {
             **design.verdict.to_json(),
+            "unfinished": design.is_unfinished,
             **_built_json(design),
             "finish": _finish_json(design),
             **bulk,

@@ -84,9 +84,10 @@ def plotter_process() -> Iterator[Plotter]:
         return
     command = [sys.executable, "-P", "-m", __name__]
     # The process ends when its input closes, so it cannot outlive even a killed parent.
+    # In a session of its own it does not get the terminal's Ctrl-C.
     with (
         tempfile.TemporaryDirectory(prefix="cavitas-") as scratch,
-        Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL) as process,
+        Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, start_new_session=True) as process,
     ):
         executor = ThreadPoolExecutor(1)
         try:

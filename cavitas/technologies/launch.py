@@ -15,6 +15,7 @@ from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.band import Band
 from cavitas.core.guide import Guide
 from cavitas.core.networks import decibels, frequencies_ghz, make_network
+from cavitas.core.stopping import is_stopping
 from cavitas.em_runner.fdtd.process import find_bindings
 from cavitas.em_runner.fdtd.transition import solve_transition
 from cavitas.geometry.taper import LINE_OHMS, Taper, lead_vias, microstrip, siw_ohms
@@ -163,13 +164,15 @@ def design_launch(
         s22 = reflection(taper.mouth_width_mm, taper.length_mm)
         return launch(_lossless(s22, frequency, guide, taper), 0)
     tried: list[Launch] = []
-    while len(tried) < _MAX_RUNS and not (tried and tried[-1].return_loss_db > _GOOD_DB):
+    while len(tried) < _MAX_RUNS:
         s = solve_transition(guide, taper, center, frequency)
         tried.append(launch(s, len(tried) + 1))
         progress(
             f"taper {taper.mouth_width_mm:.3f} mm wide, {taper.length_mm:.3f} mm long: "
             f"return loss {tried[-1].return_loss_db:.1f} dB"
         )
+        if tried[-1].return_loss_db > _GOOD_DB or is_stopping():
+            break
         seen = LINE_OHMS * (1 + s[:, 1, 1]) / (1 - s[:, 1, 1])
         load = strip.through(line, taper.mouth_width_mm, -taper.length_mm, frequency, seen)
         taper = improved(taper)

@@ -16,6 +16,7 @@ from cavitas.calibration.optimisation.constraints import Constraints
 from cavitas.calibration.progress import RunLog
 from cavitas.calibration.stages import Bare, Iterate
 from cavitas.core.errors import SolverError, SpecError
+from cavitas.core.stopping import is_stopping
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.geometry.structure import Structure
 
@@ -73,7 +74,7 @@ def _best_samples(descent: Descent, structure: Structure, count: int) -> list[St
     for sample in _samples(descent, structure, wanted):
         with suppress(SolverError):
             solved.append((descent.solve(sample, with_derivatives=False).cost, sample))
-        if len(solved) == wanted:
+        if len(solved) == wanted or is_stopping():
             break
     return [sample for _, sample in sorted(solved, key=lambda each: each[0])[:count]]
 

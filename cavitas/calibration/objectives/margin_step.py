@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from cavitas.calibration.optimisation.constraints import Constraints
-from cavitas.calibration.statistics.perturbed import PerturbedModel, View
-from cavitas.calibration.statistics.worst_cases import MarginGoal, WorstCases
+from cavitas.calibration.statistics.perturbed import PerturbedModel
+from cavitas.calibration.statistics.worst_cases import MarginGoal, Nominal, WorstCases
 from cavitas.core.arrays import Reals
+from cavitas.io.memory import remembered
 
 SUFFICIENT_SIGMAS = 4.5
 """With this margin, one part in ten thousand misses, even where thirty limits bind."""
@@ -82,15 +83,9 @@ class Margin:
     def of(cls, perturbed: PerturbedModel, goal: MarginGoal, sigmas: float) -> "Margin":
         """`sigmas` is a guess at it."""
         before, changes = None, perturbed.no_change
-        views: list[View] = []
-
-        def scatter(frequency_ghz: Reals, changes: Reals) -> list[View]:
-            """The same for each measurement, and its most costly part."""
-            views[:] = views or perturbed.scatter(frequency_ghz, changes)
-            return views
-
+        nominal = Nominal(perturbed, changes, goal)
         for _ in range(_MEASUREMENTS):
-            cases = WorstCases.of(perturbed, changes, sigmas, goal, scatter)
+            cases = nominal.worst_cases(sigmas)
             deficit = float(cases.shortfalls(changes)[0].max())
             found = cls(cases, cases.margins(changes), sigmas - deficit)
             if (there := found.next_sigmas(found.sigmas)) == sigmas or cases.allowances is None:
@@ -120,13 +115,33 @@ def best_steps(
 ) -> tuple[Reals, float]:
     """The steps within `radius` that give the most margin, up to `sufficient`, and that margin.
 
-    SLSQP works in coordinates in which a unit step moves the shortfalls by about one.
+    The shortfalls and their derivatives at the start identify the problem, so a later run that
+    meets it again recalls the answer.
     """
     origin, constraints = np.zeros(variable_map.count), variable_map.constraints
-    along, is_large = variable_map.jacobian(origin), variable_map.count > MANY_VARIABLES
+    along = variable_map.jacobian(origin)
+    start = cases.shortfalls(variable_map.changes(origin), along)
+    bounds = constraints.slack, constraints.rates, variable_map.weights, variable_map.anchor
+    solve = partial(_by_slsqp, cases, variable_map, (along, *start), radius, sufficient)
+    found = remembered(solve, *start, *bounds, radius, sufficient, cases.sigmas)
+    return found[:-1], float(found[-1])
+
+
+def _by_slsqp(
+    cases: WorstCases,
+    variable_map: VariableMap,
+    at_the_start: tuple[Reals, Reals, Reals],
+    radius: float,
+    sufficient: float,
+) -> Reals:
+    """The steps, and after them the margin. In SLSQP's coordinates, a unit step moves the shortfalls by about one.
+
+    `at_the_start` holds the Jacobian of the variables, the shortfalls, and their derivatives.
+    """
+    origin, constraints = np.zeros(variable_map.count), variable_map.constraints
+    (along, start, derivatives), is_large = at_the_start, variable_map.count > MANY_VARIABLES
     iterations = _FEWER_ITERATIONS if is_large else _ITERATIONS
     precision = np.float32 if is_large else np.float64
-    start, derivatives = cases.shortfalls(variable_map.changes(origin), along)
     gram = derivatives @ derivatives.T / derivatives.shape[1]
     metric = gram + np.eye(variable_map.count) / radius**2
     scale = np.linalg.inv(np.linalg.cholesky(metric)).T
@@ -179,4 +194,4 @@ def best_steps(
             options={"maxiter": iterations, "ftol": _TOLERANCE},
         )
     _, steps, deficit = best[-1]
-    return steps, cases.sigmas - float(deficit if len(best) > 1 else start.max())
+    return np.append(steps, cases.sigmas - float(deficit if len(best) > 1 else start.max()))

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from cavitas.core.arrays import Reals
+from cavitas.core.stopping import is_stopping
 
 Point = TypeVar("Point")
 
@@ -88,7 +89,7 @@ def trust_region(
     del start
     for _ in range(max_steps):
         costs.append(model.cost(best))
-        if region.radius <= region.smallest or model.is_finished(best, costs):
+        if is_stopping() or region.radius <= region.smallest or model.is_finished(best, costs):
             break
         step = model.step(here, region, best)
         if step is None and here is not best:

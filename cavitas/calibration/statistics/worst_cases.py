@@ -8,6 +8,7 @@ few sweeps. Their derivatives also show how the scatter itself changes with the 
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -99,42 +100,10 @@ class WorstCases:
 
     @classmethod
     def of(
-        cls,
-        perturbed: PerturbedModel,
-        changes: Reals,
-        sigmas: float,
-        goal: MarginGoal,
-        scatter: Callable[[Reals, Reals], list[View]] | None = None,
+        cls, perturbed: PerturbedModel, changes: Reals, sigmas: float, goal: MarginGoal
     ) -> "WorstCases":
-        """Find them for the nominal part with these changes. `scatter` may stand in for the model's."""
-        scatter = scatter or perturbed.scatter
-        peaks = perturbed.peaks(changes)
-        no_errors = np.zeros((1, len(perturbed.errors)))
-        bare = cls(perturbed, goal, sigmas, peaks, perturbed.grid_ghz[:1], no_errors, None)
-        rows = bare._rows(changes)
-        firm = ~np.isin(rows.keys, [*goal.relaxed])
-        if (rows.excesses + goal.reserve * ~np.isin(rows.keys, [*goal.lengths]))[firm].max() > 0:
-            spreads = dict.fromkeys(rows.keys.tolist(), _MISS)
-            return replace(bare, spreads=spreads)._with_active_set(rows)
-        allowances, found = [], []
-        for each, grid, view in bare._nominal(changes, lambda f: scatter(f, changes)):
-            magnitudes, derivatives = (x / each.ceiling for x in each.sizes(grid, *view))
-            if _is_local(each):
-                ratios = magnitudes, derivatives
-                growth, candidates = _candidates(each, grid, view, ratios, sigmas)
-                allowances.append(_SAFETY * growth)
-                found.append(candidates)
-            else:
-                allowances.append(sigmas * np.linalg.norm(derivatives, axis=0).ravel())
-        ranks, frequency, directions = (np.concatenate(part) for part in zip(*found, strict=True))
-        kept = _highest(ranks, _CANDIDATES)
-        kept = kept[np.argsort(frequency[kept])]
-        lengths = np.linalg.norm(directions[kept], axis=1, keepdims=True) + 1e-100
-        draws = sigmas * directions[kept] / lengths
-        cases = replace(bare, frequency_ghz=frequency[kept], draws=draws)
-        cases = replace(cases, allowances=np.concatenate(allowances))
-        rows = cases._rows(changes)
-        return replace(cases, spreads=cases._spreads(rows, changes))._with_active_set(rows)
+        """Find them for the nominal part with these changes."""
+        return Nominal(perturbed, changes, goal).worst_cases(sigmas)
 
     def _spreads(self, rows: _Rows, changes: Reals) -> dict[str, float]:
         bare, spreads = replace(self, draws=0 * self.draws, allowances=None)._rows(changes), {}
@@ -233,6 +202,55 @@ class WorstCases:
             found.append(_Rows(excess, derivatives[:, None], np.array([key]), np.array([-1])))
         columns = zip(*((r.excesses, r.derivatives, r.keys, r.parts) for r in found), strict=True)
         return _Rows(*(np.concatenate(column, axis=-1) for column in columns))
+
+
+@dataclass(frozen=True, eq=False)
+class Nominal:
+    """The part with these changes. What does not depend on the number of standard deviations is found once."""
+
+    perturbed: PerturbedModel
+    changes: Reals
+    goal: MarginGoal
+
+    @cached_property
+    def _bare(self) -> tuple[WorstCases, _Rows]:
+        perturbed = self.perturbed
+        no_errors, peaks = np.zeros((1, len(perturbed.errors))), perturbed.peaks(self.changes)
+        bare = WorstCases(perturbed, self.goal, 0.0, peaks, perturbed.grid_ghz[:1], no_errors, None)
+        return bare, bare._rows(self.changes)
+
+    @cached_property
+    def _scatter(self) -> list[tuple[Requirement, Reals, View]]:
+        scatter = partial(self.perturbed.scatter, changes=self.changes)
+        return list(self._bare[0]._nominal(self.changes, scatter))
+
+    def worst_cases(self, sigmas: float) -> WorstCases:
+        """With so many standard deviations of scatter."""
+        goal, changes = self.goal, self.changes
+        bare, rows = replace(self._bare[0], sigmas=sigmas), self._bare[1]
+        firm = ~np.isin(rows.keys, [*goal.relaxed])
+        if (rows.excesses + goal.reserve * ~np.isin(rows.keys, [*goal.lengths]))[firm].max() > 0:
+            spreads = dict.fromkeys(rows.keys.tolist(), _MISS)
+            return replace(bare, spreads=spreads)._with_active_set(rows)
+        allowances, found = [], []
+        for each, grid, view in self._scatter:
+            magnitudes, derivatives = (x / each.ceiling for x in each.sizes(grid, *view))
+            if _is_local(each):
+                ratios = magnitudes, derivatives
+                growth, candidates = _candidates(each, grid, view, ratios, sigmas)
+                allowances.append(_SAFETY * growth)
+                found.append(candidates)
+            else:
+                allowances.append(sigmas * np.linalg.norm(derivatives, axis=0).ravel())
+        ranks, frequency, directions = (np.concatenate(part) for part in zip(*found, strict=True))
+        kept = _highest(ranks, _CANDIDATES)
+        kept = kept[np.argsort(frequency[kept])]
+        lengths = np.linalg.norm(directions[kept], axis=1, keepdims=True) + 1e-100
+        draws = sigmas * directions[kept] / lengths
+        cases = replace(bare, frequency_ghz=frequency[kept], draws=draws)
+        cases = replace(cases, allowances=np.concatenate(allowances))
+        rows = cases._rows(changes)
+        return replace(cases, spreads=cases._spreads(rows, changes))._with_active_set(rows)
 
 
 def _is_local(each: Requirement) -> bool:

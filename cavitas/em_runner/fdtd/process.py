@@ -15,6 +15,7 @@ from typing import Any
 
 from cavitas.core.background import raise_if_cancelled
 from cavitas.core.errors import SolverError
+from cavitas.core.stopping import is_stopping
 from cavitas.core.systems import openems_hint
 
 PYTHON_VARIABLE = "CAVITAS_OPENEMS_PYTHON"
@@ -49,8 +50,13 @@ def require_bindings() -> Bindings:
     raise SolverError(f"openEMS was not found; {INSTALL_HINT}")
 
 
-def run_jobs(jobs: Mapping[Path, Mapping[str, Any]], workers: int, timeout_s: float) -> None:
-    """Run each job in its folder, `workers` at a time. No worker outlives this call."""
+def run_jobs(
+    jobs: Mapping[Path, Mapping[str, Any]], workers: int, timeout_s: float, is_needed: bool = False
+) -> None:
+    """Run each job in its folder, `workers` at a time. No worker outlives this call.
+
+    A design that is asked to stop ends them, unless it has no part without them: they are then `is_needed`.
+    """
     python = require_bindings().python
     waiting = list(jobs)
     running: dict[Path, tuple[subprocess.Popen[bytes], float]] = {}
@@ -61,6 +67,8 @@ def run_jobs(jobs: Mapping[Path, Mapping[str, Any]], workers: int, timeout_s: fl
                 running[folder] = _start(python, folder, jobs[folder]), time.monotonic()
             time.sleep(0.02)
             raise_if_cancelled()
+            if is_stopping() and not is_needed:
+                raise SolverError("openEMS was interrupted")
             for folder, (process, started) in list(running.items()):
                 if process.poll() is not None:
                     _stop(running.pop(folder)[0])

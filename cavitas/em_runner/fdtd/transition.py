@@ -4,7 +4,9 @@ Half of it is modelled, against a magnetic wall, with x running outward from the
 Three probes on each line give its β and both waves, with no assumption about its impedance.
 """
 
+import json
 import math
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -19,19 +21,34 @@ from cavitas.em_runner.fdtd.cut_cells import cut
 from cavitas.em_runner.fdtd.grid import graded_lines, stable_step_ns
 from cavitas.em_runner.fdtd.model import Pulse, filling
 from cavitas.em_runner.fdtd.openems import read_probes, scratch_folder
-from cavitas.em_runner.fdtd.process import run_jobs
+from cavitas.em_runner.fdtd.process import require_bindings, run_jobs
 from cavitas.em_runner.fdtd.round_posts import rim
 from cavitas.geometry.taper import RING_MM, Taper, lead_vias
+from cavitas.io.memory import remembered
 
 
 def solve_transition(
     guide: Guide, taper: Taper, center_ghz: float, frequency_ghz: Reals, fineness: float = 1.0
 ) -> Complexes:
     """Lossless S from the SIW port plane (port 1) to the narrow end of the taper (port 2)."""
+    inputs = (
+        json.dumps([_jobs(guide, taper, center_ghz, fineness)[0], require_bindings().version]),
+        repr(taper),
+    )
+    return remembered(
+        partial(_solved, guide, taper, center_ghz, frequency_ghz, fineness), *inputs, frequency_ghz
+    )
+
+
+def _solved(
+    guide: Guide, taper: Taper, center_ghz: float, frequency_ghz: Reals, fineness: float
+) -> Complexes:
     jobs, planes, duration = _jobs(guide, taper, center_ghz, fineness)
     with scratch_folder() as scratch:
         folders = {scratch / f"port_{n + 1}": job for n, job in enumerate(jobs)}
-        run_jobs(folders, available_cores() - is_in_background(), timeout_s=1200 * fineness**4)
+        run_jobs(
+            folders, available_cores() - is_in_background(), 1200 * fineness**4, is_needed=True
+        )
         records = [read_probes(folder, planes.size, duration) for folder in folders]
     sums = [signals @ np.exp(-2j * np.pi * np.outer(t, frequency_ghz)) for t, signals in records]
     volts = np.reshape(sums, (2, 2, 3, -1))

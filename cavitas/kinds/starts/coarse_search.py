@@ -11,6 +11,7 @@ from cavitas.acceptance.passband import NEPER_DB, ReturnLoss
 from cavitas.acceptance.transmission import DelayVariation, InsertionLoss, Ripple
 from cavitas.calibration.objectives.inline_filter import InlineFilter
 from cavitas.core.errors import SpecError
+from cavitas.core.stopping import is_stopping
 from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.starts.candidates import binding, name_of
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
@@ -90,7 +91,7 @@ class Search:
             order = max(order, self.filters.orders[0])
         if (best := self._search(order, relaxed)) is None:
             raise self.faults[0][1]
-        tight = [key for key, own in best.held.items() if own <= 0]
+        tight = [key for key, own in best.held.items() if own <= 0 and not is_stopping()]
         groups = [*((key,) for key in tight if key in costs), costs]
         groups += [*((key,) for key in tight if key in stopbands), stopbands, (*costs, *stopbands)]
         for group in dict.fromkeys(group for group in groups if {*tight} & {*group}):

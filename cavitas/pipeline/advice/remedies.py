@@ -17,6 +17,7 @@ from cavitas.calibration.statistics.monte_carlo import eased_limits
 from cavitas.core.errors import CavitasError, InputError, SpecError
 from cavitas.core.guide import SIZES_MM
 from cavitas.core.materials import DRAWN_AT_C
+from cavitas.core.stopping import is_stopping
 from cavitas.kinds.starts.problem import Problem
 from cavitas.pipeline.advice import changes
 from cavitas.pipeline.advice.changes import Remedy, Tables, rounded, with_keys, with_limits
@@ -198,6 +199,8 @@ class RemedySearch:
 
     def _designed(self, tables: Tables, relaxed: tuple[str, ...] = ()) -> Assessed | None:
         """None if this is no valid spec, or cannot be built."""
+        if is_stopping():
+            return None
         own, change = self.problem, str(Remedy.between(self.written, tables))
         own.progress("looking for a trade:" if relaxed else f"trying {change}:")
         try:

@@ -13,6 +13,7 @@ from cavitas.calibration.screws.check_3d import check_screws
 from cavitas.calibration.statistics.monte_carlo import is_very_large
 from cavitas.core.errors import CavitasError
 from cavitas.core.networks import frequencies_ghz
+from cavitas.core.stopping import is_stopping
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.export.lettering import lettering_warnings
 from cavitas.kinds.starts.candidates import Candidate
@@ -130,7 +131,16 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         ),
         (structure.screws, "the screws were not confirmed in 3D", with_screw_check),
     ):
-        design = attempted(design, if_failed, step) if is_wanted else design
+        if (
+            is_wanted
+            and is_stopping()
+            and step in (with_influences, with_mesh_error, with_screw_check)
+        ):
+            design = replace(
+                design, warnings=(*design.warnings, f"{if_failed}: it was interrupted")
+            )
+        elif is_wanted:
+            design = attempted(design, if_failed, step)
     return design
 
 
