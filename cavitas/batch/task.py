@@ -3,15 +3,11 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cache, cached_property
-from importlib.metadata import version
-from pathlib import Path
+from functools import cached_property
 
-import cavitas
 from cavitas.em_runner.fdtd.process import find_bindings
+from cavitas.io.memory import software_digest
 from cavitas.spec import Spec
-
-_LIBRARIES = ("numpy", "scipy", "scikit-rf", "shapely", "ngsolve", "gmsh")
 
 Files = dict[str, bytes]
 
@@ -36,14 +32,4 @@ class Task:
 def software(spec: Spec, solver: str) -> str:
     """What would solve this spec here. openEMS counts if it solves the part, or an SIW's tapers."""
     bindings = find_bindings() if solver == "openems" or spec.siw else None
-    return f"{_python_digest()} {bindings.version if bindings else ''}"
-
-
-@cache
-def _python_digest() -> str:
-    digest, package = hashlib.sha256(), Path(cavitas.__file__).parent
-    # Checkouts on Windows have other line ends, and sort their paths in another order.
-    for path in sorted([*package.rglob("*.py"), *package.rglob("*.html")], key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    digest.update(" ".join(map(version, _LIBRARIES)).encode())
-    return digest.hexdigest()
+    return f"{software_digest()} {bindings.version if bindings else ''}"

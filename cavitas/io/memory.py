@@ -20,6 +20,8 @@ from cavitas.io.folders import write_atomically
 
 CACHE_VARIABLE = "CAVITAS_CACHE"
 
+_LIBRARIES = ("numpy", "scipy", "scikit-rf", "shapely", "ngsolve", "gmsh")
+
 _SUFFIX, _DIGEST_BYTES = ".result", 32
 
 _MOST_FILES = 20_000
@@ -30,7 +32,7 @@ def remembered(compute: Callable[[], np.ndarray], *inputs: Any) -> np.ndarray:
     """The result of `compute`, which these arrays, numbers and strings must determine."""
     if (folder := _folder()) is None:
         return compute()
-    digest = hashlib.sha256(_code())
+    digest = hashlib.sha256(software_digest().encode())
     for each in map(np.asarray, inputs):
         digest.update(f"{each.dtype}{each.shape}".encode() + each.tobytes())
     path = folder / f"{digest.hexdigest()}{_SUFFIX}"
@@ -66,9 +68,11 @@ def _prepare(folder: Path) -> None:
 
 
 @cache
-def _code() -> bytes:
-    """A digest of cavitas's source and of the numerical libraries' versions."""
-    digest = hashlib.sha256(f"{np.__version__} {version('scipy')}".encode())
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+def software_digest() -> str:
+    """That of cavitas's own source, and of the versions of the libraries that it computes with."""
+    digest, package = hashlib.sha256(), Path(__file__).parent.parent
+    # Checkouts on Windows have other line ends, and sort their paths in another order.
+    for path in sorted([*package.rglob("*.py"), *package.rglob("*.html")], key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    digest.update(" ".join(map(version, _LIBRARIES)).encode())
+    return digest.hexdigest()

@@ -30,6 +30,7 @@ class OrderSearch(Generic[Item]):
     Attributes:
         rank: Evaluates a candidate. With None it cannot be built, and is passed over.
         least_gain: The merit that a candidate must gain over the best so far.
+        goal: The merit that is sought. A candidate must also gain `least_fraction` of the way there.
         is_near_miss: Whether the search should look past one candidate that gains nothing.
     """
 
@@ -38,6 +39,8 @@ class OrderSearch(Generic[Item]):
     is_near_miss: Callable[[Rank], bool] = lambda rank: False
     best: Item | None = None
     best_rank: Rank | None = None
+    goal: Callable[[Rank], float] = lambda rank: 0.0
+    least_fraction: float = _LEAST_FRACTION
 
     def walk(
         self, candidates: Iterable[Item], most: int = 0, upward: bool = True
@@ -66,4 +69,5 @@ class OrderSearch(Generic[Item]):
         return self.best
 
     def _needed(self, best: Rank) -> Rank:
-        return Rank(best.grade, best.merit + max(self.least_gain, -_LEAST_FRACTION * best.merit))
+        of_the_way = self.least_fraction * (self.goal(best) - best.merit)
+        return Rank(best.grade, best.merit + max(self.least_gain, of_the_way))

@@ -24,7 +24,11 @@ WANTED_DB, _GOOD_DB = 25.0, 30.0
 """A taper with less return loss than the first gets a warning, and one with the second ends the search."""
 
 _MAX_RUNS = 5
-"""Of openEMS, for one taper."""
+"""Of openEMS, for one taper on each grid."""
+
+_COARSE, _COARSE_GOOD_DB = 0.5, 32.0
+"""The taper is sought on a grid of this fineness, which takes a sixteenth of the work, until it has this
+return loss. On the full grid it then has up to 3 dB less, and seldom needs a second run."""
 
 _CONNECTOR_MM = 6.0
 """The shortest line on which an edge connector can be mounted."""
@@ -34,7 +38,7 @@ _CONNECTOR_MM = 6.0
 class Launch:
     """A taper, and its S from the SIW port plane to the edge of the board.
 
-    `runs` counts openEMS solves; with none, everything comes from the line model.
+    `runs` counts openEMS solves on the full grid; with none, everything comes from the line model.
     """
 
     taper: Taper
@@ -163,19 +167,26 @@ def design_launch(
     if not find_bindings():
         s22 = reflection(taper.mouth_width_mm, taper.length_mm)
         return launch(_lossless(s22, frequency, guide, taper), 0)
-    tried: list[Launch] = []
-    while len(tried) < _MAX_RUNS:
-        s = solve_transition(guide, taper, center, frequency)
-        tried.append(launch(s, len(tried) + 1))
-        progress(
-            f"taper {taper.mouth_width_mm:.3f} mm wide, {taper.length_mm:.3f} mm long: "
-            f"return loss {tried[-1].return_loss_db:.1f} dB"
-        )
-        if tried[-1].return_loss_db > _GOOD_DB or is_stopping():
-            break
-        seen = LINE_OHMS * (1 + s[:, 1, 1]) / (1 - s[:, 1, 1])
-        load = strip.through(line, taper.mouth_width_mm, -taper.length_mm, frequency, seen)
-        taper = improved(taper)
+
+    def refined(fineness: float, good_db: float) -> list[Launch]:
+        """Solve and improve in turn."""
+        nonlocal taper, load
+        tried: list[Launch] = []
+        while True:
+            s = solve_transition(guide, taper, center, frequency, fineness)
+            tried.append(launch(s, len(tried) + 1))
+            progress(
+                f"taper {taper.mouth_width_mm:.3f} mm wide, {taper.length_mm:.3f} mm long: return loss "
+                f"{tried[-1].return_loss_db:.1f} dB{' on a coarse grid' * (fineness < 1)}"
+            )
+            if tried[-1].return_loss_db > good_db or len(tried) == _MAX_RUNS or is_stopping():
+                return tried
+            seen = LINE_OHMS * (1 + s[:, 1, 1]) / (1 - s[:, 1, 1])
+            load = strip.through(line, taper.mouth_width_mm, -taper.length_mm, frequency, seen)
+            taper = improved(taper)
+
+    taper = max(refined(_COARSE, _COARSE_GOOD_DB), key=lambda each: each.return_loss_db).taper
+    tried = refined(1.0, _GOOD_DB)
     return replace(max(tried, key=lambda each: each.return_loss_db), runs=len(tried))
 
 

@@ -203,7 +203,7 @@ def test_batch_with_no_workers_says_so_and_ends_as_does_one_that_loses_its_sched
 
 
 def test_code_hash_does_not_depend_on_line_ends(monkeypatch):
-    digest, read = task._python_digest.__wrapped__, Path.read_bytes
+    digest, read = task.software_digest.__wrapped__, Path.read_bytes
     before = digest()
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path).replace(b"\n", b"\r\n"))
     assert digest() == before

@@ -57,6 +57,10 @@ def test_drilled_filter_meets_its_spec(board):
     assert db(s[6, 1, 0]) > -2
 
 
+def test_board_has_its_compliance_sheet(board):
+    assert (board / "compliance.pdf").stat().st_size > 10_000
+
+
 def test_gerbers_hold_the_vias_and_carry_lines_to_the_edge(board):
     holes, report = drills(board), json.loads((board / "report.json").read_text())
     (top_file, top), (_, bottom), (mask_file, mask) = (

@@ -66,8 +66,12 @@ def _settled(layout: Layout, offsets: Mapping[str, Linear]) -> Layout:
         errors = now + rows @ x
         return errors @ errors / width, 2 * errors @ rows / width
 
+    # A wide iris may have no room to give on either side.
+    is_iris = np.array([any(name.endswith("_opening") for name in rule.weights) for rule in rules])
     for room in _ROOM_WIDTHS:
-        limits = LinearConstraint(np.array(rates), room * width - slack)
+        limits = LinearConstraint(
+            np.array(rates), np.where(is_iris, slack.clip(0, room * width), room * width) - slack
+        )
         found = minimize(cost, np.zeros(len(free)), jac=True, method="SLSQP", constraints=limits)
         if found.success:
             return layout.moved(free, found.x.tolist())

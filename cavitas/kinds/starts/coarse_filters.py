@@ -27,6 +27,7 @@ from cavitas.em_runner.cascade import split
 from cavitas.geometry.cavity_widths import Range, clear_of_channels, width_range
 from cavitas.geometry.clearance import check_clearances
 from cavitas.geometry.plans.planner import shortest_feed_mm
+from cavitas.kinds.bounds import Bounds, bounds_of
 from cavitas.kinds.from_spec import entry_limits, kind_of, limits, port_count
 from cavitas.kinds.prototypes import (
     LEAST_SPARE_DB,
@@ -44,8 +45,8 @@ from cavitas.synthesis.target import Target
 from cavitas.technologies.launch import Launch
 from cavitas.technologies.registry import technology_of
 
-_SAMPLES = 400
-"""They put a yield of 90 % within 1.5 points."""
+_SAMPLES, _SAMPLES_OF_A_MISS = 400, 40
+"""The first put a yield of 90 % within 1.5 points. That of a filter that misses as drawn decides nothing."""
 
 _BINDING_LIMITS = 8
 """About so many magnitudes bind at once, which turns a wanted yield into a margin."""
@@ -84,6 +85,9 @@ _STAND_IN_WALL = 0.1
 _LOSS_OF_BLOCKS = 1.4
 """A path through blocks loses about so much more than a chain: it has oblong cavities, long feeds and some imbalance."""
 
+_WITHOUT_YIELD = 2
+"""Orders that are tried for a part that can only be met as drawn."""
+
 _NOTABLE_WIDTH = 0.02
 """Cavities that are this much wider or narrower than the guide are said to have chosen widths."""
 
@@ -121,7 +125,7 @@ class CoarseFilters:
     """
 
     def __init__(self, spec: Spec, launch: Launch | None, beside_ghz: Sequence[Range] = ()) -> None:
-        self.beside_ghz = beside_ghz
+        self._spec, self.beside_ghz = spec, beside_ghz
         self.sheet, self.guide, self.launch = sheet_of(spec), spec.guide(), launch
         self.is_filter, self.orders = port_count(spec) == 2, kind_of(spec).orders(spec)
         self.longest_path = partial(kind_of(spec).of_order, spec)
@@ -148,6 +152,30 @@ class CoarseFilters:
         """Those of the limits that the coarse model judges."""
         keys = tuple(dict.fromkeys(each.key for each in self._target(1).limited))
         return (*keys, LENGTH.key) if self.most_mm else keys
+
+    @cached_property
+    def bounds(self) -> Bounds | None:
+        """What no tuning can better, if the part is the filter that is tuned here."""
+        if self.stands_in:
+            return None
+        detuning = 0.0 if self.tuning else self.errors.detuning(self.guide, self.sheet.center_ghz)
+        return bounds_of(self._spec, self.guide, detuning)
+
+    @property
+    def out_of_reach(self) -> tuple[str, ...]:
+        """The keys of the limits that the bounds rule out."""
+        if not self.bounds:
+            return ()
+        limits = {
+            InsertionLoss.key: (self.sheet.insertion_loss_db, self.bounds.loss_db),
+            LENGTH.key: (self.most_mm, self.bounds.length_mm),
+        }
+        return tuple(key for key, (limit, least) in limits.items() if limit and limit < least)
+
+    @property
+    def most_orders(self) -> int:
+        """How many a search tries upward; 0 for any number. More resonators cannot save a yield that is out of reach."""
+        return _WITHOUT_YIELD * bool(self.bounds and self.bounds.yield_ < self.wanted)
 
     @property
     def stopband_keys(self) -> tuple[str, ...]:
@@ -330,7 +358,8 @@ class CoarseFilters:
         if not self.stands_in:
             check_clearances(best.layout)
         perturbed, length = margin.cases.perturbed, best.length_mm + self.tapers_mm
-        samples = perturbed.sample(normal_draws(_SAMPLES, len(perturbed.errors)))
+        count = _SAMPLES if relaxed or margin.sigmas > 0 else _SAMPLES_OF_A_MISS
+        samples = perturbed.sample(normal_draws(count, len(perturbed.errors)))
         worst, specification = samples.magnitudes, perturbed.specification
         held = {each: worst[each] for each in worst if each.key not in relaxed}
         ratios = [float(np.median(worst[r])) / r.ceiling for r in worst if r not in held]

@@ -45,9 +45,18 @@ _FURTHER_ORDERS = 3
 _LEAST_GAIN = 0.1
 """Standard deviations that an order must gain over its neighbour, for the search to go on."""
 
+_LEAST_OF_THE_WAY = 0.12
+"""An order that fails must also gain this fraction of the margin that is lacking. The gains fall off with the order."""
+
+_CLEARLY_LONGER = 1.0
+"""Standard deviations. If TE102 fails by so much less than TE101, only it is tried at the next order."""
+
 _TUNED_ORDER, _FAR_TOO_LONG = 0.75, 2.5
 """A tuned filter needs down to this fraction of the estimated order, so none fits the length if the
 estimate is so many times the first order that is too long."""
+
+_SAVED_ONE_IN = 6
+"""Tuning saves about one in so many of the resonators that an untuned filter needs, so the search starts there."""
 
 _STRIDE = 1.5
 """While nothing can be built, the order grows by this factor. A higher one needs weaker couplings."""
@@ -85,10 +94,19 @@ class Search:
             # No tuning can close such a gap, so the search goes straight to a trade.
             relaxed = costs if is_reachable else stopbands
             self.needed = None if is_reachable else self.filters.start(order, fitted=False)
+        if (bounds := self.filters.bounds) and (broken := self.filters.out_of_reach):
+            self.progress(f"    {bounds}")
+            relaxed = (
+                tuple(dict.fromkeys((*relaxed, *broken)))
+                if not {*stopbands} & {*relaxed}
+                else relaxed
+            )
         if relaxed:
             order = math.ceil(_TUNED_ORDER * order)
             order = order if LENGTH.key in relaxed else min(order, longest)
             order = max(order, self.filters.orders[0])
+        else:
+            order = max(order - order // _SAVED_ONE_IN, self.filters.orders[0])
         if (best := self._search(order, relaxed)) is None:
             raise self.faults[0][1]
         tight = [key for key, own in best.held.items() if own <= 0 and not is_stopping()]
@@ -181,6 +199,10 @@ class Search:
 
     def _at(self, order: int, relaxed: tuple[str, ...]) -> Found | None:
         """The best of this order. Longer cavities are tried unless the plain ones clearly pass."""
+        if self._longer_are_clearly_better(order, relaxed):
+            longer = self._tuned(order, 2, relaxed)
+            if self._rank(longer).grade == _FAILS:
+                return longer
         plain = self._tuned(order, 1, relaxed)
         clear = self._rank(plain) > (PASSES, (1 + self.filters.wanted) / 2)
         clear |= self._rank(plain).grade == PASSES and not self.filters.wanted
@@ -193,6 +215,15 @@ class Search:
             self.longer_cavities_leak = min(behind, default=0) < -_LEAKS
         return max(plain, longer, key=self._rank)
 
+    def _longer_are_clearly_better(self, order: int, relaxed: tuple[str, ...]) -> bool:
+        """By the nearest order at which both were tuned, unless plain ones are known at this one."""
+        both = [(n, r) for n, waves, r in self.found if waves == 2 and self.found.get((n, 1, r))]
+        if not both or (order, 1, relaxed) in self.found:
+            return False
+        n, own = min(both, key=lambda each: (each[1] != relaxed, abs(each[0] - order)))
+        plain, longer = (self._rank(self.found[n, waves, own]) for waves in (1, 2))
+        return plain.grade == _FAILS and longer > Rank(_FAILS, plain.merit + _CLEARLY_LONGER)
+
     def _search(self, first: int, relaxed: tuple[str, ...]) -> Found | None:
         """Upward from an order while that gains; and if it does not, downward."""
 
@@ -202,14 +233,21 @@ class Search:
             return Rank(PASSES, -found.filter.order) if self.passes(found) else self._rank(found)
 
         search: OrderSearch[Found | None] = OrderSearch(
-            rank, _LEAST_GAIN, lambda best: best.grade == _FAILS and best.merit > -_NEAR_MISS
+            rank,
+            _LEAST_GAIN,
+            lambda best: best.grade == _FAILS and best.merit > -_NEAR_MISS,
+            goal=lambda best: self.filters.sigmas if best.grade == _FAILS else best.merit,
+            least_fraction=_LEAST_OF_THE_WAY,
         )
         orders, built = self.filters.orders, first
         while self._at(built, relaxed) is None and built < orders[-1]:
             built = min(math.ceil(_STRIDE * built), orders[-1])
         if self._at(built, relaxed):
             first = built
-            search.run(self._at(order, relaxed) for order in range(first, orders.stop))
+            search.run(
+                (self._at(order, relaxed) for order in range(first, orders.stop)),
+                self.filters.most_orders,
+            )
         best = search.best
         if best and best.filter.order > first:
             return best

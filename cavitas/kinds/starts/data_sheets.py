@@ -76,12 +76,19 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
         )
     if not (is_folded and problem.best and problem.best.passes):
         for start in _in_turn(problem, filters, _searched(problem, search, first)):
-            yield (
-                replace(start, cause=partial(_too_long, search.needed)) if search.needed else start
-            )
+            yield (_with_cause(start, search))
     search.report_to(problem)
     if not (is_folded and problem.best):
         yield from _with_zeros(problem, filters)
+
+
+def _with_cause(start: Start, search: Search) -> Start:
+    """With the reason why it must miss, if that was known before it was tuned."""
+    if search.needed:
+        return replace(start, cause=partial(_too_long, search.needed))
+    if search.filters.out_of_reach:
+        return replace(start, cause=lambda missed: f": {search.filters.bounds}")
+    return start
 
 
 def _too_long(needed: InlineFilter, missed: object) -> str:

@@ -253,6 +253,9 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
                 if problem.last and problem.last.passes:
                     break
                 problem.forms[plan.words] = "it fell short in the FEM"
+                # Beside a better part of another form, a larger one is not worth its solves.
+                if must_pass and problem.last and problem.last is not problem.best:
+                    break
         if problem.best and problem.best.passes:
             break
     if missing and not (started or must_pass):

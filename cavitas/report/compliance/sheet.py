@@ -230,7 +230,7 @@ def _finish(design: Design) -> Iterator[tuple[str, str]]:
 def _interface(design: Design, number: int, port: Port) -> tuple[str, str]:
     """The line at a port, and what is bolted to it."""
     guide, housing = (
-        design.part.layout.port_guides[design.part.layout.ports.index(port)],
+        design.part.layout.port_guides[number - 1],
         design.housing,
     )
     if isinstance(housing, Artwork):
