@@ -1,8 +1,12 @@
-"""Takes the pictures of the README and the tutorial anew: `.venv/bin/python scripts/pictures.py`."""
+"""Takes the pictures of the README and the docs anew: `.venv/bin/python scripts/pictures.py`."""
 
 import sys
 import tempfile
 from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import cavitas
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
@@ -11,6 +15,7 @@ from browsing import chromium, fill, opened, served  # noqa: E402
 from tutorial import follow  # noqa: E402
 
 PICTURES = ROOT / "docs" / "pictures"
+IN_BOXES = "folded_filter", "radio_diplexer", "c_band_5g"
 
 
 def of_the_tutorial(browser, folder):
@@ -35,7 +40,17 @@ def of_the_page(browser, folder):
         page.screenshot(path=PICTURES / "page.png")
 
 
+def of_the_boxes():
+    figure = Figure(figsize=(13, 3.9), layout="constrained")
+    for axis, name in zip(figure.subplots(1, 3, width_ratios=(4, 6, 4.6)), IN_BOXES, strict=True):
+        result = cavitas.design(cavitas.load_spec(ROOT / "cases" / f"{name}.toml"))
+        cavitas.plot_layout(result, ax=axis)
+        axis.set_title("{}: {:.0f} × {:.0f} × {:.0f} mm".format(name, *result.size_mm))
+    figure.savefig(PICTURES / "boxes.png", dpi=100)
+
+
 if __name__ == "__main__":
+    of_the_boxes()
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
         of_the_tutorial(browser, Path(scratch))
         of_the_page(browser, Path(scratch) / "designs")

@@ -1,18 +1,15 @@
-"""[[ports]], and the rules on when a data sheet may or must be met by a stepped guide."""
+"""The rules on when a data sheet may or must be met by a stepped guide."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from pydantic import Field, StrictFloat, StrictInt
-
-from cavitas.core.flanges import FLANGE_ALIASES, FLANGE_NAMES
-from cavitas.core.guide import SIZE_ALIASES, SIZES_MM, Guide
-from cavitas.spec.base import KeyFault, Pair, Table, one_of, optional, require_between
+from cavitas.core.guide import Guide
+from cavitas.spec.base import KeyFault
+from cavitas.spec.ports import check_ports
 from cavitas.spec.requirements import MAX_FRACTION, PLANAR_REACH, check_passband, size_for
 from cavitas.spec.topology import BAND_STOP, CAVITIES, HIGH_PASS, LOW_PASS
-from cavitas.spec.waveguide import IRIS, Waveguide
+from cavitas.spec.waveguide import IRIS
 
 if TYPE_CHECKING:
     from cavitas.spec.tables import Spec
@@ -20,55 +17,15 @@ if TYPE_CHECKING:
 TRANSFORMER = "transformer"
 
 
-class PortGuide(Table):
-    """Where one port lies, and its guide if that is not the one of [waveguide]."""
-
-    number: StrictInt = Field(description="Of the port", ge=1, le=32)
-    size: Annotated[str, one_of(SIZES_MM, SIZE_ALIASES)] | None = optional(
-        "By default that of [waveguide]"
-    )
-    width_mm: StrictFloat | None = optional("Inside, in place of size")
-    height_mm: StrictFloat | None = optional("Inside, in place of size")
-    flange: Annotated[str, one_of(FLANGE_NAMES, FLANGE_ALIASES)] | None = optional(
-        "By default the usual one of its size"
-    )
-
-    face: Annotated[str, one_of(["side", "floor", "lid"])] | None = optional(
-        "side, floor or lid; by default a side, if the box allows that"
-    )
-    at_mm: Pair | None = optional("On the floor or the lid: x and y from the block's centre")
-
-    @property
-    def is_in_a_plate(self) -> bool:
-        """Whether it must leave through the floor or the lid."""
-        return self.face in ("floor", "lid") or self.at_mm is not None
-
-    def _check(self) -> None:
-        if self.at_mm and self.face == "side":
-            raise KeyFault("at_mm", 'is for a port with face = "floor" or "lid"')
-        for each in self.at_mm or ():
-            require_between("at_mm", each, -1e4, 1e4)
-
-    def guide(self, main: Guide) -> Guide:
-        """With the materials and the cutter of the main one."""
-        sizes = self.model_dump(include={"size", "width_mm", "height_mm"}, exclude_none=True)
-        if not (sizes or self.flange):
-            return main
-        own = Waveguide.model_construct(
-            **sizes or {"width_mm": main.width_mm, "height_mm": main.height_mm}, flange=self.flange
-        )
-        own._check_sizes()
-        width, height = own.cross_section_mm
-        is_same = (width, height) == (main.width_mm, main.height_mm)
-        flange = self.flange or (main.flange_name if is_same else None)
-        return replace(main, width_mm=width, height_mm=height, flange_name=flange)
-
-
 def port_guides(spec: Spec) -> tuple[Guide, ...]:
     """Those of a part that could be a stepped guide."""
     main, written = spec.guide(), {each.number: each for each in spec.ports or ()}
-    count = 3 if spec.topology.kind == "multiplexer" else 2
-    return tuple(written[n].guide(main) if n in written else main for n in range(1, count + 1))
+    numbers = range(1, _port_count(spec) + 1)
+    return tuple(written[n].guide(main) if n in written else main for n in numbers)
+
+
+def _port_count(spec: Spec) -> int:
+    return 3 if spec.topology.kind == "multiplexer" else 2
 
 
 def written_forms(spec: Spec) -> set[str]:
@@ -133,7 +90,7 @@ def check_forms(spec: Spec) -> None:
     if obstacle and (spec.topology.kind == TRANSFORMER or written_forms(spec) - {CAVITIES}):
         key = "topology.kind" if spec.topology.kind == TRANSFORMER else "topology.form"
         raise KeyFault(key, f"asks for a stepped guide, which does not go with {obstacle}")
-    _check_ports(spec, obstacle)
+    check_ports(spec, obstacle, None if obstacle else _port_count(spec))
     if sheet is None or spec.has_shapes or (spec.geometry and spec.geometry.solid):
         return
     if is_stepped(spec):
@@ -154,52 +111,6 @@ def check_forms(spec: Spec) -> None:
             f"{far.range_ghz[1]:g} GHz is too high: a board, or a part with screws or with ports in its lid or floor, is solved "
             f"for TE10 alone, and up to {PLANAR_REACH * sheet.span_ghz[1]:g} GHz, twice the top of the pass band",
         )
-
-
-def _check_ports(spec: Spec, obstacle: str) -> None:
-    numbers = [each.number for each in spec.ports or ()]
-    if len(set(numbers)) < len(numbers):
-        raise KeyFault("ports.number", "a port is given twice")
-    if spec.has_ports_in_plates and (reason := _why_not_bent(spec)):
-        raise KeyFault(
-            "ports.face", f"the floor and the lid are for milled cavities, and not for {reason}"
-        )
-    for each in spec.ports or ():
-        has_guide = each.size or each.width_mm or each.height_mm or each.flange
-        try:
-            own, main = (
-                (each.guide(spec.guide()), spec.guide())
-                if has_guide and spec.has_guide
-                else (None, None)
-            )
-        except KeyFault as fault:
-            raise KeyFault(f"ports.{fault.key}", f"{fault} (at port {each.number})") from None
-        is_the_same = (
-            own
-            and main
-            and replace(own, flange_name=main.flange_name) == main
-            and own.flange == main.flange
-        )
-        if obstacle and (
-            (has_guide and not is_the_same) or not (each.face or each.at_mm or has_guide)
-        ):
-            raise KeyFault(
-                "ports",
-                f"may have a guide of their own only in a stepped guide, which does not go with {obstacle}",
-            )
-    if numbers and not obstacle and max(numbers) > (count := len(port_guides(spec))):
-        raise KeyFault("ports.number", f"the part has {count} ports, and so no port {max(numbers)}")
-
-
-def _why_not_bent(spec: Spec) -> str:
-    reasons = {
-        "a part that is given": spec.is_given,
-        "a board": spec.siw,
-        f'coupling = "{spec.coupling}"': spec.coupling != IRIS,
-        f'kind = "{spec.topology.kind}"': spec.topology.kind in (TRANSFORMER, "hybrid"),
-        "a stepped guide": written_forms(spec) - {CAVITIES},
-    }
-    return next((words for words, holds in reasons.items() if holds), "")
 
 
 def _check_stepped(spec: Spec) -> None:

@@ -15,12 +15,13 @@ from cavitas.spec.given import E_PLANE, MAX_PARAMETERS, Parameter, check_paramet
 from cavitas.spec.given import Dimensions as Dimensions
 from cavitas.spec.given import Geometry as Geometry
 from cavitas.spec.given import PortPlane as PortPlane
+from cavitas.spec.ports import PortGuide
 from cavitas.spec.process import Process
 from cavitas.spec.requirements import Requirements
 from cavitas.spec.response import Accept, Response
 from cavitas.spec.shape_functions import ShapeFunction
 from cavitas.spec.siw import Siw
-from cavitas.spec.stepped import TRANSFORMER, PortGuide, check_forms, is_stepped, port_guides
+from cavitas.spec.stepped import TRANSFORMER, check_forms, is_stepped, port_guides
 from cavitas.spec.topology import BUTLER, HYBRID, PROTOTYPE_REACH, Custom, Topology
 from cavitas.spec.waveguide import IRIS, NO_SIZE, POST
 from cavitas.spec.waveguide import Waveguide as Waveguide

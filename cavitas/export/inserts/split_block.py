@@ -8,8 +8,8 @@ import shapely
 
 from cavitas.core.blocks import WEB_MM, joint_screw
 from cavitas.core.threads import Places, Screw
+from cavitas.export.milling.block import flange_notes
 from cavitas.export.milling.dowels import pressed_holes, sliding_holes
-from cavitas.export.milling.hardware import flange_notes
 from cavitas.export.milling.holes import JOINT_SCREW, Hole
 from cavitas.export.milling.port_faces import flange_holes
 from cavitas.geometry.layout import Layout

@@ -8,7 +8,7 @@ import shapely
 from cavitas.core.finish import Finish, drawn_tube_um
 from cavitas.core.guide import Guide
 from cavitas.core.materials import METALS
-from cavitas.export.milling.hardware import groove_note, tuning_holes
+from cavitas.export.milling.block import groove_note, tuning_holes
 from cavitas.export.milling.holes import Hole
 from cavitas.export.milling.metals import is_plated
 from cavitas.geometry.couplings.posts import PostPair

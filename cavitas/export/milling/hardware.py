@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 
 import numpy as np
 import shapely
@@ -18,20 +17,26 @@ from cavitas.core.blocks import (
     floor_mm,
     joint_screw,
     least_lid_mm,
-    rim_mm,
     rounded_up,
 )
 from cavitas.core.errors import SpecError
 from cavitas.core.flanges import FLANGES, Flange
-from cavitas.core.guide import Guide
-from cavitas.core.threads import METRIC, Places, Screw
+from cavitas.core.threads import Places, Screw
+from cavitas.export.milling.block import (
+    Room,
+    fits_its_box,
+    plain_bosses,
+    pocket_of,
+    side_ports,
+    stock_and_faces,
+    tuning_holes,
+    within_stock,
+)
 from cavitas.export.milling.dowels import pressed_holes, sliding_holes
-from cavitas.export.milling.holes import LID_SCREW, TUNING_SCREW, Hole
-from cavitas.export.milling.port_faces import Boss, Ear, PortFace, plate_face, side_face
-from cavitas.export.stock import places_along, stock_outline, trimmed
+from cavitas.export.milling.holes import LID_SCREW, Hole
+from cavitas.export.milling.port_faces import Boss, Ear, PortFace
+from cavitas.export.stock import places_along
 from cavitas.geometry.drawing.shapes import draw, port_strip, risers
-from cavitas.geometry.envelope import PortRoom
-from cavitas.geometry.layout import Port
 from cavitas.geometry.structure import Structure
 
 __all__ = ["FLANGES", "Flange", "Hole", "Housing", "Screw", "build_housing", "check_cutter"]
@@ -41,26 +46,13 @@ BODY_AND_LID, HALVES = ("body", "lid"), ("half_1", "half_2")
 RELIEF_MM = 0.2
 """The depth of the relief: more than any lid is bent by its screws."""
 
-DO_NOT_FIT = "do not fit"
-"""The words of the note on a port that cannot take its flange."""
-
-OPEN_JOINT = (
-    "the screwed joint is not pressure-tight unless it is sealed from outside, "
-    "up to the gasket at each port face"
-)
-
 _SCREW_GAP = 2.1
 """In screw diameters, between centres. It leaves room for adjacent socket heads."""
 
 _FEWEST_SCREWS = 4
 
-_SAME_MM = 1e-5
-
 _LAND = 0.5
 """In screw diameters. The lid bears on this much beside each wall, and twice that at its edge."""
-
-_TUNING_THREAD = 3
-"""In diameters. Above that the lid is drilled clear, since a small tap reaches no further."""
 
 _STIFF_SPAN = 4
 """In lid thicknesses. A wall that is further from every screw may be left open as the lid bows."""
@@ -70,14 +62,6 @@ _THICKEST_LID = 0.75
 
 _TUNING_LID = 2.0
 """In diameters of a tuning screw: the least thread that holds its setting."""
-
-
-class _Room(Enum):
-    """The outlines that are tried in turn, until the screws and the pins have room. Only very small parts need more than the first."""
-
-    TRIMMED = auto()
-    RECTANGLE = auto()
-    AROUND_FLANGES = auto()
 
 
 @dataclass(frozen=True)
@@ -126,7 +110,7 @@ def check_cutter(layout: Structure) -> None:
     if radius == 0:
         return
     pocket = draw(layout).polygon()
-    approaches = [port_strip(p, -radius, 3 * radius, p.plan_size_mm) for p in _side_ports(layout)]
+    approaches = [port_strip(p, -radius, 3 * radius, p.plan_size_mm) for p in side_ports(layout)]
     centers = shapely.union_all([pocket, *approaches]).buffer(-0.99 * radius)
     missed = pocket - centers.buffer(1.01 * radius)
     if missed.area > 1e-4 * radius**2:
@@ -146,25 +130,6 @@ def deep_cut_mm(layout: Structure) -> float | None:
     return depth if radius and round(depth / radius, 6) > USUAL_REACH else None
 
 
-def flange_notes(guide: Guide) -> list[str]:
-    """What the user should know if the flange is unknown, in doubt or sealed."""
-    if (flange := guide.flange) is None:
-        return ["no flange pattern is known for this guide; the port faces are plain"]
-    doubt = f"the {flange.name} pattern {flange.doubt}; check it against the mating flange"
-    notes = [doubt] if flange.doubt else []
-    if flange.flat_name:
-        notes += [groove_note(flange), OPEN_JOINT]
-    return notes
-
-
-def groove_note(flange: Flange) -> str:
-    """For a sealed flange, whose groove is not made."""
-    return (
-        f"the port faces have the holes of {flange.name}, but are flat like {flange.flat_name}; "
-        "the groove and the gasket must be in the mating flange"
-    )
-
-
 def build_housing(layout: Structure) -> Housing:
     """Size the stock, and place the flange holes, two dowel pins and as many lid screws as fit."""
     guide, height = layout.guide, layout.joint_mm
@@ -172,9 +137,9 @@ def build_housing(layout: Structure) -> Housing:
     size, plate = screw.diameter_mm, floor_mm(guide, height)
     _check_ports(layout, pocket)
     depth, pitch = min(3 * size, height + plate - WEB_MM), max(0.9 * guide.width_mm, 3 * size)
-    for room in _Room:
-        outline = _stock_and_faces(layout, pocket, room)
-        if room is _Room.AROUND_FLANGES and not _fits(outline[0], layout):
+    for room in Room:
+        outline = stock_and_faces(layout, pocket, room)
+        if room is Room.AROUND_FLANGES and not fits_its_box(outline[0], layout):
             break
         stock, faces, notes = outline
         taken = _taken(layout, faces, height - depth)
@@ -182,7 +147,7 @@ def build_housing(layout: Structure) -> Housing:
         if dowels and len(places) >= _FEWEST_SCREWS:
             break
     farthest = _farthest_wall_mm(pocket, places)
-    bosses = tuple(replace(face.boss, plan=_within(face.boss.plan, stock)) for face in faces)
+    bosses = tuple(replace(face.boss, plan=within_stock(face.boss.plan, stock)) for face in faces)
     lid = _lid_mm(layout, plate, farthest, bosses)
     notes += _shop_notes(layout, len(places), bool(dowels), farthest / lid, farthest)
 
@@ -198,24 +163,7 @@ def build_housing(layout: Structure) -> Housing:
     relief = _relief(stock, pocket, size) if pocket.interiors or farthest > 1.2 * pitch else ()
     flange, names = layout.port_guides[0].flange, HALVES if layout.is_side_view else BODY_AND_LID
     found = stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
-    return Housing(*found, names, (*bosses, *_plain_bosses(layout, stock)))
-
-
-def pocket_of(layout: Structure) -> shapely.Polygon:
-    """The plan of all the air, with that of the ports in the lid and the floor."""
-    pocket = draw(layout).polygon()
-    upright = [riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.sharp_edges]
-    return shapely.union_all([pocket, *upright]).simplify(_SAME_MM) if upright else pocket
-
-
-def _fits(stock: shapely.Polygon, layout: Structure) -> bool:
-    box = layout.envelope.size_mm if layout.envelope else None
-    return not box or bool((np.ptp(np.reshape(stock.bounds, (2, 2)), axis=0) <= box[:2]).all())
-
-
-def _within(plan: shapely.Polygon, stock: shapely.Polygon) -> shapely.Polygon:
-    """The part of a boss that stands on the stock, without the slivers that rounding leaves."""
-    return plan if stock.buffer(_SAME_MM).covers(plan) else (plan & stock).simplify(_SAME_MM)
+    return Housing(*found, names, (*bosses, *plain_bosses(layout, stock)))
 
 
 def _taken(layout: Structure, faces: Sequence[PortFace], tips_mm: float) -> list[shapely.Polygon]:
@@ -242,13 +190,6 @@ def _lid_mm(layout: Structure, plate: float, farthest_mm: float, bosses: Sequenc
         most.append(math.floor(10 * (layout.envelope.size_mm[2] + lowest - joint)) / 10)
     lid = max(least, min(rounded_up(min(farthest_mm / _STIFF_SPAN, most[0])), *most[1:], math.inf))
     return min([lid, *(round(r.face_mm - joint, 9) for r in risers(layout) if r.is_in_lid)])
-
-
-def _plain_bosses(layout: Structure, stock: shapely.Polygon) -> Iterator[Boss]:
-    """Around each port in the lid or the floor whose guide has no known flange."""
-    for riser in risers(layout) if layout.guide.flange is None else ():
-        plan = riser.plan(riser.steps[-1]).buffer(rim_mm(layout.guide), join_style="mitre")
-        yield Boss(_within(plan, stock), min(riser.face_mm, 0), max(riser.face_mm, 0))
 
 
 def _screws_and_dowels(
@@ -315,78 +256,6 @@ def _check_ports(layout: Structure, pocket: shapely.Polygon) -> None:
             port_strip(port, 1e-3, pocket.length, port.plan_size_mm)
         ):
             raise SpecError(f"{fault} faces the part itself, so no guide can be joined to it")
-
-
-def _side_ports(layout: Structure) -> list[Port]:
-    return [port for port in layout.ports if port.normal[2] == 0]
-
-
-def _stock_and_faces(
-    layout: Structure, pocket: shapely.Polygon, room: _Room
-) -> tuple[shapely.Polygon, list[PortFace], list[str]]:
-    """The outline, the ports that can take their flange, and a note on each that cannot."""
-    guide, guides, rim = layout.guide, layout.port_guides, rim_mm(layout.guide)
-    known = [each for each in guides if each.flange]
-    notes = list(dict.fromkeys(note for own in known or guides for note in flange_notes(own)))
-    levels, wanted = {riser.port: riser.face_mm for riser in risers(layout)}, {}
-    for n, (port, own) in enumerate(zip(layout.ports, guides, strict=True)):
-        use = f"port {n + 1} flange"
-        if own.flange and port.normal[2]:
-            wanted[n] = plate_face(port, own.flange, levels[n], use)
-        elif own.flange:
-            wanted[n] = side_face(port, own.flange, use, pocket.length, layout.joint_mm)
-        elif known:
-            notes.append(f"no flange pattern is known for port {n + 1}; its face is plain")
-    access = max(PortRoom.of(each).seat_mm for each in known or [guide])
-    center = layout.envelope.center_mm if layout.envelope else None
-    plans = [face.boss.plan for face in wanted.values()]
-    if room is _Room.AROUND_FLANGES:
-        on_the_lid = (each for n, each in wanted.items() if layout.ports[n].normal[2] > 0)
-        plans += [each.footprint.buffer(rim, join_style="mitre") for each in on_the_lid]
-    around = pocket, _side_ports(layout), rim, access, guide.wall_mm, plans
-    stock = stock_outline(*around, center)
-    if not center and room is not _Room.TRIMMED:
-        stock = stock_outline(*around, stock.envelope.centroid.coords[0])
-    elif not center:
-        kept = shapely.union_all([pocket.buffer(rim, join_style="mitre", mitre_limit=1.5), *plans])
-        stock = trimmed(stock, kept, 2 * rim)
-    faces: list[PortFace] = []
-    for n, face in wanted.items():
-        is_clear = not any(_collide(face, other) for other in faces)
-        is_clear &= not any(_breaks_in(h, layout) for h in (*face.body_holes, *face.lid_holes))
-        is_clear &= not any(face.footprint.intersects(h.plan) for h in tuning_holes(layout, 0.0))
-        holes = shapely.union_all([h.plan for h in (*face.body_holes, *face.lid_holes)])
-        if is_clear and not stock.intersects(face.front) and stock.buffer(1e-6).covers(holes):
-            faces.append(face)
-        else:
-            name = guides[n].flange.name  # type: ignore[union-attr]
-            notes.append(f"the {name} holes {DO_NOT_FIT} at port {n + 1}; its face is plain")
-    return stock, faces, notes
-
-
-def _collide(first: PortFace, second: PortFace) -> bool:
-    """Whether two flanges are in each other's way. One on the lid and one on the floor never are."""
-    low, high = sorted((first.boss, second.boss), key=lambda boss: boss.top_mm)
-    claims = (face.boss.plan.buffer(-1e-6) | face.front for face in (first, second))
-    return low.top_mm > high.bottom_mm and bool(shapely.intersects(*claims))
-
-
-def _breaks_in(hole: Hole, layout: Structure) -> bool:
-    """Whether a hole in a side face would open into the pocket."""
-    is_level = abs(hole.mouth_mm[2] - layout.depth_mm / 2) < (layout.depth_mm + hole.widest_mm) / 2
-    return not hole.is_upright and is_level and hole.plan.intersects(draw(layout).polygon())
-
-
-def tuning_holes(layout: Structure, lid_mm: float) -> Iterator[Hole]:
-    """Those for the tuning screws, in a lid of this thickness."""
-    height = layout.guide.height_mm
-    for each in layout.screws:
-        screw, use = METRIC[each.diameter_mm], f"{TUNING_SCREW} {each.name}"
-        x, y = (round(place.at(layout.dimensions), 6) for place in each.center)
-        tapped = min(_TUNING_THREAD * screw.diameter_mm, lid_mm)
-        yield Hole((x, y, height), (0, 0, tapped), screw.tap_mm, use, screw, through=True)
-        if tapped < lid_mm:
-            yield Hole((x, y, height + lid_mm), (0, 0, tapped - lid_mm), screw.clearance_mm, use)
 
 
 def _dowel_places(

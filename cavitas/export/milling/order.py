@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cavitas.core.hints import capitalised
 from cavitas.export.drawings import named_dimensions
-from cavitas.export.milling.hardware import OPEN_JOINT, groove_note
+from cavitas.export.milling.block import OPEN_JOINT, groove_note
 from cavitas.export.milling.metals import finish_notes, material_text, plating_text, roughness_text
 from cavitas.export.milling.sheets import Sheets
 from cavitas.geometry.layout import Layout

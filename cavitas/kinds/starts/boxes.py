@@ -1,20 +1,30 @@
 """Fits a layout of cavities into the box of its spec, with its ports where the spec puts them."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, islice, product
+from operator import le
+
+import numpy as np
 
 from cavitas.core.blocks import floor_mm, least_lid_mm
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import Guide
-from cavitas.export.milling.hardware import DO_NOT_FIT, build_housing
+from cavitas.export.milling.block import DO_NOT_FIT
+from cavitas.export.milling.hardware import build_housing
 from cavitas.geometry.bends import FLOOR, LID, plate_mm
 from cavitas.geometry.envelope import Envelope, PortRoom, block_size_mm
 from cavitas.geometry.feed_routing import route_feeds
 from cavitas.geometry.layout import Layout
-from cavitas.geometry.plans.chains import chain_with_triplets, chains_of, is_straight, main_paths
+from cavitas.geometry.plans.chains import (
+    Chain,
+    chain_with_triplets,
+    chains_of,
+    is_straight,
+    main_paths,
+)
 from cavitas.geometry.plans.folding import folded_layout
 from cavitas.geometry.plans.placement import SIDE, PlacementSearch, PortPlace
 from cavitas.spec import Spec
@@ -85,21 +95,11 @@ def in_its_box(
         return layout
     if is_straight(layout) and not (spec.has_ports_in_plates or is_too_large(spec, layout)):
         return replace(layout, envelope=Envelope(limit))
-    guide = layout.guide
     if is_plain := is_straight(layout):
         junctions = [chains_of(each, paths) for each in (layout, *others)]
     else:
-        junctions = [[chain_with_triplets(guide, circuit, paths[0])]]
-    center, variants = circuit.band.center_ghz, [(chains, 0.0) for chains in junctions]
-    for chains, widest in product(junctions, (guide.width_mm, guide.speed / center / 2**0.5)):
-        narrow = [each.narrowed(guide, center, widest) for each in chains]
-        if all(narrow != known for known, _ in variants):
-            variants.append((narrow, _NARROWING_COST))
-    searches = [
-        PlacementSearch(guide, center, chains, places, bool(spec.tuning), cost)
-        for places in _port_places(spec, circuit.ports)
-        for chains, cost in variants
-    ]
+        junctions = [[chain_with_triplets(layout.guide, circuit, paths[0])]]
+    searches = _searches(spec, layout.guide, circuit, junctions)
     low = [each for each in searches if not limit or _height_of(each) <= limit[2] + 1e-9]
     for beam in _BEAMS:
         for _, same_faces in groupby(low, lambda search: search.places):
@@ -110,12 +110,29 @@ def in_its_box(
             "ports.at_mm: no floor plan leads to these places; move the ports further apart, "
             "or put their flanges on opposite faces"
         )
-    least = (
-        _least_box(spec, low or sorted(searches, key=_height_of)[:1], circuit, limit)
-        if is_plain
-        else None
-    )
-    raise _refusal(limit, f"no floor plan of these {len(layout.cavities)} cavities fits", least)
+    lowest = low or [min(searches, key=_height_of)]
+    least = _least_box(spec, lowest, circuit, limit) if is_plain else None
+    cause = f"no floor plan of these {len(layout.cavities)} cavities fits {_text(limit)}"
+    advice = "; the least box that would do is [{:g}, {:g}, {:g}]".format(*least) if least else ""
+    error = BoxError(f"requirements.max_size_mm: {cause}{advice}")
+    error.least_mm = least
+    raise error
+
+
+def _searches(
+    spec: Spec, guide: Guide, circuit: Circuit, junctions: Sequence[list[Chain]]
+) -> list[PlacementSearch]:
+    """One for each choice of faces, of the junction, and of the cavities' widths; those with the same faces together."""
+    center, variants = circuit.band.center_ghz, [(chains, 0.0) for chains in junctions]
+    for chains, widest in product(junctions, (guide.width_mm, guide.speed / center / 2**0.5)):
+        narrow = [each.narrowed(guide, center, widest) for each in chains]
+        if all(narrow != known for known, _ in variants):
+            variants.append((narrow, _NARROWING_COST))
+    return [
+        PlacementSearch(guide, center, chains, places, bool(spec.tuning), cost)
+        for places in _port_places(spec, circuit.ports)
+        for chains, cost in variants
+    ]
 
 
 def routed(spec: Spec, target: Target, layout: Layout) -> Layout:
@@ -131,10 +148,10 @@ def routed(spec: Spec, target: Target, layout: Layout) -> Layout:
     if limit and limit[2] < _height_mm(layout.guide, [SIDE]):
         given |= dict.fromkeys(set(free) - {slot.node for slot in layout.slots}, FLOOR)
     found = route_feeds(layout, target.paths.tracking_ports, given, free, span, limit)
-    if limit and _is_milled(spec):
-        is_turned = block_size_mm(found)[0] > limit[0] or block_size_mm(found)[1] > limit[1]
-        box = (limit[1], limit[0], limit[2]) if is_turned else limit
-        return replace(found, envelope=Envelope(box))
+    # One that is too large is tuned freely, and its verdict says by how much.
+    for box in (limit, (limit[1], limit[0], limit[2])) if limit and _is_milled(spec) else ():
+        if all(map(le, block_size_mm(found), box)):
+            return replace(found, envelope=Envelope(box))
     return found
 
 
@@ -147,7 +164,7 @@ def _written(spec: Spec) -> dict[int, PortPlace]:
     }
 
 
-def _port_places(spec: Spec, ports: int) -> Iterator[Mapping[int, PortPlace]]:
+def _port_places(spec: Spec, ports: int) -> list[dict[int, PortPlace]]:
     """The faces that are left open are the sides; or else the floor, or the lid for port 1."""
     places = {each.number - 1: complex(*each.at_mm) for each in spec.ports or () if each.at_mm}
     options = []
@@ -160,7 +177,7 @@ def _port_places(spec: Spec, ports: int) -> Iterator[Mapping[int, PortPlace]]:
             )
         if (own := own | _written(spec)) not in options:
             options.append(own)
-    return iter(options)
+    return options
 
 
 def _height_mm(guide: Guide, sides: Sequence[int]) -> float:
@@ -227,23 +244,14 @@ def _check_as_it_is(spec: Spec, layout: Layout) -> None:
             "for this part give only the face"
         )
     if limit := box_mm(spec):
-        size = *sorted(block_size_mm(layout)), _height_mm(layout.guide, [FLOOR])
-        if any(
-            own > _MAY_SHRINK * most
-            for own, most in zip(size, [*sorted(limit[:2]), limit[2]], strict=True)
-        ):
-            about = " × ".join(f"{each:.0f}" for each in (size[1], size[0], size[2]))
-            raise _refusal(
-                limit,
-                f"the floor plan of this part cannot be folded, and its {about} mm do not fit",
-                None,
+        x, y, z = *block_size_mm(layout), _height_mm(layout.guide, [FLOOR])
+        ratios = np.divide([*sorted((x, y)), z], [*sorted(limit[:2]), limit[2]])
+        if ratios.max() > _MAY_SHRINK:
+            raise BoxError(
+                f"requirements.max_size_mm: the floor plan of this part cannot be folded into "
+                f"{_text(limit)}; it takes about {_text(np.ceil((x, y, z)))} or more"
             )
 
 
-def _refusal(limit: Size, cause: str, least: Size | None) -> BoxError:
-    advice = "; the least box that would do is [{:g}, {:g}, {:g}]".format(*least) if least else ""
-    error = BoxError(
-        f"requirements.max_size_mm: {cause} {' × '.join(f'{each:g}' for each in limit)} mm{advice}"
-    )
-    error.least_mm = least
-    return error
+def _text(size_mm: Iterable[float]) -> str:
+    return f"{' × '.join(f'{each:g}' for each in size_mm)} mm"
