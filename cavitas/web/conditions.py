@@ -36,8 +36,8 @@ def exclusions(path: str) -> list[Condition]:
         ("custom", _kind_is_not("custom")),
         ("requirements.channels", _kind_is_not("multiplexer")),
         ("requirements.passband_ghz", _kind("multiplexer")),
-        ("ports", _kind_is_not("filter", "multiplexer", TRANSFORMER)),
-        ("ports topology.form", {"stated_by": ["prototype"]}),
+        ("ports", _kind(HYBRID)),
+        ("topology.form", {"stated_by": ["prototype"]}),
         ("requirements.isolation_db accept.isolation_db", _kind("filter", TRANSFORMER)),
         (
             "requirements.imbalance_db requirements.phase_deg accept.imbalance_db accept.phase_deg "

@@ -72,7 +72,7 @@ def _typed(annotation: Any, metadata: list[Any], path: str) -> Field:
         item = _typed(arguments[0], [], path)
         if item["type"] == "table" and arguments[0] is not Coupling:
             return {**item, "type": "rows"}
-        is_pair = arguments[-1] is not ... and item["type"] == "value"
+        is_pair = len(arguments) == 2 and arguments[1] is not ... and item["type"] == "value"
         return {
             "type": "pair" if is_pair else "list",
             "of": item.get("of", "names") if item["type"] == "value" else "names",

@@ -31,6 +31,7 @@ def post_filter(order):
 @pytest.mark.parametrize(
     ("order", "within"), [(1, 0.004), pytest.param(3, 0.015, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_posts_in_3d_agree_with_the_planar_solve(order, within):
     """Without screws the field does not vary over the height, so the planar problem is exact."""
     layout = replace(post_filter(order), screws=())

@@ -66,6 +66,7 @@ def test_a_round_cavity_behind_a_slot_resonates_as_theory_says(tmp_path):
     assert peak / width == pytest.approx(radius * height / (radius + height) / skin, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_mesh_error_and_both_pictures(tmp_path):
     """The hole's susceptance is Bethe's, with the decay of TE11 through the wall."""
     solid_spec(tmp_path, round_hole_solid(4.0, 0.5), ends(-12, 12))

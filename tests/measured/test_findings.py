@@ -218,6 +218,7 @@ def test_tuning_takes_the_pass_band_alone_but_not_half_of_it(tmp_path):
 @pytest.mark.parametrize(
     ("seed", "offset_mm"), [(3, -0.02), pytest.param(6, 0.02, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_large_shift_is_found_from_a_noisy_pass_band_behind_lines(seed, offset_mm, tmp_path):
     part, response = stored_design("filter_data_sheet", tmp_path)
     built = BuiltPart(part, seed, tolerance_um=20)

@@ -40,6 +40,7 @@ def assert_all_are_met(tables, advice):
     return specs
 
 
+@pytest.mark.slow
 def test_two_missed_limits_are_eased_together_and_traded_against_the_rejection(tmp_path):
     tables = sheet(max_length_mm=90, power_w=1e6, stopbands=BELOW)
     tables["topology"] = {"form": "cavities"}
@@ -54,6 +55,7 @@ def test_two_missed_limits_are_eased_together_and_traded_against_the_rejection(t
     assert report["remedies"][0]["changes"][0]["table"] == "requirements"
 
 
+@pytest.mark.slow
 def test_limit_with_no_key_is_met_by_changing_keys_that_exist():
     response = {"center_ghz": 10.0, "bandwidth_mhz": 60, "return_loss_db": 22}
     tables = {

@@ -143,6 +143,7 @@ def test_part_that_cannot_be_folded_is_judged_either_way_round():
     assert [each.key for each in too_short.verdict.missed] == ["size_y_mm"]
 
 
+@pytest.mark.slow
 def test_four_port_with_one_output_in_the_floor_keeps_its_phases():
     spec = case_spec("four_port_data_sheet").written_tables() | {
         "ports": [{"number": 2, "face": "floor"}]

@@ -53,6 +53,7 @@ def test_metal_part_has_its_stated_loss_with_the_finish_of_its_drawing(waveguide
     assert report["met"] and "(an ordinary finish)" in report["verdict"]
 
 
+@pytest.mark.slow
 def test_board_has_its_stated_loss_with_the_foil_of_its_fab_note(openems, tmp_path):
     report = exported(sheet(siw=BOARD, passband_ghz=[9.8, 10.2]), tmp_path)
     note = " ".join((tmp_path / "gerber" / "fab_note.txt").read_text().split())
@@ -97,6 +98,7 @@ def test_board_that_misses_its_loss_is_advised_a_foil_that_its_laminate_is_sold_
     assert first_remedy(tables).siw.foil == "rolled"
 
 
+@pytest.mark.slow
 def test_yield_knows_the_width_of_stock_tube_and_advises_measuring_it():
     narrow = {"passband_ghz": [9.98, 10.02], "process": {"tolerance_um": 5, "wanted_yield": 0.95}}
     narrow |= {"stopbands": [{"range_ghz": [9.0, 9.89], "rejection_db": 15}]}

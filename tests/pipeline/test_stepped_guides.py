@@ -113,6 +113,7 @@ def test_the_order_the_ports_and_the_power_are_as_written():
     assert 0.1 * plain_w < result.figure("breakdown_power_w").value < 1.5 * plain_w
 
 
+@pytest.mark.slow
 def test_openems_checks_a_transformer(openems):
     result = cavitas.design(case_spec("transformer"), verify=True)
     assert result.verification.difference.magnitude < 0.005

@@ -67,6 +67,7 @@ def test_holes_of_a_board_always_scatter(process, errors, stated):
 
 
 @pytest.mark.parametrize(("power_w", "met"), [(100, True), (1e7, False)])
+@pytest.mark.slow
 def test_design_and_tolerance_give_one_yield_and_one_power(power_w, met, tmp_path):
     process = {"tolerance_um": 60, "temperature_c": [-40, 85], "wanted_yield": 0.1}
     result = cavitas.design(

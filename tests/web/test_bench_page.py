@@ -96,6 +96,7 @@ def test_pass_band_sweep_with_a_foreign_name_gets_its_shift_and_cause(page, home
     assert job_folder(home, number).read("result/report")["serial"] == "<b>7"
 
 
+@pytest.mark.slow
 def test_units_keep_their_own_rounds(page, home, tmp_path):
     result = job_folder(home, NARROW).result
     good = cavitas.load_response(result, part := cavitas.load_part(result))

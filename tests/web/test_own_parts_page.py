@@ -50,6 +50,7 @@ def test_shapes_are_shown_as_they_are_typed_and_then_designed(page):
     expect(page.locator("#bench")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_solid_comes_with_its_file_which_outlasts_a_reload(openems, page, tmp_path):
     iris = guide_solid(-15, -1) + guide_solid(-1, 1, 11) + guide_solid(1, 15)
     solid_spec(tmp_path, iris, ends(-15, 15))
@@ -112,4 +113,13 @@ def test_the_combiners_open_in_the_form(page):
     fill(page, {"topology.kind": "divider"})
     fill(page, {"topology.levels_db": "3, 0, 1", "requirements.average_power_w": "50"})
     expect(page.locator("#toml")).to_have_value(re.compile(r"levels_db = \[3(\.0)?, 0(\.0)?, 1"))
+    expect(page.locator("#design")).to_be_enabled()
+
+
+def test_a_box_and_the_places_of_ports_are_kept_by_the_form(page):
+    fill(page, {"start": "example radio_diplexer"})
+    expect(page.locator('[id="requirements.max_size_mm"]')).to_have_value("110, 50, 20")
+    fill(page, {"requirements.max_size_mm": "120, 60, 25", "ports.1.face": "lid"})
+    expect(page.locator("#toml")).to_have_value(re.compile(r"max_size_mm = \[120, 60, 25\]"))
+    expect(page.locator("#toml")).to_have_value(re.compile(r'face = "lid"\nat_mm = \['))
     expect(page.locator("#design")).to_be_enabled()
