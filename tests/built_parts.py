@@ -42,8 +42,9 @@ def misses(spec, passing, stopping, hot=1.0):
     paths = ([1], [0]) if ports == 2 else ([1, 3, 1, 3], [0, 0, 2, 2])
     split = 10 * np.log10(ports / 2)
     levels = db(passing[:, *paths])
+    least = sheet.return_loss_db or -db((sheet.vswr - 1) / (sheet.vswr + 1))
     held = {
-        "return_loss_db": -db(np.diagonal(passing, 0, 1, 2)).max() >= sheet.return_loss_db,
+        "return_loss_db": -db(np.diagonal(passing, 0, 1, 2)).max() >= least,
         "insertion_loss_db": hot * (-levels.min() - split) <= sheet.insertion_loss_db,
     }
     for n, (s, each) in enumerate(zip(stopping, sheet.stopbands, strict=True), start=1):
