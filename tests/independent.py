@@ -44,6 +44,30 @@ def solve_folder(folder, frequency_ghz, conductivity=None, roughness_um=0, per_r
     return np.array([solve_mesh(mesh, ports, f, order=order, **shared) for f in frequency_ghz])
 
 
+def without_bends(folder, into):
+    """Write a folder for `solve_folder` with the air at half height, cut off before each bend."""
+    report = json.loads((folder / "report.json").read_text())
+    width, height = (report["ports"][0][key] for key in ("width_mm", "height_mm"))
+    air = occ.OCCGeometry(str(folder / "cavity.step")).shape.Move((0, 0, -height / 2))
+    air *= occ.Box((-1e4, -1e4, 0), (1e4, 1e4, 0.01))
+    for port in report["ports"]:
+        center, way = np.array([*port["center_mm"][:2], 0]), np.array(port["e_direction"])
+
+        def ahead(sign, near, far, center=center, way=way):
+            half = (width / 2 + 0.01) * np.cross(way, (0, 0, 1)) + (0, 0, 1)
+            ends = np.array([center + sign * near * way - half, center + sign * far * way + half])
+            return occ.Box(tuple(ends.min(axis=0)), tuple(ends.max(axis=0)))
+
+        edge = height / 2
+        sign = next(s for s in (1, -1) if (air * ahead(s, edge + 0.5, edge + 1)).solids)
+        air -= ahead(sign, -edge, edge + 1)
+        port.update(center_mm=list(center + sign * (edge + 1) * way), normal=list(-sign * way))
+    into.mkdir()
+    air.WriteStep(str(into / "cavity.step"))
+    (into / "report.json").write_text(json.dumps(report))
+    return into
+
+
 def on_rolled_foil(permittivity, loss_tangent, height_mm=0.508):
     """The materials for `solve_board`. The field ends three roughnesses before each foil."""
     between = permittivity * (1 - 1j * loss_tangent) / (1 - 6 * 0.3e-3 / height_mm)

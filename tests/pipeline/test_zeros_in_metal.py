@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 from conftest import CASES, case_spec
-from independent import band_ghz, db, solve_folder
+from independent import band_ghz, db, solve_folder, without_bends
 from test_siw import assert_eight_port_meets_its_spec
 
 import cavitas
@@ -96,7 +96,14 @@ def test_eight_port_with_top_feeds():
 
 @slow
 def test_divider_with_eight_outputs(tmp_path):
-    s = exported(case_spec("divider_8"), tmp_path, RIPPLE[::2])
+    result = cavitas.design(case_spec("divider_8"))
+    assert result.met
+    cavitas.save_design(result, tmp_path / "out")
+    band = result.response[result.target.in_band(result.response.f / 1e9)]
+    stated = band[:: len(band) // 8]
+    s = solve_folder(without_bends(tmp_path / "out", tmp_path / "flat"), stated.f / 1e9)
+    # Each of two bends may reflect −36 dB.
+    assert np.abs(np.abs(s) - np.abs(stated.s)).max() < 0.03
     assert db(np.einsum("fii->fi", s)).max() < -20
     assert np.ptp(db(s[:, 1:9, 0]), axis=1).max() < 0.5
 
