@@ -149,7 +149,7 @@ def build_housing(layout: Structure) -> Housing:
     farthest = _farthest_wall_mm(pocket, places)
     bosses = tuple(replace(face.boss, plan=within_stock(face.boss.plan, stock)) for face in faces)
     lid = _lid_mm(layout, plate, farthest, bosses)
-    notes += _shop_notes(layout, len(places), bool(dowels), farthest / lid, farthest)
+    notes += _shop_notes(layout, len(places), bool(dowels), lid, farthest)
 
     up = (0, 0, lid)
     body = [Hole((*at, height), (0, 0, -depth), screw.tap_mm, LID_SCREW, screw) for at in places]
@@ -184,11 +184,11 @@ def _lid_mm(layout: Structure, plate: float, farthest_mm: float, bosses: Sequenc
     if layout.is_side_view:
         return plate + layout.depth_mm - joint
     least = max([least_lid_mm(guide), *(_TUNING_LID * s.diameter_mm for s in layout.screws)])
-    most = [_THICKEST_LID * guide.width_mm]
+    lid = rounded_up(min(farthest_mm / _STIFF_SPAN, _THICKEST_LID * guide.width_mm))
     if layout.envelope and layout.envelope.size_mm:
         lowest = min([-plate, *(boss.bottom_mm for boss in bosses)])
-        most.append(math.floor(10 * (layout.envelope.size_mm[2] + lowest - joint)) / 10)
-    lid = max(least, min(rounded_up(min(farthest_mm / _STIFF_SPAN, most[0])), *most[1:], math.inf))
+        lid = min(lid, math.floor(10 * (layout.envelope.size_mm[2] + lowest - joint)) / 10)
+    lid = max(least, lid)
     return min([lid, *(round(r.face_mm - joint, 9) for r in risers(layout) if r.is_in_lid)])
 
 
@@ -224,13 +224,12 @@ def _screws_and_dowels(
 
 
 def _shop_notes(
-    layout: Structure, screws: int, has_dowels: bool, span: float, farthest_mm: float
+    layout: Structure, screws: int, has_dowels: bool, lid_mm: float, farthest_mm: float
 ) -> Iterator[str]:
-    """`span` is the distance `farthest_mm` in thicknesses of the lid."""
     radius = layout.guide.cutter_radius_mm
     if screws < _FEWEST_SCREWS:
         yield f"only {screws} lid screws fit; clamp or braze the lid"
-    elif span > _STIFF_SPAN:
+    elif farthest_mm / lid_mm > _STIFF_SPAN:
         yield (
             f"some walls are {farthest_mm:.0f} mm from the nearest lid screw; clamp the middle of "
             "the lid, or solder it"

@@ -90,12 +90,13 @@ def in_its_box(
     limit, paths = box_mm(spec), main_paths(circuit)
     if not (_is_milled(spec) and (limit or spec.has_ports_in_plates)):
         return layout
-    if paths is None or (not is_straight(layout) and circuit.ports > 2):
+    is_plain = is_straight(layout)
+    if paths is None or (not is_plain and circuit.ports > 2):
         _check_as_it_is(spec, layout)
         return layout
-    if is_straight(layout) and not (spec.has_ports_in_plates or is_too_large(spec, layout)):
+    if is_plain and not (spec.has_ports_in_plates or is_too_large(spec, layout)):
         return replace(layout, envelope=Envelope(limit))
-    if is_plain := is_straight(layout):
+    if is_plain:
         junctions = [chains_of(each, paths) for each in (layout, *others)]
     else:
         junctions = [[chain_with_triplets(layout.guide, circuit, paths[0])]]

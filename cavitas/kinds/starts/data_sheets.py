@@ -76,7 +76,7 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
         )
     if not (is_folded and problem.best and problem.best.passes):
         for start in _in_turn(problem, filters, _searched(problem, search, first)):
-            yield (_with_cause(start, search))
+            yield _with_cause(start, search)
     search.report_to(problem)
     if not (is_folded and problem.best):
         yield from _with_zeros(problem, filters)
