@@ -86,11 +86,14 @@ class _Balanced(Quantity):
         s, slopes = s[..., band, :, :], slopes[:, band]
         # The tiny offset makes a path with no transmission count as unbalanced rather than NaN.
         first, second = (entries_of(s, entries) + 1e-100 for entries in (on.entries, self.against))
-        errors = np.log(first / second / np.array(self.ratios))
+        quotients = first / (second * np.array(self.ratios))
+        # Only one part of the logarithm is needed, and the complex one takes several times as long.
+        part = np.angle(quotients) if self.needs_phase else np.log(np.abs(quotients))
+        errors = abs(self.per_log) * part
         grads = entries_of(slopes, on.entries)
         if len(slopes):
             grads = grads / first - entries_of(slopes, self.against) / second
-        return _both_signs((self.per_log * errors).real, (self.per_log * grads).real)
+        return _both_signs(errors, (self.per_log * grads).real)
 
 
 class Imbalance(_Balanced):

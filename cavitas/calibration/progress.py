@@ -80,13 +80,11 @@ class RunLog:
 
     Attributes:
         say: Takes each line of progress.
-        on_tuned: Takes a structure that goes to the fine FEM, and so may be the last.
         history: The iterations of all stages.
         solves: The whole-part solves, in the history or not.
     """
 
     say: Progress = lambda _: None
-    on_tuned: Callable[[Structure], None] = lambda _: None
     history: list[Iteration] = field(default_factory=list)
     solves: int = 0
 

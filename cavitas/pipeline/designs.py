@@ -145,12 +145,15 @@ def best_part(
             with problem.trying(name_of(start.order, start.form)):
                 if for_openems:
                     check_verifiable(start.structure, start.specification)
-                log = RunLog(problem.progress, on_tuned)
+                log = RunLog(problem.progress)
                 fine = FineFem(start.specification, log)
                 iterate: Iterate = Bare(start.structure)
                 for stage in start.stages:
                     iterate = tune(iterate, stage, log, fine)
+                on_tuned(tuned := iterate.structure)
                 iterate, result = correct(iterate, start.objective, fine)
+                if iterate.structure != tuned:
+                    on_tuned(iterate.structure)
                 problem.add(assess(problem, start, iterate, fine, result))
             if is_stopping() and problem.best:
                 break

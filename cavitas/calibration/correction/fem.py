@@ -124,7 +124,6 @@ class FineFem(FineModel):
         return super().anchor(structure)
 
     def _of_steps(self, structure: SteppedGuide) -> FineResult:
-        self.log.on_tuned(structure)
         (model, network), bands = self._near_the_band(structure), self.specification.stopbands
         stopbands = (
             layered_stopbands(structure, self.specification, bands, known=model) if bands else None
@@ -138,7 +137,6 @@ class FineFem(FineModel):
         frequency, planar = all_frequencies(specification), isinstance(solver, PlanarFem)
         if planar:
             self.log.say("    solving on the finer mesh")
-            self.log.on_tuned(structure)
         name = "FEM" if planar else _IN_3D
         if not (specification.stopbands or specification.entry_limits):
             return FineResult(solver.solve(cast(Layout, structure), frequency), name)

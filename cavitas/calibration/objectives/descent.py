@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -26,6 +26,7 @@ from cavitas.core.arrays import Reals
 from cavitas.core.errors import SolverError, SpecError
 from cavitas.em_runner.model import Model
 from cavitas.geometry.structure import Structure
+from cavitas.io.memory import remembered
 
 _POINTS_PER_RIPPLE, _STOPBAND_STEP = 3, 0.5
 """Enough to follow a ripple within half a decibel. Tuning for margin samples more finely."""
@@ -167,9 +168,25 @@ class Descent(LocalModel[Point]):
         return step
 
     def _step(self, point: Point, radius: float, limits: Sequence[Requirement]) -> Step | None:
-        """SLSQP minimises a bound on all excesses. Its variables are the step over the radius, and that bound."""
+        """The excesses and their derivatives identify the problem, so a run with another tolerance recalls it."""
         count = len(point.structure.variables)
         constraints = Constraints.of([point.structure], point.structure.variables)
+        start = self.excesses(point.model, np.zeros(count), radius * np.eye(count), limits)
+        settings = radius, point.cost, self.iterations, self.reach, self.enough
+        solve = partial(self._by_slsqp, point, radius, limits, constraints, start[1])
+        found = remembered(solve, *start, constraints.slack, constraints.rates, settings)
+        return Step(found[:-1], float(found[-1])) if found[-1] > _LEAST_GAIN else None
+
+    def _by_slsqp(
+        self,
+        point: Point,
+        radius: float,
+        limits: Sequence[Requirement],
+        constraints: Constraints,
+        first_rates: Reals,
+    ) -> Reals:
+        """The step, and after it its gain. SLSQP minimises a bound on all excesses, by that and the step over the radius."""
+        count = len(point.structure.variables)
         best_seen: list[tuple[float, Reals]] = [(point.cost, np.zeros(count))]
 
         def inequalities(z: Reals) -> Reals:
@@ -181,7 +198,9 @@ class Descent(LocalModel[Point]):
             return np.concatenate([z[-1] - excesses, slack])
 
         def jacobian(z: Reals) -> Reals:
-            own = self.excesses(point.model, radius * z[:-1], radius * np.eye(count), limits)[1]
+            own = first_rates
+            if z[:-1].any():
+                own = self.excesses(point.model, radius * z[:-1], radius * np.eye(count), limits)[1]
             rates = np.vstack([-own.T, constraints.rates, -2 * z[:-1]])
             is_excess = np.arange(len(rates)) < len(rates) - len(constraints.rates) - 1
             return np.column_stack([rates, is_excess])
@@ -204,9 +223,8 @@ class Descent(LocalModel[Point]):
             scale = radius / max(1.0, float(np.linalg.norm(unit)) / self.reach)
             vector = constraints.shortened(scale * unit)
             cost = float(self.excesses(point.model, vector, None, limits)[0].max())
-            steps.append(Step(vector, point.cost - cost))
-        step = max(steps, key=lambda each: each.predicted_gain)
-        return step if step.predicted_gain > _LEAST_GAIN else None
+            steps.append(np.append(vector, point.cost - cost))
+        return max(steps, key=lambda each: each[-1])
 
     def _near(self, point: Point) -> list[Requirement]:
         """All limits but the stop bands with plenty to spare. Those are only checked after the step."""

@@ -96,6 +96,8 @@ class MostMargin:
         sufficient: The margin at which tuning ends.
         guess: An estimate of the margin at the start.
         max_solves: For one stage, after the first solve.
+        retuning_solves: Between two corrections by the fine model.
+        patience: Tuning ends if this many solves in a row gain little.
     """
 
     specification: Specification
@@ -106,6 +108,8 @@ class MostMargin:
     sufficient: float = SUFFICIENT_SIGMAS
     guess: float = MIN_SIGMAS
     max_solves: int = _MAX_SOLVES
+    retuning_solves: int = _RETUNING_SOLVES
+    patience: int = _PATIENCE
 
     def tune(
         self, structure: Structure, previous: Iterate, solver: PlanarFem, log: RunLog
@@ -148,7 +152,7 @@ class MostMargin:
 
     def retune(self, point: MarginPoint, fine: FineModel, log: RunLog) -> MarginPoint:
         """See `Correctable`."""
-        return self._improved(point, _RETUNING_SOLVES, log)
+        return self._improved(point, self.retuning_solves, log)
 
     def _margin(self, structure: Structure, perturbed: PerturbedModel, guess: float) -> Margin:
         lengths = {}
@@ -176,7 +180,8 @@ class _Model(LocalModel[MarginPoint]):
         return -point.margin.sigmas
 
     def is_finished(self, best: MarginPoint, costs: Sequence[float]) -> bool:
-        stalled = len(costs) > _PATIENCE and costs[-1] > costs[-1 - _PATIENCE] - _LEAST_GAIN
+        patience = self.objective.patience
+        stalled = len(costs) > patience and costs[-1] > costs[-1 - patience] - _LEAST_GAIN
         return stalled or best.margin.sigmas > self.objective.sufficient - _LEAST_GAIN
 
     def step(self, point: MarginPoint, region: Region, best: MarginPoint) -> Step | None:

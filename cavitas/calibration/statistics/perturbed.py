@@ -19,6 +19,7 @@ from cavitas.calibration.statistics.errors import ManufacturingErrors, parameter
 from cavitas.calibration.statistics.misalignment import Misalignment
 from cavitas.calibration.statistics.peaks import Peaks
 from cavitas.core.arrays import Complexes, Reals
+from cavitas.core.cores import chunks, on_all_cores
 from cavitas.core.guide import Guide
 from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fem.planar import PlanarFem
@@ -51,8 +52,11 @@ _STOPBAND_STEP = 0.3
 _DIFFERENCE_STEP = 1e-6
 """Relative, in frequency, for the derivative with respect to the permittivity."""
 
-_CHUNK_ENTRIES, _CHUNK_SAMPLES = 400_000, 128
-"""Entries of S, and samples with an eigenproblem each, that are held at once."""
+_CHUNK_ENTRIES, _CHUNK_SAMPLES = 200_000, 50
+"""Entries of S, and samples with an eigenproblem each, that one thread holds at once."""
+
+_VALUES_PER_ENTRY = 20
+"""About so many values are computed for each entry of a sample's S: one for each resonance."""
 
 _UNDER_THE_LIMIT, _FINEST = 0.01, 1e-10
 """The reduced model's error is held to this fraction of a stop band's limit, as far as rounding allows."""
@@ -147,7 +151,11 @@ class PerturbedModel:
         edges = np.array([band.edges_ghz for band in self.specification.held_bands])
         frequency = frequencies_ghz(fine)
         beyond = _BEYOND * np.ptp(edges)
-        kept = np.flatnonzero(within(frequency, (edges.min() - beyond, edges.max() + beyond)))
+        reach = edges.min() - beyond, edges.max() + beyond
+        if isinstance(self.model, SteppedModel):
+            # Mode matching misplaces the zeros of stubs with round corners, so near stop bands need it too.
+            reach = self.specification.usable_ghz
+        kept = np.flatnonzero(within(frequency, reach))
         # Frequencies that nearly coincide would make the spline ring.
         kept = kept[np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)]
         own = self.model.solve(frequency[kept], self.no_change)[0]
@@ -241,8 +249,9 @@ class PerturbedModel:
             return magnitudes.T, reflections.max(axis=-1), levels[..., *path]
 
         at_once = int(np.clip(_CHUNK_ENTRIES // exact.size, 1, _CHUNK_SAMPLES))
-        chunks = [judged(draws[start : start + at_once]) for start in range(0, len(draws), at_once)]
-        magnitudes, reflections, transmissions = map(np.vstack, zip(*chunks, strict=True))
+        pieces = [draws[each] for each in chunks(len(draws), at_once)]
+        found = on_all_cores(judged, pieces, _VALUES_PER_ENTRY * len(draws) * exact.size)
+        magnitudes, reflections, transmissions = map(np.vstack, zip(*found, strict=True))
         by_limit = dict(zip(limited, magnitudes.T, strict=True))
         return Samples(by_limit, both[order], reflections, transmissions)
 

@@ -91,7 +91,8 @@ class ReducedModel:
 
     def sweeps(self, changes: Reals) -> Sweeps:
         """See `Model`. Each part is one eigenproblem, with the wall loss spread evenly."""
-        by_stiffness, by_mass = self._moved(changes)
+        # Parts that differ only outside this model, as by their flanges, share an eigenproblem.
+        by_stiffness, by_mass = self._moved(changes if changes.any() else changes[:1])
         root = np.linalg.inv(np.linalg.cholesky(self.mass + (0 if by_mass is None else by_mass)))
         squares, vectors = np.linalg.eigh(root @ (self.stiffness + by_stiffness) @ root.mT)
         taps = vectors.mT @ (root @ self.modes)

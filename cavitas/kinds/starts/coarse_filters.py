@@ -182,6 +182,10 @@ class CoarseFilters:
         """Those of the stop bands."""
         return tuple(each.key for each in self._target(1).rejections)
 
+    def labels(self, keys: Iterable[str]) -> tuple[str, ...]:
+        """What the verdict calls these limits."""
+        return labels_of(self._target(1), keys)
+
     @cached_property
     def longest_order(self) -> int:
         """About the highest order that fits `most_mm`."""
@@ -385,10 +389,10 @@ class CoarseFilters:
         widths = split(found.cascade.sizes)[2] / self.guide.width_mm
         if self.is_filter and np.abs(widths - 1).max() > _NOTABLE_WIDTH:
             words.append("chosen widths")
-        labels = labels_of(self._target(1), relaxed)
+        labels = self.labels(relaxed)
         if len(stopbands := self.stopband_keys) > 1 and {*stopbands} <= {*relaxed}:
             others = (key for key in relaxed if key not in stopbands)
-            labels = (*labels_of(self._target(1), others), "rejection")
+            labels = (*self.labels(others), "rejection")
         if relaxed:
             words.append(f"relaxing the {' and '.join(labels)}")
         return ", ".join(words)

@@ -1,8 +1,9 @@
 """The search for the fewest resonators that meet a data sheet, on the coarse model."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from cavitas.core.stopping import is_stopping
 from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.starts.candidates import binding, name_of
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
-from cavitas.kinds.starts.problem import Problem
-from cavitas.spec.topology import MAX_ORDER
+from cavitas.kinds.starts.problem import Problem, Start
+from cavitas.spec.topology import CAVITIES, MAX_ORDER
 
 _YIELD_ERROR = 0.025
 """A filter whose coarse yield falls short by no more than this is still tried in the FEM."""
@@ -87,28 +88,17 @@ class Search:
         Limits that are `relaxed` are missed by the least. If a spec cannot be met, as few limits as
         possible are relaxed, so that the part shows what can be had of them.
         """
-        (order, is_reachable), longest = self._estimate(), self.filters.longest_order
-        stopbands = self.filters.stopband_keys
-        costs = tuple(key for key in self.filters.keys if key in _RELAXED_FIRST)
-        if stopbands and not relaxed and order > _FAR_TOO_LONG * (longest + 1):
+        stopbands, costs = self.filters.stopband_keys, self._costs
+        if not relaxed and self._is_far_too_long:
             # No tuning can close such a gap, so the search goes straight to a trade.
+            order, is_reachable = self._estimate
             relaxed = costs if is_reachable else stopbands
             self.needed = None if is_reachable else self.filters.start(order, fitted=False)
-        if (bounds := self.filters.bounds) and (broken := self.filters.out_of_reach):
-            self.progress(f"    {bounds}")
-            relaxed = (
-                tuple(dict.fromkeys((*relaxed, *broken)))
-                if not {*stopbands} & {*relaxed}
-                else relaxed
-            )
-        if relaxed:
-            order = math.ceil(_TUNED_ORDER * order)
-            order = order if LENGTH.key in relaxed else min(order, longest)
-            order = max(order, self.filters.orders[0])
-        else:
-            order = max(order - order // _SAVED_ONE_IN, self.filters.orders[0])
-        if (best := self._search(order, relaxed)) is None:
-            raise self.faults[0][1]
+        if broken := self.filters.out_of_reach:
+            self.progress(f"    {self.filters.bounds}")
+            if not {*stopbands} & {*relaxed}:
+                relaxed = tuple(dict.fromkeys((*relaxed, *broken)))
+        best = self._from_the_estimate(relaxed)
         tight = [key for key, own in best.held.items() if own <= 0 and not is_stopping()]
         groups = [*((key,) for key in tight if key in costs), costs]
         groups += [*((key,) for key in tight if key in stopbands), stopbands, (*costs, *stopbands)]
@@ -116,6 +106,34 @@ class Search:
             found = self._search(best.filter.order, tuple(dict.fromkeys(relaxed + group)))
             if found and min(found.held.values()) > 0:
                 return found
+        return best
+
+    def sure_to_miss(self) -> tuple[str, ...]:
+        """The labels of the limits that no filter of plain cavities comes near, even as drawn."""
+        keys = (LENGTH.key,) if self._is_far_too_long else self.filters.out_of_reach
+        if not keys:
+            held = self._from_the_estimate(()).held
+            keys = (min(held, key=held.__getitem__),) * (min(held.values()) < -_NEAR_MISS)
+        return self.filters.labels(keys)
+
+    @property
+    def _costs(self) -> tuple[str, ...]:
+        return tuple(key for key in self.filters.keys if key in _RELAXED_FIRST)
+
+    @property
+    def _is_far_too_long(self) -> bool:
+        most = _FAR_TOO_LONG * (self.filters.longest_order + 1)
+        return bool(self.filters.stopband_keys) and self._estimate[0] > most
+
+    def _from_the_estimate(self, relaxed: tuple[str, ...]) -> Found:
+        order = self._estimate[0]
+        if relaxed:
+            order = math.ceil(_TUNED_ORDER * order)
+            order = order if LENGTH.key in relaxed else min(order, self.filters.longest_order)
+        else:
+            order -= order // _SAVED_ONE_IN
+        if (best := self._search(max(order, self.filters.orders[0]), relaxed)) is None:
+            raise self.faults[0][1]
         return best
 
     def after(self, found: Found) -> Iterator[Found]:
@@ -262,6 +280,7 @@ class Search:
         by_loss = {InsertionLoss.key, Ripple.key} & set(binding(found.margins))
         return bool(by_loss) or (filters.wanted > 0 and found.candidate.sigmas > filters.sigmas / 2)
 
+    @cached_property
     def _estimate(self) -> tuple[int, bool]:
         """About the lowest order whose first, untuned filter has the rejection, and whether more resonators give it."""
         filters, orders = self.filters, self.filters.orders
@@ -285,3 +304,10 @@ class Search:
             if order == tried:
                 break
         return order, order < MAX_ORDER and not in_next_band
+
+
+def before_a_trade(problem: Problem, labels: Iterable[str]) -> Iterator[Start]:
+    """The starts of any other forms, since cavities are sure to miss these limits."""
+    if problem.other_forms:
+        problem.forms[CAVITIES] = f"they miss the {' and the '.join(dict.fromkeys(labels))}"
+    yield from problem.other_forms

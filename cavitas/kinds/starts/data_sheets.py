@@ -21,10 +21,10 @@ from cavitas.geometry.layout import Layout
 from cavitas.kinds.filters import insert_plan
 from cavitas.kinds.from_spec import kind_of, prototype_return_loss_db, synthesize
 from cavitas.kinds.prototypes import Choice, adequate_choices
-from cavitas.kinds.starts.boxes import BoxError, in_its_box, is_too_large, routed
+from cavitas.kinds.starts.boxes import BoxError, box_mm, in_its_box, is_too_large, routed
 from cavitas.kinds.starts.candidates import name_of
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
-from cavitas.kinds.starts.coarse_search import Search
+from cavitas.kinds.starts.coarse_search import Search, before_a_trade
 from cavitas.kinds.starts.mapping import as_drawn, cavity_start, mapped, target_in
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Attempt, Problem, Start
 from cavitas.kinds.starts.stages import MULTIPORT_SIGMAS, Stages, circuit_stages, margin_stage
@@ -68,6 +68,13 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
         return
     problem.progress("searching on the coarse model:")
     search = Search(filters, problem.progress)
+    # In a box, a fold with triplets may meet what a plain filter misses.
+    if missed := not (problem.relaxed or box_mm(spec)) and search.sure_to_miss():
+        yield from _with_zeros(problem, filters, filters.orders[-1], False)
+        yield from before_a_trade(problem, missed)
+        if not problem.needs_a_trade:
+            search.report_to(problem)
+            return
     first = search.best(problem.relaxed)
     if is_folded := filters.is_filter and is_too_large(spec, first.filter.layout):
         choices = choices_for_a_fold(spec, filters.band, first.filter.order)
@@ -78,8 +85,8 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
         for start in _in_turn(problem, filters, _searched(problem, search, first)):
             yield _with_cause(start, search)
     search.report_to(problem)
-    if not (is_folded and problem.best):
-        yield from _with_zeros(problem, filters)
+    if (plain := problem.best) and not (is_folded or missed):
+        yield from _with_zeros(problem, filters, plain.start.order, plain.passes)
 
 
 def _with_cause(start: Start, search: Search) -> Start:
@@ -135,16 +142,17 @@ def _searched(problem: Problem, search: Search, first: Found) -> Iterator[_Propo
             return
 
 
-def _with_zeros(problem: Problem, filters: CoarseFilters) -> Iterator[Start]:
+def _with_zeros(
+    problem: Problem, filters: CoarseFilters, plain_order: int, plain_passes: bool
+) -> Iterator[Start]:
     """Where the circuit says that they save resonators, or where no plain part passes."""
-    spec, plain = problem.spec, problem.best
-    if not plain:
-        return
-    orders = orders_with_zeros(spec, filters.band, plain.start.order, plain.passes)
+    spec = problem.spec
+    orders = orders_with_zeros(spec, filters.band, plain_order, plain_passes)
     for section in SECTIONS if orders else ():
         near = ((each, None) for each in choices_with_zeros(spec, orders, filters.band, section))
+        earlier = len(problem.attempts)
         yield from _in_turn(problem, filters, near, most=1)
-        if (last := problem.attempts[-1]).passes and last is not plain:
+        if any(each.passes for each in problem.attempts[earlier:]):
             return
 
 

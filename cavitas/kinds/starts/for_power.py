@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cavitas.acceptance.limits import MULTIPACTOR, POWER, RISE, YIELD
+from cavitas.acceptance.limits import MULTIPACTOR, POWER, RISE
 from cavitas.kinds.from_spec import entry_limits
 from cavitas.kinds.prototypes import sheet_of, stopbands_of
 from cavitas.kinds.starts.problem import Attempt, Problem, Start
@@ -84,7 +84,7 @@ def _with(spec: Spec, **keys: Any) -> Spec:
 
 def _shortfall_db(attempt: Attempt) -> float:
     """How much more power a filter of cavities must carry; 0 unless that is all that it misses."""
-    missed = {each.key: each for each in attempt.verdict.missed if each.key != YIELD.key}
+    missed = {each.key: each for each in attempt.missed_as_drawn}
     if missed.keys() - {POWER.key, MULTIPACTOR.key} or attempt.start.specification.ports != 2:
         return 0.0
     ratios = (

@@ -40,7 +40,7 @@ from cavitas.kinds.multiplexers import (
 from cavitas.kinds.prototypes import sheet_of
 from cavitas.kinds.starts.boxes import in_its_box
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
-from cavitas.kinds.starts.coarse_search import Search
+from cavitas.kinds.starts.coarse_search import Search, before_a_trade
 from cavitas.kinds.starts.mapping import cavity_start, target_in
 from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Attempt, Problem, Start
 from cavitas.kinds.starts.stages import MULTIPORT_SIGMAS, Stages, margin_stage
@@ -56,13 +56,13 @@ _Channels = Sequence[tuple[Search, Found]]
 
 def from_channels(problem: Problem) -> Iterator[Start]:
     """The best filter for each channel; and then others for the channels that fall short."""
-    spec, first = problem.spec, []
+    spec, searches, missed = problem.spec, [], list[str]()
     for number in range(len(channels_of(spec))):
         problem.progress(f"searching for channel {number + 1} on the coarse model:")
         others = [each for n, each in enumerate(sheet_of(spec).passbands_ghz) if n != number]
         filters = CoarseFilters(_with_its_yield(spec, number), problem.at_connectors, others)
-        search = Search(filters, problem.progress)
-        first.append((search, search.best()))
+        searches.append(Search(filters, problem.progress))
+        missed += searches[-1].sure_to_miss()
 
     def proposals(channels: _Channels) -> Iterator[tuple[str, Callable[[], Start]]]:
         for _ in range(MOST_ATTEMPTS):
@@ -71,8 +71,11 @@ def from_channels(problem: Problem) -> Iterator[Start]:
                 return
             channels = further
 
-    yield from problem.in_turn(proposals(first))
-    for number, (search, _) in enumerate(first, start=1):
+    if missed:
+        yield from before_a_trade(problem, missed)
+    if not missed or problem.needs_a_trade:
+        yield from problem.in_turn(proposals([(each, each.best()) for each in searches]))
+    for number, search in enumerate(searches, start=1):
         search.report_to(problem, f"channel {number}")
 
 

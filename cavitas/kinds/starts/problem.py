@@ -24,6 +24,7 @@ from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.starts.boxes import BoxError
 from cavitas.kinds.starts.candidates import Candidate
 from cavitas.spec import Spec
+from cavitas.spec.topology import CAVITIES
 from cavitas.synthesis.circuit import Circuit
 from cavitas.technologies.launch import Launch
 from cavitas.technologies.technology import Manufacture
@@ -69,6 +70,11 @@ class Start:
     cause: Callable[[Sequence[Figure]], str] = lambda missed: ""
 
     @property
+    def family(self) -> str:
+        """`form`, but the same for all parts of cavities."""
+        return CAVITIES if self.circuit else self.form
+
+    @property
     def objective(self) -> Correctable:
         """That of the last stage."""
         return cast(Correctable, self.stages[-1].objective)
@@ -100,14 +106,20 @@ class Attempt:
         return enough and not self.verdict.missed
 
     @property
+    def missed_as_drawn(self) -> list[Figure]:
+        """The limits that it misses with no errors of manufacture."""
+        return [each for each in self.verdict.missed if each.key != YIELD.key]
+
+    @property
     def rank(self) -> Rank:
-        """Parts that pass rank by their order, and others by how many limits they miss as drawn."""
+        """Parts that pass rank by their order; then come those that just meet the spec, and those that miss few limits."""
         order, yield_ = self.start.order, self.built.yield_
         if self.passes:
             return Rank(PASSES, yield_ / 2 - order)
-        missed = sum(figure.key != YIELD.key for figure in self.verdict.missed)
+        missed = len(self.missed_as_drawn)
         merit = min(self.margins.values()) if missed else yield_
-        return Rank(PASSES - 1 - missed, merit - _YIELD_PER_ORDER * order)
+        grade = PASSES - 1 - missed - bool(self.verdict.missed)
+        return Rank(grade, merit - _YIELD_PER_ORDER * order)
 
 
 @dataclass(eq=False)
@@ -121,6 +133,9 @@ class Problem:
         progress: Takes each line of progress.
         solver: The name of the solver that has the last word.
         relaxed: The keys of limits that are to be missed by the least, while the others are met.
+        only_form: If given, no other form is tried. What one form meets, the search over all meets too.
+        must_pass: Whether a part that is sure to miss is of no use, and so is not tuned.
+        other_forms: The starts of the forms that come after cavities. They are taken once.
         attempts: Those that were judged, in their order.
         last: The outcome of the latest start; None if it failed.
         coarse: The candidates that were tuned on a coarse model.
@@ -134,6 +149,9 @@ class Problem:
     progress: Progress
     solver: str = "fem"
     relaxed: tuple[str, ...] = ()
+    only_form: str = ""
+    must_pass: bool = False
+    other_forms: Iterable[Start] = field(default=(), init=False)
     attempts: list[Attempt] = field(default_factory=list, init=False)
     last: Attempt | None = field(default=None, init=False)
     coarse: list[Candidate] = field(default_factory=list, init=False)
@@ -144,6 +162,11 @@ class Problem:
     def best(self) -> Attempt | None:
         """The attempt that ranks highest."""
         return max(self.attempts, key=lambda attempt: attempt.rank, default=None)
+
+    @property
+    def needs_a_trade(self) -> bool:
+        """Whether a part with relaxed limits is worth tuning. It ranks under any that meets them as drawn."""
+        return not self.must_pass and all(each.missed_as_drawn for each in self.attempts)
 
     @property
     def refusal(self) -> Exception | None:

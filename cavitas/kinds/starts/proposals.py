@@ -31,7 +31,7 @@ def _of_each_form(problem: Problem) -> Iterator[Start]:
     own = kind_of(spec).propose or (from_data_sheet if spec.requirements else from_response)
     if own is from_data_sheet and kind_of(spec) is FILTER:
         own = partial(wide_enough, propose=from_data_sheet)
-    if not may_be_stepped(spec) or problem.relaxed:
+    if not may_be_stepped(spec) or problem.relaxed or problem.only_form == CAVITIES:
         yield from own(problem)
     elif is_stepped(spec):
         if (
@@ -41,6 +41,8 @@ def _of_each_form(problem: Problem) -> Iterator[Start]:
                 why_not_cavities(spec) or "their higher resonances would pass the harmonics"
             )
         yield from own(problem)
+    elif problem.only_form:
+        yield from stepped_starts(problem, must_pass=True)
     elif length := far_too_long_mm(spec):
         problem.forms[CAVITIES] = f"they would be about {length:.0f} mm long"
         yield from stepped_starts(problem, must_pass=True)
@@ -48,19 +50,22 @@ def _of_each_form(problem: Problem) -> Iterator[Start]:
             problem.forms[CAVITIES] = ""
             yield from own(problem)
     else:
+        problem.other_forms = _in_place_of_cavities(problem)
         with problem.trying(CAVITIES):
             yield from own(problem)
-        missed = problem.best.verdict.missed if problem.best else ()
-        if (
-            (missed or not problem.best)
-            and spec.requirements
-            and (spec.requirements.channels or Demand.of(spec).stops)
-        ):
-            labels = " and the ".join(each.label for each in missed)
-            problem.forms[CAVITIES] = (
-                f"they miss the {labels}" if missed else "they cannot be built"
-            )
-            yield from stepped_starts(problem, must_pass=True)
+        yield from problem.other_forms
+
+
+def _in_place_of_cavities(problem: Problem) -> Iterator[Start]:
+    """Those of a stepped guide, unless cavities have met the spec by the time that they are asked for."""
+    spec, missed = problem.spec, problem.best.verdict.missed if problem.best else None
+    has_stopbands = spec.requirements and (spec.requirements.channels or Demand.of(spec).stops)
+    if not has_stopbands or (problem.best and not missed):
+        return
+    if missed:
+        problem.forms[CAVITIES] = f"they miss the {' and the '.join(each.label for each in missed)}"
+    problem.forms.setdefault(CAVITIES, "they cannot be built")
+    yield from stepped_starts(problem, must_pass=True)
 
 
 def far_too_long_mm(spec: Spec) -> float | None:

@@ -24,7 +24,7 @@ from cavitas.geometry.stepped import SteppedGuide
 from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.prototypes import sheet_of
 from cavitas.kinds.starts.candidates import COARSE_MODEL, Candidate, binding, labels_of, name_of
-from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Problem, Start
+from cavitas.kinds.starts.problem import MOST_ATTEMPTS, Attempt, Problem, Start
 from cavitas.kinds.stepped.assembly import with_low_gaps, with_room_for_screws, without_slivers
 from cavitas.kinds.stepped.demands import Demand
 from cavitas.kinds.stepped.diplexers import DiplexerPlan, diplexer_plans
@@ -47,6 +47,9 @@ _COARSE = ModeMatching(waves=0, modes=3, crossed=False)
 _DESCENT: dict[str, Any] = {"iterations": 50, "reach": 10.0, "weight": 4.0, "enough": 0.6}
 """The descent ends with 8 dB to spare in each level, and 15 % in the loss. More would only narrow the gaps."""
 
+_FOR_MARGIN = {"retuning_solves": 12, "patience": 5}
+"""Mode matching is cheap, but further from the 3D FEM than a coarse mesh is. So it gets more solves."""
+
 _FIRST_RADIUS, _STEPS = 0.4, 3
 """Of the usual trust region, which scales SLSQP's first step; and the number of descents in a row."""
 
@@ -65,6 +68,9 @@ _LEAST_GAIN = 0.03
 
 _FAR_TOO_LONG = 2.0
 """Tuning, with shorter feeds, has never taken away half of a start's length."""
+
+_IN_REACH = 0.5
+"""Of the wanted yield. Under it the tolerance binds, which a further slot does not mend."""
 
 _MOST_PLANS, _MOST_STARTS = 3, 3
 """The forms that are tuned, and the starts of one size."""
@@ -204,7 +210,7 @@ class _Search:
     def start(self, found: _Tuned) -> Start:
         self.problem.progress(f"{name_of(found.order, found.plan.words)}, with more modes:")
         guess = float(np.clip(found.candidate.sigmas, MIN_SIGMAS, SUFFICIENT_SIGMAS))
-        stage = self.problem.most_margin(self.specification, guess=guess)
+        stage = self.problem.most_margin(self.specification, guess=guess, **_FOR_MARGIN)
         spec = self.spec if is_stepped(self.spec) else _with_forms(self.spec, found.plan)
         return Start(
             spec,
@@ -233,7 +239,7 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
         raise SpecError(NO_FORM)
     problem.forms |= {each.words: "its estimate of length and loss is higher" for each in plans}
     started: list[_Tuned] = []
-    for plan in plans[:_MOST_PLANS]:
+    for plan in (each for each in plans[:_MOST_PLANS] if problem.only_form in ("", each.words)):
         if must_pass and (length := search.far_too_long_mm(plan)):
             problem.forms[plan.words] = f"it would be about {length:.0f} mm long"
             continue
@@ -244,6 +250,7 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
         if first and first.cost >= 0:
             missing.append(first)
         elif first:
+            before = None
             for found in filter(None, (search.tuned(plan, each) for each in sizes[:MOST_ATTEMPTS])):
                 if found.cost >= 0:
                     continue
@@ -253,12 +260,12 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
                 if problem.last and problem.last.passes:
                     break
                 problem.forms[plan.words] = "it fell short in the FEM"
-                # Beside a better part of another form, a larger one is not worth its solves.
-                if must_pass and problem.last and problem.last is not problem.best:
+                if must_pass and not _larger_may_help(problem.last, before):
                     break
+                before = problem.last
         if problem.best and problem.best.passes:
             break
-    if missing and not (started or must_pass):
+    if missing and not (started or must_pass or problem.must_pass):
         started.append(min(missing, key=lambda each: each.cost))
         yield search.start(started[0])
     for each in filter(None, search.known.values()):
@@ -272,6 +279,14 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
             else "is larger than is needed"
         )
         problem.coarse.append(replace(each.candidate, dropped=reason))
+
+
+def _larger_may_help(last: Attempt | None, before: Attempt | None) -> bool:
+    """By the latest two of one form, so that the other forms have no say in it."""
+    if last is None:
+        return True
+    is_in_reach = last.missed_as_drawn or last.built.yield_ >= _IN_REACH * last.wanted_yield
+    return bool(is_in_reach) and (before is None or last.rank > before.rank)
 
 
 def _verdict_on(found: _Tuned | None) -> str:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from itertools import islice
 
 from cavitas.acceptance.figures import Figure
-from cavitas.acceptance.limits import LENGTH, MASS, MULTIPACTOR, POWER, RISE, SIZES, YIELD
+from cavitas.acceptance.limits import LENGTH, MASS, MULTIPACTOR, POWER, RISE, SIZES
 from cavitas.acceptance.passband import ReturnLoss
 from cavitas.acceptance.transmission import LOSS_KEYS
 from cavitas.acceptance.width import Widening
@@ -53,6 +53,9 @@ _MOST_UPGRADES = 3
 _LOSS_ESTIMATE = 1.1
 """A finish is designed if its estimated loss is within this factor of the limit, since the part changes too."""
 
+_BINDS = 0.5
+"""A limit binds if built parts miss it this fraction as often as the one that they miss most."""
+
 _NOT_TUNED = tuple(each.key for each in (POWER, MULTIPACTOR, RISE, *SIZES, MASS))
 """The tuner cannot bring these as near as they can be, since it does not see them."""
 
@@ -65,7 +68,7 @@ Step = Callable[[Tables, Assessed, float], Tables]
 
 def causes(best: Assessed) -> Iterator[str]:
     """Sentences on which limits bind."""
-    if as_drawn := _missed_as_drawn(best):
+    if as_drawn := best.missed_as_drawn:
         *others, last = (each.label for each in as_drawn)
         labels = f"{', the '.join(others)} and the {last} conflict" if others else f"{last} binds"
         yield f"The {labels}, even in the part as drawn{best.start.cause(as_drawn)}."
@@ -88,11 +91,12 @@ def sentences(remedies: Collection[Remedy]) -> Iterator[str]:
 
 @dataclass(eq=False)
 class RemedySearch:
-    """Designs changed copies of a problem's spec. `best_part` is the design loop."""
+    """Designs changed copies of a problem's spec, in the form of its best part. `best_part` is the design loop."""
 
     problem: Problem
     best_part: Callable[[Problem], Assessed]
     started: float = field(default_factory=time.monotonic)
+    found: list[Tables] = field(default_factory=list)
 
     @cached_property
     def written(self) -> Tables:
@@ -101,13 +105,13 @@ class RemedySearch:
 
     def for_miss(self, best: Assessed) -> tuple[Remedy, ...]:
         """For a part that misses its spec. No remedy is a larger change than another in every key."""
-        found: list[Tables] = []
+        found = self.found
         is_no_larger = partial(changes.is_no_larger, written=self.written)
         for search in self._searches(best):
             if found and time.monotonic() - self.started > SEARCH_SECONDS:
                 break
             if (new := search()) and not any(is_no_larger(old, new) for old in found):
-                found = [*(old for old in found if not is_no_larger(new, old)), new]
+                found[:] = [*(old for old in found if not is_no_larger(new, old)), new]
         return tuple(Remedy.between(self.written, each) for each in found)
 
     def for_refusal(self, error: InputError) -> InputError:
@@ -149,7 +153,7 @@ class RemedySearch:
     def _searches(self, best: Assessed) -> Iterator[Search]:
         """The likeliest come first."""
         spec, written = self.problem.spec, self.written
-        missed = [each.key for each in _missed_as_drawn(best)]
+        missed = [each.key for each in best.missed_as_drawn]
         technology = technology_of(spec)
         if needed := _needed_loss(best):
             finishes = (changes.with_tables(written, k) for k in technology.better_finishes(spec))
@@ -164,8 +168,9 @@ class RemedySearch:
             stock = (changes.with_tables(written, each) for each in technology.better_stock(spec))
             yield partial(self._first_met, stock)
             for step in (_finer, _eased, _lower_yield):
-                yield partial(self._from, written, best, step)
-            options = technology.screw_options
+                yield partial(self._from, written, best, step, is_persistent=not self.found)
+            # A stepped guide has no screws, and the cavities that it replaced have missed already.
+            options = technology.screw_options if best.start.circuit else ()
             first = options.index(spec.tuning.screws) + 1 if spec.tuning else 0
             for screws in options[first : first + 1]:
                 yield partial(self._met, with_keys(written, "tuning", screws=screws))
@@ -197,8 +202,10 @@ class RemedySearch:
             searches.insert(1, partial(self._relaxing, written, tuple(stopbands)))
         return searches
 
-    def _designed(self, tables: Tables, relaxed: tuple[str, ...] = ()) -> Assessed | None:
-        """None if this is no valid spec, or cannot be built."""
+    def _designed(
+        self, tables: Tables, relaxed: tuple[str, ...] = (), must_pass: bool = False
+    ) -> Assessed | None:
+        """None if this is no valid spec or cannot be built, or if it `must_pass` and is sure to miss."""
         if is_stopping():
             return None
         own, change = self.problem, str(Remedy.between(self.written, tables))
@@ -212,28 +219,37 @@ class RemedySearch:
             launching: AbstractContextManager[Callable[[], Launch | None]] = nullcontext(own.launch)
             if spec.guide() != own.spec.guide():
                 launching = technology.launching(spec, lambda _: None)
+            form = own.best.start.family if own.best else ""
             with launching as launch:
-                return self.best_part(
-                    Problem(spec, manufacture, launch, lambda _: None, relaxed=relaxed)
-                )
+                settings = "fem", relaxed, form, must_pass
+                return self.best_part(Problem(spec, manufacture, launch, lambda _: None, *settings))
         except CavitasError:
             return None
 
     def _met(self, tables: Tables, step: Step | None = None) -> Tables | None:
-        """This spec if it is met; or else one that further steps lead to."""
+        """This spec if it is met; or else one that further steps lead to, while each gains."""
+        before = None
         for allowance in (*_ALLOWANCES[1:], None):
-            if (best := self._designed(tables)) is None or best.start.as_written:
+            best = self._designed(tables, must_pass=not (step and allowance))
+            if best is None or best.start.as_written:
                 return None
             if best.verdict.met:
                 return tables
+            if before and best.rank <= before.rank:
+                return None
+            before = best
             if not (step and allowance) or tables == (tables := step(tables, best, allowance)):
                 return None
         return None
 
-    def _from(self, tables: Tables, best: Assessed, step: Step) -> Tables | None:
-        """The spec that a part of these tables points to."""
+    def _from(
+        self, tables: Tables, best: Assessed, step: Step, is_persistent: bool = True
+    ) -> Tables | None:
+        """The spec that a part of these tables points to. If that is missed, a persistent search goes on from it."""
         changed = step(tables, best, _ALLOWANCES[0])
-        return None if changed == self.written else self._met(changed, step)
+        return (
+            None if changed == self.written else self._met(changed, step if is_persistent else None)
+        )
 
     def _relaxing(self, tables: Tables, keys: tuple[str, ...]) -> Tables | None:
         """With these limits eased as little as a part that meets the others needs."""
@@ -255,14 +271,12 @@ def _reread(spec: Spec, tables: Tables) -> Spec:
     return parse_spec(tables, shapes=spec.shape_function).to_be_made()
 
 
-def _missed_as_drawn(best: Assessed) -> list[Figure]:
-    return [each for each in best.verdict.missed if each.key != YIELD.key]
-
-
 def _needed_loss(best: Assessed) -> float | None:
-    """The factor on the loss that meets every limit on it; None if no part misses one."""
+    """The factor on the loss that meets every limit on it; None unless one of those binds."""
     losses = [each for each in best.verdict.figures if each.key.endswith(LOSS_KEYS) and each.limit]
-    if not any(each.missed or best.built.missing.get(each.key) for each in losses):
+    missing = best.built.missing
+    often = _BINDS * max(missing.values(), default=0)
+    if not any(each.missed or missing.get(each.key, 0) > often for each in losses):
         return None
     return min((each.limit or 0) / each.value for each in losses)
 

@@ -7,7 +7,6 @@ from typing import cast
 
 import numpy as np
 
-from cavitas.acceptance.limits import YIELD
 from cavitas.acceptance.width import Widening
 from cavitas.calibration.screws.check_3d import check_screws
 from cavitas.calibration.statistics.monte_carlo import is_very_large
@@ -25,7 +24,6 @@ from cavitas.pipeline.assessment.whole_response import whole_response
 from cavitas.pipeline.assessment.wideband import wideband_response
 from cavitas.pipeline.result import Design
 from cavitas.spec import Spec
-from cavitas.spec.topology import CAVITIES
 from cavitas.synthesis.target import Target
 from cavitas.technologies.registry import technology_of
 
@@ -145,13 +143,12 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
 
 
 def _forms(problem: Problem, best: Assessed) -> tuple[tuple[str, str], ...]:
-    kept = CAVITIES if best.start.circuit else best.start.form
     why = (
         "no other form does better"
         if best.verdict.missed
         else "it is the first that meets every limit"
     )
-    found = problem.forms | {kept: f"chosen, since {why}"}
+    found = problem.forms | {best.start.family: f"chosen, since {why}"}
     return tuple(found.items()) if len(found) > 1 else ()
 
 
@@ -172,7 +169,7 @@ def cause_of(error: Exception, spec: Spec) -> str:
 
 
 def _dropped(attempt: Assessed, kept: Assessed) -> Candidate:
-    if missed := [each.label for each in attempt.verdict.missed if each.key != YIELD.key]:
+    if missed := [each.label for each in attempt.missed_as_drawn]:
         reason = f"misses the {' and the '.join(missed)}"
     elif not attempt.passes:
         reason = "has too low a yield"
