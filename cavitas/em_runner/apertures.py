@@ -17,15 +17,23 @@ _ORDER = 7 / 6
 _MODES = np.arange(1, 1200, 2)
 """The terms of the sums fall as m^(−7/3), so the truncation error is below 0.1 %."""
 
+_ASYMPTOTIC = 100.0
+"""From this argument on, three terms of Hankel's expansion are within 2e-7, and far quicker."""
+
 _RATIOS = np.geomspace(0.02, 1, 600)
 _DEPTHS = np.geomspace(1e-3, 30, 600)
 
 
 def _transform(z: Reals) -> Reals:
-    return math.gamma(_ORDER + 1) * (2 / z) ** _ORDER * jv(_ORDER, z)
+    order, phase = 4 * _ORDER**2, z - (2 * _ORDER + 1) * np.pi / 4
+    first = (order - 1) / (8 * z)
+    hankel = (1 - first * (order - 9) / (16 * z)) * np.cos(phase) - first * np.sin(phase)
+    bessel, is_small = hankel * np.sqrt(2 / (np.pi * z)), z < _ASYMPTOTIC
+    bessel[is_small] = jv(_ORDER, z[is_small])
+    return math.gamma(_ORDER + 1) * (2 / z) ** _ORDER * bessel
 
 
-FIRST_MODE_OVERLAP = float(_transform(np.array(np.pi / 2)))
+FIRST_MODE_OVERLAP = float(_transform(np.array([np.pi / 2]))[0])
 """The overlap with the first mode of the gap itself, in units of √(2/d)."""
 
 

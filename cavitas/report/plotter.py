@@ -106,13 +106,13 @@ def _images(design: Design) -> Images:
 
 def _solids(spec: Spec, layout: Structure, scratch: Path) -> dict[str, bytes] | None:
     from cavitas.export.milling.hardware import Housing
-    from cavitas.export.milling.solids import with_cutter_compensation, write_solids
+    from cavitas.technologies.metal import write_cad_files
     from cavitas.technologies.registry import technology_of
 
     housing = None if spec.siw else technology_of(spec).hardware(spec, layout, None)[0]
     if not isinstance(housing, Housing):
         return None
-    write_solids(layout, with_cutter_compensation(layout, spec), housing, scratch)
+    write_cad_files(spec, layout, housing, scratch)
     return {path.name: path.read_bytes() for path in scratch.iterdir()}
 
 
@@ -121,6 +121,8 @@ def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Library output must not mix with the replies.
     with quick_imports():
+        import ezdxf  # noqa: F401
+
         from cavitas.geometry.drawing.cad import import_gmsh
         from cavitas.plotting.figures import data_uri, new_panels
         from cavitas.report import design_images  # noqa: F401

@@ -1,7 +1,7 @@
 """Substrate-integrated waveguide: rows of vias in a board, with microstrip tapers."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -37,7 +37,7 @@ from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_DRILL_UM, ORDINARY_HOLE_UM, SIGMAS, Process
 from cavitas.synthesis.from_response import band_of
-from cavitas.technologies.launch import Launch, design_launch
+from cavitas.technologies.launch import Launch, Launching, coarse_launch, design_launch
 from cavitas.technologies.technology import Keys, Solids, Technology, unsourced_warning
 
 ORDINARY_PERMITTIVITY = 0.013
@@ -91,16 +91,22 @@ class Etched(Technology):
         return self.better_finishes(spec)
 
     @contextmanager
-    def launching(self, spec: Spec, progress: Progress) -> Iterator[Callable[[], Launch]]:
-        """A data sheet is tuned with its tapers. For a [response] they are designed beside the part."""
-        if sheet := spec.requirements:
-            band = Band.between(*sheet.span_ghz)
-            yield cache(partial(design_launch, spec.guide(), band, progress, np.inf))
+    def launching(self, spec: Spec, progress: Progress) -> Iterator[Launching]:
+        """The tapers are solved beside the part. A data sheet is tuned with those of a coarse grid."""
+        if not (sheet := spec.requirements):
+            whole = partial(design_launch, spec.guide(), band_of(spec.needed_response))
+            with in_background(whole, progress) as launch:
+                yield Launching(final=cache(launch))
             return
-        with in_background(
-            partial(design_launch, spec.guide(), band_of(spec.needed_response)), progress
-        ) as launch:
-            yield cache(launch)
+        with ExitStack() as stack:
+
+            @cache
+            def started() -> tuple[Launch, Callable[[], Launch]]:
+                band = Band.between(*sheet.span_ghz)
+                coarse, refine = coarse_launch(spec.guide(), band, progress, np.inf)
+                return coarse, cache(stack.enter_context(in_background(refine, progress)))
+
+            yield Launching(lambda: started()[0], lambda: started()[1]())
 
     def hardware(
         self, spec: Spec, structure: Layout, launch: Launch | None

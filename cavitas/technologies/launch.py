@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import skrf
@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 from cavitas.acceptance.sampling import within
+from cavitas.calibration.progress import Progress
 from cavitas.core.arrays import Complexes, Reals
 from cavitas.core.band import Band
 from cavitas.core.guide import Guide
@@ -119,10 +120,27 @@ class Launch:
         return CubicSpline(frequencies_ghz(self.network), self.network.s)
 
 
+class Launching(NamedTuple):
+    """Each function waits for a transition to the connectors, and gives None if parts have none.
+
+    A part is tuned with the `early` one, and judged with the `final` one.
+    """
+
+    early: Callable[[], Launch | None] = lambda: None
+    final: Callable[[], Launch | None] = lambda: None
+
+
 def design_launch(
-    guide: Guide, band: Band, progress: Callable[[str], None] = lambda _: None, reach: float = 5
+    guide: Guide, band: Band, progress: Progress = lambda _: None, reach: float = 5
 ) -> Launch:
-    """The best taper found for this band. It is solved out to Ω = ±`reach`, where the guide allows.
+    """The best taper found for this band. It is solved out to Ω = ±`reach`, where the guide allows."""
+    return coarse_launch(guide, band, progress, reach)[1](progress)
+
+
+def coarse_launch(
+    guide: Guide, band: Band, progress: Progress, reach: float
+) -> tuple[Launch, Callable[[Progress], Launch]]:
+    """The best taper on a coarse grid, and a function that goes on from it on the full grid.
 
     Each solve shows what load the SIW puts on the wide end of the taper. The line model then
     finds the width and length that match that load best.
@@ -166,10 +184,11 @@ def design_launch(
     taper = improved(taper)
     if not find_bindings():
         s22 = reflection(taper.mouth_width_mm, taper.length_mm)
-        return launch(_lossless(s22, frequency, guide, taper), 0)
+        closed_form = launch(_lossless(s22, frequency, guide, taper), 0)
+        return closed_form, lambda _: closed_form
 
-    def refined(fineness: float, good_db: float) -> list[Launch]:
-        """Solve and improve in turn."""
+    def refined(fineness: float, good_db: float, progress: Progress) -> Launch:
+        """The best, after solving and improving in turn."""
         nonlocal taper, load
         tried: list[Launch] = []
         while True:
@@ -180,14 +199,14 @@ def design_launch(
                 f"{tried[-1].return_loss_db:.1f} dB{' on a coarse grid' * (fineness < 1)}"
             )
             if tried[-1].return_loss_db > good_db or len(tried) == _MAX_RUNS or is_stopping():
-                return tried
+                best = max(tried, key=lambda each: each.return_loss_db)
+                taper = best.taper
+                return replace(best, runs=len(tried))
             seen = LINE_OHMS * (1 + s[:, 1, 1]) / (1 - s[:, 1, 1])
             load = strip.through(line, taper.mouth_width_mm, -taper.length_mm, frequency, seen)
             taper = improved(taper)
 
-    taper = max(refined(_COARSE, _COARSE_GOOD_DB), key=lambda each: each.return_loss_db).taper
-    tried = refined(1.0, _GOOD_DB)
-    return replace(max(tried, key=lambda each: each.return_loss_db), runs=len(tried))
+    return refined(_COARSE, _COARSE_GOOD_DB, progress), partial(refined, 1.0, _GOOD_DB)
 
 
 def _lossless(s22: Complexes, frequency_ghz: Reals, guide: Guide, taper: Taper) -> Complexes:

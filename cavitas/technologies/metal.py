@@ -28,6 +28,7 @@ from cavitas.export.milling.hardware import (
 from cavitas.export.milling.shop_drawing import write_drawing
 from cavitas.export.milling.solids import with_cutter_compensation, write_solids
 from cavitas.geometry.layout import Layout
+from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_UM, SIGMAS, Process
 from cavitas.spec.stepped import is_stepped
@@ -118,15 +119,20 @@ class Milled(Technology):
         self, spec: Spec, structure: Layout, hardware: Any, folder: Path, solids: Solids
     ) -> dict[str, Any]:
         assert isinstance(hardware, Housing)
-        pocket = with_cutter_compensation(structure, spec)
-        write_dxf(pocket, hardware, folder / "outline.dxf")
         write_drawing(structure, hardware, spec, folder / "drawing.pdf")
         if written := solids():
             for name, content in written.items():
                 (folder / name).write_bytes(content)
         else:
-            write_solids(structure, pocket, hardware, folder)
+            write_cad_files(spec, structure, hardware, folder)
         return {"housing": hardware}
+
+
+def write_cad_files(spec: Spec, structure: Structure, housing: Housing, folder: Path) -> None:
+    """The outline and the solids of a milled part. Of the spec, they depend on [waveguide] alone."""
+    pocket = with_cutter_compensation(structure, spec)
+    write_dxf(pocket, housing, folder / "outline.dxf")
+    write_solids(structure, pocket, housing, folder)
 
 
 class Posts(Milled):

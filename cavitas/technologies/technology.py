@@ -19,7 +19,7 @@ from cavitas.export.housings import Metalwork
 from cavitas.geometry.structure import Structure
 from cavitas.spec import Spec
 from cavitas.spec.process import BASEPLATE, Process
-from cavitas.technologies.launch import Launch
+from cavitas.technologies.launch import Launch, Launching
 
 USUAL_YIELD = 0.9
 """What is aimed at where [process] gives tolerances and no `wanted_yield`."""
@@ -99,11 +99,9 @@ class Technology(ABC):
             return Manufacture(errors, stated, process.wanted_yield or USUAL_YIELD, errors)
         return Manufacture(errors, stated, 0.0, ordinary)
 
-    def launching(
-        self, spec: Spec, progress: Progress
-    ) -> AbstractContextManager[Callable[[], Launch | None]]:
-        """Gives a function that returns the transition to the connectors, if parts have one."""
-        return nullcontext(lambda: None)
+    def launching(self, spec: Spec, progress: Progress) -> AbstractContextManager[Launching]:
+        """Starts the design of the transition to the connectors, if parts have one."""
+        return nullcontext(Launching())
 
     @abstractmethod
     def hardware(

@@ -225,10 +225,12 @@ class _Run(LocalModel[_Point]):
     def predicted(self, solved: Evaluation, steps: Reals) -> float:
         return self.masks.merit(solved.surrogate.response(steps))
 
-    def optimum(self, solved: Evaluation, radius: float, start: Reals) -> tuple[Reals, float]:
+    def optimum(
+        self, solved: Evaluation, radius: float, start: Reals, is_short: bool = False
+    ) -> tuple[Reals, float]:
         start = start / max(1.0, float(np.linalg.norm(start)) / radius)
         steps = minimax_step(
-            solved.surrogate, self.masks, solved.constraints, self.free, radius, start
+            solved.surrogate, self.masks, solved.constraints, self.free, radius, start, is_short
         )
         return steps, self.predicted(solved, steps)
 
@@ -272,4 +274,4 @@ class _Run(LocalModel[_Point]):
         if self.done:
             return None
         short = max(float(np.linalg.norm(step.vector)) / _CORRECTION_SHRINK, _SMALLEST_RADIUS_MM)
-        return _Point(solved, self.merits[-1], *self.optimum(solved, short, self.no_step))
+        return _Point(solved, self.merits[-1], *self.optimum(solved, short, self.no_step, True))

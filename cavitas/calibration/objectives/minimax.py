@@ -31,6 +31,9 @@ _WEIGHTS = (1.0, 0.01, 2.0)
 _MANY_VARIABLES, _ITERATIONS, _FEWER_ITERATIONS = 40, 40, 20
 """In a large part an iteration is costly, and the next solve moves the optimum anyway."""
 
+_FOR_A_SHORT_STEP = 2
+"""Over a short step the surrogate is nearly linear, so it needs this many times fewer."""
+
 _MERIT_TOLERANCE = 1e-3
 """Far under the least gain that the tuner spends a solve on."""
 
@@ -49,6 +52,7 @@ def minimax_step(
     free: int,
     radius: float,
     start: Reals,
+    is_short: bool = False,
 ) -> Reals:
     """The step of the first `free` variables that gives the surrogate its lowest merit.
 
@@ -108,6 +112,7 @@ def minimax_step(
     slacks = [max(masks.excesses(s)[0].max(), 0.0), min(widening, cap), max(widening - cap, 0.0)]
     weights = np.concatenate([np.zeros(free), _WEIGHTS])
     iterations = _ITERATIONS if free < _MANY_VARIABLES else _FEWER_ITERATIONS
+    iterations //= _FOR_A_SHORT_STEP if is_short else 1
     result = minimize(
         lambda z: weights @ z,
         np.concatenate([np.zeros(free), slacks]),

@@ -14,6 +14,7 @@ import sys
 import threading
 from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 from xml.etree import ElementTree
 
@@ -124,6 +125,8 @@ def main() -> None:
     """Run the job in the folder named on the command line."""
     if sys.platform == "win32" and (home := os.environ.get("OPENEMS_INSTALL_PATH")):
         os.add_dll_directory(home)  # Python does not look for DLLs along PATH.
+    # CSXCAD imports pylab for a plot that is never drawn here, and that takes half a second.
+    sys.modules.setdefault("pylab", ModuleType("pylab"))
     if len(sys.argv) < 2:
         import CSXCAD  # noqa: F401
         import openEMS

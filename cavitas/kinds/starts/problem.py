@@ -26,7 +26,7 @@ from cavitas.kinds.starts.candidates import Candidate
 from cavitas.spec import Spec
 from cavitas.spec.topology import CAVITIES
 from cavitas.synthesis.circuit import Circuit
-from cavitas.technologies.launch import Launch
+from cavitas.technologies.launch import Launch, Launching
 from cavitas.technologies.technology import Manufacture
 
 MOST_ATTEMPTS = 3
@@ -145,7 +145,7 @@ class Problem:
 
     spec: Spec
     manufacture: Manufacture
-    launch: Callable[[], Launch | None]
+    launch: Launching
     progress: Progress
     solver: str = "fem"
     relaxed: tuple[str, ...] = ()
@@ -180,8 +180,8 @@ class Problem:
 
     @property
     def at_connectors(self) -> Launch | None:
-        """The launch, if the limits hold at the connectors too, as those of a data sheet do."""
-        return self.launch() if self.spec.requirements else None
+        """The launch to tune with, if the limits hold at the connectors too, as those of a data sheet do."""
+        return self.launch.early() if self.spec.requirements else None
 
     def most_margin(self, specification: Specification, **settings: Any) -> Stage[PlanarFem]:
         """The stage that tunes any structure for the most margin; `settings` are `MostMargin`'s."""

@@ -23,7 +23,7 @@ from cavitas.pipeline.advice import changes
 from cavitas.pipeline.advice.changes import Remedy, Tables, rounded, with_keys, with_limits
 from cavitas.pipeline.assessment.assess import Assessed
 from cavitas.spec import Spec, parse_spec
-from cavitas.technologies.launch import Launch
+from cavitas.technologies.launch import Launching
 from cavitas.technologies.registry import technology_of
 
 SEARCH_SECONDS = 150.0
@@ -216,7 +216,7 @@ class RemedySearch:
             manufacture = (
                 own.manufacture if own.manufacture.sigma_um else technology.manufacture(spec)
             )
-            launching: AbstractContextManager[Callable[[], Launch | None]] = nullcontext(own.launch)
+            launching: AbstractContextManager[Launching] = nullcontext(own.launch)
             if spec.guide() != own.spec.guide():
                 launching = technology.launching(spec, lambda _: None)
             form = own.best.start.family if own.best else ""

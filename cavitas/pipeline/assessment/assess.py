@@ -86,7 +86,7 @@ def assess(
     technology, manufacture = technology_of(spec), problem.manufacture
     # The form that was chosen may have a joint of its own.
     manufacture = replace(manufacture, errors=technology.with_inherent(spec, manufacture.errors))
-    hardware, launch = technology.hardware(spec, structure, problem.launch())
+    hardware, launch = technology.hardware(spec, structure, problem.launch.final())
     at_connectors, whole = problem.at_connectors and launch, result.whole(specification)
     frequency, views = frequencies_ghz(whole), [whole.s]
     if at_connectors:
