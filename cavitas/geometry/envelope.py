@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from typing import TYPE_CHECKING
@@ -84,6 +84,16 @@ def block_size_mm(layout: Layout) -> tuple[float, float]:
     ends = [[layout.extent(span) for span in box] for box in _metal_boxes(layout)]
     x, y = np.ptp(ends, axis=(0, 2)).tolist()
     return x, y
+
+
+def oversize(size_mm: Sequence[float], limit_mm: Sequence[float]) -> float:
+    """The largest ratio of a plan's x and y to their limits, the better way round. Up to 1, it fits."""
+    return float(np.divide(sorted(size_mm[:2]), sorted(limit_mm[:2])).max())
+
+
+def is_turned(size_mm: Sequence[float], limit_mm: Sequence[float]) -> bool:
+    """Whether a plan does not fit as it lies, and does better when it is turned by 90°."""
+    return float(np.divide(size_mm[:2], limit_mm[:2]).max()) > max(oversize(size_mm, limit_mm), 1)
 
 
 def _metal_boxes(layout: Layout) -> Iterator[Box]:

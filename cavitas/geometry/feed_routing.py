@@ -11,7 +11,7 @@ import shapely
 from cavitas.core.errors import SpecError
 from cavitas.core.flanges import GAP_MM, Flange
 from cavitas.geometry.bends import FLOOR, LID, SHORTEST_FEED_WIDTHS, with_bends
-from cavitas.geometry.envelope import block_size_mm
+from cavitas.geometry.envelope import block_size_mm, oversize
 from cavitas.geometry.layout import Layout, Port
 from cavitas.geometry.leads import Lead, RoutingRules, route_leads
 from cavitas.geometry.regions import Box, Feed, as_xy
@@ -67,10 +67,7 @@ def route_feeds(
     largest = max(alike, key=len, default=())
 
     def fits(each: Layout) -> bool:
-        sizes = (
-            zip(sorted(block_size_mm(each)), sorted(limit_mm[:2]), strict=True) if limit_mm else ()
-        )
-        return all(own <= most for own, most in sizes)
+        return not limit_mm or oversize(block_size_mm(each), limit_mm) <= 1
 
     if not any(feed.jog for feed in found.feeds) and fits(found):
         return found

@@ -58,10 +58,10 @@ def bounds_of(spec: Spec, guide: Guide, detuning: float) -> Bounds | None:
     """For a filter whose cavities scatter by `detuning`; None without a stop band, or if no order will do."""
     sheet, (least, most) = sheet_of(spec), drift_of(spec)
     center, stops = sheet.center_ghz, stopbands_of(spec)
+    if not stops:
+        return None
     edges = sheet.matched_ghz[0] / most, sheet.matched_ghz[1] / least
     nearest = np.array([each.range_ghz[each.range_ghz[1] < center] for each in stops])
-    if not len(stops):
-        return None
     wanted = np.array(
         [
             10 ** ((each.rejection_db - _STEEPER_DB * (each.range_ghz[1] < center)) / 20)

@@ -39,6 +39,7 @@ from cavitas.kinds.registry import KINDS, Kind, register
 from cavitas.kinds.stepped.kind import STEPPED
 from cavitas.kinds.trees import DIVIDER, EIGHT_PORT
 from cavitas.spec import Spec, naming
+from cavitas.spec.ports import lacking_port
 from cavitas.spec.requirements import StopbandRange
 from cavitas.synthesis.circuit import Circuit
 from cavitas.synthesis.target import Target
@@ -142,9 +143,8 @@ def _as_written(spec: Spec) -> Limits:
 
 def check_port_numbers(spec: Spec) -> None:
     """Raise `SpecError` if [[ports]] names one that the part lacks."""
-    highest = max((each.number for each in spec.ports or ()), default=0)
-    if highest > (count := port_count(spec)):
-        raise SpecError(f"ports.number: the part has {count} ports, and so no port {highest}")
+    if fault := lacking_port(spec, port_count(spec)):
+        raise SpecError(f"ports.number: {fault}")
 
 
 def entry_limits(spec: Spec, ports: int) -> tuple[Requirement, ...]:

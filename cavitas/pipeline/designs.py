@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavitas.acceptance.figures import summary
-from cavitas.calibration.correction.fem import FineFem
+from cavitas.calibration.correction.fem import fine_fem
 from cavitas.calibration.correction.fine_model import correct
 from cavitas.calibration.correction.openems import FineFdtd, check_in_fdtd_range, check_verifiable
 from cavitas.calibration.progress import Progress, RunLog
@@ -146,7 +146,7 @@ def best_part(
                 if for_openems:
                     check_verifiable(start.structure, start.specification)
                 log = RunLog(problem.progress)
-                fine = FineFem(start.specification, log)
+                fine = fine_fem(start.structure, start.specification, log)
                 iterate: Iterate = Bare(start.structure)
                 for stage in start.stages:
                     iterate = tune(iterate, stage, log, fine)

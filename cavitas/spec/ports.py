@@ -74,8 +74,14 @@ def check_ports(spec: Spec, not_stepped: str, count: int | None) -> None:
         if _is_for_a_stepped_guide(each, spec) and not_stepped:
             message = "may have a guide of their own only in a stepped guide"
             raise KeyFault("ports", f"{message}, which does not go with {not_stepped}")
-    if count and max(numbers, default=0) > count:
-        raise KeyFault("ports.number", f"the part has {count} ports, and so no port {max(numbers)}")
+    if count and (fault := lacking_port(spec, count)):
+        raise KeyFault("ports.number", fault)
+
+
+def lacking_port(spec: Spec, count: int) -> str:
+    """Words on a port of [[ports]] that a part with so many lacks; empty if there is none."""
+    highest = max((each.number for each in spec.ports or ()), default=0)
+    return f"the part has {count} ports, and so no port {highest}" if highest > count else ""
 
 
 def _is_for_a_stepped_guide(port: PortGuide, spec: Spec) -> bool:

@@ -10,6 +10,7 @@ from cavitas.acceptance.specification import Specification
 from cavitas.calibration.correction.fine_model import Difference, FineModel, FineResult, difference
 from cavitas.calibration.correction.in_layers import layered_stopbands
 from cavitas.calibration.objectives.masks import tuning_frequencies
+from cavitas.calibration.progress import RunLog
 from cavitas.calibration.statistics.peaks import Peaks, worst_frequencies
 from cavitas.calibration.statistics.perturbed import wideband_model
 from cavitas.core.arrays import Reals
@@ -89,50 +90,7 @@ def in_all_modes(shape: Shape, specification: Specification, planar: skrf.Networ
 class FineFem(FineModel):
     """The stop bands of a part with top feeds are solved in the plane, where a slot needs a single mode."""
 
-    _near: tuple[Structure, LayeredModel, skrf.Network] | None = None
-
-    def _near_the_band(self, structure: SteppedGuide) -> tuple[LayeredModel, skrf.Network]:
-        """In 3D, with any stop bands that lie in the single-mode range."""
-        if self._near is None or self._near[0] != structure:
-            self.log.say("    solving in 3D")
-            specification, frequency = self.specification, all_frequencies(self.specification)
-            near = [
-                r for r in specification.stopbands if r.range_ghz[1] <= specification.usable_ghz[1]
-            ]
-            ends = merged(frequency, np.ravel([each.range_ghz for each in near]))[[0, -1]].tolist()
-            level = min(
-                (
-                    each.ceiling
-                    for each in (*near, *specification.peaked[len(specification.stopbands) :])
-                ),
-                default=1.0,
-            )
-            model = LayeredFem().model(structure, (ends[0], ends[1]), level=level)
-            frequency = with_worst_cases(frequency, model, specification)
-            self._near = structure, model, make_network(frequency, model.te10(frequency))
-        return self._near[1:]
-
-    def estimate(self, structure: Structure) -> skrf.Network:
-        """A stepped guide's harmonics take longer than its pass band, and are left to `judge`."""
-        if isinstance(structure, SteppedGuide):
-            return self._near_the_band(structure)[1]
-        return super().estimate(structure)
-
-    def anchor(self, structure: Structure) -> tuple[skrf.Network, str]:
-        if isinstance(structure, SteppedGuide):
-            return self.estimate(structure), _IN_3D
-        return super().anchor(structure)
-
-    def _of_steps(self, structure: SteppedGuide) -> FineResult:
-        (model, network), bands = self._near_the_band(structure), self.specification.stopbands
-        stopbands = (
-            layered_stopbands(structure, self.specification, bands, known=model) if bands else None
-        )
-        return FineResult(Solution(network, field=model.field_at), _IN_3D, stopbands)
-
     def _solve(self, structure: Structure) -> FineResult:
-        if isinstance(structure, SteppedGuide):
-            return self._of_steps(structure)
         specification, solver = self.specification, fine_solver(structure)
         frequency, planar = all_frequencies(specification), isinstance(solver, PlanarFem)
         if planar:
@@ -157,14 +115,60 @@ class FineFem(FineModel):
         if not structure.is_planar:
             return None
         fine = resampled(self.estimate(structure), frequencies_ghz(coarse))
-        found = difference(coarse, fine, self.specification)
-        # A stepped guide need not have two skirts.
-        return (
-            Difference(0.0, 0.0, found.magnitude) if isinstance(structure, SteppedGuide) else found
-        )
+        return difference(coarse, fine, self.specification)
 
     def mesh_error_in_3d(self, structure: Layout) -> Difference:
         """For a part with top feeds, from a solve of lower order. Its sign is not reliable."""
         fine = resampled(self.estimate(structure), self.specification.grid_ghz(*_ERROR_POINTS))
         with_error = VolumeFem(in_pieces=True).plus_mesh_error(structure, fine)
         return difference(with_error, fine, self.specification)
+
+
+class FineLayeredFem(FineFem):
+    """The 3D FEM of a stepped guide. Its harmonics take longer than its pass band, and are left to `judge`."""
+
+    _near: tuple[Structure, LayeredModel, skrf.Network] | None = None
+
+    def _near_the_band(self, structure: Structure) -> tuple[LayeredModel, skrf.Network]:
+        """In 3D, with any stop bands that lie in the single-mode range."""
+        if self._near is None or self._near[0] != structure:
+            self.log.say("    solving in 3D")
+            specification, frequency = self.specification, all_frequencies(self.specification)
+            near = [
+                r for r in specification.stopbands if r.range_ghz[1] <= specification.usable_ghz[1]
+            ]
+            ends = merged(frequency, np.ravel([each.range_ghz for each in near]))[[0, -1]].tolist()
+            level = min(
+                (
+                    each.ceiling
+                    for each in (*near, *specification.peaked[len(specification.stopbands) :])
+                ),
+                default=1.0,
+            )
+            model = LayeredFem().model(structure, (ends[0], ends[1]), level=level)
+            frequency = with_worst_cases(frequency, model, specification)
+            self._near = structure, model, make_network(frequency, model.te10(frequency))
+        return self._near[1:]
+
+    def estimate(self, structure: Structure) -> skrf.Network:
+        return self._near_the_band(structure)[1]
+
+    def anchor(self, structure: Structure) -> tuple[skrf.Network, str]:
+        return self.estimate(structure), _IN_3D
+
+    def _solve(self, structure: Structure) -> FineResult:
+        (model, network), bands = self._near_the_band(structure), self.specification.stopbands
+        stopbands = (
+            layered_stopbands(structure, self.specification, bands, known=model) if bands else None
+        )
+        return FineResult(Solution(network, field=model.field_at), _IN_3D, stopbands)
+
+    def mesh_error(self, structure: Structure, coarse: skrf.Network) -> Difference | None:
+        """Only in |S|, since a stepped guide need not have two skirts."""
+        found = super().mesh_error(structure, coarse)
+        return found and Difference(0.0, 0.0, found.magnitude)
+
+
+def fine_fem(structure: Structure, specification: Specification, log: RunLog) -> FineFem:
+    """The fine model for structures like this one."""
+    return (FineLayeredFem if isinstance(structure, SteppedGuide) else FineFem)(specification, log)

@@ -31,19 +31,20 @@ def solve_transition(
     guide: Guide, taper: Taper, center_ghz: float, frequency_ghz: Reals, fineness: float = 1.0
 ) -> Complexes:
     """Lossless S from the SIW port plane (port 1) to the narrow end of the taper (port 2)."""
-    inputs = (
-        json.dumps([_jobs(guide, taper, center_ghz, fineness)[0], require_bindings().version]),
-        repr(taper),
-    )
-    return remembered(
-        partial(_solved, guide, taper, center_ghz, frequency_ghz, fineness), *inputs, frequency_ghz
-    )
+    jobs, planes, duration = _jobs(guide, taper, center_ghz, fineness)
+    solve = partial(_solved, taper, jobs, planes, duration, frequency_ghz, fineness)
+    inputs = json.dumps([jobs, require_bindings().version]), repr(taper), frequency_ghz
+    return remembered(solve, *inputs)
 
 
 def _solved(
-    guide: Guide, taper: Taper, center_ghz: float, frequency_ghz: Reals, fineness: float
+    taper: Taper,
+    jobs: list[dict[str, Any]],
+    planes: Reals,
+    duration: float,
+    frequency_ghz: Reals,
+    fineness: float,
 ) -> Complexes:
-    jobs, planes, duration = _jobs(guide, taper, center_ghz, fineness)
     with scratch_folder() as scratch:
         folders = {scratch / f"port_{n + 1}": job for n, job in enumerate(jobs)}
         run_jobs(

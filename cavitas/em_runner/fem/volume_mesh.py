@@ -139,7 +139,7 @@ def _on_a_rim(risers: Sequence[Riser], edge: Any) -> bool:
     for first, last in (each for riser in risers for each in riser.sharp_edges):
         if np.abs(ends - ends.clip(first, last)).max() < _ON_MM:
             return True
-    for riser in (each for each in risers if not each.sharp_edges):
+    for riser in (each for each in risers if not each.is_bend):
         step = riser.steps[0]
         offsets = np.abs(ends[:, :2] - riser.center)
         reach = offsets - np.array(step.size) / 2

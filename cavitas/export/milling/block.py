@@ -20,9 +20,6 @@ from cavitas.geometry.envelope import PortRoom
 from cavitas.geometry.layout import Port
 from cavitas.geometry.structure import Structure
 
-DO_NOT_FIT = "do not fit"
-"""The words of the note on a port that cannot take its flange."""
-
 OPEN_JOINT = (
     "the screwed joint is not pressure-tight unless it is sealed from outside, "
     "up to the gasket at each port face"
@@ -100,7 +97,7 @@ def stock_and_faces(
             faces.append(face)
         else:
             name = guides[n].flange.name  # type: ignore[union-attr]
-            notes.append(f"the {name} holes {DO_NOT_FIT} at port {n + 1}; its face is plain")
+            notes.append(f"the {name} holes do not fit at port {n + 1}; its face is plain")
     return stock, faces, notes
 
 
@@ -143,7 +140,7 @@ def side_ports(layout: Structure) -> list[Port]:
 def pocket_of(layout: Structure) -> shapely.Polygon:
     """The plan of all the air, with that of the ports in the lid and the floor."""
     pocket = draw(layout).polygon()
-    upright = [riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.sharp_edges]
+    upright = [riser.plan(riser.steps[-2]) for riser in risers(layout) if riser.is_bend]
     return shapely.union_all([pocket, *upright]).simplify(_SAME_MM) if upright else pocket
 
 

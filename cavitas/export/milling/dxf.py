@@ -23,7 +23,7 @@ def write_dxf(layout: Structure, housing: Housing, path: Path) -> None:
     """Write the plan in mm: the walls, with true arcs, on CAVITY, and a layer per other feature."""
     outline, (x0, y0, _, _) = draw(layout), housing.stock.bounds
     colors = {"SCREWS": 1, "DOWELS": 6, "FLANGES": 30, "TUNING": 5, "LID": 4, "NOTES": 3}
-    colors |= {"BENDS": _DEPTH_COLOR} if any(each.sharp_edges for each in outline.risers) else {}
+    colors |= {"BENDS": _DEPTH_COLOR} if any(each.is_bend for each in outline.risers) else {}
     document = new_plan(outline, housing.stock, **colors, LID_DOWELS=2, BOSSES=9)
     space = document.modelspace()
     for place in housing.screws_mm:

@@ -76,6 +76,7 @@ class Housing:
         relief: Where the lid's underside is cut back.
         names: Those of the two pieces, the lower first. A part in the E plane has two halves.
         bosses: Where the block is as high as a flange.
+        takes_its_flanges: Whether each port with a known flange has the holes for it.
     """
 
     stock: shapely.Polygon
@@ -92,6 +93,7 @@ class Housing:
     relief: tuple[shapely.Polygon, ...] = ()
     names: tuple[str, str] = BODY_AND_LID
     bosses: tuple[Boss, ...] = ()
+    takes_its_flanges: bool = True
 
     @property
     def titles(self) -> tuple[str, str]:
@@ -124,7 +126,7 @@ def check_cutter(layout: Structure) -> None:
 def deep_cut_mm(layout: Structure) -> float | None:
     """The depth of the deepest pocket in body or lid, if an ordinary cutter does not reach it."""
     # The steps of a bend have corners of their own, as large as their depth needs.
-    over_slots = (riser for riser in risers(layout) if not riser.sharp_edges)
+    over_slots = (riser for riser in risers(layout) if not riser.is_bend)
     in_lid = [step.top - step.bottom for riser in over_slots for step in riser.milled]
     depth, radius = max([layout.joint_mm, *in_lid]), layout.guide.cutter_radius_mm
     return depth if radius and round(depth / radius, 6) > USUAL_REACH else None
@@ -163,7 +165,8 @@ def build_housing(layout: Structure) -> Housing:
     relief = _relief(stock, pocket, size) if pocket.interiors or farthest > 1.2 * pitch else ()
     flange, names = layout.port_guides[0].flange, HALVES if layout.is_side_view else BODY_AND_LID
     found = stock, plate, lid, screw, places, flange, *holes, tuple(notes), dowels, ears, relief
-    return Housing(*found, names, (*bosses, *plain_bosses(layout, stock)))
+    all_fit = len(faces) == sum(bool(each.flange) for each in layout.port_guides)
+    return Housing(*found, names, (*bosses, *plain_bosses(layout, stock)), all_fit)
 
 
 def _taken(layout: Structure, faces: Sequence[PortFace], tips_mm: float) -> list[shapely.Polygon]:

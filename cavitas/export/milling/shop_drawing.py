@@ -69,7 +69,7 @@ def _body_notes(terms: Terms, housing: Housing) -> Iterator[str]:
             f"{where} is {deep / radius:.1f} cutter radii deep. Rough it with a larger cutter, and "
             "finish the corners with a long-reach one in light passes. The tolerance holds down to the floor."
         )
-    if any(riser.sharp_edges for riser in risers(terms.layout)):
+    if any(riser.is_bend for riser in risers(terms.layout)):
         yield (
             "The steps of each bend have the corner radius that their table gives. Mill those under a "
             "port in the lid from A, and those over a port in the floor from below, through that port."

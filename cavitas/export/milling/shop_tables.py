@@ -152,9 +152,7 @@ def dimension_tables(terms: Terms, tags: Mapping[Hole, str]) -> Iterator[Table]:
 
     rows, joint = [], layout.guide.height_mm
     for riser in risers(layout):
-        names = (
-            [f"step {n}" for n in range(1, len(riser.milled))] if riser.sharp_edges else ["slot"]
-        )
+        names = [f"step {n}" for n in range(1, len(riser.milled))] if riser.is_bend else ["slot"]
         for name, step in zip([*names, "guide"], riser.milled, strict=True):
             levels = " to ".join(f"{round(z - joint, 3):zg}" for z in (step.bottom, step.top))
             rows.append(

@@ -154,6 +154,11 @@ class Riser:
     sharp_edges: tuple[Reals, ...] = ()
 
     @property
+    def is_bend(self) -> bool:
+        """Whether it is a stepped bend, and not the feed over a slot."""
+        return bool(self.sharp_edges)
+
+    @property
     def milled(self) -> tuple[Step, ...]:
         """The steps that are cut into the part."""
         return self.steps[:-1]

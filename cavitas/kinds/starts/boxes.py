@@ -5,17 +5,15 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, islice, product
-from operator import le
 
 import numpy as np
 
 from cavitas.core.blocks import floor_mm, least_lid_mm
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import Guide
-from cavitas.export.milling.block import DO_NOT_FIT
 from cavitas.export.milling.hardware import build_housing
 from cavitas.geometry.bends import FLOOR, LID, plate_mm
-from cavitas.geometry.envelope import Envelope, PortRoom, block_size_mm
+from cavitas.geometry.envelope import Envelope, PortRoom, block_size_mm, is_turned, oversize
 from cavitas.geometry.feed_routing import route_feeds
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.plans.chains import (
@@ -150,9 +148,9 @@ def routed(spec: Spec, target: Target, layout: Layout) -> Layout:
         given |= dict.fromkeys(set(free) - {slot.node for slot in layout.slots}, FLOOR)
     found = route_feeds(layout, target.paths.tracking_ports, given, free, span, limit)
     # One that is too large is tuned freely, and its verdict says by how much.
-    for box in (limit, (limit[1], limit[0], limit[2])) if limit and _is_milled(spec) else ():
-        if all(map(le, block_size_mm(found), box)):
-            return replace(found, envelope=Envelope(box))
+    if limit and _is_milled(spec) and oversize(size := block_size_mm(found), limit) <= 1:
+        box = (limit[1], limit[0], limit[2]) if is_turned(size, limit) else limit
+        return replace(found, envelope=Envelope(box))
     return found
 
 
@@ -207,7 +205,7 @@ def _first_that_maps(
     for search, placement in sorted(found, key=lambda each: each[1].cost)[:_MOST_MAPPED]:
         with suppress(SpecError):
             layout = folded_layout(search, placement, circuit, limit, span)
-            if not any(DO_NOT_FIT in note for note in build_housing(layout).notes):
+            if build_housing(layout).takes_its_flanges:
                 return layout
     return None
 
@@ -246,8 +244,7 @@ def _check_as_it_is(spec: Spec, layout: Layout) -> None:
         )
     if limit := box_mm(spec):
         x, y, z = *block_size_mm(layout), _height_mm(layout.guide, [FLOOR])
-        ratios = np.divide([*sorted((x, y)), z], [*sorted(limit[:2]), limit[2]])
-        if ratios.max() > _MAY_SHRINK:
+        if max(oversize((x, y), limit), z / limit[2]) > _MAY_SHRINK:
             raise BoxError(
                 f"requirements.max_size_mm: the floor plan of this part cannot be folded into "
                 f"{_text(limit)}; it takes about {_text(np.ceil((x, y, z)))} or more"

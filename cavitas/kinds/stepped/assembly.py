@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cavitas.core.blocks import joint_screw
 from cavitas.core.errors import SpecError
 from cavitas.core.guide import Guide
 from cavitas.geometry.stepped import (
@@ -23,8 +24,8 @@ FEED_WIDTHS = 0.35
 _MOST_SQUEEZE = 0.7
 """The sections are shortened to fit the limit on the length, but by no more than this factor."""
 
-_FOR_SCREWS = 1.3
-"""In guide widths. Two pairs of screws and the pins need so much between the flanges' holes."""
+_FOR_SCREWS, _FOR_SMALL_SCREWS = 1.3, 3.5
+"""In guide widths, and at least in screw heads. Two pairs of screws and the pins need so much between the flanges' holes."""
 
 _HIGHEST_GAP = 0.33
 """In wavelengths. A mode that varies over the height is cut off in a gap of up to half of one."""
@@ -173,9 +174,9 @@ def with_low_gaps(part: SteppedGuide, highest_ghz: float) -> SteppedGuide:
 def with_room_for_screws(part: SteppedGuide) -> SteppedGuide:
     """With longer feeds, if it is too short for screws between the holes of its flanges."""
     holes = sum(each.flange.depth_mm for each in part.port_guides[-2:] if each.flange)
-    wanted = min(
-        holes + _FOR_SCREWS * part.guide.width_mm, (part.longest_mm or np.inf) - _INSIDE_MM
-    )
+    head = joint_screw(part.guide).head_mm
+    room = max(_FOR_SCREWS * part.guide.width_mm, _FOR_SMALL_SCREWS * head)
+    wanted = min(holes + room, (part.longest_mm or np.inf) - _INSIDE_MM)
     more = max(np.floor(10 * (wanted - part.length.at(part.dimensions)) / 2) / 10, 0)
     return part.with_dimensions(
         {

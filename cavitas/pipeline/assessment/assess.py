@@ -36,6 +36,7 @@ from cavitas.core.networks import frequencies_ghz, make_network, resampled
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.model import Model
 from cavitas.export.bulk import Bulk
+from cavitas.geometry.envelope import is_turned
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.structure import Structure
 from cavitas.kinds.starts.candidates import Candidate, binding, labels_of
@@ -170,7 +171,6 @@ def box_figures(spec: Spec, structure: Structure, bulk: Bulk) -> dict[str, float
         math.dist((structure.ports[n].center_mm - middle)[:2], at) for n, at in places.items()
     )
     if (limit := spec.requirements and spec.requirements.max_size_mm) and not places:
-        over, turned = max(x / limit[0], y / limit[1]), max(y / limit[0], x / limit[1])
-        x, y = (y, x) if over > max(turned, 1) else (x, y)
+        x, y = (y, x) if is_turned((x, y), limit) else (x, y)
     sizes = {figure.key: size for figure, size in zip(SIZES, (x, y, z), strict=True)}
     return sizes | {MASS.key: bulk.mass_g, PORT_PLACE.key: round(max(errors, default=0.0), 6)}
