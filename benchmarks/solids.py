@@ -11,46 +11,22 @@ import time
 from pathlib import Path
 
 import numpy as np
+import round_cavities
 import solvers
-from netgen import occ
 from scipy.interpolate import CubicSpline
 
 import cavitas
 from cavitas.em_runner.fem.solid import SolidFem
 from cavitas.em_runner.mesh_error import mesh_error
-from cavitas.geometry.drawing.cad import silenced
 
-RADIUS, LENGTH, WALL, FEED = 15.0, 30.0, 1.0, 20.0
-END = 2 * LENGTH + 3 * WALL
 SWEEP = np.linspace(10, 15, 800)
-SPEC = f"""[geometry]
-solid = "air.step"
-ports = [
-  {{ center_mm = [0, 0, {-FEED}], normal = [0, 0, -1] }},
-  {{ center_mm = [0, 0, {END + FEED}], normal = [0, 0, 1] }},
-]
-"""
-
-
-def air():
-    def box(width, height, start, end):
-        return occ.Box((-width / 2, -height / 2, start), (width / 2, height / 2, end))
-
-    solid = box(19.05, 9.525, -FEED, 0) + box(19.05, 9.525, END, END + FEED)
-    for number, width in enumerate((10, 7, 10)):
-        solid += box(width, 2, start := number * (LENGTH + WALL), start + WALL)
-        if number < 2:
-            solid += occ.Cylinder((0, 0, start + WALL), occ.Z, r=RADIUS, h=LENGTH)
-    return solid
 
 
 def measure(converged=False):
     plain = solvers.timed(lambda: solvers.plain_openems(0.25))[0]
     with tempfile.TemporaryDirectory() as name:
-        folder, solid = Path(name), air()
-        with silenced():
-            solid.WriteStep(str(folder / "air.step"))
-        (folder / "part.toml").write_text(SPEC)
+        folder, solid = Path(name), round_cavities.air()
+        round_cavities.write(folder)
         command = [sys.executable, "-m", "cavitas", "simulate", "part.toml", "-o", "part.s2p"]
         command += ["--start-ghz", "10", "--stop-ghz", "15", "--points", str(len(SWEEP))]
         start = time.perf_counter()
