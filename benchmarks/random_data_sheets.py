@@ -19,7 +19,7 @@ def draw(seed):
     rng = np.random.default_rng(seed)
     size = SIZES[rng.integers(len(SIZES))]
     guide = Guide(*SIZES_MM[size], 0)
-    fraction = np.exp(rng.uniform(np.log(0.01), np.log(0.18)))
+    fraction = float(np.exp(rng.uniform(np.log(0.01), np.log(0.18))))
     center = guide.cutoff_ghz * rng.uniform(1.28 / (1 - fraction / 2), 1.85 / (1 + fraction / 2))
     width = fraction * center
     low, high = center - width / 2, center + width / 2

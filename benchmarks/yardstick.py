@@ -1,13 +1,18 @@
 """Time of whole designs, exports included, as a fraction of one plain 0.25 mm openEMS run.
 
-`yardstick.py [ROUNDS [CASE...]]`
+`yardstick.py [ROUNDS [CASE...]]`. A case is the name of an example, the path of a spec, or
+`random_N` for the sheet of random_data_sheets.py with that seed. A missed one is timed with its advice.
 """
 
 import sys
+import tempfile
+from pathlib import Path
 from statistics import median
 
 import designs
+import random_data_sheets
 import solvers
+import tomli_w
 
 CASES = (
     "filter",
@@ -17,6 +22,7 @@ CASES = (
     "four_port_top_wall",
     "divider_8",
     "filter_ku_receive",
+    "filter_siw_data_sheet",
     "filter_x_receive",
     "filter_e_band",
     "filter_c_band",
@@ -39,13 +45,23 @@ CASES = (
 )
 
 
+def run(name):
+    if not name.startswith("random_"):
+        return designs.run(name)
+    with tempfile.TemporaryDirectory() as folder:
+        tables = random_data_sheets.draw(int(name.removeprefix("random_")))
+        (path := Path(folder) / f"{name}.toml").write_text(tomli_w.dumps(tables))
+        return designs.run(path)
+
+
 def measure(rounds=3, names=CASES):
     """The runs are interleaved, so that a drift in the machine's speed affects all alike."""
     plain, times, memory = [], {name: [] for name in names}, {}
     for _ in range(rounds):
         plain.append(solvers.timed(lambda: solvers.plain_openems(0.25))[0])
         for name in names:
-            seconds, memory[name], _ = designs.run(name)
+            seconds, memory[name], report = run(name)
+            print(f"{name}: {seconds:.1f} s. {report['verdict']}", file=sys.stderr, flush=True)
             times[name].append(seconds)
     print(f"one plain 0.25 mm openEMS run: {median(plain):.1f} s")
     for name, taken in times.items():

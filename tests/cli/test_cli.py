@@ -238,6 +238,18 @@ def test_wheel_works_outside_the_checkout(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+    assert_site_designs_a_part(tmp_path)
+
+
+@pytest.mark.slow
+def test_git_url_works_outside_the_checkout(tmp_path):
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    install += ["--target", tmp_path / "site", f"git+{ROOT.as_uri()}"]
+    subprocess.run(install, check=True, capture_output=True)
+    assert_site_designs_a_part(tmp_path)
+
+
+def assert_site_designs_a_part(tmp_path):
     options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
     where = subprocess.check_output(
         [sys.executable, "-c", "import cavitas; print(cavitas.__file__)"], **options

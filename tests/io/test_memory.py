@@ -4,12 +4,15 @@ import tomllib
 
 import numpy as np
 import pytest
-from conftest import CASES
+from conftest import CASES, case_spec
 
 import cavitas
 from cavitas.calibration.objectives import margin_step
+from cavitas.calibration.objectives.descent import Descent
+from cavitas.calibration.objectives.inline_filter import InlineFilter
 from cavitas.io import memory
 from cavitas.io.memory import remembered
+from cavitas.kinds.starts.coarse_filters import CoarseFilters
 
 
 @pytest.fixture
@@ -18,7 +21,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def never():
+def never(*_):
     raise AssertionError("it was computed again")
 
 
@@ -76,3 +79,32 @@ def test_second_run_gives_the_part_that_a_first_would(folder, monkeypatch, chang
     monkeypatch.setenv("CAVITAS_CACHE", "")
     alone = cavitas.design(cavitas.parse_spec(tables))
     assert second.part.layout == alone.part.layout and second.figures == alone.figures
+
+
+def test_another_rejection_recalls_the_untuned_filter(folder, monkeypatch):
+    def start(rejection_db):
+        stopbands = [{"range_ghz": [13.75, 14.5], "rejection_db": rejection_db}]
+        spec = case_spec("filter_ku_receive", requirements={"stopbands": stopbands})
+        return CoarseFilters(spec.to_be_made(), None).start(6).cascade
+
+    first = start(50)
+    monkeypatch.setattr(InlineFilter, "_settled", never)
+    second = start(40)
+    assert (first.sizes == second.sizes).all() and (first.corrections == second.corrections).all()
+
+
+def test_untuned_filter_is_not_recalled_for_other_walls(folder):
+    specs = (case_spec("filter_e_band", process={"roughness_um": each}) for each in (0.1, 2.0))
+    smooth, rough = (CoarseFilters(each.to_be_made(), None).start(4).cascade for each in specs)
+    assert (smooth.sizes != rough.sizes).any()
+
+
+@pytest.mark.slow
+def test_another_tolerance_recalls_the_descents_of_a_stepped_guide(folder, monkeypatch):
+    cavitas.design(case_spec("transmit_reject"))
+    finer = case_spec("transmit_reject", process={"tolerance_um": 15})
+    with monkeypatch.context() as patch:
+        patch.setattr(Descent, "_by_slsqp", never)
+        second = cavitas.design(finer)
+    monkeypatch.setenv("CAVITAS_CACHE", "")
+    assert second.met and second.part.layout == cavitas.design(finer).part.layout

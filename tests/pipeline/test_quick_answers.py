@@ -1,10 +1,12 @@
-"""Bounds before any tuning, and designs that are stopped early."""
+"""Bounds before any tuning, sheets that cavities miss, and designs that are stopped early."""
 
 import json
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from threading import Event
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +14,9 @@ from conftest import CASES, case_spec
 from independent import db, solve_folder
 
 import cavitas
+from cavitas.acceptance.limits import YIELD
 from cavitas.kinds.starts.coarse_filters import CoarseFilters
+from cavitas.kinds.starts.problem import Attempt
 
 
 def test_bounds_lie_under_a_tuned_filter(data_sheet_folder):
@@ -43,6 +47,44 @@ def test_yield_bound_knows_a_band_that_is_narrower_than_the_scatter():
         "process": {"tolerance_um": 30},
     }
     assert CoarseFilters(cavitas.parse_spec(tables).to_be_made(), None).bounds.yield_ < 0.2
+
+
+@pytest.mark.slow
+def test_stepped_guide_is_tried_before_cavities_are_relaxed():
+    stopbands = [{"range_ghz": [76.33, 83.234], "rejection_db": 53}]
+    limits = {"passband_ghz": [67.733, 73.343], "return_loss_db": 19, "insertion_loss_db": 0.84}
+    process = {"tolerance_um": 10, "roughness_um": 0.4, "wanted_yield": 0.9}
+    tables = {"requirements": limits | {"stopbands": stopbands}, "process": process}
+    result = cavitas.design(cavitas.parse_spec(tables | {"waveguide": {"size": "WR12"}}))
+    assert result.met and dict(result.forms)["cavities"] == "they miss the insertion loss"
+    assert not any("relaxing" in each.form for each in result.candidates)
+    assert len(result.housing.screws_mm) >= 4 and result.housing.dowels_mm
+
+
+@pytest.mark.slow
+def test_remedy_that_one_form_has_proved_is_met_by_the_search_over_all():
+    stopbands = [{"range_ghz": [53.541, 58.103], "rejection_db": 51}]
+    limits = {"passband_ghz": [51.908, 53.053], "return_loss_db": 22, "insertion_loss_db": 2.06}
+    process = {"tolerance_um": 10, "roughness_um": 0.4, "wanted_yield": 0.9}
+    tables = {"requirements": limits | {"stopbands": stopbands}, "waveguide": {"size": "WR15"}}
+    lines = []
+    result = cavitas.design(
+        cavitas.parse_spec(tables | {"process": process}), progress=lines.append
+    )
+    assert [each.key for each in result.verdict.missed] == ["yield_percent"]
+    assert not any("plating" in line or "screws" in line for line in lines)
+    changed = process | {each.key: each.value for each in result.remedies[0].changes}
+    assert cavitas.design(cavitas.parse_spec(tables | {"process": changed}), advise=False).met
+
+
+def test_part_that_just_meets_its_yield_ranks_over_a_smaller_one_that_misses():
+    def attempt(order, yield_):
+        figure = replace(YIELD, value=100 * yield_, limit=90)
+        built = SimpleNamespace(yield_=yield_, uncertainty=0.01)
+        verdict = SimpleNamespace(missed=[figure] * figure.missed)
+        return Attempt(SimpleNamespace(order=order), None, verdict, None, built, 0.9)
+
+    assert attempt(5, 0.99).rank > attempt(12, 0.91).rank > attempt(6, 0.89).rank
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ from cavitas.geometry.couplings.iris_model import as_inverter
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.plans.inline import inline_filter
 from cavitas.geometry.regions import SHORTEST_STUB
+from cavitas.io.memory import remembered
 from cavitas.synthesis.chebyshev import chebyshev_couplings, ripple_factor
 
 RESERVE = 0.015
@@ -101,11 +102,20 @@ class InlineFilter:
         mirrored = bool(np.allclose(widths_mm, widths_mm[::-1]))
         own = cls(bare, Band(center, 1e3 * fraction * center), half_waves, (0, np.inf), mirrored)
         strengths = chebyshev_couplings(order, return_loss_db) * own._scales(widths_mm)[1]
-        first = own._settled(strengths, np.zeros(order), widths_mm, _FIRST_PASSES)
         ripple = np.cos(np.linspace(0, np.pi, 2 * order + 1))
         frequency = np.sqrt((middle + (high - low) / 2 * ripple) ** 2 + across) / (k / center)
         wanted = ripple_factor(return_loss_db) * np.cos(order * np.arccos(ripple))
-        return first._fitted(frequency, wanted) if fitted else first
+
+        def sized() -> Reals:
+            first = own._settled(strengths, np.zeros(order), widths_mm, _FIRST_PASSES)
+            cascade = (first._fitted(frequency, wanted) if fitted else first).cascade
+            return np.append(cascade.sizes, cascade.corrections)
+
+        # It depends on no limit but the match, so a run with another loss or rejection recalls it.
+        found = remembered(sized, repr((guide, prototype, half_waves, feed_mm, fitted)), widths_mm)
+        sizes, corrections = np.split(found, [len(sizes)])
+        corrections = corrections.reshape(bare.corrections.shape)
+        return replace(own, cascade=replace(bare, sizes=sizes, corrections=corrections))
 
     def _fitted(self, frequency_ghz: Reals, wanted: Reals) -> "InlineFilter":
         """With S11/S21 as wanted. Cohn's filter is too narrow, as its irises change with frequency."""

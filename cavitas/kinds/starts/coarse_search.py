@@ -114,7 +114,8 @@ class Search:
         if not keys:
             held = self._from_the_estimate(()).held
             keys = (min(held, key=held.__getitem__),) * (min(held.values()) < -_NEAR_MISS)
-        return self.filters.labels(keys)
+        # A search that was stopped proves nothing.
+        return () if is_stopping() else self.filters.labels(keys)
 
     @property
     def _costs(self) -> tuple[str, ...]:
