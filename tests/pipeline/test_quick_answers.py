@@ -16,6 +16,7 @@ from independent import db, solve_folder
 import cavitas
 from cavitas.acceptance.limits import YIELD
 from cavitas.kinds.starts.coarse_filters import CoarseFilters
+from cavitas.kinds.starts.coarse_search import Search
 from cavitas.kinds.starts.problem import Attempt
 
 
@@ -75,6 +76,20 @@ def test_remedy_that_one_form_has_proved_is_met_by_the_search_over_all():
     assert not any("plating" in line or "screws" in line for line in lines)
     changed = process | {each.key: each.value for each in result.remedies[0].changes}
     assert cavitas.design(cavitas.parse_spec(tables | {"process": changed}), advise=False).met
+
+
+def test_order_is_not_raised_once_length_and_rejection_are_both_relaxed():
+    stopbands = [{"range_ghz": each, "rejection_db": 60} for each in ([3, 3.78], [4.25, 5])]
+    limits = {
+        "passband_ghz": [3.82, 4.2],
+        "vswr": 1.4,
+        "stopbands": stopbands,
+        "max_length_mm": 120,
+    }
+    spec = cavitas.parse_spec({"requirements": limits, "waveguide": {"size": "WR229"}})
+    search = Search(CoarseFilters(spec.to_be_made(), None), lambda _: None)
+    assert search.sure_to_miss() == ("length",) and not search.found
+    assert "length_mm" in search.best().relaxed and max(search.found)[0] <= 3
 
 
 def test_part_that_just_meets_its_yield_ranks_over_a_smaller_one_that_misses():

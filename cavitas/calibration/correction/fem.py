@@ -127,6 +127,9 @@ class FineFem(FineModel):
 class FineLayeredFem(FineFem):
     """The 3D FEM of a stepped guide. Its harmonics take longer than its pass band, and are left to `judge`."""
 
+    steps = 3
+    """Mode matching is further off than a coarse mesh."""
+
     _near: tuple[Structure, LayeredModel, skrf.Network] | None = None
 
     def _near_the_band(self, structure: Structure) -> tuple[LayeredModel, skrf.Network]:

@@ -50,6 +50,9 @@ _FIRST_WAVELENGTHS, _LARGEST_WAVELENGTHS = 0.012, 0.05
 _VIAS_SHRINK = 2
 """Vias regroup after a long step, which the model does not predict."""
 
+_RETUNING_SHRINK = 6
+"""A correction holds only near the part that it was taken at, so each further retuning stays nearer."""
+
 _LEAST_GAIN, _PATIENCE = 0.12, 3
 """In standard deviations. A step must predict this gain, and this many solves must achieve it."""
 
@@ -71,11 +74,12 @@ part a little, and the next step corrects that."""
 
 @dataclass(frozen=True, eq=False)
 class MarginPoint:
-    """A structure with its margin, and the solver that gave its model."""
+    """A structure with its margin, the solver that gave its model, and how often it has been retuned."""
 
     structure: Structure
     margin: Margin
     solver: TuningSolver
+    retunings: int = 0
 
     @property
     def perturbed(self) -> PerturbedModel:
@@ -152,7 +156,9 @@ class MostMargin:
 
     def retune(self, point: MarginPoint, fine: FineModel, log: RunLog) -> MarginPoint:
         """See `Correctable`."""
-        return self._improved(point, self.retuning_solves, log)
+        return replace(
+            self._improved(point, self.retuning_solves, log), retunings=point.retunings + 1
+        )
 
     def _margin(self, structure: Structure, perturbed: PerturbedModel, guess: float) -> Margin:
         lengths = {}
@@ -167,6 +173,7 @@ class MostMargin:
             return first
         wavelength = first.structure.guide.speed / self.specification.band.center_ghz
         wavelength /= _VIAS_SHRINK if first.structure.vias else 1
+        wavelength /= _RETUNING_SHRINK**first.retunings
         region = Region(_FIRST_WAVELENGTHS * wavelength, _LARGEST_WAVELENGTHS * wavelength)
         return trust_region(_Model(self, log), first, region, _SETTINGS, max_solves)
 

@@ -103,7 +103,10 @@ class Search:
         groups = [*((key,) for key in tight if key in costs), costs]
         groups += [*((key,) for key in tight if key in stopbands), stopbands, (*costs, *stopbands)]
         for group in dict.fromkeys(group for group in groups if {*tight} & {*group}):
-            found = self._search(best.filter.order, tuple(dict.fromkeys(relaxed + group)))
+            keys = tuple(dict.fromkeys(relaxed + group))
+            # Each further resonator trades the length for the rejection, so with both relaxed no order is the best.
+            is_open = bool(stopbands) and {LENGTH.key, *stopbands} <= {*keys}
+            found = (self._at if is_open else self._search)(best.filter.order, keys)
             if found and min(found.held.values()) > 0:
                 return found
         return best

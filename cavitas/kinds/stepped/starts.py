@@ -113,12 +113,16 @@ class _Search:
 
     def _tune(self, plan: AnyPlan, growth: Growth) -> _Tuned:
         ports, longest = port_guides(self.spec), sheet_of(self.spec).longest_mm
+        flanges = tuple(each.flange_name for each in ports)
         descent = Descent(self.specification, replace(_COARSE, is_exact=True), self.log, **_DESCENT)
         parts, orders = zip(*plan.parts(ports, growth, longest), strict=True)
         fitting = [each for each in parts if each.longest_mm] or parts
         highest = max((high for _, high in self.specification.all_modes_ghz), default=0)
         if highest > self.specification.usable_ghz[1]:
             fitting = [with_low_gaps(each, highest) for each in fitting]
+        # Longer feeds change only the loss and the phases, which no key but `limits` can bound.
+        with_room = (lambda part: part) if sheet_of(self.spec).limits else with_room_for_screws
+        fitting = [with_room(replace(each, flanges=flanges)) for each in fitting]
         best = None
         for path in sorted(map(descent.start, fitting), key=lambda each: each.point.cost)[
             :_MOST_STARTS
@@ -128,10 +132,7 @@ class _Search:
             if (best := min(point, best or point, key=descent.cost)).cost < -_SPARE:
                 break
         assert best is not None and isinstance(best.structure, SteppedGuide)
-        flanges = tuple(each.flange_name for each in ports)
-        part = replace(without_slivers(best.structure), flanges=flanges)
-        # Longer feeds change only the phases, which no key but `limits` can bound.
-        part = part if sheet_of(self.spec).limits else with_room_for_screws(part)
+        part = with_room(without_slivers(best.structure))
         length = part.length.at(part.dimensions)
         cost = max(best.cost, length / longest - 1) if longest and length > longest else best.cost
         found = _Tuned(plan, part, orders[0], cost, self._candidate(plan, part, orders[0]))
