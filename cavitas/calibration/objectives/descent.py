@@ -185,7 +185,10 @@ class Descent(LocalModel[Point]):
         constraints: Constraints,
         first_rates: Reals,
     ) -> Reals:
-        """The step, and after it its gain. SLSQP minimises a bound on all excesses, by that and the step over the radius."""
+        """The step, with its gain appended.
+
+        SLSQP minimises a bound on all excesses. Its variables are the step over the radius, and that bound.
+        """
         count = len(point.structure.variables)
         best_seen: list[tuple[float, Reals]] = [(point.cost, np.zeros(count))]
 

@@ -120,7 +120,7 @@ class _Search:
         highest = max((high for _, high in self.specification.all_modes_ghz), default=0)
         if highest > self.specification.usable_ghz[1]:
             fitting = [with_low_gaps(each, highest) for each in fitting]
-        # Longer feeds change only the loss and the phases, which no key but `limits` can bound.
+        # Longer feeds change the phases, which `limits` may bound. Their loss counts in the descent.
         with_room = (lambda part: part) if sheet_of(self.spec).limits else with_room_for_screws
         fitting = [with_room(replace(each, flanges=flanges)) for each in fitting]
         best = None
