@@ -23,9 +23,9 @@ from cavitas.export.milling.dowels import pin_length_mm
 from cavitas.export.milling.hardware import build_housing
 from cavitas.export.milling.order import Terms
 from cavitas.export.milling.shop_drawing import write_drawing
-from cavitas.export.milling.solids import write_solids
 from cavitas.geometry.plans.inline import rough_filter
 from cavitas.pipeline import mapped_start
+from cavitas.technologies.metal import write_cad_files
 from cavitas.technologies.registry import technology_of
 
 COUPLINGS = ("iris", "septum", "post")
@@ -49,7 +49,7 @@ def rough(process=None, **waveguide):
 
 
 def write(spec, layout, folder):
-    """Write the order, without the solids of a milled part, and return the hardware."""
+    """Write the order, without the outline and solids of a milled part, and return the hardware."""
     technology = technology_of(spec)
     hardware = technology.hardware(spec, layout, None)[0]
     technology.write(spec, layout, hardware, folder, lambda: {"body.step": b""})
@@ -209,7 +209,7 @@ def assert_pins_pass_and_can_be_driven_out(holder, slider, holes):
 def test_lid_has_a_hole_and_a_slot_and_no_pin_hole_is_blind(tmp_path):
     spec, layout = rough()
     housing = write(spec, layout, tmp_path)
-    write_solids(layout, layout, housing, tmp_path)
+    write_cad_files(spec, layout, housing, tmp_path)
     body, lid = (solid(tmp_path / f"{name}.step") for name in ("body", "lid"))
     assert_pins_pass_and_can_be_driven_out(body, lid, housing.lid_holes)
     plan = ezdxf.readfile(tmp_path / "outline.dxf").modelspace().query("*[layer=='LID_DOWELS']")
