@@ -88,7 +88,7 @@ class _Balanced(Quantity):
         first, second = (entries_of(s, entries) + 1e-100 for entries in (on.entries, self.against))
         quotients = first / (second * np.array(self.ratios))
         # Only one part of the logarithm is needed, and the complex one takes several times as long.
-        part = np.angle(quotients) if self.needs_phase else np.log(np.abs(quotients))
+        part = np.angle(quotients) if self.per_log.imag else np.log(np.abs(quotients))
         errors = abs(self.per_log) * part
         grads = entries_of(slopes, on.entries)
         if len(slopes):

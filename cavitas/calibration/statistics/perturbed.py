@@ -249,8 +249,6 @@ class PerturbedModel:
             return magnitudes.T, reflections.max(axis=-1), levels[..., *path]
 
         at_once = int(np.clip(_CHUNK_ENTRIES // exact.size, 1, _CHUNK_SAMPLES))
-        # A model may fill its tables when it is first used, which only one thread should do.
-        judged(draws[-1:])
         pieces = [draws[each] for each in chunks(len(draws), at_once)]
         found = on_all_cores(judged, pieces, _VALUES_PER_ENTRY * len(draws) * exact.size)
         magnitudes, reflections, transmissions = map(np.vstack, zip(*found, strict=True))

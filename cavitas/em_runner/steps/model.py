@@ -1,6 +1,7 @@
 """A stepped guide as a `Model`: by mode matching itself, or linearised at each frequency."""
 
 from collections.abc import Sequence
+from threading import Lock
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -15,6 +16,9 @@ from cavitas.geometry.stepped import SteppedGuide
 
 _MANY_POINTS, _SPLINE_STEP = 200, 1e-3
 """A sweep of more points is interpolated, from steps of this fraction of the frequency."""
+
+_FILLING = Lock()
+"""The threads of a Monte Carlo ask for the same table, and only the first should compute it."""
 
 
 class SteppedModel:
@@ -91,10 +95,11 @@ class SteppedModel:
     def _table(self, frequency_ghz: Reals) -> tuple[Complexes, Complexes, np.ndarray]:
         """S; S⁻¹·dS, or dS where that is linear, as [parameter, frequency, out, in]; and where it is."""
         count, wanted = len(self.directions), frequency_ghz.tolist()
-        if new := sorted(set(wanted) - self._known.keys()):
-            s, ds = self._solved(np.array(new), np.zeros(count), np.eye(count))
-            rates = np.where(self._is_linear(np.array(new)), ds, np.linalg.pinv(s) @ ds)
-            self._known |= dict(zip(new, zip(s, rates.swapaxes(0, 1), strict=True), strict=True))
+        with _FILLING:
+            if new := sorted(set(wanted) - self._known.keys()):
+                s, ds = self._solved(np.array(new), np.zeros(count), np.eye(count))
+                rates = np.where(self._is_linear(np.array(new)), ds, np.linalg.pinv(s) @ ds)
+                self._known.update(zip(new, zip(s, rates.swapaxes(0, 1), strict=True), strict=True))
         s, rates = map(np.array, zip(*(self._known[each] for each in wanted), strict=True))
         return s, rates.swapaxes(0, 1), self._is_linear(frequency_ghz)
 

@@ -17,7 +17,7 @@ from cavitas.kinds.order_search import PASSES, OrderSearch, Rank
 from cavitas.kinds.starts.candidates import binding, name_of
 from cavitas.kinds.starts.coarse_filters import CoarseFilters, Found
 from cavitas.kinds.starts.problem import Problem, Start
-from cavitas.spec.topology import CAVITIES, MAX_ORDER
+from cavitas.spec.topology import MAX_ORDER
 
 _YIELD_ERROR = 0.025
 """A filter whose coarse yield falls short by no more than this is still tried in the FEM."""
@@ -313,5 +313,5 @@ class Search:
 def before_a_trade(problem: Problem, labels: Iterable[str]) -> Iterator[Start]:
     """The starts of any other forms, since cavities are sure to miss these limits."""
     if problem.other_forms:
-        problem.forms[CAVITIES] = f"they miss the {' and the '.join(dict.fromkeys(labels))}"
+        problem.cavities_miss(labels)
     yield from problem.other_forms

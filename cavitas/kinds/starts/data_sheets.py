@@ -70,7 +70,7 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
     search = Search(filters, problem.progress)
     # In a box, a fold with triplets may meet what a plain filter misses.
     if missed := not (problem.relaxed or box_mm(spec)) and search.sure_to_miss():
-        yield from _with_zeros(problem, filters, filters.orders[-1], False)
+        yield from _with_zeros(problem, filters, None)
         yield from before_a_trade(problem, missed)
         if not problem.needs_a_trade:
             search.report_to(problem)
@@ -86,7 +86,7 @@ def from_data_sheet(problem: Problem) -> Iterator[Start]:
             yield _with_cause(start, search)
     search.report_to(problem)
     if (plain := problem.best) and not (is_folded or missed):
-        yield from _with_zeros(problem, filters, plain.start.order, plain.passes)
+        yield from _with_zeros(problem, filters, plain)
 
 
 def _with_cause(start: Start, search: Search) -> Start:
@@ -142,12 +142,10 @@ def _searched(problem: Problem, search: Search, first: Found) -> Iterator[_Propo
             return
 
 
-def _with_zeros(
-    problem: Problem, filters: CoarseFilters, plain_order: int, plain_passes: bool
-) -> Iterator[Start]:
+def _with_zeros(problem: Problem, filters: CoarseFilters, plain: Attempt | None) -> Iterator[Start]:
     """Where the circuit says that they save resonators, or where no plain part passes."""
-    spec = problem.spec
-    orders = orders_with_zeros(spec, filters.band, plain_order, plain_passes)
+    spec, order = problem.spec, plain.start.order if plain else filters.orders[-1]
+    orders = orders_with_zeros(spec, filters.band, order, bool(plain and plain.passes))
     for section in SECTIONS if orders else ():
         near = ((each, None) for each in choices_with_zeros(spec, orders, filters.band, section))
         earlier = len(problem.attempts)

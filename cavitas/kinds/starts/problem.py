@@ -190,6 +190,10 @@ class Problem:
         errors = self.manufacture.tuning_errors
         return Stage(MostMargin(specification, errors, connectors, **settings), PlanarFem())
 
+    def cavities_miss(self, labels: Iterable[str]) -> None:
+        """Record these limits as the reason why the part is not one of cavities."""
+        self.forms[CAVITIES] = f"they miss the {' and the '.join(dict.fromkeys(labels))}"
+
     def add(self, attempt: Attempt) -> None:
         """Record the outcome of the latest start."""
         self.attempts.append(attempt)

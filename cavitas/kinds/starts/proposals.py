@@ -63,7 +63,7 @@ def _in_place_of_cavities(problem: Problem) -> Iterator[Start]:
     if not has_stopbands or (problem.best and not missed):
         return
     if missed:
-        problem.forms[CAVITIES] = f"they miss the {' and the '.join(each.label for each in missed)}"
+        problem.cavities_miss(each.label for each in missed)
     problem.forms.setdefault(CAVITIES, "they cannot be built")
     yield from stepped_starts(problem, must_pass=True)
 
