@@ -106,13 +106,16 @@ def _images(design: Design) -> Images:
 
 def _solids(spec: Spec, layout: Structure, scratch: Path) -> dict[str, bytes] | None:
     from cavitas.export.milling.hardware import Housing
+    from cavitas.geometry.drawing.solid import write_field_region
     from cavitas.technologies.metal import write_cad_files
     from cavitas.technologies.registry import technology_of
 
-    housing = None if spec.siw else technology_of(spec).hardware(spec, layout, None)[0]
-    if not isinstance(housing, Housing):
+    if spec.siw:
+        write_field_region(layout, scratch / "cavity.step")
+    elif isinstance(housing := technology_of(spec).hardware(spec, layout, None)[0], Housing):
+        write_cad_files(spec, layout, housing, scratch)
+    else:
         return None
-    write_cad_files(spec, layout, housing, scratch)
     return {path.name: path.read_bytes() for path in scratch.iterdir()}
 
 

@@ -82,6 +82,11 @@ class Process(Table):
         return any(each is not None for each in (*stated, self.wanted_yield))
 
     @property
+    def is_only_a_finish(self) -> bool:
+        """Whether it says nothing of the shop's errors or of the part's surroundings."""
+        return self.model_dump(exclude_defaults=True).keys() <= {"roughness_um"}
+
+    @property
     def heat_transfer_w_per_m2_k(self) -> float:
         """From the part to its mounting."""
         return self.mounting_w_per_m2_k or _MOUNTINGS_W_PER_M2_K[self.mounting or BASEPLATE]

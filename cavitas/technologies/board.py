@@ -38,7 +38,13 @@ from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_DRILL_UM, ORDINARY_HOLE_UM, SIGMAS, Process
 from cavitas.synthesis.from_response import band_of
 from cavitas.technologies.launch import Launch, Launching, coarse_launch, design_launch
-from cavitas.technologies.technology import Keys, Solids, Technology, unsourced_warning
+from cavitas.technologies.technology import (
+    Keys,
+    Solids,
+    Technology,
+    unsourced_warning,
+    written_ahead,
+)
 
 ORDINARY_PERMITTIVITY = 0.013
 """The relative tolerance that makers of microwave laminates state, such as 3.00 ± 0.04."""
@@ -162,12 +168,13 @@ class Etched(Technology):
     ) -> dict[str, Any]:
         guide = structure.guide
         write_board_dxf(hardware, folder / "outline.dxf")
-        write_field_region(structure, folder / "cavity.step")
         write_fab_files(hardware, guide, folder / "gerber")
         write_fab_zip(hardware, guide, folder / "fab.zip")
         if spec.siw and spec.siw.trl:
             standards = trl_artwork(hardware, guide, spec.center_ghz)
             write_fab_zip(standards, guide, folder / "trl.zip", "trl")
+        if not written_ahead(solids, folder):
+            write_field_region(structure, folder / "cavity.step")
         return {"fab_note": fab_note(hardware, guide)}
 
 

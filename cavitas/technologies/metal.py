@@ -33,7 +33,13 @@ from cavitas.spec import Spec
 from cavitas.spec.process import ORDINARY_UM, SIGMAS, Process
 from cavitas.spec.stepped import is_stepped
 from cavitas.technologies.launch import Launch
-from cavitas.technologies.technology import Keys, Solids, Technology, unsourced_warning
+from cavitas.technologies.technology import (
+    Keys,
+    Solids,
+    Technology,
+    unsourced_warning,
+    written_ahead,
+)
 
 _ROUGHNESS_COSTS = {2.0: 0, 1.0: 1, 0.5: 2, 0.25: 6, 0.125: 12}
 _SILVER_COST = 3
@@ -120,10 +126,7 @@ class Milled(Technology):
     ) -> dict[str, Any]:
         assert isinstance(hardware, Housing)
         write_drawing(structure, hardware, spec, folder / "drawing.pdf")
-        if written := solids():
-            for name, content in written.items():
-                (folder / name).write_bytes(content)
-        else:
+        if not written_ahead(solids, folder):
             write_cad_files(spec, structure, hardware, folder)
         return {"housing": hardware}
 

@@ -53,6 +53,14 @@ class Manufacture:
     sigma_um: float | None = None
 
 
+def written_ahead(solids: Solids, folder: Path) -> bool:
+    """Put the files that another process has made into the folder, and say whether there were any."""
+    files = solids() or {}
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    return bool(files)
+
+
 class Technology(ABC):
     """A way of making parts. It knows nothing of the kind of part."""
 

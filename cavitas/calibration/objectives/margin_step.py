@@ -1,6 +1,7 @@
 """The step of the design variables that gives a part the most margin against its limits."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cavitas.calibration.optimisation.constraints import Constraints
+from cavitas.calibration.optimisation.stalling import StalledError, Stalling
 from cavitas.calibration.statistics.perturbed import PerturbedModel
 from cavitas.calibration.statistics.worst_cases import MarginGoal, Nominal, WorstCases
 from cavitas.core.arrays import Reals
@@ -30,6 +32,9 @@ _MEASUREMENTS = 3
 
 _ITERATIONS, _TOLERANCE = 16, 5e-3
 """For SLSQP. The worst-case samples become outdated as the dimensions move, so more would be wasted."""
+
+_STALLED_SIGMAS, _STALLED_ITERATIONS = 0.03, 3
+"""SLSQP ends if so many iterations gain less: a quarter of what a step must promise."""
 
 MANY_VARIABLES, _FEWER_ITERATIONS = 120, 8
 """With more variables an iteration takes seconds, so there are fewer, with derivatives in single precision."""
@@ -139,10 +144,10 @@ def _by_slsqp(
     `at_the_start` holds the Jacobian of the variables, the shortfalls, and their derivatives.
     """
     origin, constraints = np.zeros(variable_map.count), variable_map.constraints
-    (along, start, derivatives), is_large = at_the_start, variable_map.count > MANY_VARIABLES
+    (along, start, first_derivatives), is_large = at_the_start, variable_map.count > MANY_VARIABLES
     iterations = _FEWER_ITERATIONS if is_large else _ITERATIONS
     precision = np.float32 if is_large else np.float64
-    gram = derivatives @ derivatives.T / derivatives.shape[1]
+    gram = first_derivatives @ first_derivatives.T / first_derivatives.shape[1]
     metric = gram + np.eye(variable_map.count) / radius**2
     scale = np.linalg.inv(np.linalg.cholesky(metric)).T
     reach = np.linalg.norm(constraints.rates @ along.T, axis=1) * radius
@@ -150,6 +155,7 @@ def _by_slsqp(
     near &= reach > 0
     normals = constraints.rates[near] / reach[near, None]
     least, best = cases.sigmas - sufficient, [(np.inf, origin, 0.0)]
+    stalling = Stalling(_STALLED_SIGMAS, _STALLED_ITERATIONS, least)
 
     @lru_cache(maxsize=1)
     def changes(key: bytes) -> Reals:
@@ -161,7 +167,7 @@ def _by_slsqp(
 
     def inequalities(z: Reals) -> Reals:
         steps, moved = scale @ z[:-1], changes(z[:-1].tobytes())
-        deficit = np.nan_to_num(cases.shortfalls(moved)[0], nan=1e3)
+        deficit = np.nan_to_num(cases.shortfalls(moved)[0] if steps.any() else start, nan=1e3)
         slack = constraints.margins(moved)[near] / reach[near]
         bounds = np.append(slack, 1 - steps @ steps / radius**2)
         cost = max(deficit.max(), least) + variable_map.penalty(moved)
@@ -172,8 +178,13 @@ def _by_slsqp(
         return np.concatenate([z[-1] - deficit, bounds])
 
     def jacobian(z: Reals) -> Reals:
+        stalling.check(best[-1][0])
         moved, along = changes(z[:-1].tobytes()), directions(z[:-1].tobytes())
-        derivatives = np.nan_to_num(cases.shortfalls(moved, along.astype(precision))[1])
+        derivatives = np.nan_to_num(
+            cases.shortfalls(moved, along.astype(precision))[1]
+            if z[:-1].any()
+            else scale.T @ first_derivatives
+        )
         bounds = np.vstack([normals @ along.T, -2 * (scale @ z[:-1]) @ scale / radius**2])
         ones = np.ones((len(derivatives.T), 1))
         return np.block([[-derivatives.T, ones], [bounds, 0 * bounds[:, :1]]])
@@ -183,7 +194,7 @@ def _by_slsqp(
         by_change = 2 * variable_map.weights * (changes(key) - variable_map.anchor)
         return np.append(directions(key) @ by_change, 1.0)
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(StalledError):
         minimize(
             lambda z: z[-1] + variable_map.penalty(changes(z[:-1].tobytes())),
             np.append(origin, max(start.max(), least)),

@@ -59,7 +59,7 @@ class Built:
         shop: The manufacturing errors; `str` gives them as tolerances.
         stated: Whether the user stated those. If not, they are ordinary ones.
         missing: By the key of each figure, the fraction of the samples that miss it.
-        influences: The kinds of error, the most harmful first. Only for [process] or a data sheet.
+        influences: The kinds of error, the most harmful first. Only for a data sheet, or a [process] with more than a finish.
         frequency_ghz: Where the spread is given.
         reflection_db: The largest reflection of any port, at each of `PERCENTILES`.
         transmission_db: The first path, likewise.

@@ -32,7 +32,7 @@ from cavitas.em_runner.fem.slot_inlets import slot_derivatives, slot_inlets, tab
 from cavitas.em_runner.solver import FieldMap, Solution
 from cavitas.geometry.drawing.outline import Outline
 from cavitas.geometry.drawing.shapes import Shape, draw, planar_outline
-from cavitas.geometry.drawing.symmetry import even_half
+from cavitas.geometry.drawing.symmetry import even_half, vias_in_half
 from cavitas.geometry.layout import Layout
 from cavitas.geometry.regions import Variable
 
@@ -47,6 +47,9 @@ _LOOSE_TOLERANCE, _LOOSE_PRECISION = 3e-3, 3e-4
 _FIELDS_IN_BAND = 9
 """Number of frequencies over which the side walls' fraction of the loss is averaged."""
 
+_ON_THE_AXIS_MM = 1e-9
+"""A point of the mesh that is nearer lies on it, but for rounding."""
+
 
 @dataclass(frozen=True)
 class PlanarFem:
@@ -59,6 +62,7 @@ class PlanarFem:
         tolerance: The tolerance of the sweep, in S.
         precision: Derivatives neglect fields below this fraction of the strongest.
         slivers: Whether to mesh three times as fast, with three times the error at sharp edges.
+        halved: Whether to solve only one side of a two-port that is symmetric about its axis.
     """
 
     order: int = 5
@@ -67,6 +71,7 @@ class PlanarFem:
     tolerance: float = TOLERANCE
     precision: float = PRECISION
     slivers: bool = False
+    halved: bool = True
 
     def looser(self) -> PlanarFem:
         """The same mesh, with looser tolerances that suffice for tuning a multiport."""
@@ -82,14 +87,15 @@ class PlanarFem:
 
     def finer(self) -> PlanarFem:
         """Settings whose error is far smaller, on another mesh: the basis of error estimates."""
-        return PlanarFem(self.order + 1, self.layers + 1, self.elements_per_width * 1.2)
+        mesh = self.order + 1, self.layers + 1, self.elements_per_width * 1.2
+        return PlanarFem(*mesh, halved=self.halved)
 
     @formerly(knobs="variables")
     def solve(
         self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
     ) -> Solution:
         """S at the port planes, and its derivative by each variable."""
-        outline = planar_outline(layout, variables)
+        whole, outline = self._outlines(layout, variables)
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         space, spots = operators.space, outline.inlets
@@ -101,8 +107,9 @@ class PlanarFem:
         elif variables:
             derivatives = shape_derivatives(planar, outline, space, sweep, areas, self.precision)
             derivatives += slot_derivatives(layout, spots, variables, reduced, frequency_ghz)
+        axis_y = None if outline is whole else float(outline.edges[-1].start.point[1])
         field = partial(
-            _field, planar, sweep, space.globalorder, frequency_ghz, outline.is_side_view
+            _field, planar, sweep, space.globalorder, frequency_ghz, outline.is_side_view, axis_y
         )
         return Solution(make_network(frequency_ghz, sweep.s), derivatives, field)
 
@@ -113,8 +120,7 @@ class PlanarFem:
 
         Its parameters are the variables, and with those an SIW's vias: x and y of each.
         """
-        outline = planar_outline(layout, variables)
-        outline = even_half(outline) or outline
+        whole, outline = self._outlines(layout, variables)
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         moved = tabulated_inlets(layout, outline.inlets, variables, band.center_ghz, frequency_ghz)
 
@@ -130,7 +136,13 @@ class PlanarFem:
             derivatives = np.empty((0, size, size)), None, np.empty((0, ports))
         elif posts := outline.posts:
             forces = post_forces(posts, operators, reduced.basis)
-            holes = forces[:, :2].reshape(-1, size, size)
+            holes = forces[:, :2]
+            if whole.posts and outline is not whole:
+                # A via of the half moves with its image. Either alone does half as much.
+                numbers, is_mirrored = vias_in_half(whole.posts, outline)
+                holes = holes[numbers] / 2
+                holes[is_mirrored, 1] *= -1
+            holes = holes.reshape(-1, size, size)
             moves = np.vstack([posts.port_velocity.T, np.zeros((len(holes), ports))])
             derivatives = np.concatenate([post_matrices(posts, forces), holes]), None, moves
         else:
@@ -148,6 +160,11 @@ class PlanarFem:
         waves = [np.arange(1.0, count + 1) for count in counts]
         loads = np.hstack([port_loads(size, sides, edges[n], each) for n, each in enumerate(waves)])
         return Impedance(modes, impedance(operators, shape.guide, frequency_ghz, loads, modes))
+
+    def _outlines(self, layout: Shape, variables: Sequence[Variable]) -> tuple[Outline, Outline]:
+        """That of the whole part, and that which is solved."""
+        whole = planar_outline(layout, variables)
+        return whole, (even_half(whole) if self.halved else None) or whole
 
     def _assemble(
         self, layout: Shape, outline: Outline, frequency_ghz: Reals
@@ -180,6 +197,7 @@ def _field(
     order: int,
     solved_ghz: Reals,
     is_side_view: bool,
+    axis_y: float | None,
     frequency_ghz: float,
 ) -> FieldMap:
     nearest = int(np.argmin(np.abs(solved_ghz - frequency_ghz)))
@@ -192,4 +210,17 @@ def _field(
     values = np.zeros((len(points), parts.shape[1]))
     values[inside] = function(where[inside])
     name = "Hz" if is_side_view else "Ez"
-    return FieldMap(float(solved_ghz[nearest]), points, triangles, values.view(complex), name)
+    found = FieldMap(float(solved_ghz[nearest]), points, triangles, values.view(complex), name)
+    return found if axis_y is None else _with_its_image(found, axis_y)
+
+
+def _with_its_image(half: FieldMap, axis_y: float) -> FieldMap:
+    """The field of the whole part. That of the half carries all the power, and so is √2 times as strong."""
+    count, off_axis = len(half.points), np.abs(half.points[:, 1] - axis_y) > _ON_THE_AXIS_MM
+    images = np.where(off_axis, count + np.cumsum(off_axis) - 1, np.arange(count))
+    return replace(
+        half,
+        points=np.vstack([half.points, half.points[off_axis] * [1, -1] + [0, 2 * axis_y]]),
+        triangles=np.vstack([half.triangles, images[half.triangles][:, ::-1]]),
+        values=np.vstack([half.values, half.values[off_axis]]) / np.sqrt(2),
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -28,6 +29,9 @@ _BLOCKED_NEPERS = 25.0
 
 _FIRST_CHUNK = 64
 """Frequencies that are solved before the size of the matrices is known."""
+
+_RECENT = 4
+"""Solutions that are kept for their derivatives. A sweep takes one for each half octave and class of symmetry."""
 
 _CHUNK_ENTRIES = 1_500_000
 """Entries of the sections' matrices, or their modal factors, that are held at once."""
@@ -144,9 +148,11 @@ class ModeMatching:
         found, start, size = [], 0, _FIRST_CHUNK
         while start < len(frequency_ghz):
             some = frequency_ghz[start : (start := start + size)]
-            modes, matched = self.matched(
-                guide, some, changes, parities, float(frequency_ghz.max())
-            )
+            rest = parities, float(frequency_ghz.max())
+            if self.is_exact and len(frequency_ghz) <= _FIRST_CHUNK:
+                modes, matched = _recent(self, guide, tuple(some), tuple(changes), *rest)
+            else:
+                modes, matched = self.matched(guide, some, changes, *rest)
             ds = matched.derivatives(along) if len(along) else matched.s[None][:0]
             found.append(modes.without_cut_off(matched.expansion.wavenumber, matched.s, ds))
             held = max(matched.matrices[0].size, matched.dyadics[0][0, 0].size) / len(some)
@@ -179,6 +185,19 @@ class ModeMatching:
             ):
                 found.append(parities)
         return found
+
+
+@lru_cache(maxsize=_RECENT)
+def _recent(
+    solver: ModeMatching,
+    guide: Equivalent,
+    frequency_ghz: tuple[float, ...],
+    changes: tuple[float, ...],
+    parities: Parities,
+    highest_ghz: float,
+) -> tuple[PortModes, Matched]:
+    """An optimiser asks for S, and then for its derivatives at the same point."""
+    return solver.matched(guide, np.array(frequency_ghz), np.array(changes), parities, highest_ghz)
 
 
 def directions(part: SteppedGuide, variables: Sequence[Variable]) -> Reals:

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
-from cavitas.geometry.drawing.outline import Edge, Outline, Vertex
+from cavitas.core.arrays import Integers
+from cavitas.geometry.drawing.outline import Edge, Outline, Posts, Vertex
 from cavitas.geometry.drawing.shapes import Shape, draw
 
 _SAME = 1e-9
@@ -50,10 +52,11 @@ def even_half(outline: Outline) -> Outline | None:
     """One side of a plain two-port along x, with a magnetic wall on its axis.
 
     None unless the other side is its mirror image, and stays so under every variable.
+    The axis is its last edge.
     """
     edges = outline.edges
     ports = [n for n, edge in enumerate(edges) if edge.port is not None]
-    plain = not (outline.posts or outline.inlets or outline.discs or any(e.open for e in edges))
+    plain = not (outline.inlets or outline.discs or any(e.open for e in edges))
     if (
         not plain
         or outline.is_side_view
@@ -76,4 +79,29 @@ def even_half(outline: Outline) -> Outline | None:
     )
     first = replace(first, start=start, whole=first.port_ends)
     last = replace(last, end=end, whole=last.port_ends)
-    return Outline(((first, *side, last, Edge(end, start, open=True)),))
+    posts = outline.posts and _vias_beside(outline.posts, level / 2, first.end.point[1])
+    if outline.posts and not posts:
+        return None
+    return Outline(((first, *side, last, Edge(end, start, open=True)),), posts)
+
+
+def vias_in_half(whole: Posts, half: Outline) -> tuple[Integers, np.ndarray]:
+    """For each via, its number or that of its mirror image in the `even_half`; and which are mirrored."""
+    assert half.posts
+    level, (x, y) = half.edges[-1].start.point[1], whole.centers.T
+    is_mirrored = (y > level) != (half.posts.centers[0, 1] > level)
+    folded = np.column_stack([x, np.where(is_mirrored, 2 * level - y, y)])
+    return KDTree(half.posts.centers).query(folded)[1], is_mirrored
+
+
+def _vias_beside(posts: Posts, level: float, toward: float) -> Posts | None:
+    """Those on one side of y = `level`, if the others mirror them and none is so near as to need small elements."""
+    flip, across = np.array([1, -1]), posts.centers[:, 1] - level
+    distances, twins = KDTree(posts.centers).query(posts.centers * flip + [0, 2 * level])
+    moves = posts.velocity[twins] * flip[:, None] - posts.velocity
+    apart = np.concatenate([distances, moves.ravel(), posts.diameters[twins] - posts.diameters])
+    if np.abs(apart).max() > _SAME or (np.abs(across) < posts.diameters).any():
+        return None
+    own = across * (toward - level) > 0
+    kept = posts.centers[own], posts.diameters[own], posts.velocity[own]
+    return Posts(*kept, posts.growth, posts.port_velocity)

@@ -107,7 +107,7 @@ def assess(
     response = resampled(solved, sweep[within(sweep, tuple(frequencies_ghz(solved)[[0, -1]]))])
     model = iterate.perturbed.model if isinstance(iterate, MarginPoint) else start.model_solver
     monte_carlo = monte_carlo_of(part, specification, response, manufacture.errors, model)
-    is_only_shown = not (spec.process or spec.requirements or manufacture.stated)
+    is_only_shown = not (has_yield_study(spec) or manufacture.stated)
     samples = monte_carlo.sample(
         FEWER_SAMPLES if is_only_shown or is_very_large(structure) else SAMPLES
     )
@@ -120,6 +120,11 @@ def assess(
     verdict = verdict.worse_of(further[0]) if further else verdict
     attempt = start, iterate, verdict, monte_carlo, built, manufacture.wanted_yield
     return Assessed(*attempt, part, hardware, launch, response, samples, fine, result, heating)
+
+
+def has_yield_study(spec: Spec) -> bool:
+    """Whether the user is concerned with built parts. If not, their yield is only shown."""
+    return bool(spec.requirements or (spec.process and not spec.process.is_only_a_finish))
 
 
 def monte_carlo_of(

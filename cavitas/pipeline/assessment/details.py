@@ -17,7 +17,7 @@ from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.export.lettering import lettering_warnings
 from cavitas.kinds.starts.candidates import Candidate
 from cavitas.kinds.starts.problem import Problem
-from cavitas.pipeline.assessment.assess import Assessed
+from cavitas.pipeline.assessment.assess import Assessed, has_yield_study
 from cavitas.pipeline.assessment.combining import combining_of
 from cavitas.pipeline.assessment.compliance import compliance_of
 from cavitas.pipeline.assessment.whole_response import whole_response
@@ -109,7 +109,7 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         ),
         (True, "the order was not checked", with_order_warnings),
         (
-            (spec.requirements or spec.process) and not is_very_large(structure),
+            has_yield_study(spec) and not is_very_large(structure),
             "the kinds of error were not ranked",
             with_influences,
         ),
