@@ -84,6 +84,7 @@ def test_rejection_turns_where_the_response_says(case):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key",
     [

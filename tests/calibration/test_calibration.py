@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import cavitas
 from cavitas.calibration import tune
 from cavitas.calibration.extraction.circuit_fit import WORST_RESIDUAL, CircuitModel, fit_circuit
+from cavitas.calibration.optimisation.stalling import StalledError, Stalling
 from cavitas.core.band import Band
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.pipeline.designs import mapped_start
@@ -48,3 +49,24 @@ def test_space_mapping_recovers_from_a_bad_start():
     assert history[1].stage == "space mapping"
     assert history[-1].figures[0].value > 25.5
     assert len(history) <= 6
+
+
+@pytest.mark.parametrize(
+    ("costs", "ends_at"),
+    [
+        ([5, 4, 3.99, 3.98, 3.97], 3),
+        ([5, 4, 0.05, 0.04], 2),
+        ([5, 5, 5, 5, 4, 3], None),
+        ([5, 4, 4, 3, 3, 2], None),
+    ],
+    ids=["stalled", "at the floor", "slow to begin", "gaining"],
+)
+def test_optimiser_is_ended_only_once_it_has_gained_what_it_can(costs, ends_at):
+    stalling, ended = Stalling(least_gain=0.1, patience=2, floor=0), None
+    for number, cost in enumerate(costs):
+        try:
+            stalling.check(cost)
+        except StalledError:
+            ended = number
+            break
+    assert ended == ends_at

@@ -259,6 +259,7 @@ def assert_site_designs_a_part(tmp_path):
     assert run_cli("design", "filter.toml", "-o", "out", **options).returncode == 0
 
 
+@pytest.mark.slow
 def test_terminal_gets_a_bar_and_a_table_and_a_pipe_gets_plain_lines(tmp_path):
     command = [sys.executable, "-m", "cavitas", "design", CASES / "filter.toml", "-o", tmp_path]
     ours, theirs = pty.openpty()

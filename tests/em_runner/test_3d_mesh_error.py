@@ -70,6 +70,7 @@ def test_estimated_mesh_error_bounds_the_change_to_order_4():
     assert 1 < estimate / np.abs(solved.s - finer.s).max() < 4
 
 
+@pytest.mark.slow
 def test_estimated_mesh_error_bounds_that_of_a_cavity_with_a_planar_solution():
     layout = inline_filter(Guide(19.05, 9.525, 2.0, 1.0), [8.0, 8.0], [17.3], 20)
     frequency, solver = np.linspace(10.7, 11.3, 61), VolumeFem()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import ngsolve
 import numpy as np
 import pytest
-from conftest import top_wall_reference, wr75_four_pole
+from conftest import case_spec, top_wall_reference, wr75_four_pole
 
 import cavitas
 from cavitas.core.guide import Guide
@@ -18,7 +18,9 @@ from cavitas.em_runner.fem.volume import VolumeFem
 from cavitas.geometry.drawing.pieces import cut_at_slots
 from cavitas.geometry.drawing.shapes import draw
 from cavitas.geometry.drawing.symmetry import even_half
+from cavitas.geometry.drawing.vias import realise
 from cavitas.geometry.plans.inline import inline_filter
+from cavitas.pipeline import mapped_start
 
 SWEEP = np.linspace(10.8, 11.3, 41)
 
@@ -53,9 +55,57 @@ def test_the_even_half_of_a_filter_is_the_whole_filter():
     model = PlanarFem().model(layout, SWEEP, band, layout.variables)
     count = len(layout.variables)
     s, slopes = model.solve(SWEEP, np.zeros(count), np.eye(count))
-    whole = PlanarFem().finer().solve(layout, SWEEP, layout.variables)
+    whole = PlanarFem(halved=False).finer().solve(layout, SWEEP, layout.variables)
     assert np.abs(s - whole.network.s).max() < 1e-3
     assert np.abs(slopes - whole.derivatives).max() < 3e-3 * np.abs(slopes).max()
+
+
+def small_board():
+    return realise(mapped_start(case_spec("filter_siw", topology={"order": 2}))[0])
+
+
+@pytest.mark.parametrize("part", [lambda: wr75_four_pole(radius=1.0), small_board])
+def test_half_gives_the_response_and_the_field_of_the_whole(part):
+    layout = part()
+    assert even_half(draw(layout, layout.variables))
+    half, whole = (
+        PlanarFem(halved=halved).finer().solve(layout, SWEEP, layout.variables)
+        for halved in (True, False)
+    )
+    assert np.abs(half.network.s - whole.network.s).max() < 1e-3
+    slopes = whole.derivatives
+    assert np.abs(half.derivatives - slopes).max() < 5e-3 * np.abs(slopes).max()
+
+    def energy(field):
+        sides = np.diff(field.points[field.triangles], axis=1)
+        squares = (np.abs(field.values[field.triangles, 0]) ** 2).mean(axis=1)
+        return np.abs(np.linalg.det(sides)) @ squares
+
+    mirrored, own = half.field(11.0), whole.field(11.0)
+    assert energy(mirrored) == pytest.approx(energy(own), rel=0.01)
+    assert np.ptp(mirrored.points, axis=0) == pytest.approx(np.ptp(own.points, axis=0))
+    assert len(np.unique(mirrored.points, axis=0)) == len(mirrored.points)
+
+
+def test_half_of_a_board_knows_what_each_via_does_alone():
+    layout, band = small_board(), cavitas.Band(11, 400)
+    count = len(layout.variables) + 2 * len(layout.vias.vias)
+    half, whole = (
+        PlanarFem(halved=halved)
+        .finer()
+        .model(layout, SWEEP, band, layout.variables)
+        .solve(SWEEP, np.zeros(count), np.eye(count))[1][len(layout.variables) :]
+        for halved in (True, False)
+    )
+    assert np.abs(half - whole).max() < 0.01 * np.abs(whole).max()
+
+
+@pytest.mark.parametrize("key", ["centers", "diameters", "velocity"])
+def test_board_with_one_odd_via_has_no_even_half(key):
+    outline = draw(layout := small_board(), layout.variables)
+    changed = getattr(outline.posts, key).copy()
+    changed[0] += 1e-3
+    assert even_half(replace(outline, posts=replace(outline.posts, **{key: changed}))) is None
 
 
 def test_a_shape_that_is_or_moves_lopsided_has_no_even_half():

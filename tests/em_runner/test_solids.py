@@ -48,6 +48,7 @@ def test_a_step_in_height_with_ports_of_two_sizes_has_its_published_value(tmp_pa
     assert error < min(1e-3, found.mesh_error.magnitude)
 
 
+@pytest.mark.slow
 def test_a_round_cavity_behind_a_slot_resonates_as_theory_says(tmp_path):
     """TM010. A narrow slot lowers it a little, and the Q is that of its walls."""
     radius, height = 10.0, 9.525

@@ -123,6 +123,7 @@ def test_every_wave_across_a_full_width_filter_has_the_same_pass_band():
         assert abs(model.solve(at[2:], NO_CHANGE)[0][0, 1, 0]) == pytest.approx(passed, abs=0.01)
 
 
+@pytest.mark.slow
 def test_both_solvers_find_the_same_worst_mode_behind_steps_in_width():
     part, ranges, frequency = stepped(CORRUGATED), [(27.5, 29.0)], np.array([27.5, 29.0])
     models = (

@@ -86,6 +86,7 @@ def test_box_lower_than_a_flange_sends_the_ports_through_the_floor():
     assert bulk.size_mm[2] <= 26
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("box", [[90, 70, 45], [300, 100, 12]])
 def test_refusal_gives_a_box_that_does(box):
     with pytest.raises(BoxError, match="the least box that would do") as refusal:

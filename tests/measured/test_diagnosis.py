@@ -101,6 +101,7 @@ def four_pole():
     return on_a_bench(frequency, lossy.network(frequency).s, noise=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "zeros", "noise"),
     [(2, (), 0.001), (4, (), 0.005), (5, (1.6,), 0.001), (8, (), 0.001)],

@@ -143,6 +143,7 @@ def solved(layout, response):
     return PlanarFem().solve(layout, response.f[::4] / 1e9).network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["filter_data_sheet", "four_port_side_wall"])
 def test_cutter_that_is_too_large_is_told_from_one_wrong_cavity(case, tmp_path):
     part, response = stored_design(case, tmp_path)

@@ -109,6 +109,7 @@ def test_bends_in_another_solver_and_in_openems(placed_folder, openems):
     assert np.abs(np.abs(fdtd.s) - np.abs(fem.s)).max() < 0.05
 
 
+@pytest.mark.slow
 def test_folded_filter_meets_its_sheet_in_another_solver(tmp_path):
     spec, report, _ = designed("folded_filter", tmp_path)
     passing, stopping = (
@@ -180,6 +181,7 @@ def test_what_cannot_be_done_is_refused(changes, message):
         cavitas.design(sheet(**changes))
 
 
+@pytest.mark.slow
 def test_filter_has_little_metal(data_sheet_folder):
     assert checked_metal(data_sheet_folder)[2] < 100e3
 

@@ -29,6 +29,7 @@ def exported(tables, folder):
     return json.loads((folder / "report.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("waveguide", "mesh"),
     [

@@ -146,6 +146,7 @@ def test_a_parameter_may_have_the_name_of_one_of_the_guides_sizes(tmp_path):
     assert (sizes["guide_height"], sizes["waveguide_guide_height"]) == ("1.000", "9.525")
 
 
+@pytest.mark.slow
 def test_openems_verifies_a_shape(openems):
     tables = in_a_guide(
         {"box": [-1, -1, 1, "depth"], "metal": True}, parameters=tuned(depth=(3, 2, 9))
@@ -218,6 +219,7 @@ def test_every_kind_of_part_is_judged_by_a_limit_on_an_entry(case, tmp_path):
         assert own.value < -10
 
 
+@pytest.mark.slow
 def test_a_deep_limit_on_one_channel_of_a_diplexer_is_designed_for():
     channels = [{"passband_ghz": each} for each in ([10.0, 10.2], [11.0, 11.2])]
     sheet = {"return_loss_db": 18, "channels": channels}

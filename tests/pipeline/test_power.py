@@ -129,6 +129,7 @@ def test_the_report_has_the_powers_with_one_amplifier_failed(four_port_folder):
     assert "Rating needed" in (four_port_folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_filter_is_widened_until_it_carries_the_power():
     sheet = {"passband_ghz": [11.0, 11.1], "return_loss_db": 18, "power_w": 1000}
     sheet["stopbands"] = [{"range_ghz": [9, 10], "rejection_db": 30}]

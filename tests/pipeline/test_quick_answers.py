@@ -27,6 +27,7 @@ def test_bounds_lie_under_a_tuned_filter(data_sheet_folder):
     assert bounds.order <= 5 and bounds.length_mm < report["size_mm"][0] and bounds.yield_ > 0.99
 
 
+@pytest.mark.slow
 def test_loss_that_is_out_of_reach_is_relaxed_before_any_tuning():
     stopbands = [{"range_ghz": each, "rejection_db": 40} for each in ([9.0, 9.85], [10.15, 11.0])]
     limits = {"passband_ghz": [9.96, 10.04], "return_loss_db": 20, "insertion_loss_db": 0.05}

@@ -30,6 +30,7 @@ def opened(folder):
     return part, cavitas.load_response(folder, part, whole=True)
 
 
+@pytest.mark.slow
 def test_the_exported_transformer_meets_its_sheet(tmp_path):
     result = written(case_spec("transformer"), tmp_path)
     air = ExportedAir(tmp_path, 5, layers=0)

@@ -53,6 +53,7 @@ def test_model_agrees_with_full_solves(folder, sigma_um, count, request):
     )
 
 
+@pytest.mark.slow
 def test_command_reports_yield_drift_and_power(filter_folder, tmp_path):
     assert run_cli("tolerance", filter_folder, "-o", tmp_path, "--sigma-um", 3).returncode == 0
     report = json.loads((tmp_path / "report.json").read_text())

@@ -96,6 +96,12 @@ def test_given_dimensions_with_no_limits_are_refused_with_the_command_that_judge
     assert done.returncode == 2 and "[dimensions]" in done.stderr and "cavitas batch" in done.stderr
 
 
+@pytest.mark.parametrize(("more", "samples"), [({}, 200), ({"temperature_c": [10, 30]}, 2000)])
+def test_finish_alone_asks_for_no_study_of_the_yield(more, samples):
+    built = cavitas.design(case_spec("filter", topology={"order": 2}, process=more)).built
+    assert (built.samples, bool(built.influences)) == (samples, bool(more))
+
+
 def broken(*_):
     raise IndexError("a fault")
 

@@ -40,8 +40,8 @@ def assert_zeros(wanted, folder, paths, within_mhz):
     "wanted",
     [
         case_spec("filter_extracted_pole"),
-        case_spec("filter_doublet"),
-        case_spec("custom_box"),
+        pytest.param(case_spec("filter_doublet"), marks=slow),
+        pytest.param(case_spec("custom_box"), marks=slow),
         pytest.param(case_spec("filter_folded"), marks=slow),
         pytest.param(case_spec("filter_doublet", response={"zeros_ghz": [10.8]}), marks=slow),
         pytest.param(

@@ -84,6 +84,7 @@ def test_sheet_does_not_hide_a_miss(changes, headline, result, tmp_path):
     assert headline in text and re.search(f"% {result}", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Фильтр Ω", "滤波器", "フィルタ", "필터", "ตัวกรอง", "फ़िल्टर"])
 def test_name_in_any_script_prints_on_the_sheet_and_the_drawing(name, small, tmp_path):
     if lettering_warnings(name):

@@ -1,10 +1,14 @@
 """The second process that plots a design."""
 
+from types import SimpleNamespace
+
 import psutil
 import pytest
-from conftest import CASES
+from conftest import CASES, case_spec
 
 import cavitas
+from cavitas.geometry.drawing.vias import realise
+from cavitas.pipeline import mapped_start
 from cavitas.report import design_images
 from cavitas.report.plotter import plot_here, plotter_process
 from cavitas.technologies import metal
@@ -60,3 +64,13 @@ def test_solids_that_were_started_early_serve_only_their_own_part(design, monkey
     here, there = (sorted((tmp_path / name).iterdir()) for name in ("here", "there"))
     assert [path.name for path in here] == [path.name for path in there]
     assert len({(tmp_path / name / "cavity.msh").read_bytes() for name in ("here", "there")}) == 1
+
+
+def test_solid_of_a_board_is_written_early_too():
+    spec = case_spec("filter_siw", topology={"order": 2})
+    layout = realise(mapped_start(spec)[0])
+    with plotter_process() as plotter:
+        plotter.start_solids(spec, layout)
+        files = plotter.solids(SimpleNamespace(part=SimpleNamespace(spec=spec, layout=layout)))
+    assert list(files) == ["cavity.step"]
+    assert files["cavity.step"].count(b"CYLINDRICAL_SURFACE") >= len(layout.vias.vias)

@@ -55,7 +55,9 @@ def home(designs, tmp_path):
     return shutil.copytree(designs, tmp_path / "designs")
 
 
-@pytest.fixture(scope="module", params=BROWSERS)
+@pytest.fixture(
+    scope="module", params=["chromium", pytest.param("firefox", marks=pytest.mark.slow)]
+)
 def browser(request):
     with BROWSERS[request.param]() as browser:
         yield browser
@@ -150,6 +152,7 @@ def test_jobs_have_numbers_and_dates_and_are_deleted_once_confirmed(page, home):
     assert [path.name for path in home.iterdir() if path.is_dir()] == ["0002"]
 
 
+@pytest.mark.slow
 def test_banner_goes_when_the_server_is_back(browser, home):
     """This page may log errors, as each request that fails does."""
     page = browser.new_page()

@@ -32,6 +32,7 @@ def run(page, button, outcome):
     expect(page.locator("#outcome")).to_contain_text(outcome, timeout=A_JOB_MS)
 
 
+@pytest.mark.slow
 def test_shapes_are_shown_as_they_are_typed_and_then_designed(page):
     fill(page, {"start": "example own_tee"})
     expect(page.locator("#facts")).to_contain_text("5 shapes and 4 parameters")
@@ -92,6 +93,7 @@ def test_an_existing_filter_is_in_the_form(page):
     run(page, "Simulate", "Spec missed")
 
 
+@pytest.mark.slow
 def test_a_transformer_gets_its_second_port_in_the_form(page):
     fill(page, {"start": "example transformer"})
     expect(page.locator("#facts")).to_contain_text("quarter-wave transformer")
