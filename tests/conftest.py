@@ -6,6 +6,7 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import forked
 import pytest
 import skrf
 from hypothesis import Phase, settings
@@ -88,8 +89,11 @@ def read_network(path):
     return network
 
 
-def run_cli(*arguments, **options):
+def run_cli(*arguments, fresh=False, **options):
+    """Run a command. Where pytest's workers share the cores, it is forked unless it must be `fresh`."""
     command = [sys.executable, "-m", "cavitas", *map(str, arguments)]
+    if "PYTEST_XDIST_WORKER" in os.environ and not fresh and options.keys() <= {"cwd"}:
+        return forked.run(command[3:], options.get("cwd", Path.cwd()))
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
 
@@ -132,7 +136,7 @@ def _designed(case, tmp_path_factory):
     with (folder.parent / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.exists():
-            done = run_cli("design", CASES / f"{case}.toml", "-o", folder)
+            done = run_cli("design", CASES / f"{case}.toml", "-o", folder, fresh=True)
             assert (done.returncode, done.stderr) == (0, ""), done.stdout
     return folder
 

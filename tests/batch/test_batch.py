@@ -119,7 +119,7 @@ def test_killed_batch_resumes_and_shares_its_cache(tmp_path):
     )
     finished = {path: path.stat().st_mtime_ns for path in entries.glob("*.zip")}
 
-    assert run_cli(*arguments, cwd=tmp_path).returncode == 1
+    assert run_cli(*arguments, cwd=tmp_path, fresh=True).returncode == 1
     rows = summary(tmp_path / "out")
     assert [row["status"] for row in rows.values()] == ["failed", "met", "met", "met", "failed"]
     assert sum(row["cached"] == "True" for row in rows.values()) == len(finished) < 3
@@ -186,7 +186,7 @@ def test_batch_with_no_workers_says_so_and_ends_as_does_one_that_loses_its_sched
     scheduler, address, _ = cluster
     (tmp_path / "a.toml").write_text(EXISTING)
     arguments = ["batch", "a.toml", "-o", "out", "--scheduler", address]
-    done = run_cli(*arguments, "--wait-minutes", 0.02, cwd=tmp_path)
+    done = run_cli(*arguments, "--wait-minutes", 0.02, cwd=tmp_path, fresh=True)
     assert done.returncode == 3 and "has had no worker for 0.02 minutes" in done.stderr
     assert summary(tmp_path / "out")["a"]["error"].startswith("not run")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -211,7 +211,7 @@ def test_openems_agrees_on_a_diplexer(openems, solver):
 def test_batch_sweeps_a_diplexer(tmp_path):
     text = tomli_w.dumps(SMALL | {"sweep": {"requirements.return_loss_db": [16, 19]}})
     (tmp_path / "a.toml").write_text(text)
-    done = run_cli("batch", tmp_path / "a.toml", "-o", tmp_path / "out")
+    done = run_cli("batch", tmp_path / "a.toml", "-o", tmp_path / "out", fresh=True)
     assert done.returncode == 0, done.stdout + done.stderr
     reports = [json.loads(path.read_text()) for path in tmp_path.glob("out/**/design.json")]
     assert len(reports) == 2

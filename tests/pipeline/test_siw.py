@@ -27,7 +27,7 @@ DUROID = on_rolled_foil(2.94, 0.0012)
 @pytest.fixture(scope="module")
 def board(openems, tmp_path_factory):
     folder = tmp_path_factory.mktemp("siw")
-    done = run_cli("design", CASES / "filter_siw.toml", "-o", folder)
+    done = run_cli("design", CASES / "filter_siw.toml", "-o", folder, fresh=True)
     assert (done.returncode, done.stderr) == (0, ""), done.stdout
     assert "Spec met at the SIW ports, without the tapers" in done.stdout
     return folder

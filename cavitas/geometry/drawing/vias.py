@@ -33,6 +33,10 @@ _MAX_MISFIT, _STEP_MISFIT = 0.3, 0.05
 
 _STIFFNESS = 100.0
 
+_ZIGZAG_MM = 4e-4
+"""A row that is too tight must zigzag, and this offset starts that. It is mirrored about y = 0, so
+that a symmetric part gets symmetric vias, and only one side of it need be solved."""
+
 
 def realise(layout: Layout, since: Layout | None = None) -> Layout:
     """The layout as it would be made: on the 1 µm grid, and with its vias drilled if it has any.
@@ -59,7 +63,8 @@ def realise(layout: Layout, since: Layout | None = None) -> Layout:
         if (points := _relaxed(pattern, layout, board)) is None:
             continue
         if pattern is not held or _misfit(points, pattern, layout, board) < most:
-            drilled = tuple(map(tuple, (np.round(points, 3) + 0.0).tolist()))
+            # Without the first rounding, twins that lie half way on the grid could go different ways.
+            drilled = tuple(map(tuple, (points.round(7).round(3) + 0.0).tolist()))
             return replace(layout, vias=replace(pattern, drilled_mm=drilled))
     raise SpecError(
         f"siw.via_pitch_mm: vias cannot be placed {board.closest_mm:g} to {board.via_pitch_mm:g} "
@@ -129,7 +134,7 @@ def _new_pattern(layout: Layout, board: Board, held: Mapping[str, int]) -> ViaPa
     for axis, *ends in segments:
         first, last = _places(ends, layout)
         low, high = sorted((first[1 - axis], last[1 - axis]))
-        along = places[:, 1 - axis]
+        along, is_mirrored = places[:, 1 - axis], bool(first[1] + last[1] < 0)
         in_line = np.abs(places[:, axis] - first[axis]) < 1e-6
         on_it = in_line & (along > low - 1e-6) & (along < high + 1e-6)
         for one, other in pairwise(sorted(np.flatnonzero(on_it), key=along.__getitem__)):
@@ -142,8 +147,8 @@ def _new_pattern(layout: Layout, board: Board, held: Mapping[str, int]) -> ViaPa
             row = [start, *range(len(vias), len(vias) + gaps - 1), end]
             for step in range(1, gaps):
                 tail, head = ((vias[n].x if axis else vias[n].y) for n in (start, end))
-                # A row that is too tight must zigzag; this small offset breaks the symmetry.
-                level = (ends[0].y if axis else ends[0].x) + 4e-4 * (-1) ** step
+                turns = step + is_mirrored * (1 if axis else gaps)
+                level = (ends[0].y if axis else ends[0].x) + _ZIGZAG_MM * (-1) ** turns
                 vias.append(Via(*as_xy(axis, level, tail + (head - tail) * (step / gaps)), _WALL))
             links += pairwise(row)
             if len(vias) > MAX_VIAS:
