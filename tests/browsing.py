@@ -106,6 +106,7 @@ def firefox():
 
 
 BROWSERS = {"chromium": chromium, "firefox": firefox}
+EACH_BROWSER = "chromium", pytest.param("firefox", marks=pytest.mark.slow)
 
 
 @contextmanager

@@ -55,7 +55,7 @@ def test_the_even_half_of_a_filter_is_the_whole_filter():
     model = PlanarFem().model(layout, SWEEP, band, layout.variables)
     count = len(layout.variables)
     s, slopes = model.solve(SWEEP, np.zeros(count), np.eye(count))
-    whole = PlanarFem(halved=False).finer().solve(layout, SWEEP, layout.variables)
+    whole = PlanarFem().finer().solve(layout, SWEEP, layout.variables)
     assert np.abs(s - whole.network.s).max() < 1e-3
     assert np.abs(slopes - whole.derivatives).max() < 3e-3 * np.abs(slopes).max()
 
@@ -64,9 +64,8 @@ def small_board():
     return realise(mapped_start(case_spec("filter_siw", topology={"order": 2}))[0])
 
 
-@pytest.mark.parametrize("part", [lambda: wr75_four_pole(radius=1.0), small_board])
-def test_half_gives_the_response_and_the_field_of_the_whole(part):
-    layout = part()
+def test_half_of_a_board_gives_the_response_and_the_field_of_the_whole():
+    layout = small_board()
     assert even_half(draw(layout, layout.variables))
     half, whole = (
         PlanarFem(halved=halved).finer().solve(layout, SWEEP, layout.variables)

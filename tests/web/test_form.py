@@ -5,7 +5,7 @@ import tomllib
 from contextlib import contextmanager
 
 import pytest
-from browsing import BROWSERS, FILTER, downloaded, drop, fill, opened, served
+from browsing import BROWSERS, EACH_BROWSER, FILTER, downloaded, drop, fill, opened, served
 from playwright.sync_api import expect
 
 FOUR_PORT = """\
@@ -31,7 +31,7 @@ def address(tmp_path_factory):
         yield address
 
 
-@pytest.fixture(scope="module", params=BROWSERS)
+@pytest.fixture(scope="module", params=EACH_BROWSER)
 def tab(request, address):
     """The tests share it, since a new one takes Firefox seconds."""
     with BROWSERS[request.param]() as browser, opened(browser, address) as page:

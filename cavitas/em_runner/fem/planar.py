@@ -62,7 +62,8 @@ class PlanarFem:
         tolerance: The tolerance of the sweep, in S.
         precision: Derivatives neglect fields below this fraction of the strongest.
         slivers: Whether to mesh three times as fast, with three times the error at sharp edges.
-        halved: Whether to solve only one side of a two-port that is symmetric about its axis.
+        halved: Whether to mesh only one side of a two-port that is symmetric about its axis. `solve`
+            does so only for a board: a metal part is quick anyway, and more accurate at sharp edges whole.
     """
 
     order: int = 5
@@ -96,6 +97,7 @@ class PlanarFem:
     ) -> Solution:
         """S at the port planes, and its derivative by each variable."""
         whole, outline = self._outlines(layout, variables)
+        outline = outline if whole.posts else whole
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         space, spots = operators.space, outline.inlets
