@@ -36,6 +36,9 @@ _ITERATIONS, _TOLERANCE = 16, 5e-3
 _STALLED_SIGMAS, _STALLED_ITERATIONS = 0.03, 3
 """SLSQP ends if so many iterations gain less: a quarter of what a step must promise."""
 
+_VARIABLES_PER_ITERATION = 6
+"""SLSQP learns the curvature one direction at a time, so it gets an iteration without gain for each so many variables."""
+
 MANY_VARIABLES, _FEWER_ITERATIONS = 120, 8
 """With more variables an iteration takes seconds, so there are fewer, with derivatives in single precision."""
 
@@ -155,7 +158,8 @@ def _by_slsqp(
     near &= reach > 0
     normals = constraints.rates[near] / reach[near, None]
     least, best = cases.sigmas - sufficient, [(np.inf, origin, 0.0)]
-    stalling = Stalling(_STALLED_SIGMAS, _STALLED_ITERATIONS, least)
+    patience = max(_STALLED_ITERATIONS, variable_map.count // _VARIABLES_PER_ITERATION)
+    stalling = Stalling(_STALLED_SIGMAS, patience, least)
 
     @lru_cache(maxsize=1)
     def changes(key: bytes) -> Reals:

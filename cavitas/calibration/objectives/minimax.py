@@ -34,8 +34,8 @@ _MANY_VARIABLES, _ITERATIONS, _FEWER_ITERATIONS = 40, 40, 20
 _FOR_A_SHORT_STEP = 2
 """Over a short step the surrogate is nearly linear, so it needs this many times fewer."""
 
-_MERIT_TOLERANCE = 5e-3
-"""A quarter of the least gain that the tuner spends a solve on."""
+_MERIT_TOLERANCE = 1e-3
+"""Far under the least gain that the tuner spends a solve on."""
 
 _AFFORDABLE, _GOOD_ENOUGH = 0.1, 0.9 * GOOD_MERIT
 """A lattice is searched if plain rounding adds more merit than the first, and leaves more than the second."""
