@@ -58,7 +58,8 @@ def test_stepped_guide_is_tried_before_cavities_are_relaxed():
     process = {"tolerance_um": 10, "roughness_um": 0.4, "wanted_yield": 0.9}
     tables = {"requirements": limits | {"stopbands": stopbands}, "process": process}
     result = cavitas.design(cavitas.parse_spec(tables | {"waveguide": {"size": "WR12"}}))
-    assert result.met and dict(result.forms)["cavities"] == "they miss the insertion loss"
+    why = dict(result.forms)["cavities"]
+    assert result.met and why.startswith("they miss the") and "insertion loss" in why
     assert not any("relaxing" in each.form for each in result.candidates)
     assert len(result.housing.screws_mm) >= 4 and result.housing.dowels_mm
 

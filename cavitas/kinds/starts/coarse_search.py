@@ -116,7 +116,7 @@ class Search:
         keys = (LENGTH.key,) if self._is_far_too_long else self.filters.out_of_reach
         if not keys:
             held = self._from_the_estimate(()).held
-            keys = (min(held, key=held.__getitem__),) * (min(held.values()) < -_NEAR_MISS)
+            keys = tuple(binding(held)) if min(held.values()) < -_NEAR_MISS else ()
         # A search that was stopped proves nothing.
         return () if is_stopping() else self.filters.labels(keys)
 
