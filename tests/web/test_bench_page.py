@@ -8,7 +8,7 @@ from datetime import datetime
 
 import pytest
 from bench import BuiltPart
-from browsing import BROWSERS, drop, opened, served
+from browsing import BROWSERS, EACH_BROWSER, drop, opened, served
 from playwright.sync_api import expect
 from stored import stored_design
 
@@ -55,9 +55,7 @@ def home(designs, tmp_path):
     return shutil.copytree(designs, tmp_path / "designs")
 
 
-@pytest.fixture(
-    scope="module", params=["chromium", pytest.param("firefox", marks=pytest.mark.slow)]
-)
+@pytest.fixture(scope="module", params=EACH_BROWSER)
 def browser(request):
     with BROWSERS[request.param]() as browser:
         yield browser

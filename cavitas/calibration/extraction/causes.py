@@ -96,7 +96,7 @@ def response_slopes(
             current = replace(cause, nominal=getattr(layout.guide, cause.name))
             step = cause.usual / 100
             perturbed = changed(layout, [current], np.array([step]))
-            # The variables decide whether a symmetric part is halved, and so what its mesh is.
+            # The mesh depends on the variables, so both solves must have the same ones.
             moved = solver.solve(perturbed, frequency_ghz, variables).network.s
             derivatives.append((moved - s) / step)
     return s, np.array(derivatives)

@@ -96,8 +96,8 @@ class PlanarFem:
         self, layout: Shape, frequency_ghz: Reals, variables: Sequence[Variable] = ()
     ) -> Solution:
         """S at the port planes, and its derivative by each variable."""
-        whole, outline = self._outlines(layout, variables)
-        outline = outline if whole.posts else whole
+        whole = planar_outline(layout, variables)
+        outline = self._meshed(whole) if whole.posts else whole
         frequency_ghz = np.asarray(frequency_ghz, dtype=float)
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         space, spots = operators.space, outline.inlets
@@ -122,7 +122,7 @@ class PlanarFem:
 
         Its parameters are the variables, and with those an SIW's vias: x and y of each.
         """
-        whole, outline = self._outlines(layout, variables)
+        outline = self._meshed(whole := planar_outline(layout, variables))
         planar, areas, operators = self._assemble(layout, outline, frequency_ghz)
         moved = tabulated_inlets(layout, outline.inlets, variables, band.center_ghz, frequency_ghz)
 
@@ -163,10 +163,9 @@ class PlanarFem:
         loads = np.hstack([port_loads(size, sides, edges[n], each) for n, each in enumerate(waves)])
         return Impedance(modes, impedance(operators, shape.guide, frequency_ghz, loads, modes))
 
-    def _outlines(self, layout: Shape, variables: Sequence[Variable]) -> tuple[Outline, Outline]:
-        """That of the whole part, and that which is solved."""
-        whole = planar_outline(layout, variables)
-        return whole, (even_half(whole) if self.halved else None) or whole
+    def _meshed(self, whole: Outline) -> Outline:
+        """One side of this outline if that will do, and otherwise all of it."""
+        return (even_half(whole) if self.halved else None) or whole
 
     def _assemble(
         self, layout: Shape, outline: Outline, frequency_ghz: Reals
