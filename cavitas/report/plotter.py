@@ -105,18 +105,10 @@ def _images(design: Design) -> Images:
 
 
 def _solids(spec: Spec, layout: Structure, scratch: Path) -> dict[str, bytes] | None:
-    from cavitas.export.milling.hardware import Housing
-    from cavitas.geometry.drawing.solid import write_field_region
-    from cavitas.technologies.metal import write_cad_files
     from cavitas.technologies.registry import technology_of
 
-    if spec.siw:
-        write_field_region(layout, scratch / "cavity.step")
-    elif isinstance(housing := technology_of(spec).hardware(spec, layout, None)[0], Housing):
-        write_cad_files(spec, layout, housing, scratch)
-    else:
-        return None
-    return {path.name: path.read_bytes() for path in scratch.iterdir()}
+    technology_of(spec).write_ahead(spec, layout, scratch)
+    return {path.name: path.read_bytes() for path in scratch.iterdir()} or None
 
 
 def _serve() -> None:

@@ -163,6 +163,9 @@ class Etched(Technology):
         if not spec.process or spec.process.drill_oversize_mm is None:
             yield oversize_warning(structure, specification, response)
 
+    def write_ahead(self, spec: Spec, structure: Layout, folder: Path) -> None:
+        write_field_region(structure, folder / "cavity.step")
+
     def write(
         self, spec: Spec, structure: Layout, hardware: Artwork, folder: Path, solids: Solids
     ) -> dict[str, Any]:
@@ -174,7 +177,7 @@ class Etched(Technology):
             standards = trl_artwork(hardware, guide, spec.center_ghz)
             write_fab_zip(standards, guide, folder / "trl.zip", "trl")
         if not written_ahead(solids, folder):
-            write_field_region(structure, folder / "cavity.step")
+            self.write_ahead(spec, structure, folder)
         return {"fab_note": fab_note(hardware, guide)}
 
 

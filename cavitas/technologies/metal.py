@@ -121,6 +121,10 @@ class Milled(Technology):
                 f"plating{magnetic}"
             )
 
+    def write_ahead(self, spec: Spec, structure: Layout, folder: Path) -> None:
+        if isinstance(housing := self.hardware(spec, structure, None)[0], Housing):
+            write_cad_files(spec, structure, housing, folder)
+
     def write(
         self, spec: Spec, structure: Layout, hardware: Any, folder: Path, solids: Solids
     ) -> dict[str, Any]:

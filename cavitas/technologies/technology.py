@@ -166,6 +166,10 @@ class Technology(ABC):
         return iter(())
 
     @abstractmethod
+    def write_ahead(self, spec: Spec, structure: Any, folder: Path) -> None:
+        """Write those slow files that `write` can take from another process, if there are any."""
+
+    @abstractmethod
     def write(
         self, spec: Spec, structure: Any, hardware: Any, folder: Path, solids: Solids
     ) -> dict[str, Any]:
