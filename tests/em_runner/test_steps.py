@@ -9,6 +9,7 @@ from steps import CORRUGATED, WR75, WR90, mirrored, stepped
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.layered.chain import pieces_of
 from cavitas.em_runner.layered.solver import LayeredFem
+from cavitas.em_runner.steps.alignment import aligned
 from cavitas.em_runner.steps.gap_fields import gap_fields_v_per_m
 from cavitas.em_runner.steps.model import SteppedModel
 from cavitas.em_runner.steps.solver import ModeMatching
@@ -109,6 +110,16 @@ def test_a_linearised_model_follows_the_errors_of_a_shop():
     exact = solved(ModeMatching(), part.moved(variables, changes.tolist()), frequency)
     error = abs(model.solve(frequency, changes)[0] - exact).max()
     assert error < 0.05 * abs(solved(ModeMatching(), part, frequency) - exact).max()
+
+
+def test_alignment_finds_the_dimensions_that_the_fem_was_given():
+    stubs = [(WR75[0], *each) for each in [(7.2, 5), (22, 2.4)]]
+    part, frequency = stepped(mirrored([(*WR75, 9), *stubs])), np.linspace(10.5, 14.5, 61)
+    variables, changes = [("height_1",), ("height_2",), ("length_2",)], [0.1, -0.3, 0.1]
+    fine = solved(LayeredFem(), part.moved(variables, changes), frequency)
+    found = aligned(SteppedModel(ModeMatching(), part, variables, ()), frequency, fine)
+    assert found.offset == pytest.approx(changes, abs=0.03)
+    assert found.solve(frequency, np.zeros(3))[0] == pytest.approx(fine, abs=0.005)
 
 
 def test_every_wave_across_a_full_width_filter_has_the_same_pass_band():

@@ -137,7 +137,7 @@ class MostMargin:
         """One whole-part solve. It takes over any correction of the point that it is `like`."""
         own = structure, self.specification, self.errors
         perturbed = PerturbedModel.of(*own, solver, self.connectors)
-        perturbed = replace(perturbed, correction=like.perturbed.correction if like else None)
+        perturbed = perturbed.corrected_like(like.perturbed) if like else perturbed
         return MarginPoint(structure, self._margin(structure, perturbed, guess), solver)
 
     def coarse_response(self, point: MarginPoint) -> skrf.Network:
@@ -152,6 +152,8 @@ class MostMargin:
         after = margin.sigmas
         degraded = after < min(before - _NOTABLE_LOSS, _SAFE_SIGMAS) or after < 0 < before
         degraded &= before > _HOPELESS_SIGMAS or bool(self.relaxed)
+        if degraded and (aligned := perturbed.aligned(fine)):
+            margin = self._margin(point.structure, aligned, margin.cases.sigmas)
         return replace(point, margin=margin), degraded
 
     def retune(self, point: MarginPoint, fine: FineModel, log: RunLog) -> MarginPoint:

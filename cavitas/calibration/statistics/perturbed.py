@@ -25,6 +25,7 @@ from cavitas.core.networks import frequencies_ghz
 from cavitas.em_runner.fem.planar import PlanarFem
 from cavitas.em_runner.fem.reduced_model import ReducedModel
 from cavitas.em_runner.model import Model
+from cavitas.em_runner.steps.alignment import aligned
 from cavitas.em_runner.steps.model import SteppedModel
 from cavitas.em_runner.steps.solver import ModeMatching
 from cavitas.geometry.drawing.shapes import Shape
@@ -124,9 +125,8 @@ class PerturbedModel:
     stops: Reals | None = None
     misalignment: Misalignment | None = None
 
-    @classmethod
+    @staticmethod
     def of(
-        cls,
         structure: Structure,
         specification: Specification,
         errors: ManufacturingErrors,
@@ -144,25 +144,40 @@ class PerturbedModel:
             stops = np.outer([-1, 1], np.full(changes.shape[1], np.inf))
             stops.T[screws] = [each.reach(depths[each.depth]) for each in structure.screws]
         own = model, specification, structure.guide, changes, sources.wavenumber_changes, connectors
-        return cls(*own, stops=stops, misalignment=errors.misalignment(structure))
+        is_stepped = isinstance(model, SteppedModel)
+        kind: type[PerturbedModel] = _PerturbedSteps if is_stepped else PerturbedModel
+        return kind(*own, stops=stops, misalignment=errors.misalignment(structure))
 
     def corrected(self, fine: skrf.Network) -> "PerturbedModel":
         """Made to agree over the band with this fine response of the nominal part."""
+        frequency, s = self._within_reach(fine)
+        own = self.model.solve(frequency, self.no_change)[0]
+        # An entry near 1 is corrected by a factor. A term would turn from phase into gain as it rotates.
+        error = s - own
+        both = np.stack([error * own.conj(), error * (1 - np.abs(own) ** 2)], axis=1)
+        return replace(self, correction=CubicSpline(frequency, both))
+
+    def aligned(self, fine: skrf.Network) -> "PerturbedModel | None":
+        """As `corrected`, for a model that needs its input corrected too before it is retuned. A mesh does not."""
+        return None
+
+    def corrected_like(self, other: "PerturbedModel") -> "PerturbedModel":
+        """With the correction that was found for a similar part."""
+        return replace(self, correction=other.correction)
+
+    def _within_reach(self, fine: skrf.Network) -> tuple[Reals, Complexes]:
+        """The frequencies and S that a correction is taken from."""
         edges = np.array([band.edges_ghz for band in self.specification.held_bands])
         frequency = frequencies_ghz(fine)
-        beyond = _BEYOND * np.ptp(edges)
-        reach = edges.min() - beyond, edges.max() + beyond
-        if isinstance(self.model, SteppedModel):
-            # Mode matching misplaces the zeros of stubs with round corners, so near stop bands need it too.
-            reach = self.specification.usable_ghz
-        kept = np.flatnonzero(within(frequency, reach))
+        kept = np.flatnonzero(within(frequency, self._reach_ghz(edges)))
         # Frequencies that nearly coincide would make the spline ring.
         kept = kept[np.diff(frequency[kept], append=np.inf) > 1e-6 * np.ptp(edges)]
-        own = self.model.solve(frequency[kept], self.no_change)[0]
-        # An entry near 1 is corrected by a factor. A term would turn from phase into gain as it rotates.
-        error = fine.s[kept] - own
-        both = np.stack([error * own.conj(), error * (1 - np.abs(own) ** 2)], axis=1)
-        return replace(self, correction=CubicSpline(frequency[kept], both))
+        return frequency[kept], fine.s[kept]
+
+    def _reach_ghz(self, edges_ghz: Reals) -> tuple[float, float]:
+        """The range that is corrected, given the edges of the bands."""
+        beyond = _BEYOND * np.ptp(edges_ghz)
+        return edges_ghz.min() - beyond, edges_ghz.max() + beyond
 
     @cached_property
     def grid_ghz(self) -> Reals:
@@ -180,9 +195,7 @@ class PerturbedModel:
 
     def peaks(self, changes: Reals) -> Peaks:
         """The spikes under the limits on rejection, of the part with these changes."""
-        # Mode matching has no poles to scan cheaply. The FEM of the verdict finds a stepped guide's spikes.
-        limits = () if isinstance(self.model, SteppedModel) else self.specification.peaked
-        return Peaks.of(self.model, changes, limits, self.guide)
+        return Peaks.of(self.model, changes, self.specification.peaked, self.guide)
 
     def with_peaks(self, peaks: Peaks, changes: Reals) -> Reals:
         """The grid, and the frequencies to which these changes have moved the peaks."""
@@ -314,3 +327,26 @@ class Samples:
 def normal_draws(samples: int, sources: int) -> Reals:
     """Seeded, so that a yield repeats."""
     return np.random.default_rng(0).standard_normal((samples, sources))
+
+
+@dataclass(frozen=True, eq=False)
+class _PerturbedSteps(PerturbedModel):
+    """Mode matching misplaces the resonances of stubs with round corners, so its input is corrected too."""
+
+    model: SteppedModel
+
+    def corrected_like(self, other: PerturbedModel) -> PerturbedModel:
+        assert isinstance(other, _PerturbedSteps)
+        model = self.model.with_offset(other.model.offset)
+        return replace(self, model=model, correction=other.correction)
+
+    def _reach_ghz(self, edges_ghz: Reals) -> tuple[float, float]:
+        """With the near stop bands, where the zeros lie."""
+        return self.specification.usable_ghz
+
+    def aligned(self, fine: skrf.Network) -> PerturbedModel:
+        return replace(self, model=aligned(self.model, *self._within_reach(fine))).corrected(fine)
+
+    def peaks(self, changes: Reals) -> Peaks:
+        """None, since there are no poles to scan cheaply. The FEM of the verdict finds the spikes."""
+        return Peaks.of(self.model, changes, (), self.guide)

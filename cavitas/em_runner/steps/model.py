@@ -26,6 +26,7 @@ class SteppedModel:
 
     That is right to first order, keeps a lossless part lossless, and follows a resonance that moves.
     Where a transmission is a magnitude over several modes, it is linear in the changes.
+    The `offset` is added to every change; see `alignment`.
     """
 
     def __init__(
@@ -34,11 +35,18 @@ class SteppedModel:
         part: SteppedGuide,
         variables: Sequence[Variable],
         all_modes_ghz: Ranges,
+        offset: Reals | None = None,
     ) -> None:
         self.solver, self.guide, self.all_modes_ghz = solver, Equivalent(part), all_modes_ghz
-        self.directions = directions(part, variables)
+        self.variables, self.directions = variables, directions(part, variables)
+        self.offset = np.zeros(len(variables)) if offset is None else offset
         self._known: dict[float, tuple[Complexes, Complexes]] = {}
         self._last = np.array([np.nan]), np.empty(0, complex)
+
+    def with_offset(self, offset: Reals) -> "SteppedModel":
+        """The model of the same part with this offset."""
+        part = self.guide.part
+        return SteppedModel(self.solver, part, self.variables, self.all_modes_ghz, offset)
 
     def solve(
         self, frequency_ghz: Reals, changes: Reals, along: Reals | None = None
@@ -46,7 +54,7 @@ class SteppedModel:
         """See `Model`."""
         along = np.empty((0, len(self.directions))) if along is None else along
         if self.solver.is_exact:
-            return self._solved(frequency_ghz, changes, along)
+            return self.solve_anew(frequency_ghz, changes, along)
         if not (changes.any() or len(along)):
             s = self._nominal(frequency_ghz)
             return s, s[None][:0]
@@ -67,10 +75,11 @@ class SteppedModel:
 
         return at
 
-    def _solved(
+    def solve_anew(
         self, frequency_ghz: Reals, changes: Reals, along: Reals
     ) -> tuple[Complexes, Complexes]:
-        own = changes @ self.directions, along @ self.directions
+        """As `solve`, but never linearised."""
+        own = (self.offset + changes) @ self.directions, along @ self.directions
         return self.solver.scattering(self.guide, frequency_ghz, *own, self.all_modes_ghz)
 
     def _nominal(self, frequency_ghz: Reals) -> Complexes:
@@ -81,7 +90,7 @@ class SteppedModel:
             return self._interpolated(frequency_ghz)
         if not np.array_equal(frequency_ghz, self._last[0]):
             nothing = np.zeros((1, len(self.directions)))
-            self._last = frequency_ghz, self._solved(frequency_ghz, nothing[0], nothing[:0])[0]
+            self._last = frequency_ghz, self.solve_anew(frequency_ghz, nothing[0], nothing[:0])[0]
         return self._last[1]
 
     def _interpolated(self, frequency_ghz: Reals) -> Complexes:
@@ -90,14 +99,14 @@ class SteppedModel:
             frequency_ghz[np.unique(steps, return_index=True)[1]], frequency_ghz.max()
         )
         nothing = np.zeros((1, len(self.directions)))
-        return CubicSpline(nodes, self._solved(nodes, nothing[0], nothing[:0])[0])(frequency_ghz)
+        return CubicSpline(nodes, self.solve_anew(nodes, nothing[0], nothing[:0])[0])(frequency_ghz)
 
     def _table(self, frequency_ghz: Reals) -> tuple[Complexes, Complexes, np.ndarray]:
         """S; S⁻¹·dS, or dS where that is linear, as [parameter, frequency, out, in]; and where it is."""
         count, wanted = len(self.directions), frequency_ghz.tolist()
         with _FILLING:
             if new := sorted(set(wanted) - self._known.keys()):
-                s, ds = self._solved(np.array(new), np.zeros(count), np.eye(count))
+                s, ds = self.solve_anew(np.array(new), np.zeros(count), np.eye(count))
                 rates = np.where(self._is_linear(np.array(new)), ds, np.linalg.pinv(s) @ ds)
                 self._known.update(zip(new, zip(s, rates.swapaxes(0, 1), strict=True), strict=True))
         s, rates = map(np.array, zip(*(self._known[each] for each in wanted), strict=True))
