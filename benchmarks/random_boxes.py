@@ -7,7 +7,7 @@ import math
 import sys
 import time
 
-from random_data_sheets import draw
+from random_data_sheets import draw, form_of
 
 import cavitas
 
@@ -43,9 +43,9 @@ def measure(count=30, first=0):
         except cavitas.InputError as error:
             verdict = f"refused: {error}"
         else:
-            met, order = met + result.met, _form(result)
+            met, order = met + result.met, form_of(result)
             verdict = "met" if result.met else str(result.verdict)
-        cells = seed, tables["waveguide"]["size"], box, _form(straight), order
+        cells = seed, tables["waveguide"]["size"], box, form_of(straight), order
         print(
             "|",
             *(f"{each} |" for each in cells),
@@ -53,11 +53,6 @@ def measure(count=30, first=0):
             flush=True,
         )
     print(f"\n{met} of the {tried} sheets that are met in line are met in their box.")
-
-
-def _form(result):
-    chosen = result.candidates[-1]
-    return f"{chosen.order}, {chosen.form}" if chosen.form else str(chosen.order)
 
 
 if __name__ == "__main__":

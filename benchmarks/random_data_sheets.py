@@ -58,6 +58,12 @@ def with_remedy_applied(tables, remedy):
     return tables
 
 
+def form_of(result):
+    """The order of a design, and its form if that is not the plain one."""
+    chosen = result.candidates[-1]
+    return f"{chosen.order}, {chosen.form}" if chosen.form else str(chosen.order)
+
+
 def measure(count=30, first=0):
     print("| Seed | Guide | Band | Order | Yield | Seconds | Verdict |\n" + "|---" * 7 + "|")
     met = met_after_advice = 0
@@ -85,7 +91,7 @@ def measure(count=30, first=0):
             ]
             met_after_advice += sum(cavitas.design(each, advise=False).met for each in changed)
         met += result.met
-        order, yield_ = len(result.part.layout.cavities), result.built.yield_
+        order, yield_ = form_of(result), result.built.yield_
         print(f"{row} | {order} | {yield_:.1%} | {seconds:.0f} | {verdict} |", flush=True)
     print(f"\n{met} of {count} are met; {met_after_advice} more once the advice is followed.")
 
