@@ -17,7 +17,8 @@ import cavitas
 from cavitas.acceptance.limits import YIELD
 from cavitas.kinds.starts.coarse_filters import CoarseFilters
 from cavitas.kinds.starts.coarse_search import Search
-from cavitas.kinds.starts.problem import Attempt
+from cavitas.kinds.starts.problem import Attempt, Problem
+from cavitas.kinds.stepped.starts import stepped_starts
 
 
 def test_bounds_lie_under_a_tuned_filter(data_sheet_folder):
@@ -78,6 +79,17 @@ def test_remedy_that_one_form_has_proved_is_met_by_the_search_over_all():
     assert not any("plating" in line or "screws" in line for line in lines)
     changed = process | {each.key: each.value for each in result.remedies[0].changes}
     assert cavitas.design(cavitas.parse_spec(tables | {"process": changed}), advise=False).met
+
+
+def test_close_channels_whose_cavities_miss_only_the_yield_get_no_stepped_guide():
+    channels = [{"passband_ghz": each} for each in ([30.2, 31.6], [32.0, 33.3])]
+    limits = {"channels": channels, "return_loss_db": 21, "isolation_db": 50}
+    tables = {"requirements": limits, "topology": {"kind": "multiplexer"}}
+    spec = cavitas.parse_spec(tables | {"waveguide": {"size": "WR28"}}).to_be_made()
+    problem = Problem(spec, None, None, pytest.fail)
+    problem.add(SimpleNamespace(rank=0, passes=False, missed_as_drawn=[]))
+    assert not list(stepped_starts(problem, must_pass=True))
+    assert problem.forms and all("far too high" in each for each in problem.forms.values())
 
 
 def test_order_is_not_raised_once_length_and_rejection_are_both_relaxed():

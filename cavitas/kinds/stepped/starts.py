@@ -69,6 +69,10 @@ _LEAST_GAIN = 0.03
 _FAR_TOO_LONG = 2.0
 """Tuning, with shorter feeds, has never taken away half of a start's length."""
 
+_TOO_COSTLY = 5.0
+"""A form of this `Plan.cost` takes minutes, and is no less sensitive than cavities that miss only the yield.
+Those that have gained on cavities cost under 3.5."""
+
 _IN_REACH = 0.5
 """Of the wanted yield. Under it the tolerance binds, which a further slot does not mend."""
 
@@ -163,6 +167,15 @@ class _Search:
         length = part.length.at(part.dimensions)
         return length if length > _FAR_TOO_LONG * limit else None
 
+    def why_hopeless(self, plan: AnyPlan) -> str | None:
+        """Why this form is not worth tuning in place of cavities, if that shows beforehand."""
+        if length := self.far_too_long_mm(plan):
+            return f"it would be about {length:.0f} mm long"
+        best = self.problem.best
+        if plan.cost > _TOO_COSTLY and best and not best.missed_as_drawn:
+            return "its estimate of length and loss is far too high"
+        return None
+
     def sizes(self, plan: AnyPlan) -> list[Growth]:
         """The size that does best on the coarse model, and then the larger ones."""
         larger = self._pinned(plan) or list(_LARGER)
@@ -241,8 +254,8 @@ def stepped_starts(problem: Problem, must_pass: bool = False) -> Iterator[Start]
     problem.forms |= {each.words: "its estimate of length and loss is higher" for each in plans}
     started: list[_Tuned] = []
     for plan in (each for each in plans[:_MOST_PLANS] if problem.only_form in ("", each.words)):
-        if must_pass and (length := search.far_too_long_mm(plan)):
-            problem.forms[plan.words] = f"it would be about {length:.0f} mm long"
+        if must_pass and (reason := search.why_hopeless(plan)):
+            problem.forms[plan.words] = reason
             continue
         problem.progress(f"{plan.words}, by mode matching:")
         sizes = search.sizes(plan)
