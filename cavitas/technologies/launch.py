@@ -29,7 +29,7 @@ _MAX_RUNS = 5
 
 _COARSE, _COARSE_GOOD_DB = 0.5, 32.0
 """The taper is sought on a grid of this fineness, which takes a sixteenth of the work, until it has this
-return loss. On the full grid it then has up to 3 dB less, and seldom needs a second run."""
+return loss. On the full grid it then has the same within about 4 dB, and seldom needs a second run."""
 
 _CONNECTOR_MM = 6.0
 """The shortest line on which an edge connector can be mounted."""

@@ -57,6 +57,17 @@ def test_drilled_filter_meets_its_spec(board):
     assert db(s[6, 1, 0]) > -2
 
 
+def test_limit_that_the_tapers_spoil_is_warned_of(board):
+    cascade = read_network(board / "connectors.s2p")
+    inside = np.abs(cavitas.Band(11, 400).omega(cascade.f / 1e9)) < 1.001
+    match = -db(cascade.s[inside][:, [0, 1], [0, 1]]).max()
+    text = " ".join(json.loads((board / "report.json").read_text())["warnings"])
+    warned = re.findall(
+        r"with its tapers, the board has return loss (\S+) dB \(needs ≥ 19 dB", text
+    )
+    assert [float(each) for each in warned] == pytest.approx([match] * int(match < 19), abs=0.1)
+
+
 def test_board_has_its_compliance_sheet(board):
     assert (board / "compliance.pdf").stat().st_size > 10_000
 

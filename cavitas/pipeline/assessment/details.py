@@ -65,6 +65,9 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         others = [_dropped(each, kept) for each in attempts if each is not kept]
         return replace(design, candidates=(*problem.coarse, *others, kept.candidate))
 
+    def with_taper_check(design: Design) -> Design:
+        return replace(design, warnings=(*design.warnings, *_missed_at_connectors(design)))
+
     def with_order_warnings(design: Design) -> Design:
         found = technology_of(spec).order_warnings(spec, structure, specification, best.response)
         return replace(design, warnings=(*design.warnings, *found))
@@ -107,6 +110,7 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
             "the candidates are not listed",
             with_candidates,
         ),
+        (best.launch and not spec.requirements, "the tapers were not judged", with_taper_check),
         (True, "the order was not checked", with_order_warnings),
         (
             has_yield_study(spec) and not is_very_large(structure),
@@ -140,6 +144,19 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
         elif is_wanted:
             design = attempted(design, if_failed, step)
     return design
+
+
+def _missed_at_connectors(design: Design) -> Iterator[str]:
+    """For a board that is judged without its tapers, the limits that they spoil."""
+    network = design.at_connectors
+    assert network is not None
+    met = {each.key for each in design.figures if not each.missed}
+    if missed := [each for each in design.target.judge(network) if each.missed and each.key in met]:
+        figures = "; ".join(f"{each} (needs {each.limit_text})" for each in missed)
+        yield (
+            f"with its tapers, the board has {figures}. "
+            "To have it tuned and judged with them, write the spec as [requirements]"
+        )
 
 
 def _forms(problem: Problem, best: Assessed) -> tuple[tuple[str, str], ...]:
