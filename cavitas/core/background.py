@@ -26,13 +26,14 @@ def in_background(
         yield lambda: work(progress)
         return
     lines: list[str] = []
-    cancelled = threading.Event()
+    cancelled, awaited = threading.Event(), threading.Event()
 
     def run() -> Result:
-        _THREAD.cancelled = cancelled
+        _THREAD.cancelled, _THREAD.awaited = cancelled, awaited
         return work(lines.append)
 
     def result() -> Result:
+        awaited.set()
         found = future.result()
         for line in lines:
             progress(line)
@@ -47,8 +48,13 @@ def in_background(
 
 
 def is_in_background() -> bool:
-    """Whether this is a background thread of `in_background`, which should leave a core free."""
+    """Whether this is a background thread of `in_background`."""
     return hasattr(_THREAD, "cancelled")
+
+
+def spare_cores() -> int:
+    """The cores that this thread may use. Background work leaves one free until its result is waited for."""
+    return available_cores() - (is_in_background() and not _THREAD.awaited.is_set())
 
 
 def raise_if_cancelled() -> None:

@@ -24,6 +24,10 @@ from cavitas.geometry.taper import LINE_OHMS, Taper, lead_vias, microstrip, siw_
 WANTED_DB, _GOOD_DB = 25.0, 30.0
 """A taper with less return loss than the first gets a warning, and one with the second ends the search."""
 
+_VERY_GOOD_DB, _WORTH_A_RUN_DB = 35.0, 2.0
+"""A part that is not tuned with its tapers needs better ones, so their search aims at the first figure.
+Beyond `_GOOD_DB` it goes on only while each run gains, and the line model promises a further gain of the second."""
+
 _MAX_RUNS = 5
 """Of openEMS, for one taper on each grid."""
 
@@ -134,11 +138,11 @@ def design_launch(
     guide: Guide, band: Band, progress: Progress = lambda _: None, reach: float = 5
 ) -> Launch:
     """The best taper found for this band. It is solved out to Ω = ±`reach`, where the guide allows."""
-    return coarse_launch(guide, band, progress, reach)[1](progress)
+    return coarse_launch(guide, band, progress, reach, _VERY_GOOD_DB)[1](progress)
 
 
 def coarse_launch(
-    guide: Guide, band: Band, progress: Progress, reach: float
+    guide: Guide, band: Band, progress: Progress, reach: float, aim_db: float = _GOOD_DB
 ) -> tuple[Launch, Callable[[Progress], Launch]]:
     """The best taper on a coarse grid, and a function that goes on from it on the full grid.
 
@@ -187,8 +191,8 @@ def coarse_launch(
         closed_form = launch(_lossless(s22, frequency, guide, taper), 0)
         return closed_form, lambda _: closed_form
 
-    def refined(fineness: float, good_db: float, progress: Progress) -> Launch:
-        """The best, after solving and improving in turn."""
+    def refined(fineness: float, good_db: float, aim_db: float, progress: Progress) -> Launch:
+        """The best, after solving and improving in turn. It stops at `good_db`, or while it gains, at `aim_db`."""
         nonlocal taper, load
         tried: list[Launch] = []
         while True:
@@ -198,15 +202,18 @@ def coarse_launch(
                 f"taper {taper.mouth_width_mm:.3f} mm wide, {taper.length_mm:.3f} mm long: return loss "
                 f"{tried[-1].return_loss_db:.1f} dB{' on a coarse grid' * (fineness < 1)}"
             )
-            if tried[-1].return_loss_db > good_db or len(tried) == _MAX_RUNS or is_stopping():
-                best = max(tried, key=lambda each: each.return_loss_db)
-                taper = best.taper
-                return replace(best, runs=len(tried))
             seen = LINE_OHMS * (1 + s[:, 1, 1]) / (1 - s[:, 1, 1])
             load = strip.through(line, taper.mouth_width_mm, -taper.length_mm, frequency, seen)
-            taper = improved(taper)
+            taper, best = improved(taper), max(tried, key=lambda each: each.return_loss_db)
+            promised = -decibels(reflection(taper.mouth_width_mm, taper.length_mm)[inside]).max()
+            is_gaining = best is tried[-1] and promised > best.return_loss_db + _WORTH_A_RUN_DB
+            enough = aim_db if is_gaining else good_db
+            if best.return_loss_db > enough or len(tried) == _MAX_RUNS or is_stopping():
+                taper = best.taper
+                return replace(best, runs=len(tried))
 
-    return refined(_COARSE, _COARSE_GOOD_DB, progress), partial(refined, 1.0, _GOOD_DB)
+    coarse = refined(_COARSE, _COARSE_GOOD_DB, _COARSE_GOOD_DB, progress)
+    return coarse, partial(refined, 1.0, _GOOD_DB, aim_db)
 
 
 def _lossless(s22: Complexes, frequency_ghz: Reals, guide: Guide, taper: Taper) -> Complexes:

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from cavitas.core.background import in_background, is_in_background, raise_if_cancelled
+from cavitas.core.background import in_background, is_in_background, raise_if_cancelled, spare_cores
 
 
 @pytest.mark.parametrize("cores", [1, 2])
@@ -21,6 +21,24 @@ def test_its_lines_come_with_its_result(monkeypatch, cores):
         lines.append("ours")
         assert result() == (cores == 2)
     assert lines == ["ours", "theirs"]
+
+
+def test_it_leaves_a_core_free_until_it_is_waited_for(monkeypatch):
+    monkeypatch.setenv("CAVITAS_CORES", "2")
+    has_counted = threading.Event()
+
+    def work(_):
+        beside = spare_cores()
+        has_counted.set()
+        for _ in range(3000):
+            if spare_cores() > beside:
+                break
+            time.sleep(0.01)
+        return beside, spare_cores()
+
+    with in_background(work, print) as result:
+        has_counted.wait()
+        assert result() == (1, 2)
 
 
 def test_it_is_called_off_when_the_caller_fails(monkeypatch):

@@ -57,15 +57,17 @@ def test_drilled_filter_meets_its_spec(board):
     assert db(s[6, 1, 0]) > -2
 
 
-def test_limit_that_the_tapers_spoil_is_warned_of(board):
-    cascade = read_network(board / "connectors.s2p")
-    inside = np.abs(cavitas.Band(11, 400).omega(cascade.f / 1e9)) < 1.001
-    match = -db(cascade.s[inside][:, [0, 1], [0, 1]]).max()
-    text = " ".join(json.loads((board / "report.json").read_text())["warnings"])
-    warned = re.findall(
-        r"with its tapers, the board has return loss (\S+) dB \(needs ≥ 19 dB", text
-    )
-    assert [float(each) for each in warned] == pytest.approx([match] * int(match < 19), abs=0.1)
+def test_limit_that_poor_tapers_spoil_is_warned_of(monkeypatch, tmp_path):
+    """Tapers from closed forms reflect too much for a match of 30 dB."""
+    monkeypatch.setenv(PYTHON_VARIABLE, str(tmp_path / "none"))
+    response = {"return_loss_db": 38, "bandwidth_mhz": 600}
+    changes = {"response": response, "topology": {"order": 2}, "accept": {"return_loss_db": 30}}
+    result = cavitas.design(case_spec("filter_siw", **changes), advise=False)
+    cascade = result.at_connectors
+    inside = np.abs(cavitas.Band(11, 600).omega(cascade.f / 1e9)) < 1.001
+    pattern = r"with its tapers, the board has return loss (\S+) dB \(needs ≥ 30 dB"
+    (warned,) = re.findall(pattern, " ".join(result.warnings))
+    assert float(warned) == pytest.approx(-db(cascade.s[inside][:, [0, 1], [0, 1]]).max(), abs=0.1)
 
 
 def test_board_has_its_compliance_sheet(board):
@@ -97,8 +99,9 @@ def test_gerbers_hold_the_vias_and_carry_lines_to_the_edge(board):
         "0.9 mm.\n  That is the FINISHED size. The tool must be 1 mm"
         in (board / "gerber" / "fab_note.txt").read_text()
     )
-    assert report["connectors"]["taper_return_loss_db"] >= 25
-    assert report["connectors"]["figures"]["return_loss_db"]["value"] > 16
+    assert report["connectors"]["taper_return_loss_db"] >= 33
+    assert report["connectors"]["figures"]["return_loss_db"]["value"] > 19
+    assert not any("with its tapers" in each for each in report["warnings"])
 
 
 def test_field_solid_has_a_hole_for_each_via_between_the_ports(board):

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from cavitas.core.arrays import Complexes, Reals
-from cavitas.core.background import is_in_background
+from cavitas.core.background import spare_cores
 from cavitas.core.guide import FREE_SPACE_OHMS, LIGHT_MM_GHZ, Guide
-from cavitas.core.process import available_cores
 from cavitas.em_runner.fdtd.boxes import Box, cell_boxes
 from cavitas.em_runner.fdtd.cut_cells import cut
 from cavitas.em_runner.fdtd.grid import graded_lines, stable_step_ns
@@ -47,9 +46,7 @@ def _solved(
 ) -> Complexes:
     with scratch_folder() as scratch:
         folders = {scratch / f"port_{n + 1}": job for n, job in enumerate(jobs)}
-        run_jobs(
-            folders, available_cores() - is_in_background(), 1200 * fineness**4, is_needed=True
-        )
+        run_jobs(folders, spare_cores(), 1200 * fineness**4, is_needed=True)
         records = [read_probes(folder, planes.size, duration) for folder in folders]
     sums = [signals @ np.exp(-2j * np.pi * np.outer(t, frequency_ghz)) for t, signals in records]
     volts = np.reshape(sums, (2, 2, 3, -1))

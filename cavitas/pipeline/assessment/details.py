@@ -147,10 +147,10 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
 
 
 def _missed_at_connectors(design: Design) -> Iterator[str]:
-    """For a board that is judged without its tapers, the limits that they spoil."""
+    """For a board that is judged without its tapers, the limits that they spoil. The 3 dB width is the filter's own."""
     network = design.at_connectors
     assert network is not None
-    met = {each.key for each in design.figures if not each.missed}
+    met = {each.key for each in design.figures if not each.missed} - {Widening.key}
     if missed := [each for each in design.target.judge(network) if each.missed and each.key in met]:
         figures = "; ".join(f"{each} (needs {each.limit_text})" for each in missed)
         yield (
