@@ -44,11 +44,16 @@ def test_the_exported_transformer_meets_its_sheet(tmp_path):
 
 def test_the_exported_stub_filter_meets_its_sheet(stub_filter_folder):
     air, response = ExportedAir(stub_filter_folder, 5, 2), opened(stub_filter_folder)[1]
-    passed, stopped = (air.te10(each)[:, 0] for each in (12.75, 13.75))
-    assert abs(passed[0]) < 0.2 / 2.2 and db(passed[1]) > -0.25 and db(stopped[1]) < -70
-    own = np.interp([12.75e9, 13.75e9], response.f, response.s_db[:, 1, 0])
-    assert db(passed[1]) == pytest.approx(own[0], abs=0.02)
-    assert db(stopped[1]) == pytest.approx(own[1], abs=1.5)
+    passed = air.te10(12.75)[:, 0]
+    assert abs(passed[0]) < 0.2 / 2.2 and db(passed[1]) > -0.25
+    own = np.interp(12.75e9, response.f, response.s_db[:, 1, 0])
+    assert db(passed[1]) == pytest.approx(own, abs=0.02)
+    stopband, limit = response["13.75-14.5GHz"], 10 ** (-70 / 20)
+    for point in {0, stopband.s_mag[:, 1, 0].argmax()}:
+        stopped = abs(air.te10(stopband.f[point] / 1e9)[1, 0])
+        assert stopped < limit
+        # That is 1.5 dB at the limit. Beside a zero, this rough mesh is several dB out.
+        assert stopped == pytest.approx(stopband.s_mag[point, 1, 0], abs=0.19 * limit)
 
 
 def test_the_report_says_which_forms_were_compared(stub_filter_folder):
