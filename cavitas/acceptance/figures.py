@@ -59,6 +59,11 @@ class Figure:
             return ""
         return f"{'≥' if self.floor else '≤'} {self.limit:g} {self.unit}"
 
+    @property
+    def beside_limit(self) -> str:
+        """The figure with the limit that it must meet, as a miss is reported."""
+        return f"{self} (needs {self.limit_text})"
+
     def __str__(self) -> str:
         return f"{self.label} {self.value:.2f} {self.unit}"
 

@@ -96,7 +96,7 @@ class Verdict:
         basis, cautions = f" {self.basis}".rstrip(), ", and ".join(self.cautions)
         left = "; ".join(map(str, self.not_judged))
         if self.missed:
-            missed = "; ".join(f"{figure} (needs {figure.limit_text})" for figure in self.missed)
+            missed = "; ".join(figure.beside_limit for figure in self.missed)
             sentences = [f"Spec missed{basis}: {missed}.", left and f"Not judged: {left}."]
         elif left:
             rest = any(figure.met and figure.limit is not None for figure in self.figures)

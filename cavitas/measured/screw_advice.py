@@ -264,4 +264,4 @@ def _beyond_screws(turned: Layout, verdict: Verdict, faults: tuple[Fault, ...]) 
 
 
 def _listed(verdict: Verdict) -> str:
-    return " and ".join(f"{each} (needs {each.limit_text})" for each in verdict.missed)
+    return " and ".join(each.beside_limit for each in verdict.missed)

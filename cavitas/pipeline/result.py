@@ -158,10 +158,15 @@ class Design:
         return uncertainty_in_band(self.grids, self.target) if self.grids else None
 
     @property
+    def judged_at_connectors(self) -> tuple[Figure, ...]:
+        """The figures of `at_connectors` beside their limits; empty unless the part is a board."""
+        return tuple(self.target.judge(self.at_connectors)) if self.at_connectors else ()
+
+    @property
     def connector_figures(self) -> tuple[Figure, ...]:
         """The figures of `at_connectors` over the band, without their limits."""
-        figures = self.target.judge(self.at_connectors) if self.at_connectors else ()
-        figures = tuple(f for f in figures if f.key not in {r.key for r in self.target.stopbands})
+        stopbands = {each.key for each in self.target.stopbands}
+        figures = (each for each in self.judged_at_connectors if each.key not in stopbands)
         return tuple(replace(figure, limit=None, not_judged="") for figure in figures)
 
     @property

@@ -22,7 +22,7 @@ from cavitas.em_runner.fdtd.transition import solve_transition
 from cavitas.geometry.taper import LINE_OHMS, Taper, lead_vias, microstrip, siw_ohms
 
 WANTED_DB, _GOOD_DB = 25.0, 30.0
-"""A taper with less return loss than the first gets a warning, and one with the second ends the search."""
+"""A taper with less return loss than the first gets a warning, and one with the second will do for a part that is tuned with it."""
 
 _VERY_GOOD_DB, _WORTH_A_RUN_DB = 35.0, 2.0
 """A part that is not tuned with its tapers needs better ones, so their search aims at the first figure.
@@ -33,7 +33,7 @@ _MAX_RUNS = 5
 
 _COARSE, _COARSE_GOOD_DB = 0.5, 32.0
 """The taper is sought on a grid of this fineness, which takes a sixteenth of the work, until it has this
-return loss. On the full grid it then has the same within about 4 dB, and seldom needs a second run."""
+return loss. On the full grid it then has the same within about 4 dB, and seldom needs a second run to reach `_GOOD_DB`."""
 
 _CONNECTOR_MM = 6.0
 """The shortest line on which an edge connector can be mounted."""

@@ -148,11 +148,9 @@ def detailed(problem: Problem, best: Assessed, notes: Sequence[str]) -> Design:
 
 def _missed_at_connectors(design: Design) -> Iterator[str]:
     """For a board that is judged without its tapers, the limits that they spoil. The 3 dB width is the filter's own."""
-    network = design.at_connectors
-    assert network is not None
     met = {each.key for each in design.figures if not each.missed} - {Widening.key}
-    if missed := [each for each in design.target.judge(network) if each.missed and each.key in met]:
-        figures = "; ".join(f"{each} (needs {each.limit_text})" for each in missed)
+    if missed := [each for each in design.judged_at_connectors if each.missed and each.key in met]:
+        figures = "; ".join(each.beside_limit for each in missed)
         yield (
             f"with its tapers, the board has {figures}. "
             "To have it tuned and judged with them, write the spec as [requirements]"
